@@ -1,0 +1,73 @@
+"""Bounded reading and atomic writing."""
+
+import bz2
+import gzip
+import io
+import os
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import platformdirs
+
+from lblrt_base.errors import InputError
+from lblrt_base.limits import FILE_BYTES, Limit
+
+PathLike = str | os.PathLike[str]
+_CHUNK_BYTES = 1 << 24
+
+
+def data_home() -> Path:
+    """The folder of the catalogue and of trained models. It may not exist yet."""
+    return Path(os.environ.get("LBLRT_HOME") or platformdirs.user_data_dir("lblrt", appauthor=False)).expanduser()
+
+
+def read_bytes(path: PathLike, limit: Limit = FILE_BYTES) -> bytes:
+    """A file's content, decompressed if it is gzip or bzip2."""
+    try:
+        with Path(path).open("rb") as file:
+            magic = file.peek(3)[:3]
+            if magic[:2] != b"\x1f\x8b" and magic != b"BZh":
+                limit.check(os.fstat(file.fileno()).st_size, str(path))
+                return _read_within(file, limit, path)
+            with (bz2.BZ2File(file) if magic == b"BZh" else gzip.GzipFile(fileobj=file)) as stream:
+                return _read_within(stream, limit, path)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read ({error}); check that it is a whole, readable file") from None
+
+
+def _read_within(stream: io.BufferedIOBase, limit: Limit, path: PathLike) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(_CHUNK_BYTES):
+        size += len(chunk)
+        if size > min(limit.most, 16 * _CHUNK_BYTES) and stream.seekable():
+            # Count a large file before keeping it, so that a refusal costs no memory.
+            while size <= limit.most and (chunk := stream.read(_CHUNK_BYTES)):
+                size += len(chunk)
+            limit.check(size, str(path))
+            chunks.clear()
+            stream.seek(0)
+            return stream.read(size)
+        limit.check(size, str(path))
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """A scratch name beside ``path``, with the same suffix, that replaces it only if the block succeeds."""
+    target = Path(path)
+    scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written ({error.strerror or error}); choose another place") from None

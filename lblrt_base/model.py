@@ -1,0 +1,91 @@
+"""The base of every input schema, and the field types that run files and Python share."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+
+from lblrt_base.errors import unknown_name
+
+Array = NDArray[Any]
+
+
+class Model(BaseModel):
+    """Frozen, finite, and strict about its keys."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        hide_input_in_errors=True,
+        use_attribute_docstrings=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_nearest_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise ValueError(unknown_name("key", str(key), cls.model_fields))
+        return data
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self).model_validate({name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            _same(getattr(self, name), getattr(other, name)) for name in type(self).model_fields
+        )
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return first.keys() == second.keys() and all(_same(first[key], second[key]) for key in first)
+    return bool(first == second)
+
+
+def _frozen_vector(value: Any) -> Array:
+    try:
+        vector = np.array(value, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError("expected a list of numbers") from None
+    if vector.ndim != 1:
+        raise ValueError(f"expected a flat list of numbers, not shape {vector.shape}")
+    if not np.isfinite(vector).all():
+        raise ValueError(f"value {np.argmin(np.isfinite(vector)) + 1} is not a finite number")
+    vector.flags.writeable = False
+    return vector
+
+
+Vector = Annotated[
+    Array,
+    PlainValidator(_frozen_vector),
+    PlainSerializer(np.ndarray.tolist, when_used="json"),
+    WithJsonSchema({"type": "array", "items": {"type": "number"}}),
+]
+"""A read-only, finite, one-dimensional float64 array."""
+
+
+def locate(path: str | Path, info: ValidationInfo) -> Path:
+    """A path in a run file is relative to that file, whose folder comes as ``context={"folder": ...}``."""
+    return Path((info.context or {}).get("folder", "")) / Path(path).expanduser()
+
+
+InputPath = Annotated[Path, AfterValidator(locate)]
