@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import os
+import tempfile
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -26,14 +27,27 @@ def data_home() -> Path:
 
 def read_bytes(path: PathLike, limit: Limit = FILE_BYTES) -> bytes:
     """A file's content, decompressed if it is gzip or bzip2."""
+    with _opened(path) as stream:
+        limit.check(Path(path).stat().st_size, str(path))
+        return _read_within(stream, limit, path)
+
+
+def read_start(path: PathLike, size: int) -> bytes:
+    """The first bytes of what ``read_bytes`` would give."""
+    with _opened(path) as stream:
+        return stream.read(size)
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[io.BufferedIOBase]:
     try:
         with Path(path).open("rb") as file:
             magic = file.peek(3)[:3]
             if magic[:2] != b"\x1f\x8b" and magic != b"BZh":
-                limit.check(os.fstat(file.fileno()).st_size, str(path))
-                return _read_within(file, limit, path)
-            with (bz2.BZ2File(file) if magic == b"BZh" else gzip.GzipFile(fileobj=file)) as stream:
-                return _read_within(stream, limit, path)
+                yield file
+                return
+            with bz2.BZ2File(file) if magic == b"BZh" else gzip.GzipFile(fileobj=file) as stream:
+                yield stream
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the name and the folder") from None
     except (OSError, EOFError, zlib.error) as error:
@@ -70,4 +84,25 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{target}: cannot be written ({error.strerror or error}); choose another place") from None
+        raise _unwritable(target, error) from None
+
+
+def check_writable(*paths: PathLike | None) -> None:
+    """Refuse now, not after the work, outputs that cannot be written. Missing folders are made."""
+    targets = [Path(path) for path in paths if path is not None]
+    for target in targets:
+        try:
+            if target.is_dir():
+                raise InputError(f"{target}: is a folder; give a file name")
+            if target.exists() and not target.is_file():
+                raise InputError(f"{target}: is not a regular file; give a file name")
+            if [other.resolve() for other in targets].count(target.resolve()) > 1:
+                raise InputError(f"{target}: is named for two outputs; give each its own file")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=target.parent).close()
+        except OSError as error:
+            raise _unwritable(target, error) from None
+
+
+def _unwritable(target: Path, error: OSError) -> InputError:
+    return InputError(f"{target}: cannot be written ({error.strerror or error}); choose another place")

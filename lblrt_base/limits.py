@@ -24,3 +24,4 @@ RESULT_VALUES = Limit(1_000_000_000, "values in one result", "narrow the grid, o
 STATE_SIZE = Limit(10_000, "state elements", "retrieve on fewer levels")
 FILE_BYTES = Limit(2_000_000_000, "bytes (decompressed)", "split the file")
 TABLE_BYTES = Limit(500_000_000, "bytes (decompressed) in a text table", "split the file, or use netCDF")
+RUN_FILE_BYTES = Limit(10_000_000, "bytes in a TOML file", "keep long profiles in files of their own")

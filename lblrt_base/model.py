@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     PlainSerializer,
     PlainValidator,
+    ValidationError,
     ValidationInfo,
     WithJsonSchema,
     model_validator,
@@ -64,7 +65,7 @@ def _same(first: Any, second: Any) -> bool:
 def _frozen_vector(value: Any) -> Array:
     try:
         vector = np.array(value, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError("expected a list of numbers") from None
     if vector.ndim != 1:
         raise ValueError(f"expected a flat list of numbers, not shape {vector.shape}")
@@ -89,3 +90,22 @@ def locate(path: str | Path, info: ValidationInfo) -> Path:
 
 
 InputPath = Annotated[Path, AfterValidator(locate)]
+
+
+def explain(error: ValidationError) -> str:
+    """Pydantic's findings as "key.key: problem", without its type names and links."""
+    findings = []
+    for finding in error.errors(include_url=False):
+        # A union adds the name of each member that it tried to the place.
+        keys = [key for key in finding["loc"] if not (isinstance(key, str) and _is_type_name(key))]
+        place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
+        problem = finding["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if finding["type"] == "missing":
+            problem = "is missing"
+        findings.append(f"{place}: {problem}" if place else problem)
+    findings = list(dict.fromkeys(findings))
+    return "\n  ".join(findings[:5] + ([f"and {len(findings) - 5} more"] if len(findings) > 5 else []))
+
+
+def _is_type_name(key: str) -> bool:
+    return "[" in key or key.startswith("constrained-") or key in ("bool", "float", "int", "str")

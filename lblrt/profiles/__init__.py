@@ -1,0 +1,1 @@
+"""Where atmospheres come from: the standard six, users' files, and run-file tables."""

@@ -1,0 +1,87 @@
+"""Checks that levels and layers share. Each names the slip that it suspects."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lblrt_base.errors import InputError, unknown_name
+from lblrt_base.model import Array
+from spectroscopy import canonical_gas
+
+# Colder than any planet's air, and warmer than a reading of ours in °C.
+_COLDEST_K = 50.0
+# Published profiles give N2 and O2 for dry air and add water on top, so real sums pass 1.
+_LARGEST_SUM = 1.15
+
+
+def by_canonical_gas(amounts: Mapping[str, Array], size: int | None) -> dict[str, Array]:
+    """The amounts under their gases' usual names, a single value repeated to ``size``."""
+    named: dict[str, Array] = {}
+    for name, values in amounts.items():
+        gas = canonical_gas(name)
+        if gas in named:
+            raise InputError(f"{gas} is given twice; keep one")
+        if size is not None and values.size not in (1, size):
+            raise InputError(f"{gas} has {values.size} values where {size} are needed; give that many, or one for all")
+        named[gas] = values if size in (None, values.size) else np.broadcast_to(values, size or 1)
+    return named
+
+
+def present_gas(name: str, present: Iterable[str]) -> str:
+    """The usual name of a gas that must be among those present."""
+    gas = canonical_gas(name)
+    if gas not in present:
+        raise InputError(f"the atmosphere has no {gas}: {unknown_name('gas', gas, present)}")
+    return gas
+
+
+def check_sizes(size: int, **vectors: Array) -> None:
+    for name, values in vectors.items():
+        if values.size != size:
+            raise InputError(f"{name} has {values.size} values where {size} are needed")
+
+
+def check_state(pressure_hpa: Array, *temperatures_k: Array) -> None:
+    if pressure_hpa.min() <= 0:
+        raise InputError(f"a pressure of {pressure_hpa.min():g} hPa is not positive; drop missing values")
+    coldest = min(values.min() for values in temperatures_k)
+    if coldest < _COLDEST_K:
+        raise InputError(f"a temperature of {coldest:g} K is too cold: is it in °C? Give kelvin, or name the unit")
+
+
+def check_fractions(fractions: Mapping[str, Array]) -> None:
+    if not fractions:
+        return
+    stacked = np.array(list(fractions.values()))
+    if stacked.min() >= 0 and stacked.max() <= 1 + 1e-6 and stacked.sum(axis=0).max() <= _LARGEST_SUM:
+        return
+    for gas, values in fractions.items():
+        if values.min() < 0:
+            raise InputError(f"{gas} has a negative amount (mole fraction {values.min():g}); give 0 or more")
+        if values.max() > 1 + 1e-6:
+            raise InputError(
+                f"{gas} has a mole fraction of {values.max():g}, above 1: is it in ppmv? "
+                "Give a fraction (1 ppmv is 1e-6), or name the unit"
+            )
+    raise InputError(
+        f"the mole fractions add up to {stacked.sum(axis=0).max():.3g}: are some in ppmv? "
+        "Give fractions (1 ppmv is 1e-6), or name the unit"
+    )
+
+
+def noted(source: str, step: str) -> str:
+    """A provenance line with one more step."""
+    return f"{source}; {step}" if source else step
+
+
+def only_note(gases: list[str]) -> str:
+    return f"only {' '.join(gases)}" if gases else "no gases"
+
+
+def scale_amounts(gas: str, amounts: Array, factor: ArrayLike) -> tuple[Array, str]:
+    """The scaled amounts, and the step for the provenance line."""
+    factors = np.array(factor, dtype=float, ndmin=1)
+    if factors.shape not in ((1,), amounts.shape):
+        raise InputError(f"{factors.size} factors for {gas}; give one, or {amounts.size}")
+    return amounts * factors, f"{gas} x {factors[0]:g}" if factors.size == 1 else f"{gas} scaled by height"

@@ -1,0 +1,57 @@
+"""netCDF in and out, without the netCDF4 package."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lblrt_base.errors import InputError, LblrtError
+from lblrt_base.files import PathLike, atomic_path, read_bytes, read_start
+from lblrt_base.limits import FILE_BYTES, Limit
+from lblrt_base.provenance import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_HDF5, _CLASSIC = b"\x89HDF", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+def is_netcdf(path: PathLike) -> bool:
+    return read_start(path, 4) in (_HDF5, *_CLASSIC)
+
+
+def write_netcdf(dataset: "xr.Dataset | xr.DataArray", path: PathLike) -> None:
+    """Write netCDF-4. The file appears whole or not at all."""
+    with atomic_path(path) as scratch:
+        # HDF5 reports a missing permission in a paragraph; the system does it in two words.
+        scratch.touch()
+        dataset.to_netcdf(scratch, engine="h5netcdf")
+
+
+def read_netcdf(path: PathLike, limit: Limit = FILE_BYTES) -> "xr.Dataset":
+    """A whole netCDF-3 or netCDF-4 file in memory. A result in a newer layout than ours is refused."""
+    import xarray as xr
+
+    magic = read_start(path, 4)
+    if magic == b"CDF\x05":
+        raise InputError(f"{path}: is netCDF in the CDF-5 layout; convert it with `nccopy -k nc4`")
+    if magic not in (_HDF5, *_CLASSIC):
+        raise InputError(f"{path}: is not a netCDF file; check the name")
+    with Path(path).open("rb") as file:
+        compressed = file.read(4) != magic
+    source = io.BytesIO(read_bytes(path, limit)) if compressed else Path(path)
+    try:
+        engine = "h5netcdf" if magic == _HDF5 else "scipy"
+        options = {"phony_dims": "sort"} if magic == _HDF5 else {}
+        with xr.open_dataset(source, engine=engine, decode_timedelta=False, **options) as dataset:  # type: ignore[arg-type]
+            limit.check(dataset.nbytes, str(path))
+            dataset.load()
+    except LblrtError:
+        raise
+    except Exception as error:  # the libraries raise almost every type for a damaged file
+        raise InputError(f"{path}: cannot be read as netCDF ({error}); check that the file is whole") from None
+    version = dataset.attrs.get("format_version", 0) if "lblrt_version" in dataset.attrs else 0
+    if not str(version).isdigit() or int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, and this lblrt reads up to {FORMAT_VERSION}; upgrade lblrt"
+        )
+    return dataset

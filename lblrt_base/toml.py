@@ -1,0 +1,48 @@
+"""TOML files, and schemas filled from them."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike
+from lblrt_base.limits import RUN_FILE_BYTES
+from lblrt_base.model import explain
+from lblrt_base.text import read_text
+
+Loaded = TypeVar("Loaded")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    text = read_text(path, RUN_FILE_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}{_hint(str(error), text)}") from None
+
+
+def _hint(error: str, text: str) -> str:
+    if "\\" in text and ("scape" in error or "hex value" in error):
+        return "; write a Windows path with / or in single quotes"
+    if any(quote in text for quote in "“”‘’"):
+        return '; use straight quotes (")'
+    if "\xa0" in text:
+        return "; replace its non-breaking spaces with plain ones"
+    return "; text goes in quotes, and numbers take a decimal point with a digit on each side"
+
+
+def load_model(schema: type[Loaded] | TypeAdapter[Loaded], path: PathLike) -> Loaded:
+    """A file's content as a model. Paths in it are relative to the file."""
+    content, context = read_toml(path), {"folder": Path(path).parent}
+    try:
+        if isinstance(schema, TypeAdapter):
+            return schema.validate_python(content, context=context)
+        if issubclass(schema, BaseModel):
+            return schema.model_validate(content, context=context)
+        return TypeAdapter(schema).validate_python(content, context=context)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}") from None
