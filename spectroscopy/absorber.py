@@ -1,0 +1,61 @@
+"""The one interface of everything that absorbs smoothly: continua, collision pairs and cross sections."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
+
+from lblrt_base.model import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Air:
+    """Homogeneous layers, with one value a layer in each array."""
+
+    pressure_hpa: Array
+    temperature_k: Array
+    air_column: Array
+    """Molecules/cm² of moist air."""
+    fractions: dict[str, Array]
+    """Mole fractions of moist air, by gas."""
+
+
+@dataclass(frozen=True, eq=False)
+class Absorption:
+    """Optical depth and its derivatives, each (layer, wavenumber)."""
+
+    optical_depth: Array
+    per_kelvin: Array | None = None
+    """At fixed pressure and columns; None unless asked for."""
+    per_ln_fraction: dict[str, Array] = field(default_factory=dict)
+    """At fixed air column, for those of the gases asked for on which the optical depth depends."""
+
+
+@runtime_checkable
+class Absorber(Protocol):
+    """A smooth absorber, which gives its own optical depth and derivatives."""
+
+    @property
+    def name(self) -> str:
+        """A short label, such as "H2O continuum"."""
+
+    @property
+    def gases(self) -> tuple[str, ...]:
+        """The gases whose absorption it supplies."""
+
+    @property
+    def source(self) -> str:
+        """Where its data came from, for a result's provenance."""
+
+    def nodes(self, start: float, stop: float) -> Array:
+        """Ascending wavenumbers between which linear interpolation is good to 1e-4, and outside which it is zero.
+
+        They reach past ``start`` and ``stop`` where it has data there, and are empty where it has none.
+        """
+
+    def absorb(
+        self, air: Air, wavenumber: Array, *, temperature: bool = False, gases: Collection[str] = ()
+    ) -> Absorption:
+        """Optical depth at these wavenumbers, with derivatives for temperature and for ``gases`` on request."""
+
+    def caveats(self, air: Air, start: float, stop: float) -> list[str]:
+        """What is missing or extrapolated here and matters, each with its remedy."""

@@ -1,0 +1,81 @@
+"""Masses and total internal partition sums, from a table made once from HAPI."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lblrt_base.errors import InputError, MissingDataError
+from lblrt_base.model import Array
+from spectroscopy.bundle import DATA
+from spectroscopy.molecules import gas_name
+
+
+class _Isotopologue(NamedTuple):
+    mass: float
+    nodes: Array
+    """Rows: temperature (K), Q, and d ln Q / d ln T of the cubic spline through them."""
+
+
+@functools.cache
+def _table() -> dict[tuple[int, int], _Isotopologue]:
+    with np.load(DATA / "isotopologues.npz") as file:
+        nodes = np.split(file["nodes"].astype(float), file["ends"][:-1], axis=1)
+        rows = zip(file["keys"].tolist(), file["mass"].tolist(), nodes, strict=True)
+        return {(molecule, number): _Isotopologue(mass, table) for (molecule, number), mass, table in rows}
+
+
+def _look_up(molecule: int, isotopologue: int) -> _Isotopologue:
+    try:
+        return _table()[molecule, isotopologue]
+    except KeyError:
+        most = sum(known == molecule for known, _ in _table())
+        raise InputError(f"{gas_name(molecule)} has no isotopologue {isotopologue}; HITRAN has 1 to {most}") from None
+
+
+@functools.cache
+def _known() -> Array:
+    known = np.zeros(np.max(list(_table()), axis=0) + 2, dtype=bool)
+    known[tuple(np.transpose(list(_table())))] = True
+    return known
+
+
+def is_known(molecule: Array, isotopologue: Array) -> Array:
+    """Which of these pairs of HITRAN numbers have a mass."""
+    rows, columns = _known().shape
+    return _known().ravel()[molecule.clip(0, rows - 1) * columns + isotopologue.clip(0, columns - 1)]
+
+
+def isotopologue_mass(molecule: int, isotopologue: int) -> float:
+    """The mass in unified atomic mass units."""
+    return _look_up(molecule, isotopologue).mass
+
+
+@functools.cache
+def _cubics(molecule: int, isotopologue: int) -> Array:
+    """For each interval: ln T at its start, then the coefficients of ln Q in powers of the offset from there."""
+    temperature, total, slope = _look_up(molecule, isotopologue).nodes
+    if not temperature.size:
+        raise MissingDataError(f"HAPI has no partition sum for {gas_name(molecule)}; leave this gas out")
+    x, y = np.log(temperature), np.log(total)
+    step, left, right = np.diff(x), slope[:-1], slope[1:]
+    chord = np.diff(y) / step
+    return np.array([x[:-1], y[:-1], left, (3 * chord - 2 * left - right) / step, (left + right - 2 * chord) / step**2])
+
+
+def partition_sum(molecule: int, isotopologue: int, temperature_k: ArrayLike) -> tuple[Array, Array]:
+    """The total internal partition sum Q (TIPS-2025) and d ln Q / dT in 1/K, shaped like ``temperature_k``."""
+    cubics = _cubics(molecule, isotopologue)
+    nodes = _look_up(molecule, isotopologue).nodes[0]
+    temperature = np.asarray(temperature_k, dtype=float)
+    inside = (temperature >= nodes[0]) & (temperature <= nodes[-1])
+    if not inside.all():
+        raise InputError(
+            f"{temperature[~inside][0]:g} K is outside the {nodes[0]:g} to {nodes[-1]:g} K of the partition sum of "
+            f"{gas_name(molecule)} isotopologue {isotopologue}; check that temperatures are in kelvin"
+        )
+    start, constant, linear, square, cube = cubics.take(nodes[1:-1].searchsorted(temperature), axis=1)
+    x = np.log(temperature) - start
+    total = np.exp(constant + x * (linear + x * (square + x * cube)))
+    return total, (linear + x * (2 * square + 3 * x * cube)) / temperature

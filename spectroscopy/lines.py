@@ -1,0 +1,211 @@
+"""The line list: HITRAN's parameters as read-only arrays."""
+
+import functools
+import hashlib
+import itertools
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.limits import LINES
+from lblrt_base.model import Array
+from spectroscopy.isotopologues import is_known
+from spectroscopy.molecules import canonical_gas, gas_name
+from spectroscopy.repeats import Columns, near_repeats, repeats_between
+
+_INTEGERS = ("molecule", "isotopologue")
+FIELDS = (*_INTEGERS, "wavenumber", "intensity", "gamma_air", "gamma_self", "lower_energy", "n_air", "delta_air")
+
+
+class LineList:
+    """Spectral lines in ascending wavenumber. Immutable; scalars given to the constructor hold for every line."""
+
+    molecule: Array
+    """HITRAN's molecule number."""
+    isotopologue: Array
+    """HITRAN's number within the molecule, from 1."""
+    wavenumber: Array
+    """Vacuum position at zero pressure, cm⁻¹."""
+    intensity: Array
+    """At 296 K with natural abundance included, cm⁻¹/(molecule cm⁻²)."""
+    gamma_air: Array
+    """Air-broadened half width at 296 K, cm⁻¹/atm."""
+    gamma_self: Array
+    """Self-broadened half width at 296 K, cm⁻¹/atm."""
+    lower_energy: Array
+    """E″ in cm⁻¹. HITRAN's −1 (unknown) is held as NaN, and its negative estimates as their absolute values."""
+    n_air: Array
+    """Temperature exponent of the width."""
+    delta_air: Array
+    """Pressure shift, cm⁻¹/atm."""
+    sources: tuple[str, ...]
+    """Where the lines came from."""
+    notes: tuple[str, ...]
+    """What was found on reading them: repeats, and unknown or estimated E″."""
+
+    def __init__(
+        self,
+        *,
+        molecule: ArrayLike,
+        isotopologue: ArrayLike,
+        wavenumber: ArrayLike,
+        intensity: ArrayLike,
+        gamma_air: ArrayLike,
+        gamma_self: ArrayLike,
+        lower_energy: ArrayLike,
+        n_air: ArrayLike,
+        delta_air: ArrayLike,
+        sources: Iterable[str] = (),
+    ) -> None:
+        given = (molecule, isotopologue, wavenumber, intensity, gamma_air, gamma_self, lower_energy, n_air, delta_air)
+        try:
+            arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(values, dtype=float)) for values in given))
+        except (TypeError, ValueError):
+            raise InputError("line parameters must be numbers, or lists of numbers of one length") from None
+        if arrays[0].ndim != 1:
+            raise InputError(f"line parameters must be flat lists, not of shape {arrays[0].shape}")
+        LINES.check(arrays[0].size)
+        columns = {name: np.array(values) for name, values in zip(FIELDS, arrays, strict=True)}
+        notes = settle(columns, lambda row: f"line {row + 1}")
+        self._hold(columns, [sources] if isinstance(sources, str) else sources, notes)
+
+    @classmethod
+    def _of(cls, columns: Columns, sources: Iterable[str] = (), notes: Iterable[str] = ()) -> Self:
+        """Take over columns that have been through ``settle``."""
+        lines = cls.__new__(cls)
+        lines._hold(columns, sources, notes)
+        return lines
+
+    def _hold(self, columns: Columns, sources: Iterable[str], notes: Iterable[str]) -> None:
+        wavenumber = columns["wavenumber"]
+        order = slice(None) if (wavenumber[1:] >= wavenumber[:-1]).all() else np.argsort(wavenumber, kind="stable")
+        for name in FIELDS:
+            values = np.ascontiguousarray(columns[name][order], dtype=np.int32 if name in _INTEGERS else float)
+            values.flags.writeable = False
+            vars(self)[name] = values
+        vars(self).update(sources=tuple(dict.fromkeys(sources)), notes=tuple(dict.fromkeys(notes)))
+
+    def _columns(self, rows: slice | Array = slice(None)) -> dict[str, Array]:
+        return {name: getattr(self, name)[rows] for name in FIELDS}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a LineList is immutable; build a new one")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._columns(), self.sources, self.notes)
+
+    def __len__(self) -> int:
+        return self.wavenumber.size
+
+    def __repr__(self) -> str:
+        if not len(self):
+            return "<LineList: no lines>"
+        span = f"{self.wavenumber[0]:.3f} to {self.wavenumber[-1]:.3f} cm-1"
+        return f"<LineList: {len(self):,} lines of {', '.join(self.gases)}, {span}>"
+
+    @functools.cached_property
+    def gases(self) -> tuple[str, ...]:
+        """The gases that have lines, in HITRAN's order."""
+        return tuple(gas_name(int(number)) for number in np.flatnonzero(np.bincount(self.molecule)))
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A hash of the lines' numbers."""
+        digest = hashlib.sha256()
+        for values in self._columns().values():
+            digest.update(values.data)
+        return digest.hexdigest()[:16]
+
+    def select(
+        self, start: float | None = None, stop: float | None = None, gases: str | Iterable[str] | None = None
+    ) -> Self:
+        """The lines from ``start`` to ``stop`` (cm⁻¹, both included) of these gases."""
+        low, high = -np.inf if start is None else start, np.inf if stop is None else stop
+        if not low <= high:
+            raise InputError(f"start ({low:g} cm-1) must not be above stop ({high:g} cm-1)")
+        first, last = self.wavenumber.searchsorted(low), self.wavenumber.searchsorted(high, side="right")
+        rows: slice | Array = slice(first, last)
+        if gases is not None and (unwanted := set(self.gases) - set(gas_names(gases))):
+            wanted = [number for number in range(1, self.molecule.max() + 1) if gas_name(number) not in unwanted]
+            rows = first + np.flatnonzero(np.isin(self.molecule[rows], wanted))
+        return self._of(self._columns(rows), self.sources, self.notes)
+
+    @classmethod
+    def join(cls, lists: Iterable["LineList"]) -> Self:
+        """All the lines of several lists. A line that two lists hold counts once, with a warning."""
+        parts = list(lists)
+        LINES.check(sum(map(len, parts)))
+        columns = {name: np.concatenate([getattr(part, name) for part in parts] or [[]]) for name in FIELDS}
+        notes = [note for part in parts for note in part.notes]
+        if rivals := [gas for gas, count in Counter(gas for part in parts for gas in part.gases).items() if count > 1]:
+            columns, findings = _without_repeats(columns, parts)
+            involved = dict.fromkeys(name for part in parts if set(part.gases) & set(rivals) for name in part.sources)
+            for finding in findings:
+                notes.append(f"{', '.join(involved) or 'joined lists'}: {finding}")
+                warnings.warn(notes[-1], LblrtWarning, stacklevel=2)
+        return cls._of(columns, (source for part in parts for source in part.sources), notes)
+
+
+def gas_names(gases: str | Iterable[str]) -> tuple[str, ...]:
+    """One gas or several, each spelt canonically and named once."""
+    return tuple(dict.fromkeys(map(canonical_gas, [gases] if isinstance(gases, str) else gases)))
+
+
+def _without_repeats(columns: dict[str, Array], parts: list[LineList]) -> tuple[dict[str, Array], list[str]]:
+    filled = sorted((part.wavenumber[0], part.wavenumber[-1]) for part in parts if len(part))
+    if all(before[1] < after[0] for before, after in itertools.pairwise(filled)):
+        return columns, []
+    origin = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    findings = []
+    if (repeats := repeats_between(columns, origin)).size:
+        findings.append(f"{repeats.size:,} lines are given twice (duplicates); each counts once")
+        columns, origin = (
+            {name: np.delete(values, repeats) for name, values in columns.items()},
+            np.delete(origin, repeats),
+        )
+    # Unrelated lists match by chance in far fewer than one line in a hundred.
+    if (near := near_repeats(columns, origin)) > 0.01 * min(len(part) for part in parts if len(part)):
+        findings.append(
+            f"{near:,} lines seem to be given twice with slightly different numbers, as in two editions, and both "
+            "count; give one list for each gas and range"
+        )
+    return columns, findings
+
+
+def settle(columns: dict[str, Array], where: Callable[[int], str]) -> list[str]:
+    """Check float columns in place and resolve HITRAN's marks in E″; returns notes on those marks."""
+
+    def require(good: Array, name: str, rule: str) -> None:
+        if not good.all():
+            row = int(np.argmin(good))
+            raise InputError(f"{where(row)}, field {name}: {columns[name][row]:g} {rule}")
+
+    for name, values in columns.items():
+        require(~np.isinf(values) if name == "lower_energy" else np.isfinite(values), name, "is not a finite number")
+    require(columns["wavenumber"] > 0, "wavenumber", "must be above zero")
+    for name in ("intensity", "gamma_air", "gamma_self"):
+        require(columns[name] >= 0, name, "must not be negative")
+    for name in _INTEGERS:
+        whole = columns[name].clip(-1, 1000).astype(np.int32)
+        require(whole == columns[name], name, "is not one of HITRAN's numbers")
+        columns[name] = whole
+    molecule = columns["molecule"]
+    if not (known := is_known(molecule, columns["isotopologue"])).all():
+        require(is_known(molecule, np.ones_like(molecule)), "molecule", "is not one of HITRAN's numbers")
+        require(known, "isotopologue", "has no mass or partition sum in HAPI for this molecule; remove these lines")
+
+    energy = columns["lower_energy"]
+    energy[energy == -1] = np.nan
+    unknown, estimated = np.count_nonzero(np.isnan(energy)), np.count_nonzero(energy < 0)
+    np.abs(energy, out=energy)
+    notes = []
+    if unknown:
+        notes.append(f"{unknown:,} lines have an unknown lower-state energy (-1) and get no temperature correction")
+    if estimated:
+        notes.append(f"{estimated:,} lines have an estimated (negative) lower-state energy; its absolute value is used")
+    return notes

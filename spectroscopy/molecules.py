@@ -1,0 +1,97 @@
+"""Gas names and HITRAN's molecule numbers."""
+
+import functools
+
+from lblrt_base.errors import InputError, unknown_name
+
+# In HITRAN's order, from molecule 1.
+LINE_GASES = (
+    *("H2O", "CO2", "O3", "N2O", "CO", "CH4", "O2", "NO", "SO2", "NO2"),
+    *("NH3", "HNO3", "OH", "HF", "HCl", "HBr", "HI", "ClO", "OCS", "H2CO"),
+    *("HOCl", "N2", "HCN", "CH3Cl", "H2O2", "C2H2", "C2H6", "PH3", "COF2", "SF6"),
+    *("H2S", "HCOOH", "HO2", "O", "ClONO2", "NO+", "HOBr", "C2H4", "CH3OH", "CH3Br"),
+    *("CH3CN", "CF4", "C4H2", "HC3N", "H2", "CS", "SO3", "C2N2", "COCl2", "SO"),
+    *("CH3F", "GeH4", "CS2", "CH3I", "NF3", "H3+", "CH3", "S2", "COFCl", "HONO"),
+    "ClNO2",
+)
+
+# Gases known from cross sections, or as broadeners and collision partners, each with its other spellings.
+_OTHER_GASES = {
+    "CCl3F": "CFC-11 F11 CFCl3",
+    "CCl2F2": "CFC-12 F12 CF2Cl2",
+    "CClF3": "CFC-13 F13 CF3Cl",
+    "CHCl2F": "HCFC-21 CFC-21 F21 CHFCl2",
+    "CHClF2": "HCFC-22 CFC-22 F22 CHF2Cl",
+    "C2Cl3F3": "CFC-113 F113 CCl2FCClF2 C2F3Cl3",
+    "C2Cl2F4": "CFC-114 F114 CClF2CClF2 C2F4Cl2",
+    "C2ClF5": "CFC-115 F115 CClF2CF3 C2F5Cl",
+    "CH3CCl2F": "HCFC-141b F141b",
+    "CH3CClF2": "HCFC-142b F142b",
+    "CHCl2CF3": "HCFC-123 F123",
+    "CHClFCF3": "HCFC-124 F124",
+    "CHF3": "HFC-23",
+    "CH2F2": "HFC-32",
+    "CHF2CF3": "HFC-125 C2HF5",
+    "CFH2CF3": "HFC-134a F134a CH2FCF3",
+    "CF3CH3": "HFC-143a CH3CF3",
+    "CH3CHF2": "HFC-152a",
+    "CBrF3": "Halon-1301",
+    "CBrClF2": "Halon-1211",
+    "C2F6": "PFC-116",
+    "CH3COCH3": "acetone",
+    "CH3CHO": "acetaldehyde",
+    "CH3COOH": "",
+    "C2H5OH": "ethanol",
+    "PAN": "CH3COOONO2 CH3C(O)OONO2",
+    "HNO4": "HO2NO2",
+    "C3H8": "propane",
+    "C3H6": "propene",
+    "C5H8": "isoprene",
+    "C6H6": "benzene",
+    "ClOOCl": "Cl2O2",
+    "BrONO2": "BrNO3",
+    **dict.fromkeys(("CCl4", "CHCl3", "CH2Cl2", "CH3CCl3", "SF5CF3", "SO2F2", "N2O5", "NO3", "BrO", "OClO"), ""),
+    **dict.fromkeys(("He", "Ne", "Ar", "Kr", "Xe", "H"), ""),
+}
+_LINE_GAS_SPELLINGS = {
+    "H2CO": "HCHO CH2O",
+    "OCS": "COS",
+    "CF4": "CFC-14 F14 PFC-14",
+    "ClONO2": "ClNO3",
+    "COFCl": "COClF",
+    "NO+": "NOp",
+    "H3+": "H3p",
+}
+
+
+def _fold(name: str) -> str:
+    return name.strip().casefold().replace("-", "")
+
+
+@functools.cache
+def _by_spelling() -> dict[str, str]:
+    spellings = dict.fromkeys(LINE_GASES, "") | _LINE_GAS_SPELLINGS | _OTHER_GASES
+    return {_fold(name): gas for gas, others in spellings.items() for name in (gas, *others.split())}
+
+
+def canonical_gas(name: str) -> str:
+    """The one spelling of a gas: "co" is "CO", and "CFC-11" is "CCl3F"."""
+    try:
+        return _by_spelling()[_fold(str(name))]
+    except KeyError:
+        raise InputError(unknown_name("gas", str(name), (*LINE_GASES, *_OTHER_GASES))) from None
+
+
+def molecule_id(gas: str) -> int:
+    """HITRAN's number for a gas that has line lists."""
+    name = canonical_gas(gas)
+    if name not in LINE_GASES:
+        raise InputError(f"HITRAN has no line list for {name}; give its cross sections (.xsc) instead")
+    return LINE_GASES.index(name) + 1
+
+
+def gas_name(molecule: int) -> str:
+    """The gas with this HITRAN number."""
+    if not 1 <= molecule <= len(LINE_GASES):
+        raise InputError(f"unknown HITRAN molecule number {molecule}; they run from 1 to {len(LINE_GASES)}")
+    return LINE_GASES[molecule - 1]
