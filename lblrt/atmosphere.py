@@ -65,7 +65,8 @@ class Atmosphere(Model):
         if (wrong := altitude[1:] <= altitude[:-1]).any():
             level = wrong.argmax()
             raise InputError(
-                f"altitude goes from {altitude[level]:g} to {altitude[level + 1]:g} km; list each level once, bottom first"
+                f"altitude goes from {altitude[level]:g} to {altitude[level + 1]:g} km; "
+                "list each level once, bottom first"
             )
         if (wrong := pressure[1:] > pressure[:-1]).any():
             level = wrong.argmax()

@@ -1,0 +1,222 @@
+"""Finds the separator, the header and the data rows of a text table."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from lblrt_base.cells import is_missing, is_number
+from lblrt_base.errors import InputError
+from lblrt_base.limits import TABLE_CELLS, TABLE_ROWS
+from lblrt_base.units import parse_unit
+
+Row = list[str]
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_SAMPLE = 200
+_LONGEST_LINE = 1_000_000
+# A spreadsheet's error value starts like a comment, but its row is data.
+_COMMENT = re.compile(r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|##+[,;\t])|!|%|//)+")
+_NOTHING = re.compile(r'[\s,;|"]*|```\w*|"?sep=."?|[-=_+|:\s]*[-=_]{4}[-=_+|:\s]*', re.IGNORECASE)
+_SUMMARY = re.compile(r"(?:grand )?totals?|sum|mean|average", re.IGNORECASE)
+
+
+class Layout(NamedTuple):
+    names: Row
+    """Empty without a header. A row of units is folded in as "name [unit]"."""
+    rows: list[Row]
+    line_numbers: list[int]
+    preamble: list[str]
+    """The titles and comments above the data."""
+    header_is_comment: bool
+
+
+def find_layout(text: str, source: str) -> Layout:
+    TABLE_ROWS.check(text.count("\n"), source)
+    lines = [line.strip(" \xa0") for line in text.split("\n")]
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise InputError(f"{source}: has a line of over {_LONGEST_LINE:,} characters; put each row on its own line")
+    numbers = [
+        number
+        for number, line in enumerate(lines, 1)
+        if line[:1].isdigit() or not (_COMMENT.match(line.lstrip()) or _is_nothing(line))
+    ]
+    content = [lines[number - 1] for number in numbers]
+    if not content:
+        raise InputError(f"{source}: is empty; it needs a header and rows of data")
+    separator = _separator(content)
+    TABLE_CELLS.check(len(content) + text.count(separator) if separator != " " else _count_words(content), source)
+    rows = _split(content, separator, numbers, source)
+    names, start = _header(rows, content, separator)
+    if start >= len(rows):
+        raise InputError(f"{source}: has no rows of data")
+    preamble = [line for line in lines[: numbers[start] - 1] if not _is_nothing(line)]
+    width = len(names) or Counter(map(len, rows[start:])).most_common(1)[0][0]
+    commented = [] if names else _commented_header(preamble, separator, width)
+    layout = Layout(names or commented, rows[start:], numbers[start:], preamble, bool(commented))
+    _check_rows(layout, width, source)
+    return layout
+
+
+def _is_nothing(line: str) -> bool:
+    return len(line) < 2000 and bool(_NOTHING.fullmatch(line))
+
+
+def _count_words(lines: list[str]) -> int:
+    return sum(len(line.split()) for line in lines)
+
+
+def _cells(line: str, separator: str) -> Row:
+    if separator == " ":
+        line = line.partition(" #")[0].replace("\t", " ").strip()
+        if '"' not in line:
+            # A no-break space between digits groups thousands.
+            return re.split(r"(?: |(?<!\d)\xa0|\xa0(?!\d))+", line) if "\xa0" in line else line.split()
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def _split(lines: list[str], separator: str, numbers: list[int], source: str) -> list[Row]:
+    """A row for each line. Lines that continue a quoted cell are joined to it and taken out of the lists."""
+    rows: list[Row] = []
+    kept, index = [], 0
+    opens = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*+$')
+    while index < len(lines):
+        line, last = lines[index], index
+        if line.count('"') % 2 and opens.search(line):
+            later = range(index + 1, min(index + 20, len(lines)))
+            last = next((other for other in later if lines[other].count('"') % 2), -1)
+            if last < 0:
+                raise InputError(f"{source}, line {numbers[index]}: a quote is opened and not closed")
+            line = " ".join(lines[index : last + 1])
+        rows.append(_cells(line, separator))
+        kept.append(index)
+        index = last + 1
+    if len(kept) < len(lines):
+        lines[:], numbers[:] = [lines[index] for index in kept], [numbers[index] for index in kept]
+    return rows
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that cuts the lower lines into the most even rows and the most numbers."""
+    sample = lines[len(lines) // 2 :][:_SAMPLE]
+    sample = sample[: max(1, _LONGEST_LINE // max(map(len, sample)))]
+
+    def merit(separator: str) -> float:
+        rows = [_cells(line, separator) for line in sample]
+        width, count = Counter(map(len, rows)).most_common(1)[0]
+        cells = [cell for row in rows for cell in row if cell]
+        if width == 1:
+            return 0.0 if separator != "\t" else 1e-9
+        return count / len(rows) * (0.01 + sum(map(is_number, cells)) / max(len(cells), 1))
+
+    return max(_SEPARATORS, key=merit)
+
+
+def _header(rows: list[Row], lines: list[str], separator: str) -> tuple[Row, int]:
+    """The names, and the index of the first data row. A row with a bad value stays among the data, to be refused."""
+    body = rows[len(rows) // 2 :][:_SAMPLE]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    numeric = [column for column in range(width) if _mostly_numbers(row[column] for row in body if column < len(row))]
+    if not numeric:
+        first = next(index for index, row in enumerate(rows) if len(row) == width)
+        return rows[first], first + 1
+    first = next((index for index, row in enumerate(rows) if _is_data(row, numeric)), len(rows) - 1)
+    above = [_words(lines[index], width) if separator == " " else rows[index] for index in range(first)]
+    for index in reversed(range(first)):
+        if _names_all(above[index], numeric, width, separator):
+            if index and _is_units(above[index]) and _names_all(above[index - 1], numeric, width, separator):
+                index -= 1
+            if index + 1 < first and _is_units(rows[index + 1]):
+                return _with_units(above[index], rows[index + 1], separator), index + 2
+            return above[index], index + 1
+    # Names can be numbers too, such as the temperatures of a table of cross sections.
+    if first and len(last := above[-1]) == width and _is_name(last[0]) and all(last[column] for column in numeric):
+        return last, first
+    while first and (re.match(r"[-+.]?\d", rows[first - 1][0]) or _has_number(rows[first - 1], width)):
+        first -= 1
+    return [], first
+
+
+def _mostly_numbers(cells: Iterable[str]) -> bool:
+    present = [is_number(cell) for cell in cells if not is_missing(cell)]
+    return 2 * sum(present) >= len(present) > 0
+
+
+def _is_name(cell: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d]\S*(?: [^\d\s]\S*)*", cell)) and not is_missing(cell)
+
+
+def _has_number(row: Row, width: int) -> bool:
+    return len(row) == width and any(map(is_number, row))
+
+
+def _is_data(row: Row, numeric: list[int]) -> bool:
+    cells = [row[column] for column in numeric if column < len(row) and not is_missing(row[column])]
+    return 2 * len(cells) > len(numeric) and all(map(is_number, cells))
+
+
+def _names_all(row: Row, numeric: list[int], width: int, separator: str) -> bool:
+    if (len(row) != width) if separator == " " else (len(row) < 2 <= width):
+        return False
+    cells = [row[column] for column in numeric if column < len(row)]
+    named = sum(not is_missing(cell) for cell in cells)
+    # pandas leaves its index column unnamed.
+    return named >= max(1, len(cells) - (not row[0])) and not any(
+        re.match(r"[-+.]?\d[\d.,]*(?:$|\s|e)", c) for c in cells
+    )
+
+
+def _words(line: str, width: int) -> Row:
+    """A header's names where spaces both separate them and stand within them."""
+    readings = (
+        lambda: _cells(line, " "),
+        lambda: re.split(r"\s{2,}|\t", line),
+        lambda: re.findall(r"[^\s\[(]+(?:\s*(?:\[[^]]*\]|\([^)]*\)))*", line),
+    )
+    bracket_alone = re.compile(r"[\[(]").match
+    candidates = [words for read in readings if len(words := read()) == width]
+    return min(candidates, key=lambda words: any(map(bracket_alone, words)), default=[line])
+
+
+def _is_units(row: Row) -> bool:
+    cells = [cell for cell in row if cell]
+    units = sum(cell == "-" or cell[0] in "[(" or parse_unit(cell) is not None for cell in cells)
+    return 2 * units >= len(cells) > 0 and not any(is_number(cell) and cell != "1" for cell in cells)
+
+
+def _with_units(names: Row, units: Row, separator: str) -> Row:
+    if separator == " " and len(units) != len(names):
+        units = ["unclear: the row of units needs one word for each column"] * len(names)
+    units = [unit[1:-1] if unit[:1] + unit[-1:] in ("[]", "()") else unit for unit in units] + [""] * len(names)
+    return [name if unit in ("", "-") else f"{name} [{unit}]" for name, unit in zip(names, units, strict=False)]
+
+
+def _commented_header(preamble: list[str], separator: str, width: int) -> Row:
+    """NumPy and many programs write the names, and perhaps the units, as the last comments."""
+    texts = [line.lstrip()[match.end() :].strip() for line in preamble[-2:] if (match := _COMMENT.match(line.lstrip()))]
+    rows = [
+        _cells(text, separator) if separator in text and separator != " " else _words(text, width) for text in texts
+    ]
+    if not rows or len(rows[-1]) != width or all(map(is_number, rows[-1])):
+        return []
+    if len(rows) == 2 and len(rows[0]) == width and _is_units(rows[1]):
+        return _with_units(rows[0], rows[1], separator)
+    return rows[-1]
+
+
+def _check_rows(layout: Layout, width: int, source: str) -> None:
+    needed = max((column + 1 for column, name in enumerate(layout.names) if name), default=width)
+    for row, number in zip(layout.rows, layout.line_numbers, strict=True):
+        if len(row) == width:
+            continue
+        if len(row) < needed or any(row[width:]):
+            hint = "fill in or delete the row" if len(row) < needed else "is a comma inside a number or a name?"
+            raise InputError(f"{source}, line {number}: has {len(row)} cells where the table has {needed}; {hint}")
+        row[:] = (row + [""] * width)[:width]
+    if _SUMMARY.fullmatch(label := layout.rows[-1][0]):
+        raise InputError(f"{source}, line {layout.line_numbers[-1]}: a {label!r} row is not data; delete it")
