@@ -93,6 +93,15 @@ class LineList:
     def _columns(self, rows: slice | Array = slice(None)) -> dict[str, Array]:
         return {name: getattr(self, name)[rows] for name in FIELDS}
 
+    def _take(self, rows: slice | Array) -> Self:
+        return self._of(self._columns(rows), self.sources, self.notes)
+
+    @classmethod
+    def _concatenate(cls, parts: list["LineList"]) -> Self:
+        """Join lists that are known to share no lines."""
+        sources, notes = ([text for part in parts for text in getattr(part, name)] for name in ("sources", "notes"))
+        return cls._of(_stack(parts), sources, notes)
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a LineList is immutable; build a new one")
 
@@ -133,14 +142,13 @@ class LineList:
         if gases is not None and (unwanted := set(self.gases) - set(gas_names(gases))):
             wanted = [number for number in range(1, self.molecule.max() + 1) if gas_name(number) not in unwanted]
             rows = first + np.flatnonzero(np.isin(self.molecule[rows], wanted))
-        return self._of(self._columns(rows), self.sources, self.notes)
+        return self._take(rows)
 
     @classmethod
     def join(cls, lists: Iterable["LineList"]) -> Self:
         """All the lines of several lists. A line that two lists hold counts once, with a warning."""
         parts = list(lists)
-        LINES.check(sum(map(len, parts)))
-        columns = {name: np.concatenate([getattr(part, name) for part in parts] or [[]]) for name in FIELDS}
+        columns = _stack(parts)
         notes = [note for part in parts for note in part.notes]
         if rivals := [gas for gas, count in Counter(gas for part in parts for gas in part.gases).items() if count > 1]:
             columns, findings = _without_repeats(columns, parts)
@@ -154,6 +162,11 @@ class LineList:
 def gas_names(gases: str | Iterable[str]) -> tuple[str, ...]:
     """One gas or several, each spelt canonically and named once."""
     return tuple(dict.fromkeys(map(canonical_gas, [gases] if isinstance(gases, str) else gases)))
+
+
+def _stack(parts: list[LineList]) -> dict[str, Array]:
+    LINES.check(sum(map(len, parts)))
+    return {name: np.concatenate([getattr(part, name) for part in parts] or [[]]) for name in FIELDS}
 
 
 def _without_repeats(columns: dict[str, Array], parts: list[LineList]) -> tuple[dict[str, Array], list[str]]:

@@ -1,6 +1,5 @@
 """Fixed-width records and Fortran numbers, parsed a column of characters at a time and correctly rounded."""
 
-import codecs
 import functools
 import re
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, read_bytes
 from lblrt_base.model import Array
+from lblrt_base.text import decode
 
 BLANK = ord(" ")
 # Fortran drops the E to make room for a three-digit exponent: 2.700-164.
@@ -23,10 +23,10 @@ _CHUNK_BYTES = 1 << 20
 def read_ascii(path: PathLike) -> bytes:
     """A text file as single bytes with no byte-order mark, whose lines end in LF or CRLF."""
     content = read_bytes(path)
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode("ascii", "replace")
-    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-    return content if b"\n" in content else content.replace(b"\r", b"\n")
+    start = content[:400]
+    if start.isascii() and b"\n" in start and b"\0" not in start and not content.endswith((b"\0", b"\x1a")):
+        return content
+    return decode(content, str(path)).encode("ascii", "replace")
 
 
 class Records:

@@ -1,7 +1,6 @@
 """HITRAN and HITEMP ``.par`` files, and HAPI's tables."""
 
 import json
-import os
 import re
 import warnings
 from collections.abc import Iterable
@@ -50,18 +49,19 @@ _ROWS_AT_ONCE = 1 << 14  # their characters stay in cache
 
 def read_lines(paths: PathLike | Iterable[PathLike]) -> LineList:
     """The lines of HITRAN or HITEMP ``.par`` files (also compressed), of HAPI tables, or of a folder of either."""
-    if isinstance(paths, str | os.PathLike):
-        paths = [paths]
     parts: list[LineList] = []
-    for path in list_files(map(_table_data, paths), _SUFFIXES):
+    for path in line_files(paths):
         parts.append(read_line_file(path))
         LINES.check(sum(map(len, parts)), str(path))
     return parts[0] if len(parts) == 1 else LineList.join(parts)
 
 
-def _table_data(path: PathLike) -> Path:
+def line_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    return [_table_data(path) for path in list_files(paths, _SUFFIXES)]
+
+
+def _table_data(given: Path) -> Path:
     """A HAPI table may be named by its header, or by its bare name as HAPI does."""
-    given = Path(path).expanduser()
     if given.suffix == ".header":
         return next((data for suffix in _SUFFIXES if (data := given.with_suffix(suffix)).is_file()), given)
     data = Path(f"{given}.data")

@@ -3,9 +3,26 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
+
+
+class FileState(NamedTuple):
+    """A cache key that changes when the file does."""
+
+    path: Path
+    stamp: tuple[int, ...]
+
+
+def file_state(path: PathLike) -> FileState:
+    file = Path(path).expanduser()
+    try:
+        status = file.stat()
+    except OSError:
+        return FileState(file, ())
+    return FileState(file, (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
 
 
 def plain_name(path: Path) -> str:

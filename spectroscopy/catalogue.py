@@ -1,0 +1,221 @@
+"""The user's line catalogue: one HDF5 file, from which a window is read without loading the rest.
+
+Each group of the file is a segment: one gas over one range, with a dataset for each line parameter. A change writes
+a new file and swaps it in, so readers need no lock and never see half of one.
+"""
+
+import bisect
+import contextlib
+import itertools
+import json
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike, atomic_path, data_home
+from lblrt_base.limits import LINES
+from lblrt_base.model import Array
+from lblrt_base.progress import Progress
+from spectroscopy.coverage import Span, merge, occupied
+from spectroscopy.formats.par import line_files, read_line_file
+from spectroscopy.lines import FIELDS, LineList
+
+FORMAT_VERSION = 1
+_HOLE = 100.0  # cm⁻¹; a file does not claim to cover a wider stretch in which it has no lines
+_EDITION_SHIFT = 0.05  # cm⁻¹; how far another edition, or a computed list, may place the same line
+_LOCK_SECONDS = 600
+
+
+class Segment(NamedTuple):
+    """The lines of one gas over a range (cm⁻¹) that they cover."""
+
+    gas: str
+    start: float
+    stop: float
+    isotopologues: tuple[int, ...]
+    lines: LineList
+
+
+class Holding(NamedTuple):
+    """What a segment holds, without its lines."""
+
+    gas: str
+    start: float
+    stop: float
+    lines: int
+    source: str
+
+
+def catalogue_path() -> Path:
+    return data_home() / "catalogue.h5"
+
+
+def superseded(old: LineList, new: Segment, isotopologues: Collection[int]) -> Array:
+    """Which lines of these isotopologues ``new`` replaces: those in its range, and its own seen just outside it."""
+    mask = np.isin(old.isotopologue, list(isotopologues))
+    distance = np.maximum(new.start - old.wavenumber, old.wavenumber - new.stop)
+    for row in np.flatnonzero(mask & (distance > 0) & (distance <= _EDITION_SHIFT)):
+        near = new.lines.select(old.wavenumber[row] - _EDITION_SHIFT, old.wavenumber[row] + _EDITION_SHIFT)
+        same = (near.isotopologue == old.isotopologue[row]) & (abs(near.lower_energy - old.lower_energy[row]) < 0.1)
+        mask[row] = same.any()
+    return mask & (distance <= _EDITION_SHIFT)
+
+
+def import_lines(paths: PathLike | Iterable[PathLike], progress: Progress | None = None) -> list[Holding]:
+    """Add line files to the catalogue. They replace its lines of the same isotopologues in the ranges they cover."""
+    files, parts = line_files(paths), []
+    for done, path in enumerate(files, start=1):
+        parts.append(read_line_file(path))
+        LINES.check(sum(map(len, parts)), str(path))
+        if progress:
+            progress(done, len(files) + 1)
+    segments = []
+    for gas in dict.fromkeys(gas for part in parts for gas in part.gases):
+        own = [part.select(gases=gas) for part in parts if gas in part.gases]
+        for start, stop in merge(span for part in own for span in occupied(part.wavenumber, _HOLE)):
+            lines = LineList.join(filter(len, (part.select(start, stop) for part in own)))
+            segments.append(Segment(gas, start, stop, tuple(np.unique(lines.isotopologue).tolist()), lines))
+    holdings = add_segments(segments)
+    if progress:
+        progress(len(files) + 1, len(files) + 1)
+    return holdings
+
+
+def add_segments(segments: list[Segment]) -> list[Holding]:
+    import h5py
+
+    path = catalogue_path()
+    with _one_writer(path), atomic_path(path) as scratch, h5py.File(scratch, "w", locking=False) as target:
+        target.attrs.update(format="lblrt line catalogue", format_version=FORMAT_VERSION)
+        names = (f"segment_{number:05d}" for number in itertools.count())
+        with _groups(path) as groups:
+            for group in groups:
+                span = _span(group)
+                rivals = [
+                    new for new in segments if new.gas == group.attrs["gas"] and _touch(span, (new.start, new.stop))
+                ]
+                if not rivals:
+                    target.copy(group, next(names))
+                    continue
+                for rest in _without(_read(group, *span), rivals):
+                    _write(target.create_group(next(names)), rest)
+        for segment in segments:
+            _write(target.create_group(next(names)), segment)
+    return [Holding(new.gas, new.start, new.stop, len(new.lines), ", ".join(new.lines.sources)) for new in segments]
+
+
+def _touch(first: Span, second: Span) -> bool:
+    return first[0] - _EDITION_SHIFT <= second[1] and second[0] <= first[1] + _EDITION_SHIFT
+
+
+def _without(old: Segment, rivals: list[Segment]) -> Iterator[Segment]:
+    """What newer segments leave of an old one: a piece for each stretch between their edges that still counts."""
+    lines = old.lines
+    for new in rivals:
+        lines = lines._take(~superseded(lines, new, new.isotopologues))
+    cuts = {edge for new in rivals for edge in (new.start, new.stop) if old.start < edge < old.stop}
+    edges = [old.start, *sorted(cuts), old.stop]
+    piece = np.searchsorted(edges[1:-1], lines.wavenumber)
+    for number, (start, stop) in enumerate(itertools.pairwise(edges)):
+        taken = {iso for new in rivals if new.start <= start and stop <= new.stop for iso in new.isotopologues}
+        left, own = tuple(iso for iso in old.isotopologues if iso not in taken), lines._take(piece == number)
+        if len(own) or (left and stop - start > _EDITION_SHIFT):
+            yield Segment(old.gas, start, stop, left, own)
+
+
+def read_segments(start: float, stop: float, gases: Collection[str]) -> list[Segment]:
+    """The segments of these gases that reach into a window, each with its lines there and just beyond."""
+    with _groups(catalogue_path()) as groups:
+        return [
+            _read(group, start - 2 * _EDITION_SHIFT, stop + 2 * _EDITION_SHIFT)
+            for group in groups
+            if group.attrs["gas"] in gases and _touch(_span(group), (start, stop))
+        ]
+
+
+def list_catalogue() -> list[Holding]:
+    """What the catalogue holds, by gas and wavenumber."""
+    with _groups(catalogue_path()) as groups:
+        return sorted(
+            Holding(group.attrs["gas"], *_span(group), len(group["wavenumber"]), ", ".join(_texts(group, "sources")))
+            for group in groups
+        )
+
+
+def _span(group: Any) -> Span:
+    return float(group.attrs["start"]), float(group.attrs["stop"])
+
+
+def _texts(group: Any, name: str) -> list[str]:
+    return json.loads(group.attrs[name])
+
+
+def _read(group: Any, start: float, stop: float) -> Segment:
+    wavenumber = group["wavenumber"]
+    rows = slice(bisect.bisect_left(wavenumber, start), bisect.bisect_right(wavenumber, stop))
+    LINES.check(rows.stop - rows.start, group.file.filename)
+    lines = LineList._of({name: group[name][rows] for name in FIELDS}, _texts(group, "sources"), _texts(group, "notes"))
+    return Segment(group.attrs["gas"], *_span(group), tuple(group.attrs["isotopologues"].tolist()), lines)
+
+
+def _write(group: Any, segment: Segment) -> None:
+    lines = segment.lines
+    group.attrs.update(gas=segment.gas, start=segment.start, stop=segment.stop)
+    group.attrs.update(sources=json.dumps(lines.sources), notes=json.dumps(lines.notes))
+    group.attrs["isotopologues"] = np.array(segment.isotopologues, dtype=np.int32)
+    # The checksum turns damage on disk into an error.
+    storage = {"chunks": (min(len(lines), 4096),), "fletcher32": True} if len(lines) else {}
+    for name in FIELDS:
+        group.create_dataset(name, data=getattr(lines, name), **storage)
+
+
+@contextlib.contextmanager
+def _groups(path: Path) -> Iterator[list[Any]]:
+    """The segments' HDF5 groups; none if there is no catalogue."""
+    try:
+        present = path.exists()
+    except PermissionError:  # a home that cannot even be entered
+        present = False
+    if not present:
+        yield []
+        return
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: has format version {version}, and this lblrt reads up to {FORMAT_VERSION}; upgrade lblrt"
+                )
+            yield [file[name] for name in file]
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path}: cannot be used as a line catalogue ({error}); if it is damaged, delete it and import again"
+        ) from None
+
+
+@contextlib.contextmanager
+def _one_writer(path: Path) -> Iterator[None]:
+    """Make writers take turns. SQLite's lock works on every system, between threads too, and ends with its holder."""
+    import sqlite3
+
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with contextlib.closing(sqlite3.connect(path.with_suffix(".lock"), timeout=0.2)) as lock:
+            for tries_left in reversed(range(_LOCK_SECONDS * 5)):  # short waits, so that Ctrl-C gets through
+                try:
+                    lock.execute("BEGIN EXCLUSIVE")
+                    break
+                except sqlite3.OperationalError as error:
+                    if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not tries_left:
+                        raise
+            yield
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(
+            f"{path}: cannot be written ({error}); set LBLRT_HOME to a folder that you can write to"
+        ) from None
