@@ -23,7 +23,7 @@ from lblrt_base.model import Array, Model, Vector
 from spectroscopy import Air
 
 _BOLTZMANN = 1.380649e-23  # J/K
-_CM_PER_KM = 1e5
+CM_PER_KM = 1e5
 
 
 def number_density(pressure_hpa: ArrayLike, temperature_k: ArrayLike) -> Array:
@@ -92,7 +92,7 @@ class Layers(Model):
             raise InputError(f"a height of {self.top_km[-1]:g} km: is it in metres? Give km, or name the unit")
         if not self.pressure_hpa[-1] < self.pressure_hpa[0] > 20_000:
             return
-        ideal = number_density(self.pressure_hpa, self.temperature_k) * (self.top_km - self.bottom_km) * _CM_PER_KM
+        ideal = number_density(self.pressure_hpa, self.temperature_k) * (self.top_km - self.bottom_km) * CM_PER_KM
         if (abs(ideal / self.air_column - 100) < 30).all():
             raise InputError(
                 f"{self.pressure_hpa[0]:g} hPa is 100 times what the air column implies: is it in Pa? "
@@ -139,7 +139,7 @@ class GasCell(Model):
         air_column = number_density(self.pressure_hpa, self.temperature_k) * self.length_cm
         return Layers(
             bottom_km=0,
-            top_km=self.length_cm / _CM_PER_KM,
+            top_km=self.length_cm / CM_PER_KM,
             pressure_hpa=self.pressure_hpa,
             temperature_k=self.temperature_k,
             bottom_temperature_k=self.temperature_k,

@@ -1,0 +1,1 @@
+"""The lblrt command: run files, progress and plots. No physics."""

@@ -1,6 +1,6 @@
 """Checks that levels and layers share. Each names the slip that it suspects."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,3 +85,9 @@ def scale_amounts(gas: str, amounts: Array, factor: ArrayLike) -> tuple[Array, s
     if factors.shape not in ((1,), amounts.shape):
         raise InputError(f"{factors.size} factors for {gas}; give one, or {amounts.size}")
     return amounts * factors, f"{gas} x {factors[0]:g}" if factors.size == 1 else f"{gas} scaled by height"
+
+
+def refuse_gaps(where: Callable[[int], str], quantities: Mapping[str, Array], remedy: str) -> None:
+    for name, values in quantities.items():
+        if (gaps := np.isnan(values)).any():
+            raise InputError(f"{where(int(gaps.argmax()))}: {name} is missing; {remedy}")

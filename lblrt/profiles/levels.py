@@ -1,0 +1,180 @@
+"""From a profile's columns to an atmosphere on levels."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from lblrt.atmosphere import Atmosphere, log_linear
+from lblrt.layers import number_density
+from lblrt.profiles.amounts import Amounts, humidity_form, moist_air_mass
+from lblrt.profiles.checks import check_state, refuse_gaps
+from lblrt.profiles.columns import Profile
+from lblrt.profiles.standard import standard_atmosphere
+from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.model import Array
+
+_GRAVITY = 9.80665  # m/s²
+_GAS_CONSTANT = 8.314462618  # J/(mol K)
+_EARTH_RADIUS_KM = 6356.766  # that of the US Standard Atmosphere 1976, for geopotential height
+_GAP_REMEDY = "fill it in, or use the option skip_missing"
+
+
+def to_atmosphere(
+    profile: Profile, *, gases: Sequence[str] | None, fill: str | None, surface_km: float | None, skip_missing: bool
+) -> Atmosphere:
+    """H2O is read even if it is not among ``gases``, because heights and dry-air amounts depend on it."""
+    steps = [profile.source]
+    temperature = profile.values(profile.require("temperature", "K"), "K")
+    pressure, altitude = _pressure(profile, temperature), _altitude(profile, steps)
+    state = {"pressure": pressure, "temperature": temperature} | ({} if altitude is None else {"altitude": altitude})
+    skip_missing |= profile.sounding
+    if not skip_missing:
+        refuse_gaps(profile.where, state, _GAP_REMEDY)
+    rows = _usable_rows(profile, state)
+    check_state(pressure[rows], temperature[rows])
+    fractions = _fractions(Amounts(profile, pressure, temperature), gases, steps)
+    if not skip_missing:
+        refuse_gaps(profile.where, fractions, _GAP_REMEDY)
+    fractions = _drop_empty(profile, fractions, rows)
+    if fill is None:
+        rows = _rows_with_gases(profile, fractions, rows)
+    if rows.size < pressure.size:
+        steps.append(f"{pressure.size - rows.size} incomplete or repeated level(s) dropped")
+    pressure, temperature = pressure[rows], temperature[rows]
+    fractions = {gas: _close_gaps(gas, values[rows], pressure, fill, steps) for gas, values in fractions.items()}
+    thickness = _thickness_km(pressure, temperature, fractions.get("H2O", 0.0))
+    if altitude is None:
+        altitude = _geometric(_geopotential(surface_km or 0) + np.append(0, np.cumsum(thickness)))
+        steps.append(f"hydrostatic heights from {surface_km or 0:g} km")
+    elif surface_km is not None:
+        raise InputError("has altitudes of its own; leave out surface_km")
+    elif (altitude := altitude[rows])[-1] - altitude[0] > 200 * thickness.sum() > 0 and _lacks_height_unit(profile):
+        raise InputError(
+            f"altitudes reach {altitude[-1]:g}, far above the pressures: are they in metres? Name the unit"
+        )
+    return Atmosphere(
+        altitude_km=altitude, pressure_hpa=pressure, temperature_k=temperature, gases=fractions, source="; ".join(steps)
+    )
+
+
+def _pressure(profile: Profile, temperature_k: Array) -> Array:
+    density = None if profile.find("pressure") else profile.find("air")
+    if density and density.unit:
+        return profile.values(density, "cm-3") / number_density(1.0, temperature_k)
+    return profile.values(profile.require("pressure", "hPa"), "hPa")
+
+
+def _altitude(profile: Profile, steps: list[str]) -> Array | None:
+    if column := profile.find("altitude"):
+        if (column.unit or "").casefold() != "gpm":
+            return profile.values(column, "km")
+        height = profile.values(column, "km")
+    elif column := profile.find("geopotential height"):
+        height = profile.values(column, "km")
+    elif column := profile.find("geopotential"):
+        height = profile.values(column, "m2 s-2") / _GRAVITY / 1000
+    else:
+        return None
+    steps.append("geopotential height made geometric")
+    # Metres taken for km would pass the formula's pole; left as they are, they are refused by name.
+    return height if (height > 2000).any() else _geometric(height)
+
+
+def _lacks_height_unit(profile: Profile) -> bool:
+    column = profile.find("altitude") or profile.find("geopotential height")
+    return column is not None and column.unit is None
+
+
+def _geometric(geopotential_km: Array) -> Array:
+    return geopotential_km / (1 - geopotential_km / _EARTH_RADIUS_KM)
+
+
+def _geopotential(altitude_km: float) -> float:
+    return altitude_km / (1 + altitude_km / _EARTH_RADIUS_KM)
+
+
+def _thickness_km(pressure_hpa: Array, temperature_k: Array, water: Array | float) -> Array:
+    """The hypsometric equation, for a virtual temperature that is linear in height."""
+    scale_height = _GAS_CONSTANT * temperature_k / (moist_air_mass(np.clip(water, 0, 1)) * _GRAVITY)
+    growth = np.diff(np.log(scale_height))
+    log_mean = scale_height[:-1] * np.divide(np.expm1(growth), growth, out=np.ones_like(growth), where=growth != 0)
+    return -log_mean * np.diff(np.log(pressure_hpa))
+
+
+def _usable_rows(profile: Profile, state: dict[str, Array]) -> Array:
+    """The complete levels, bottom first."""
+    rows = np.flatnonzero(~np.isnan(list(state.values())).any(axis=0))
+    if rows.size < 2:
+        raise InputError(f"has {rows.size} complete level(s), and an atmosphere needs at least two")
+    falling = state["pressure"]
+    rising = state.get("altitude", -falling)
+    if rising[rows[0]] > rising[rows[-1]]:
+        rows = rows[::-1]
+    if profile.sounding:
+        # A balloon can stall or sink a little, and rounding repeats pressures. A second launch is far more than that.
+        lowest, highest = np.minimum.accumulate(falling[rows]), np.maximum.accumulate(rising[rows])
+        new = np.append(True, (falling[rows[1:]] < lowest[:-1]) & (rising[rows[1:]] > highest[:-1]))
+        rows = rows[new | (falling[rows] > 1.05 * lowest)]
+    if (wrong := (np.diff(rising[rows]) <= 0) | (np.diff(falling[rows]) > 0)).any():
+        raise InputError(
+            f"{profile.where(int(rows[wrong.argmax() + 1]))}: this level is repeated or out of order; "
+            "give one profile, in which pressure falls as altitude rises"
+        )
+    return rows
+
+
+def _fractions(amounts: Amounts, wanted: Sequence[str] | None, steps: list[str]) -> dict[str, Array]:
+    columns = amounts.profile.gases(None if wanted is None else [*wanted, "H2O"])
+    fractions = {}
+    if "H2O" in columns:
+        fractions["H2O"] = amounts.of_gas("H2O", columns.pop("H2O"))
+    elif form := humidity_form(amounts.profile):
+        fractions["H2O"] = amounts.of_humidity(form)
+        steps.append(f"H2O from {form}")
+    water = np.nan_to_num(fractions.get("H2O", 0.0))
+    return fractions | {gas: amounts.of_gas(gas, column, water) for gas, column in columns.items()}
+
+
+def _drop_empty(profile: Profile, fractions: dict[str, Array], rows: Array) -> dict[str, Array]:
+    empty = [gas for gas, values in fractions.items() if np.isfinite(values[rows]).sum() < 2]
+    if empty:
+        warnings.warn(
+            f"{profile.source}: {', '.join(empty)} has no profile and is left out", LblrtWarning, stacklevel=4
+        )
+    return {gas: values for gas, values in fractions.items() if gas not in empty}
+
+
+def _rows_with_gases(profile: Profile, fractions: dict[str, Array], rows: Array) -> Array:
+    for gas, values in fractions.items():
+        known = np.flatnonzero(np.isfinite(values[rows]))
+        if known.size < 2:
+            raise InputError(f"{gas} and the other gases share no levels; complete them with the option fill")
+        if lost := rows.size - (known[-1] + 1 - known[0]):
+            warnings.warn(
+                f"{profile.source}: {lost} level(s) at the top or bottom lack {gas} and are dropped; "
+                "to keep them, name a standard atmosphere with the option fill",
+                LblrtWarning,
+                stacklevel=4,
+            )
+        rows = rows[known[0] : known[-1] + 1]
+    return rows
+
+
+def _close_gaps(gas: str, values: Array, pressure_hpa: Array, fill: str | None, steps: list[str]) -> Array:
+    known = np.flatnonzero(np.isfinite(values))
+    if known.size == values.size:
+        return values
+    if known.size < 2:
+        raise InputError(f"{gas} and the other gases share too few levels; complete them with the option fill")
+    height = -np.log(pressure_hpa)
+    closed = log_linear(height, height[known], values[known])
+    if inner := known[-1] + 1 - known[0] - known.size:
+        steps.append(f"{gas} interpolated at {inner} level(s)")
+    if outer := np.r_[: known[0], known[-1] + 1 : values.size].tolist():
+        origin = "held constant"
+        if fill and gas in (standard := standard_atmosphere(fill)).gases:
+            closed[outer] = log_linear(height[outer], -np.log(standard.pressure_hpa), standard.gases[gas])
+            origin = f"from {fill}"
+        steps.append(f"{gas} {origin} at {len(outer)} level(s)")
+    return closed

@@ -1,0 +1,82 @@
+"""What the user is told on the way. It goes to standard error, and leaves standard output to results."""
+
+import logging
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from lblrt_base.errors import LblrtWarning
+from lblrt_base.progress import Progress
+
+_LOG_INTERVAL_S = 10.0
+
+
+def say(message: str) -> None:
+    """Print plain text. Control characters, which a user's file may hold, never reach the terminal."""
+    print("".join(letter if letter.isprintable() or letter == "\n" else " " for letter in message), file=sys.stderr)
+
+
+class _Say(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show each of our warnings once, without its source line, and the notes of the logger "lblrt"."""
+    logger, handler = logging.getLogger("lblrt"), _Say()
+    level, usual, shown = logger.level, warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, LblrtWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            say(f"Warning: {message}")
+
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", LblrtWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Progress]:
+    """A bar on a terminal; in a log, a line every ten seconds."""
+    if not sys.stderr.isatty():
+        yield _log_progress(label)
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _log_progress(label: str) -> Progress:
+    last = time.monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _LOG_INTERVAL_S and done < total:
+            last = time.monotonic()
+            say(f"{label}: {done / total:.0%}")
+
+    return report

@@ -1,0 +1,1 @@
+"""Figures. Each module draws one kind of result, in the style of ``style``."""
