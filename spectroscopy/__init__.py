@@ -1,12 +1,17 @@
 """What molecules absorb: line lists, partition sums, continua and cross sections; and the Sun's spectrum."""
 
 from spectroscopy.absorber import Absorber, Absorption, Air
+from spectroscopy.catalogue import import_lines, list_catalogue
 from spectroscopy.coverage import Gap, missing_lines
 from spectroscopy.defaults import default_lines
+from spectroscopy.download import fetch_lines
 from spectroscopy.formats.par import read_lines
+from spectroscopy.formats.xsc import read_cross_sections
 from spectroscopy.isotopologues import isotopologue_mass, partition_sum
 from spectroscopy.lines import LineList
 from spectroscopy.molecules import canonical_gas, gas_name, molecule_id
+from spectroscopy.smooth.selection import continua
+from spectroscopy.solar import SolarSpectrum, solar_spectrum
 
 __all__ = [
     "Absorber",
@@ -14,12 +19,19 @@ __all__ = [
     "Air",
     "Gap",
     "LineList",
+    "SolarSpectrum",
     "canonical_gas",
+    "continua",
     "default_lines",
+    "fetch_lines",
     "gas_name",
+    "import_lines",
     "isotopologue_mass",
+    "list_catalogue",
     "missing_lines",
     "molecule_id",
     "partition_sum",
+    "read_cross_sections",
     "read_lines",
+    "solar_spectrum",
 ]

@@ -107,6 +107,12 @@ def add_segments(segments: list[Segment]) -> list[Holding]:
     return [Holding(new.gas, new.start, new.stop, len(new.lines), ", ".join(new.lines.sources)) for new in segments]
 
 
+def check_writable() -> None:
+    """Fail now, and not after a long download."""
+    with _one_writer(catalogue_path()), _groups(catalogue_path()):
+        pass
+
+
 def _touch(first: Span, second: Span) -> bool:
     return first[0] - _EDITION_SHIFT <= second[1] and second[0] <= first[1] + _EDITION_SHIFT
 

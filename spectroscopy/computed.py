@@ -53,19 +53,21 @@ def _honl_london(j: Array, change: int, ell: int, ell_change: int) -> Array:
     return factors[change + 1]
 
 
-def band_lines(lower: Level, upper: Level, strength: float, herman_wallis: float, *, symmetric: bool) -> Array:
+def band_lines(lower: Level, upper: Level, strength: float, herman_wallis: float, e_remainder: int | None) -> Array:
     """Rows: wavenumber, intensity at 296 K, E″ and |m|. ``strength`` is the band's, before the Herman-Wallis factor.
 
-    A ``symmetric`` molecule (two equal spinless ends) has only even J in its e levels and odd J in its f levels.
+    A symmetric molecule has only every other level: the lower e levels have J % 2 == ``e_remainder``, f the rest.
     """
     branches = []
     for parity in (0, 1) if lower.ell else (0,):
-        allowed = (lower.ell <= _J) & ((parity == _J % 2) | (not symmetric))
+        allowed = _J[lower.ell :]
+        if e_remainder is not None:
+            allowed = allowed[(allowed + parity) % 2 == e_remainder]
         for change in (-1, 0, 1):
             upper_parity = parity if change else 1 - parity
             if upper_parity and not upper.ell:
                 continue
-            j = _J[allowed & (_J + change >= upper.ell)]
+            j = allowed[allowed + change >= upper.ell]
             energy = lower.term(j, parity)
             wavenumber = upper.term(j + change, upper_parity) - energy
             share = _honl_london(j, change, lower.ell, upper.ell - lower.ell) * np.exp(-C2 * energy / REFERENCE_K)
@@ -81,9 +83,10 @@ def computed_lines(gas: str) -> LineList:
     bands = []
     for isotopologue in table["isotopologues"]:
         levels = {name: Level(*constants) for name, constants in isotopologue["levels"].items()}
-        symmetric = isotopologue.get("symmetric", False)
         for lower, upper, strength, herman_wallis in isotopologue["bands"]:
-            band = band_lines(levels[lower], levels[upper], strength, herman_wallis, symmetric=symmetric)
+            # CO2's levels are named v1 v2 l v3 r, and are ungerade where v2 + v3 is odd.
+            e_remainder = (int(lower[1]) + int(lower[3])) % 2 if isotopologue.get("symmetric") else None
+            band = band_lines(levels[lower], levels[upper], strength, herman_wallis, e_remainder)
             bands.append(np.vstack([band, np.full(band.shape[1], isotopologue["number"])]))
     lines = np.concatenate(bands, axis=1)
     wavenumber, intensity, energy, m, numbers = lines[:, lines[1] >= _WEAKEST[gas]]

@@ -26,11 +26,15 @@ def _table() -> dict[tuple[int, int], _Isotopologue]:
         return {(molecule, number): _Isotopologue(mass, table) for (molecule, number), mass, table in rows}
 
 
+def isotopologues_of(molecule: int) -> tuple[int, ...]:
+    return tuple(number for known, number in _table() if known == molecule)
+
+
 def _look_up(molecule: int, isotopologue: int) -> _Isotopologue:
     try:
         return _table()[molecule, isotopologue]
     except KeyError:
-        most = sum(known == molecule for known, _ in _table())
+        most = len(isotopologues_of(molecule))
         raise InputError(f"{gas_name(molecule)} has no isotopologue {isotopologue}; HITRAN has 1 to {most}") from None
 
 

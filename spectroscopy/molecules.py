@@ -1,6 +1,8 @@
 """Gas names and HITRAN's molecule numbers."""
 
 import functools
+import re
+from collections import Counter
 
 from lblrt_base.errors import InputError, unknown_name
 
@@ -75,11 +77,29 @@ def _by_spelling() -> dict[str, str]:
 
 
 def canonical_gas(name: str) -> str:
-    """The one spelling of a gas: "co" is "CO", and "CFC-11" is "CCl3F"."""
-    try:
-        return _by_spelling()[_fold(str(name))]
-    except KeyError:
-        raise InputError(unknown_name("gas", str(name), (*LINE_GASES, *_OTHER_GASES))) from None
+    """The one spelling of a gas: "co" is "CO", and "CFC-11" is "CCl3F".
+
+    HITRAN has cross sections of hundreds of further organic compounds; their formulas stand as they are written.
+    """
+    text = str(name).strip()
+    if gas := _by_spelling().get(_fold(text)):
+        return gas
+    if _is_organic_formula(text):
+        return text
+    raise InputError(unknown_name("gas", text, (*LINE_GASES, *_OTHER_GASES)))
+
+
+def _is_organic_formula(text: str) -> bool:
+    """Whether the atoms can make a closed-shell carbon compound, which a slip of the keys seldom does."""
+    element = r"(Cl|Br|[CHNOFIS])([1-9]\d?)?"
+    if not re.fullmatch(f"(?:{element}){{1,30}}", text):
+        return False
+    atoms: Counter[str] = Counter()
+    for symbol, count in re.findall(element, text):
+        atoms[symbol] += int(count or 1)
+    single_bonded = sum(atoms[symbol] for symbol in ("H", "F", "Cl", "Br", "I"))
+    unsaturation = 2 * atoms["C"] + 2 + atoms["N"] - single_bonded
+    return atoms["C"] > 0 and single_bonded >= 3 and unsaturation >= 0 and unsaturation % 2 == 0
 
 
 def molecule_id(gas: str) -> int:

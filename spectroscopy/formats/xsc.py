@@ -1,0 +1,105 @@
+"""HITRAN's cross-section files (``.xsc``): a header record, then values ten to a line, for each spectrum."""
+
+import functools
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike
+from lblrt_base.model import Array
+from spectroscopy.absorber import Absorber
+from spectroscopy.constants import HPA_PER_TORR
+from spectroscopy.formats.fortran import Records, parse_number, parse_numbers, read_ascii
+from spectroscopy.formats.paths import FileState, file_state, list_files
+from spectroscopy.molecules import canonical_gas
+from spectroscopy.smooth.measured import SPECTRA, MeasuredAbsorber, Measurement
+
+_WIDTH, _PER_LINE = 10, 10
+_HEADER = {"first wavenumber": 30, "last wavenumber": 40, "count": 47, "temperature": 54, "pressure": 60}
+
+
+def read_cross_sections(paths: PathLike | Absorber | Iterable[PathLike | Absorber]) -> list[Absorber]:
+    """One absorber for each gas in HITRAN ``.xsc`` files, or in a folder of them. Absorbers pass through."""
+    items = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    files = list_files([item for item in items if not isinstance(item, Absorber)], (".xsc",))
+    return [*_absorbers(tuple(map(file_state, files))), *(item for item in items if isinstance(item, Absorber))]
+
+
+@functools.lru_cache(maxsize=4)
+def _absorbers(files: tuple[FileState, ...]) -> tuple[MeasuredAbsorber, ...]:
+    spectra: dict[str, list[Measurement]] = {}
+    sources: dict[str, dict[str, None]] = {}
+    for path, _ in files:
+        for gas, measurement in _read(path):
+            spectra.setdefault(gas, []).append(measurement)
+            sources.setdefault(gas, {})[path.name] = None
+            SPECTRA.check(len(spectra[gas]), str(path))
+    return tuple(MeasuredAbsorber((gas,), spectra[gas], ", ".join(sources[gas])) for gas in spectra)
+
+
+def header_numbers(text: str, ends: dict[str, int], where: str) -> list[float]:
+    """The numbers that follow the 20-character name in a header; ``ends`` gives each field's last column."""
+    if len(text) < max(ends.values()):
+        raise InputError(f"{where}: expected a header with a name, {', '.join(ends)}; check the counts and the format")
+    starts = [20, *ends.values()]
+    return [
+        parse_number(text[start:end], f"{where}, header field {name}")
+        for start, (name, end) in zip(starts, ends.items(), strict=False)
+    ]
+
+
+def point_count(count: float, room: int, where: str) -> int:
+    if not (count.is_integer() and count >= 2):
+        raise InputError(f"{where}: the count of points must be a whole number from 2, not {count:g}")
+    if count > room:
+        raise InputError(f"{where}: the header promises {count:,.0f} points, and the file is cut short of them")
+    return int(count)
+
+
+def _read(path: Path) -> Iterator[tuple[str, Measurement]]:
+    records, row = Records(read_ascii(path), path), 0
+    if not len(records):
+        raise InputError(f"{path}: holds no cross sections; check that it is the right file")
+    while row < len(records):
+        text, where = records.text(row), records.where(row)
+        first, last, count, kelvin, torr = header_numbers(text, _HEADER, where)
+        points = point_count(count, (len(records) - row - 1) * _PER_LINE, where)
+        rows = slice(row + 1, row + 1 - (-points // _PER_LINE))
+        spectrum = Measurement(
+            np.linspace(first, last, points), _values(records, rows, points), kelvin, torr * HPA_PER_TORR
+        )
+        yield _gas(text, where), spectrum.checked(where, pair=False)
+        row = rows.stop
+
+
+def _gas(header: str, where: str) -> str:
+    formula, common_name = header[:20].strip(), header[75:90].strip()
+    for name in (common_name, formula, re.sub(r"[-=()]", "", formula)):
+        try:
+            return canonical_gas(name)
+        except InputError as error:
+            problem = error
+    raise InputError(f"{where}: {problem}")
+
+
+def _values(records: Records, rows: slice, points: int) -> Array:
+    characters = records.characters(rows, 0, _WIDTH * _PER_LINE).reshape(-1, _WIDTH)
+    expected = np.minimum(points * _WIDTH - np.arange(rows.stop - rows.start) * _WIDTH * _PER_LINE, _WIDTH * _PER_LINE)
+    lengths = records.lengths[rows]
+    wrong = lengths != expected
+    # Some files fill the last line up with zeros.
+    if lengths[-1] <= _WIDTH * _PER_LINE and lengths[-1] > expected[-1]:
+        wrong[-1] = bool(characters[points:].tobytes().translate(None, b" 0.eE+-"))
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{records.where(rows.start + row)}: expected {expected[row] // _WIDTH} values of {_WIDTH} characters "
+            f"each, found {lengths[row]} characters; check the count in the header, and that the file is whole"
+        )
+    return parse_numbers(
+        np.ascontiguousarray(characters[:points].T),
+        lambda point: f"{records.where(rows.start + point // _PER_LINE)}, value {point % _PER_LINE + 1}",
+    )

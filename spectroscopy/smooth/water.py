@@ -1,0 +1,76 @@
+"""The MT_CKD water vapour continuum (Mlawer et al. 2012; in the variables of its version 4)."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+from spectroscopy.absorber import Absorption, Air
+from spectroscopy.constants import REFERENCE_K
+from spectroscopy.coverage import uncovered, would_matter
+from spectroscopy.smooth.curves import Curves, around, refine, stimulated
+from spectroscopy.smooth.mixture import fraction
+
+OFFICIAL_FILE = "absco-ref_wv-mt-ckd.nc"
+VARIABLES = ("wavenumbers", "self_absco_ref", "for_absco_ref", "self_texp")
+
+
+class WaterContinuum:
+    """τ = N(H2O) · ρ/ρ₀ · ν tanh(c₂ν/2T) · [x C_self (T₀/T)ⁿ + (1 − x) C_foreign], with x the fraction of water."""
+
+    name = "H2O continuum"
+    gases = ("H2O",)
+
+    def __init__(
+        self, table: Array, source: str, reference_hpa: float = 1013.0, reference_k: float = REFERENCE_K
+    ) -> None:
+        """``table`` has the four VARIABLES as its rows."""
+        self.source, self._reference_hpa, self._reference_k = source, reference_hpa, reference_k
+        knots, coefficients, exponent = table[0], table[1:3], table[3:]
+        if not (np.isfinite(table).all() and reference_hpa > 0 and reference_k > 0):
+            raise InputError(f"{source}: holds a missing or impossible value")
+        if knots.size < 2 or (np.diff(knots) <= 0).any() or knots[-2] < 0:
+            raise InputError(f"{source}: needs two or more wavenumbers in ascending order")
+        if not ((coefficients > 0) & (coefficients < 1e-17)).all() or abs(exponent).max() > 50:
+            raise InputError(f"{source}: coefficients must be above zero, and in MT_CKD's cm2/molecule per cm-1")
+        # Logarithms keep the cubics positive where the table falls steeply.
+        self._curves = Curves(knots, np.vstack([np.log(coefficients), exponent]))
+        water = {"H2O": np.array([1, 1, 1e-9])}
+        extremes = Air(np.ones(3), np.array([150.0, 400.0, 296.0]), np.ones(3), water)
+        self._nodes = refine(knots[knots >= 0], lambda wavenumber: self.absorb(extremes, wavenumber).optical_depth)
+
+    def nodes(self, start: float, stop: float) -> Array:
+        return around(self._nodes, start, stop)
+
+    def absorb(
+        self, air: Air, wavenumber: Array, *, temperature: bool = False, gases: Collection[str] = ()
+    ) -> Absorption:
+        log_self, log_foreign, exponent = self._curves(wavenumber)
+        x, cooling = fraction(air, "H2O").value, self._reference_k / air.temperature_k
+        amount = air.air_column * x * air.pressure_hpa / self._reference_hpa * cooling
+        spectral = wavenumber * self._curves.inside(wavenumber)
+        emission, emission_per_kelvin = stimulated(wavenumber, air.temperature_k, temperature)
+        own = np.exp(np.outer(np.log(cooling), exponent))
+        own *= np.outer(amount * x, np.exp(log_self) * spectral)
+        own *= emission
+        foreign = np.outer(amount, np.exp(log_foreign) * spectral)
+        foreign *= emission
+        depth = own + foreign * (1 - x)[:, None]
+        per_kelvin = None
+        if emission_per_kelvin is not None:
+            per_kelvin = depth * emission_per_kelvin - (depth + own * exponent) / air.temperature_k[:, None]
+        per_ln = {"H2O": depth + own - foreign * x[:, None]} if "H2O" in gases else {}
+        return Absorption(depth, per_kelvin, per_ln)
+
+    def caveats(self, air: Air, start: float, stop: float) -> list[str]:
+        # The column that would absorb as much at the ground.
+        column = float(air.air_column * fraction(air, "H2O").value @ air.pressure_hpa) / self._reference_hpa
+        first, last = self._nodes[[0, -1]]
+        if not any(would_matter(self.name, column, *gap) for gap in uncovered([(first, last)], start, stop)):
+            return []
+        return [
+            f"the H2O continuum is left out beyond {first:g}-{last:g} cm-1; get {OFFICIAL_FILE} from "
+            f'github.com/AER-RC/MT_CKD_H2O and give continuum=["{OFFICIAL_FILE}", "N2"], or put it in the folder '
+            "that `lblrt lines list` names"
+        ]
