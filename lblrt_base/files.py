@@ -55,7 +55,8 @@ def _opened(path: PathLike) -> Iterator[io.BufferedIOBase]:
 
 
 def _read_within(stream: io.BufferedIOBase, limit: Limit, path: PathLike) -> bytes:
-    chunks, size = [], 0
+    chunks: list[bytes] = []
+    size = 0
     while chunk := stream.read(_CHUNK_BYTES):
         size += len(chunk)
         if size > min(limit.most, 16 * _CHUNK_BYTES) and stream.seekable():

@@ -16,8 +16,8 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE = 200
 _LONGEST_LINE = 1_000_000
 # A spreadsheet's error value starts like a comment, but its row is data.
-_COMMENT = re.compile(r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|##+[,;\t])|!|%|//)+")
-_NOTHING = re.compile(r'[\s,;|"]*|```\w*|"?sep=."?|[-=_+|:\s]*[-=_]{4}[-=_+|:\s]*', re.IGNORECASE)
+_COMMENT = re.compile(r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|#{2,20}[,;\t])|!|%|//)+")
+_NOTHING = re.compile(r'[\s,;|"]*|```\w*|"?sep=."?', re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
@@ -51,7 +51,7 @@ def find_layout(text: str, source: str) -> Layout:
     if start >= len(rows):
         raise InputError(f"{source}: has no rows of data")
     preamble = [line for line in lines[: numbers[start] - 1] if not _is_nothing(line)]
-    width = len(names) or Counter(map(len, rows[start:])).most_common(1)[0][0]
+    width = len(names) or _usual_width(rows[start:])
     commented = [] if names else _commented_header(preamble, separator, width)
     layout = Layout(names or commented, rows[start:], numbers[start:], preamble, bool(commented))
     _check_rows(layout, width, source)
@@ -59,7 +59,14 @@ def find_layout(text: str, source: str) -> Layout:
 
 
 def _is_nothing(line: str) -> bool:
-    return len(line) < 2000 and bool(_NOTHING.fullmatch(line))
+    """Blank, bare separators, a code fence, Excel's separator hint, or a rule."""
+    is_rule = not line.strip("-=_+|: \t") and any(stroke * 3 in line for stroke in "-=_")
+    return is_rule or bool(_NOTHING.fullmatch(line))
+
+
+def _usual_width(rows: list[Row]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width))
 
 
 def _count_words(lines: list[str]) -> int:
@@ -84,7 +91,7 @@ def _split(lines: list[str], separator: str, numbers: list[int], source: str) ->
     """A row for each line. Lines that continue a quoted cell are joined to it and taken out of the lists."""
     rows: list[Row] = []
     kept, index = [], 0
-    opens = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*+$')
+    opens = re.compile(rf'(?:^|{re.escape(separator)}) {{0,20}}"(?:[^"]|"")*+$')
     while index < len(lines):
         line, last = lines[index], index
         if line.count('"') % 2 and opens.search(line):
@@ -108,11 +115,12 @@ def _separator(lines: list[str]) -> str:
 
     def merit(separator: str) -> float:
         rows = [_cells(line, separator) for line in sample]
-        width, count = Counter(map(len, rows)).most_common(1)[0]
+        width = _usual_width(rows)
         cells = [cell for row in rows for cell in row if cell]
         if width == 1:
             return 0.0 if separator != "\t" else 1e-9
-        return count / len(rows) * (0.01 + sum(map(is_number, cells)) / max(len(cells), 1))
+        even = sum(len(row) == width for row in rows) / len(rows)
+        return even * (0.01 + sum(map(is_number, cells)) / max(len(cells), 1))
 
     return max(_SEPARATORS, key=merit)
 
@@ -120,7 +128,7 @@ def _separator(lines: list[str]) -> str:
 def _header(rows: list[Row], lines: list[str], separator: str) -> tuple[Row, int]:
     """The names, and the index of the first data row. A row with a bad value stays among the data, to be refused."""
     body = rows[len(rows) // 2 :][:_SAMPLE]
-    width = Counter(map(len, body)).most_common(1)[0][0]
+    width = _usual_width(body)
     numeric = [column for column in range(width) if _mostly_numbers(row[column] for row in body if column < len(row))]
     if not numeric:
         first = next(index for index, row in enumerate(rows) if len(row) == width)
@@ -173,6 +181,8 @@ def _names_all(row: Row, numeric: list[int], width: int, separator: str) -> bool
 
 def _words(line: str, width: int) -> Row:
     """A header's names where spaces both separate them and stand within them."""
+    if len(line) > 10_000:  # too long for the searches below
+        return _cells(line, " ")
     readings = (
         lambda: _cells(line, " "),
         lambda: re.split(r"\s{2,}|\t", line),
@@ -186,7 +196,11 @@ def _words(line: str, width: int) -> Row:
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     units = sum(cell == "-" or cell[0] in "[(" or parse_unit(cell) is not None for cell in cells)
-    return 2 * units >= len(cells) > 0 and not any(is_number(cell) and cell != "1" for cell in cells)
+    numbers = set(filter(is_number, cells))
+    # "1" is a unit too, but only beside a real one: alone it is data.
+    if numbers and (numbers != {"1"} or all(cell == "1" or is_missing(cell) for cell in cells)):
+        return False
+    return 2 * units >= len(cells) > 0
 
 
 def _with_units(names: Row, units: Row, separator: str) -> Row:

@@ -27,4 +27,6 @@ TABLE_BYTES = Limit(200_000_000, "bytes (decompressed) in a text table", "split 
 RUN_FILE_BYTES = Limit(10_000_000, "bytes in a TOML file", "keep long profiles in files of their own")
 TABLE_ROWS = Limit(3_000_000, "lines in a text table", "split the file, or use netCDF")
 TABLE_CELLS = Limit(15_000_000, "cells in a text table", "split the file, or use netCDF")
+PROFILE_COLUMNS = Limit(1_000, "columns in a profile", "give one profile, with a row for each level")
+PROFILE_LINES = Limit(200_000, "lines in a profile's file", "thin it, or cut one profile out of the file")
 PROFILE_BYTES = Limit(50_000_000, "bytes (decompressed) in a profile", "thin it, or cut one profile out of the file")

@@ -1,7 +1,6 @@
 """netCDF in and out, without the netCDF4 package."""
 
 import io
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lblrt_base.errors import InputError, LblrtError
@@ -36,15 +35,13 @@ def read_netcdf(path: PathLike, limit: Limit = FILE_BYTES) -> "xr.Dataset":
         raise InputError(f"{path}: is netCDF in the CDF-5 layout; convert it with `nccopy -k nc4`")
     if magic not in (_HDF5, *_CLASSIC):
         raise InputError(f"{path}: is not a netCDF file; check the name")
-    with Path(path).open("rb") as file:
-        compressed = file.read(4) != magic
-    source = io.BytesIO(read_bytes(path, limit)) if compressed else Path(path)
+    content = read_bytes(path, limit)
     try:
-        engine = "h5netcdf" if magic == _HDF5 else "scipy"
-        options = {"phony_dims": "sort"} if magic == _HDF5 else {}
-        with xr.open_dataset(source, engine=engine, decode_timedelta=False, **options) as dataset:  # type: ignore[arg-type]
-            limit.check(dataset.nbytes, str(path))
-            dataset.load()
+        if magic == _HDF5:
+            limit.check(_declared_bytes(content), str(path))
+            dataset = xr.load_dataset(io.BytesIO(content), engine="h5netcdf", phony_dims="sort", decode_timedelta=False)
+        else:
+            dataset = xr.load_dataset(io.BytesIO(content), engine="scipy", decode_timedelta=False)
     except LblrtError:
         raise
     except Exception as error:  # the libraries raise almost every type for a damaged file
@@ -55,3 +52,13 @@ def read_netcdf(path: PathLike, limit: Limit = FILE_BYTES) -> "xr.Dataset":
             f"{path}: has format version {version}, and this lblrt reads up to {FORMAT_VERSION}; upgrade lblrt"
         )
     return dataset
+
+
+def _declared_bytes(content: bytes) -> int:
+    """HDF5 compresses, so a small file can declare arrays that would exhaust memory."""
+    import h5py
+
+    with h5py.File(io.BytesIO(content)) as file:
+        arrays = [item for item in file.values() if isinstance(item, h5py.Dataset)]
+        # netCDF-4 stores a bare dimension as an array that is never read.
+        return sum(array.nbytes for array in arrays if "not a netCDF" not in str(array.attrs.get("NAME")))

@@ -41,7 +41,6 @@ class Table:
         self.preamble = tuple(layout.preamble)
         """The lines above the data: titles, comments and the header."""
         self.width = len(layout.rows[0])
-        self._split_names = [split_unit(name) for name in self.names]
 
     def __len__(self) -> int:
         return len(self._layout.rows)
@@ -83,6 +82,10 @@ class Table:
     def _unit(self, column: int) -> str | None:
         stem, unit = self._split_names[column] if self.names else ("", None)
         return "cm-1" if name_key(stem).startswith("wavenumber") and name_key(unit or "") == "cm" else unit
+
+    @functools.cached_property
+    def _split_names(self) -> list[tuple[str, str | None]]:
+        return [split_unit(name) for name in self.names]
 
     @functools.cached_property
     def _decimal_mark(self) -> str | None:

@@ -55,6 +55,7 @@ _SPELLINGS = (
     (r"[\^{}$]|\*\*", ""),
     (r"[−–]", "-"),
     (r"μ", "u"),
+    (r"^h pa$", "hpa"),
     (r"[°º]", "deg"),
     (r"^deg(?:rees?)?[ _]*(?=[ckf])", "deg"),
     (r"^(deg(?:rees?)?)[ _](?:north|east|n|e)$", r"\1"),
@@ -130,7 +131,16 @@ def split_unit(header: str) -> tuple[str, str | None]:
         return header, None
     if match := re.fullmatch(r"(.+?)\[(.*)\]", header) or re.fullmatch(r"([^(/]+)\((.*)\)", header):
         unit = match[2].strip()
-        return match[1].strip(" _"), None if unit in ("", "-") else unit
+        name, inner = _split_suffix(match[1].strip(" _"))
+        if unit in ("", "-"):
+            return name, inner
+        if inner and convertible(inner, unit):  # named twice, as in "altitude_km [km]"
+            return name, unit if parse_unit(inner) == parse_unit(unit) else f"{inner} or {unit}"
+        return match[1].strip(" _"), unit
+    return _split_suffix(header)
+
+
+def _split_suffix(header: str) -> tuple[str, str | None]:
     for gap in re.finditer(r"(?<=.)(?:,? in |[\s_/,]+)", header):
         unit = header[gap.end() :]
         if (not unit[:1].isdigit() and parse_unit(unit)) or unit == "1/cm":

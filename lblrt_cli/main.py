@@ -1,26 +1,19 @@
 """The entry point: finds the commands, and turns failures into one clear message."""
 
-import importlib
-import pkgutil
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from types import ModuleType
 from typing import Annotated, NoReturn
 
 import typer
 
 from lblrt_base.errors import LblrtError
-from lblrt_cli import commands, console
+from lblrt_cli import console
+from lblrt_cli.commands import command_modules
 
 _INTERRUPTED = 130  # the shells' 128 + SIGINT
-
-
-def command_modules() -> list[ModuleType]:
-    names = sorted(module.name for module in pkgutil.iter_modules(commands.__path__) if module.name[0] != "_")
-    return [importlib.import_module(f"{commands.__name__}.{name}") for name in names]
 
 
 def build_app() -> typer.Typer:

@@ -87,6 +87,9 @@ class AtmosphereChoice(Model):
         return air
 
 
+_TABLE_FORMS: tuple[type[Model], ...] = (AtmosphereChoice, GasCell, Atmosphere, Layers)
+
+
 def _resolve(value: Any, info: ValidationInfo) -> Atmosphere | Layers:
     if isinstance(value, Atmosphere | Layers):
         return value
@@ -99,7 +102,7 @@ def _resolve(value: Any, info: ValidationInfo) -> Atmosphere | Layers:
     if not isinstance(value, Mapping):
         raise InputError("expected an Atmosphere, Layers, a standard atmosphere's name, a file name or a table")
     # The form that knows most of the keys, so that a misspelt key is reported against the form that was meant.
-    form = max((AtmosphereChoice, Atmosphere, GasCell, Layers), key=lambda form: len(form.model_fields.keys() & value))
+    form = max(_TABLE_FORMS, key=lambda form: len(form.model_fields.keys() & value))
     chosen = form.model_validate(value, context=info.context)
     if isinstance(chosen, AtmosphereChoice):
         return chosen.build()

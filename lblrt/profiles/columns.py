@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
-from lblrt_base.limits import LAYERS
+from lblrt_base.limits import LAYERS, PROFILE_COLUMNS
 from lblrt_base.model import Array
 from lblrt_base.tables import Table, name_key
 from lblrt_base.units import convert, convertible, split_unit
@@ -93,9 +93,13 @@ class Profile:
     typed: bool = False
     """People choose the names, so an unknown gas is a slip and not one that we lack."""
 
+    def __post_init__(self) -> None:
+        PROFILE_COLUMNS.check(len(self.columns), self.source)
+
     @classmethod
     def from_table(cls, table: Table, names: Sequence[str] | None = None) -> "Profile":
         LAYERS.check(len(table), table.source)
+        PROFILE_COLUMNS.check(table.width, table.source)
         if names is not None and len(names) != table.width:
             raise InputError(f"{table.source}: has {table.width} columns, and {len(names)} names are given")
         if not (names := names or table.names):
@@ -153,14 +157,17 @@ class Profile:
         values[np.isin(values, _MISSING_MARKS) | (abs(values) > 1e35)] = np.nan
         return convert(values, column.unit or unit, unit, f"{self.source}, {column.name}")
 
+    def unknown(self) -> list[Column]:
+        return [column for column in self.columns if column.name and not (quantity_of(column) or gas_of(column))]
+
     def gases(self, wanted: Iterable[str] | None = None) -> dict[str, Column]:
         """The gases' columns. One that looks like a gas is never passed over in silence, unless some are chosen."""
         chosen = None if wanted is None else set(wanted)
         found: dict[str, Column] = {}
+        for column in self.unknown() if chosen is None else []:
+            self._report_if_gas_like(column)
         for column in self.columns:
             gas = gas_of(column)
-            if gas is None and chosen is None and not quantity_of(column):
-                self._report_if_gas_like(column)
             if gas is None or (chosen is not None and gas not in chosen):
                 continue
             if found.setdefault(gas, column) is not column:

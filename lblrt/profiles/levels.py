@@ -1,5 +1,6 @@
 """From a profile's columns to an atmosphere on levels."""
 
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -13,6 +14,7 @@ from lblrt.profiles.columns import Profile
 from lblrt.profiles.standard import standard_atmosphere
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
+from lblrt_base.units import convertible
 
 _GRAVITY = 9.80665  # m/s²
 _GAS_CONSTANT = 8.314462618  # J/(mol K)
@@ -53,6 +55,8 @@ def to_atmosphere(
         raise InputError(
             f"altitudes reach {altitude[-1]:g}, far above the pressures: are they in metres? Name the unit"
         )
+    if unknown := profile.unknown():
+        steps.append(f"not used: {', '.join(column.name for column in unknown)}")
     return Atmosphere(
         altitude_km=altitude, pressure_hpa=pressure, temperature_k=temperature, gases=fractions, source="; ".join(steps)
     )
@@ -75,6 +79,10 @@ def _altitude(profile: Profile, steps: list[str]) -> Array | None:
     elif column := profile.find("geopotential"):
         height = profile.values(column, "m2 s-2") / _GRAVITY / 1000
     else:
+        for other in profile.unknown():
+            if convertible(other.unit or "", "km") or re.search("alt|height|elev", other.name, re.IGNORECASE):
+                message = f'{profile.source}: heights are computed; if {other.name!r} holds them, call it "altitude"'
+                warnings.warn(message, LblrtWarning, stacklevel=5)
         return None
     steps.append("geopotential height made geometric")
     # Metres taken for km would pass the formula's pole; left as they are, they are refused by name.

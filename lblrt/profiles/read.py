@@ -19,7 +19,7 @@ from lblrt.profiles.standard import standard_atmosphere
 from lblrt.profiles.wyoming import is_wyoming, parse_wyoming
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
-from lblrt_base.limits import PROFILE_BYTES
+from lblrt_base.limits import PROFILE_BYTES, PROFILE_LINES
 from lblrt_base.model import explain
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.tables import parse_table
@@ -90,11 +90,14 @@ def open_profile(
         profile = parse_dataset(source, str(source.attrs.get("title") or "xarray dataset"))
     elif is_netcdf(source):
         profile = parse_dataset(read_netcdf(source, PROFILE_BYTES), str(source))
-    elif is_rfm(text := read_text(source, PROFILE_BYTES)):
-        profile = parse_rfm(text, str(source))
     else:
-        table = parse_wyoming(text, str(source)) if is_wyoming(text) else parse_table(text, str(source))
-        profile, all_names = Profile.from_table(table, all_names), None
+        text = read_text(source, PROFILE_BYTES)
+        PROFILE_LINES.check(text.count("\n"), str(source))
+        if is_rfm(text):
+            profile = parse_rfm(text, str(source))
+        else:
+            table = (parse_wyoming if is_wyoming(text) else parse_table)(text, str(source))
+            profile, all_names = Profile.from_table(table, all_names), None
     if all_names is not None:
         raise InputError(f"{profile.source}: is not a text table; give columns as {{its name: our name}}")
     return profile.relabelled(new_names, units or {})
