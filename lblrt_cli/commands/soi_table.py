@@ -1,0 +1,40 @@
+"""`lblrt soi-table`: solve for the Spin-Scan Ozone Imager's albedo table."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command("soi-table")(soi_table)
+
+
+def soi_table(
+    output: Annotated[Path, typer.Argument(help="The netCDF file to write.", show_default=False)],
+    instrument: Annotated[Path | None, typer.Option(help="An SOI instrument file, for its filters.")] = None,
+    atmosphere: Annotated[
+        str, typer.Option(help="A standard name or a file: the air, the ground's height and the ozone profile's shape.")
+    ] = "us_standard",
+) -> None:
+    """Build the ozone imager's table of I0, T and Sb with SASKTRAN2 (the extra "uv")."""
+    from pydantic import TypeAdapter
+
+    from instruments.soi import Soi
+    from lblrt.atmosphere import Atmosphere
+    from lblrt.profiles.choice import AtmosphereLike
+    from lblrt_base.errors import InputError
+    from lblrt_base.files import check_writable
+    from lblrt_base.netcdf import write_netcdf
+    from lblrt_base.toml import load_model
+    from lblrt_cli.console import progress, say
+
+    check_writable(output)
+    imager = load_model(Soi, instrument) if instrument else Soi()
+    air: object = TypeAdapter(AtmosphereLike).validate_python(atmosphere)
+    if not isinstance(air, Atmosphere):
+        raise InputError(f"{atmosphere}: holds layers; the table needs an atmosphere on levels")
+    with progress("Solving") as report:
+        table = imager.build_table(air, report)
+    write_netcdf(table, output)
+    say(f"Wrote {output}")
