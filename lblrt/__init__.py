@@ -1,0 +1,60 @@
+"""Line-by-line radiative transfer: from an atmosphere and a view to optical depths, radiances and Jacobians."""
+
+from lblrt.atmosphere import Atmosphere
+from lblrt.blackbody import brightness_temperature, planck
+from lblrt.engine import integrate, optical_depth, simulate, suggest_step
+from lblrt.grid import Grid
+from lblrt.layers import Layers, gas_cell
+from lblrt.paths.column import column_weights, to_layers
+from lblrt.profiles.read import read_atmosphere, read_layers
+from lblrt.profiles.standard import standard_atmosphere
+from lblrt.scene import Cloud, Scene, Sun, Surface
+from lblrt.settings import Options, Physics
+from lblrt.spectrum import Spectrum
+from lblrt.views import Limb, Nadir, Upward
+from lblrt.weights import Weights
+from lblrt_base.errors import (
+    InputError,
+    LblrtError,
+    LblrtWarning,
+    LimitError,
+    MissingDataError,
+    MissingPhysicsWarning,
+    ResolutionWarning,
+)
+
+__all__ = [
+    "Atmosphere",
+    "Cloud",
+    "Grid",
+    "InputError",
+    "Layers",
+    "LblrtError",
+    "LblrtWarning",
+    "Limb",
+    "LimitError",
+    "MissingDataError",
+    "MissingPhysicsWarning",
+    "Nadir",
+    "Options",
+    "Physics",
+    "ResolutionWarning",
+    "Scene",
+    "Spectrum",
+    "Sun",
+    "Surface",
+    "Upward",
+    "Weights",
+    "brightness_temperature",
+    "column_weights",
+    "gas_cell",
+    "integrate",
+    "optical_depth",
+    "planck",
+    "read_atmosphere",
+    "read_layers",
+    "simulate",
+    "standard_atmosphere",
+    "suggest_step",
+    "to_layers",
+]

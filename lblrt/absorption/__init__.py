@@ -1,0 +1,1 @@
+"""From absorbers and layers to optical depths, block by block."""

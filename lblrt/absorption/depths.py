@@ -1,0 +1,165 @@
+"""Optical depths of all absorbers, handed to a consumer in cache-sized blocks."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from lblrt.absorption.fast_lines import FastLines
+from lblrt.absorption.line_absorber import TEMPERATURE, LineAbsorber
+from lblrt.absorption.survey import Survey
+from lblrt.grid import Grid
+from lblrt.kernels.lanes import WIDTH, vectors
+from lblrt.kernels.tables import add_interpolated
+from lblrt.settings import Physics
+from lblrt.threads import Workers
+from lblrt_base.model import Array
+from lblrt_base.progress import Progress
+from spectroscopy import Absorber, Air
+
+_BLOCK_POINTS, _BLOCK_BYTES = 4096, 16 << 20
+_CHUNK_POINTS, _CHUNK_BYTES = 1 << 19, 150 << 20
+_EXACT_EVALUATIONS = 3e8  # in one block, so that an interrupt is soon heard
+
+Result = TypeVar("Result")
+
+
+class Block(NamedTuple):
+    first: int
+    """The grid point that it starts at."""
+    wavenumber: Array
+    """(vector, 16). The last block runs on past the grid to fill its vector."""
+    depths: Array
+    """(field, vector, layer, 16): the vertical optical depth, then its derivatives."""
+    memory: dict[str, Any]
+    """For the consumer's scratch arrays; no other thread has it."""
+
+
+class _Table(NamedTuple):
+    field: int
+    nodes: Array
+    values: Array
+
+
+class Depths:
+    def __init__(
+        self,
+        lines: LineAbsorber,
+        others: Sequence[Absorber],
+        air: Air,
+        grid: Grid,
+        physics: Physics,
+        survey: Survey,
+        factors: Array,
+        fields: Sequence[str] = (),
+    ) -> None:
+        """``fields`` name the derivatives wanted: "temperature", or gases for their ln fraction."""
+        self._air, self._grid, self._fields = air, grid, fields
+        self._fast = None
+        self._absorbers: list[Absorber] = list(others)
+        if physics.accuracy == "exact":
+            self._absorbers.append(lines)
+        elif len(lines.lines):
+            self._fast = FastLines(lines, air, grid, survey, factors, fields, physics.accuracy)
+        self._exact = physics.accuracy == "exact"
+        self.dtype = np.float64 if self._exact else np.float32
+        self._points = math.ceil(grid.size / WIDTH) * WIDTH
+        self._nodes = [self._node_points(absorber) for absorber in self._absorbers]
+
+        values = (1 + len(fields)) * air.temperature_k.size
+        block = min(_BLOCK_POINTS, _BLOCK_BYTES / (4 * values))
+        if self._exact:
+            reached = len(lines.lines.select(grid.start - lines.cutoff, grid.stop + lines.cutoff))
+            share = min(1.0, 2 * lines.cutoff / (grid.stop - grid.start + 1e-9))
+            block = min(block, _EXACT_EVALUATIONS / (1 + reached * share * values))
+        self.block_points = min(self._points, 1 << max(6, int(math.log2(block))))
+        density = sum(grid.size if nodes is None else nodes.size for nodes in self._nodes) / grid.size
+        chunk = _CHUNK_BYTES / (1 + 32 * values * density + (self._fast.bytes_per_point if self._fast else 0))
+        self._chunk_points = max(1, int(min(chunk, _CHUNK_POINTS) / self.block_points)) * self.block_points
+
+    def _node_points(self, absorber: Absorber) -> Array | None:
+        """The grid points on both sides of each node, between which the absorber is linear; None for all points."""
+        nodes = None if self._exact else absorber.nodes(self._grid.start, self._grid.stop)
+        if nodes is None:
+            return None
+        position = (np.asarray(nodes) - self._grid.start) / self._grid.spacing
+        around = np.rint(position)[:, None] + [-1, 0, 1]
+        return np.unique(around.clip(0, self._grid.size - 1).astype(np.int64))
+
+    def _tables(self, first: int, count: int) -> list[_Table]:
+        """The absorbers other than fast lines, summed on the union of their nodes."""
+        last = min(first + count, self._grid.size) - 1
+        if not self._absorbers:
+            return []
+        if any(nodes is None for nodes in self._nodes):
+            points = np.arange(first, last + 1)
+        else:
+            points = np.unique(np.concatenate([[first, last], *self._nodes]).clip(first, last))
+        wavenumber = self._grid._at(points)
+        gases = [name for name in self._fields if name != TEMPERATURE]
+        sums: dict[int, Array] = {}
+        for absorber in self._absorbers:
+            found = absorber.absorb(self._air, wavenumber, temperature=TEMPERATURE in self._fields, gases=gases)
+            named = found.per_ln_fraction | {TEMPERATURE: found.per_kelvin}
+            for field, values in enumerate([found.optical_depth, *map(named.get, self._fields)]):
+                if values is not None:
+                    sums[field] = sums[field] + values if field in sums else values
+        nodes = np.concatenate([[first - 1], points, [last + 1]])
+        tables = [
+            _Table(field, nodes, np.zeros((nodes.size, len(values)), self.dtype)) for field, values in sums.items()
+        ]
+        for table in tables:
+            table.values[1:-1] = sums[table.field].T
+        return tables
+
+    def map(
+        self, consume: Callable[[Block], Result], threads: int | None, progress: Progress | None
+    ) -> Iterator[Result]:
+        """The consumer's results, in the order of the blocks."""
+        total, finished = math.ceil(self._points / self.block_points), itertools.count(1)
+        with Workers(threads) as workers:
+            for first in range(0, self._points, self._chunk_points):
+                count = min(self._chunk_points, self._points - first)
+                blocks = self._prepare(first, count, consume, workers)
+                starts = range(first, first + count, self.block_points)
+                yield from workers.map(blocks, starts, progress and (lambda: progress(next(finished), total)))
+
+    def _prepare(
+        self, first: int, count: int, consume: Callable[[Block], Result], workers: Workers
+    ) -> Callable[[int, dict[str, Any]], Result]:
+        """Do what a chunk's blocks share, and return the task that finishes one of them."""
+        fast, fields, layers = self._fast, 1 + len(self._fields), self._air.temperature_k.size
+        coarse = fast.prepare(first, count) if fast else []
+        tables: list[_Table] = []
+
+        def scratch(memory: dict[str, Any]) -> Any:
+            if fast and "lines" not in memory:
+                memory["lines"] = fast.scratch(self._chunk_points, self.block_points)
+            return memory["lines"]
+
+        def share(job: tuple[int, int] | None, memory: dict[str, Any]) -> None:
+            if fast and job:
+                fast.sum_coarse(coarse, *job, scratch(memory))
+            else:
+                tables.extend(self._tables(first, count))
+
+        jobs = [(index, part) for index, summed in enumerate(coarse) for part in range(len(summed.summary))]
+        workers.map(share, ([None] if self._absorbers and not self._exact else []) + jobs)
+        blank = [field for field in range(fields) if not fast or field not in fast.written]
+
+        def finish(start: int, memory: dict[str, Any]) -> Result:
+            size = min(self.block_points, first + count - start)
+            if "depths" not in memory:
+                memory["depths"] = vectors(fields * self.block_points // WIDTH * layers, dtype=self.dtype)
+            depths = memory["depths"][: fields * size // WIDTH * layers].reshape(fields, -1, layers, WIDTH)
+            for field in blank:
+                depths[field] = 0
+            if fast and coarse:
+                fast.fill(coarse, start, depths, scratch(memory))
+            for table in self._tables(start, size) if self._exact else tables:
+                add_interpolated(table.nodes, table.values, start, depths[table.field])
+            return consume(Block(start, self._grid._vectors(start, size), depths, memory))
+
+        return finish

@@ -1,0 +1,143 @@
+"""Drives the multi-grid kernels: spends the error budget, and owns their memory."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lblrt.absorption.groups import LayerGroup, build_groups, group_layers
+from lblrt.absorption.line_absorber import HPA_PER_ATM, TEMPERATURE, LineAbsorber
+from lblrt.absorption.line_table import line_table
+from lblrt.absorption.mesh import build_mesh
+from lblrt.absorption.survey import Survey
+from lblrt.grid import Grid
+from lblrt.kernels import line_sum
+from lblrt.kernels.lanes import WIDTH, vectors
+from lblrt.kernels.line_sum import Coarse, Scratch
+from lblrt.kernels.multigrid import Pyramid
+from lblrt_base.model import Array
+from spectroscopy import Air, gas_name
+
+# One line's error in one group, as a share of the accuracy: the contract allows 1/100 in a layer, 1/10 in the column.
+_LAYER_SHARE, _COLUMN_SHARE = 0.005, 0.05
+_LEAST_UNIT = 1e-28
+_SELF_BROADENED = 4e-4  # mole fraction from which a gas's own broadening shows in its Jacobian
+_LINES_PER_PART, _MOST_PARTS = 40_000, 8
+
+
+class _Pass(NamedTuple):
+    """One sum over some of the lines in one group of layers."""
+
+    group: LayerGroup
+    dual: bool
+    targets: Array
+
+
+class FastLines:
+    def __init__(
+        self,
+        absorber: LineAbsorber,
+        air: Air,
+        grid: Grid,
+        survey: Survey,
+        factors: Array,
+        fields: Sequence[str],
+        accuracy: float,
+    ) -> None:
+        """``factors`` (path, layer) say how much each layer counts; ``fields`` name the derivatives wanted."""
+        table = line_table(absorber.lines)
+        self._lines, self._step = table.arrays, grid.spacing
+        self._mesh = build_mesh(grid.start, grid.spacing, absorber.cutoff, absorber.subtract_pedestal, accuracy)
+        self._slack = table.largest_shift * float(air.pressure_hpa.max()) / HPA_PER_ATM / grid.spacing
+        members = group_layers(air, 1e-6 * grid.start if absorber.shape == "voigt" else 0.0)
+        budget = accuracy * min(_LAYER_SHARE, _COLUMN_SHARE / len(members))
+        names = np.array([gas_name(species.molecule) for species in table.species])
+        gases = [gas for gas in fields if gas in absorber.gases]
+        self._passes: list[_Pass] = []
+        self.written: set[int] = set()
+        """The arrays of a block that `fill` overwrites."""
+
+        def add_pass(gas: str | None, by: str | None, values: Sequence[int], slopes: Sequence[int]) -> None:
+            chosen = ~np.isin(names, gases) if gas is None else names == gas
+            if not survey.species.amount[chosen].any():
+                return
+            # Weak absorption keeps its relative accuracy, and a long path tightens the budget of its layers.
+            peaks = np.clip(survey.peak_depths(factors, gas), _LEAST_UNIT, 1.0)[:, None]
+            units = np.maximum(budget / np.maximum(factors / peaks, 1e-3).max(axis=0), _LEAST_UNIT)
+            rows = [(field, 0) for field in values] + [(field, 1) for field in slopes]
+            targets = np.array([(field, derivative, field in self.written) for field, derivative in rows])
+            self.written.update(values, slopes)
+            groups = build_groups(members, air, survey.species, chosen, units, grid.spacing, by)
+            self._passes += [_Pass(group, by is not None, targets) for group in groups]
+
+        index = {name: number for number, name in enumerate(fields, 1)}
+        by, per_kelvin = (TEMPERATURE, [index[TEMPERATURE]]) if TEMPERATURE in index else (None, [])
+        add_pass(None, by, [0], per_kelvin)
+        for gas in gases:
+            if air.fractions[gas].max() < _SELF_BROADENED:
+                add_pass(gas, by, [0, index[gas]], per_kelvin)
+                continue
+            if by:
+                add_pass(gas, by, [0], per_kelvin)
+            add_pass(gas, gas, [] if by else [0], [index[gas]])
+
+    @property
+    def bytes_per_point(self) -> float:
+        """Of what `prepare` keeps, roughly."""
+        per_step = self._lines.wavenumber.size * self._step / max(float(np.ptp(self._lines.wavenumber)), 50.0)
+        vector_bytes = 4 * WIDTH * _MOST_PARTS / 2**self._mesh.split
+        return sum(vector_bytes * (1 + one.dual) + line_sum.ORDER_SIZE * per_step for one in self._passes)
+
+    def prepare(self, first: int, count: int) -> list[Coarse]:
+        """Empty first-stage results for these points, one for each pass."""
+        mesh, wavenumber = self._mesh, self._lines.wavenumber
+        ends = np.array([first - mesh.cutoff - self._slack - 1, first + count + mesh.cutoff + self._slack])
+        first_line, end_line = wavenumber.searchsorted(mesh.start + ends * self._step).tolist()
+        parts = min(_MOST_PARTS, math.ceil((end_line - first_line) / _LINES_PER_PART))
+        edges = np.linspace(first_line, end_line, parts + 1).astype(np.int64)
+        summary = np.zeros((parts, 8), np.int64)
+        summary[:, line_sum.FIRST_LINE], summary[:, line_sum.END_LINE] = edges[:-1], edges[1:]
+        first_node, nodes = (first >> mesh.split) - 16, (count >> mesh.split) + 34
+        return [
+            Coarse(
+                vectors(parts * nodes, dual=one.dual),
+                first_node,
+                nodes,
+                self._slack,
+                np.empty((end_line - first_line, line_sum.ORDER_SIZE), np.int32),
+                first_line,
+                summary.copy(),
+            )
+            for one in self._passes
+        ]
+
+    def scratch(self, chunk_points: int, block_points: int) -> dict[bool, Scratch]:
+        """One thread's memory, for plain and dual passes."""
+        mesh = self._mesh
+        levels = max(mesh.top, 0) + 2
+        slab = line_sum.SLAB_NODES + int(2 * self._slack) // 2**mesh.split
+        reached = min(slab + int(3 * mesh.cutoff) // 2**mesh.split, chunk_points >> mesh.split)
+        halo = int(2 * mesh.radius + 12) << mesh.split
+        charges, field = max(slab, (block_points + halo) >> max(mesh.finest - 1, 0)), max(reached, block_points)
+
+        def pyramid(nodes: int, dual: bool) -> Pyramid:
+            return Pyramid(vectors(2 * nodes + 64 * (levels + 2), dual=dual), np.zeros((levels, 3), np.int64))
+
+        return {
+            dual: Scratch(
+                pyramid(charges, dual), pyramid(field, dual), np.empty(256, np.int64), vectors(WIDTH, dual=dual)
+            )
+            for dual in {one.dual for one in self._passes}
+        }
+
+    def sum_coarse(self, coarse: list[Coarse], index: int, part: int, scratch: dict[bool, Scratch]) -> None:
+        one = self._passes[index]
+        line_sum.sum_coarse(self._lines, one.group.arrays, self._mesh, coarse[index], part, scratch[one.dual])
+
+    def fill(self, coarse: list[Coarse], first: int, depths: Array, scratch: dict[bool, Scratch]) -> None:
+        """Write the block that starts at point ``first`` into ``depths``: (field, vector, layer, 16)."""
+        count = depths.shape[1] * WIDTH
+        for (group, dual, targets), summed in zip(self._passes, coarse, strict=True):
+            row = line_sum.sum_fine(self._lines, group.arrays, self._mesh, summed, first, count, scratch[dual])
+            line_sum.spread_layers(scratch[dual], row, group.layers, group.units, targets, depths)

@@ -1,0 +1,92 @@
+"""Layers in groups of 16, as the fast line kernels take them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lblrt.absorption.line_absorber import HPA_PER_ATM, TEMPERATURE, SpeciesState
+from lblrt.kernels.lanes import WIDTH, vectors
+from lblrt.kernels.line_shape import Group
+from lblrt_base.model import Array
+from spectroscopy import Air
+from spectroscopy.constants import C2, REFERENCE_K
+
+_WIDTH_RATIO = 6.0
+_TYPICAL_WIDTH = 0.07  # cm⁻¹/atm
+_LOG_NOTHING = -1e4
+
+
+class LayerGroup(NamedTuple):
+    arrays: Group
+    layers: Array
+    units: Array
+    """The optical depth that 1 stands for in each lane: the error allowed to one line."""
+
+
+def group_layers(air: Air, doppler_width: float) -> list[Array]:
+    """Layers of like line width, since a group pays for the narrowest core and the widest reach among them."""
+    order = np.argsort(-air.pressure_hpa, kind="stable")
+    widths = _TYPICAL_WIDTH * air.pressure_hpa[order] / HPA_PER_ATM + doppler_width
+    groups, first = [], 0
+    while first < order.size:
+        count = np.count_nonzero(widths[first : first + WIDTH] * _WIDTH_RATIO >= widths[first])
+        groups.append(order[first : first + count])
+        first += count
+    return groups
+
+
+def build_groups(
+    members: list[Array], air: Air, species: SpeciesState, chosen: Array, units: Array, step: float, by: str | None
+) -> list[LayerGroup]:
+    """The kernel's arrays for the ``chosen`` species, with derivatives ``by`` temperature or a gas's ln fraction."""
+    # Spare lanes repeat a layer, with nothing in it.
+    lanes = np.array([np.resize(layers, WIDTH) for layers in members])
+    used = np.arange(WIDTH) < np.array([[layers.size] for layers in members])
+    temperature, pressure = air.temperature_k[lanes], air.pressure_hpa[lanes] / HPA_PER_ATM / step
+    fraction, amount, per_kelvin, doppler = (values[:, lanes] for values in species)
+    amount = amount * chosen[:, None, None] * (used / (units[lanes] * step))
+    doppler = doppler / step
+    boltzmann = C2 * (1 / REFERENCE_K - 1 / temperature)
+
+    wide = [np.concatenate([[boltzmann], _log(amount)])]
+    narrow = [np.concatenate([[np.log(REFERENCE_K / temperature), pressure, -C2 / temperature], fraction, doppler])]
+    if by == TEMPERATURE:
+        slope, zero = C2 / temperature**2, 0 * temperature
+        wide.append(np.concatenate([[slope], per_kelvin]))
+        narrow.append(np.concatenate([[-1 / temperature, zero, slope], 0 * fraction, doppler / (2 * temperature)]))
+    elif by is not None:
+        wide.append(np.concatenate([[0 * temperature], np.ones_like(amount)]))
+        narrow.append(np.concatenate([np.zeros((3, *lanes.shape)), fraction, 0 * doppler]))
+    packed_wide, packed_narrow = _packed(wide, np.float64), _packed(narrow, np.float32)
+
+    bounds = (
+        np.stack([_log(amount.sum(axis=2)), doppler.min(axis=2), doppler.max(axis=2)], axis=2).swapaxes(0, 1).copy()
+    )
+    low, high = pressure.min(axis=1), pressure.max(axis=1)
+    return [
+        LayerGroup(
+            Group(
+                packed_wide[index],
+                packed_narrow[index],
+                bounds[index],
+                float(boltzmann[index].max()),
+                float(low[index] + high[index]) / 2,
+                float(high[index] - low[index]) / 2,
+            ),
+            layers,
+            units[layers].astype(np.float32),
+        )
+        for index, layers in enumerate(members)
+    ]
+
+
+def _log(values: Array) -> Array:
+    return np.log(values, out=np.full_like(values, _LOG_NOTHING), where=values > 0)
+
+
+def _packed(parts: list[Array], dtype: type) -> Array:
+    """(value or derivative, row, group, lane) as (group, row) vectors."""
+    rows, groups, _ = parts[0].shape
+    packed = vectors(groups, rows, dtype=dtype, dual=len(parts) == 2)
+    packed.reshape(groups, rows, -1, WIDTH)[:] = np.transpose(parts, (2, 1, 0, 3))
+    return packed

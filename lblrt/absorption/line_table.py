@@ -1,0 +1,89 @@
+"""A line list in the form that the fast kernels read. It depends on the lines alone, so it is made once for each."""
+
+import weakref
+from typing import NamedTuple
+
+import numpy as np
+
+from lblrt.absorption.line_absorber import Species, species_of
+from lblrt.kernels import line_shape as columns
+from lblrt.kernels.line_shape import Lines
+from lblrt_base.model import Array
+from spectroscopy import LineList
+from spectroscopy.constants import C2, REFERENCE_K
+
+_LORENTZ_OVERLAP, _DOPPLER_OVERLAP = 0.1, 1e-6  # cm⁻¹, and a share of the wavenumber
+
+
+class LineTable(NamedTuple):
+    arrays: Lines
+    species: list[Species]
+    prominent: Array
+    """Ascending rows of the strongest line of each gas in each cm⁻¹."""
+    outline: LineList
+    """Those lines, which show at little cost where each gas has data."""
+    largest_shift: float
+    """cm⁻¹/atm."""
+
+
+_tables: weakref.WeakKeyDictionary[LineList, LineTable] = weakref.WeakKeyDictionary()
+
+
+def line_table(lines: LineList) -> LineTable:
+    if (table := _tables.get(lines)) is None:
+        table = _tables[lines] = _build(lines)
+    return table
+
+
+def _build(lines: LineList) -> LineTable:
+    wavenumber, unknown = lines.wavenumber, np.isnan(lines.lower_energy)
+    species, kinds = species_of(lines, slice(None))
+    log_intensity = np.log(np.maximum(lines.intensity, 1e-300))
+    table = np.empty((len(lines), 8), np.float32)
+    emission = np.where(unknown, 1.0, -np.expm1(-C2 * wavenumber / REFERENCE_K))
+    table[:, columns.LOG_STRENGTH] = log_intensity - np.log(emission)
+    table[:, columns.LOWER_ENERGY] = np.where(unknown, -1.0, lines.lower_energy)
+    table[:, columns.GAMMA_AIR] = lines.gamma_air
+    table[:, columns.GAMMA_EXCESS] = lines.gamma_self - lines.gamma_air
+    table[:, columns.N_AIR] = lines.n_air
+    table[:, columns.DELTA_AIR] = lines.delta_air
+    table[:, columns.CROWDING] = _crowding(lines, log_intensity)
+    table[:, columns.SPECIES] = kinds
+    close = _neighbours(wavenumber, _DOPPLER_OVERLAP * wavenumber) - 1
+    density = np.maximum(
+        _neighbours(wavenumber, _LORENTZ_OVERLAP) / (2 * _LORENTZ_OVERLAP), close / (4e-6 * wavenumber)
+    )
+    arrays = Lines(wavenumber, table, density.astype(np.float32))
+    prominent = _prominent(lines)
+    return LineTable(arrays, species, prominent, lines._take(prominent), float(np.abs(lines.delta_air).max(initial=0)))
+
+
+def _neighbours(positions: Array, distance: float | Array) -> Array:
+    return positions.searchsorted(positions + distance, side="right") - positions.searchsorted(positions - distance)
+
+
+def _crowding(lines: LineList, log_intensity: Array) -> Array:
+    """How many times its own error a line's neighbourhood suffers, since lines of like strength are treated alike.
+
+    Errors of lines that coincide add up; those of lines that only overlap add in quadrature.
+    """
+    likeness = (lines.molecule * 256 + np.floor(log_intensity / -3).clip(0, 255)).astype(np.int16)
+    order = np.argsort(likeness, kind="stable")
+    wavenumber = lines.wavenumber[order]
+    positions = wavenumber + likeness[order] * (lines.wavenumber.max(initial=0) + 1)
+    coinciding = _neighbours(positions, _DOPPLER_OVERLAP * wavenumber)
+    crowding = np.empty(len(lines))
+    crowding[order] = np.maximum(coinciding, np.sqrt(_neighbours(positions, _LORENTZ_OVERLAP) / 2))
+    return crowding
+
+
+def _prominent(lines: LineList) -> Array:
+    bins = lines.wavenumber.astype(np.int64)
+    rows = []
+    for molecule in np.flatnonzero(np.bincount(lines.molecule)):
+        own = np.flatnonzero(lines.molecule == molecule)
+        starts = np.flatnonzero(np.diff(bins[own], prepend=-1))
+        strongest = np.repeat(np.maximum.reduceat(lines.intensity[own], starts), np.diff(starts, append=own.size))
+        best = own[lines.intensity[own] == strongest]
+        rows.append(best[np.diff(bins[best], prepend=-1) > 0])
+    return np.sort(np.concatenate(rows)) if rows else np.empty(0, np.int64)

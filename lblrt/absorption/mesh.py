@@ -1,0 +1,58 @@
+"""The levels of the multi-grid sum, and the taps into which they split the wing of a line."""
+
+import functools
+import math
+
+import numpy as np
+
+from lblrt.kernels.line_deposit import SOFTENED, TAPER
+from lblrt.kernels.multigrid import Mesh
+from lblrt_base.model import Array
+
+_FINEST_CHARGE, _SPLIT = 2, 5
+
+
+def build_mesh(start: float, step: float, cutoff: float, pedestal: bool, accuracy: float) -> Mesh:
+    """``accuracy`` is the relative error allowed; errors fall about as the fifth or sixth power of each length."""
+    strictness = 1e-3 / accuracy
+    radius, steps = float(round(10 * strictness**0.2)), cutoff / step
+    # The softened centre and the tapered cut-off must not meet.
+    top = max(-1, math.floor(math.log2(steps / (2 * radius))))
+    split = max(0, min(_SPLIT, top))
+    runs, taps = _split_wing(steps, pedestal, radius, split, top)
+    return Mesh(
+        start=float(start),
+        per_wavenumber=1 / step,
+        cutoff=steps,
+        pedestal=float(pedestal),
+        radius=radius,
+        nodes_per_width=5 * strictness ** (1 / 6),
+        relative_error=0.2 * accuracy,
+        finest=min(_FINEST_CHARGE, split),
+        split=split,
+        top=top,
+        runs=runs,
+        taps=taps,
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _split_wing(cutoff: float, pedestal: bool, radius: float, split: int, top: int) -> tuple[Array, Array]:
+    def smooth_wing(x: Array, level: int) -> Array:
+        """1/x², made smooth enough for this level's nodes. Finer levels than the split do not sharpen the cut-off."""
+        soft, taper = radius * 2**level, radius * 2 ** max(level, split)
+        wing = np.where(x < soft, SOFTENED(np.minimum(x / soft, 1)) / soft**2, 1 / np.maximum(x, soft) ** 2)
+        return (wing - pedestal / cutoff**2) * TAPER(np.clip((cutoff - x) / taper, -1, 1))
+
+    runs = np.zeros((max(top, 0) + 1, 3, 2), np.int64)
+    taps = np.zeros((len(runs), 3, int(10 * radius) + 2), np.float32)
+    for level in range(top + 1):
+        edge = cutoff / 2**level
+        reach = math.floor(edge + radius) if level == top else int(2 * radius) - 1
+        outer = np.arange(math.floor(edge - 2 * radius) + 1, math.ceil(edge + 2 * radius))
+        offsets = {1: np.arange(-reach, reach + 1)} | ({0: -outer[::-1], 2: outer} if split <= level < top else {})
+        for run, offset in offsets.items():
+            x = np.abs(offset) * 2.0**level
+            runs[level, run] = offset[0], offset.size
+            taps[level, run, : offset.size] = smooth_wing(x, level) - (smooth_wing(x, level + 1) if level < top else 0)
+    return runs, taps

@@ -1,0 +1,70 @@
+"""A quick look at the strongest lines in a window: how much they absorb, and how narrow they get."""
+
+import math
+
+import numpy as np
+
+from lblrt.absorption.line_absorber import LineAbsorber, line_state, species_state
+from lblrt.absorption.line_table import line_table
+from lblrt.kernels.line_shape import SPECIES
+from lblrt_base.model import Array
+from spectroscopy import Air, gas_name, molecule_id
+
+_LINES_PER_GAS = 8
+
+
+class Survey:
+    def __init__(self, absorber: LineAbsorber, air: Air, start: float, stop: float) -> None:
+        lines, table = absorber.lines, line_table(absorber.lines)
+        self.species = species_state(table.species, air, absorber.shape)
+        self._shape = absorber.shape
+        rows = _strongest(absorber, start, stop, air)
+        self._molecule = lines.molecule[rows]
+        kinds = table.arrays.table[rows, SPECIES].astype(int)
+        centre, self._area, gamma, sigma = line_state(lines, rows, kinds, self.species, air, slice(None))
+        distance = np.maximum(np.maximum(start - centre, centre - stop), 0)
+        self._inside = (distance == 0).any(axis=0)
+        wing = (
+            gamma
+            / math.pi
+            * np.maximum(1 / (distance**2 + gamma**2 + sigma**2) - 1 / (absorber.cutoff**2 + gamma**2), 0)
+        )
+        core = np.exp(-0.5 * np.minimum(distance / sigma, 30) ** 2) / (math.pi * gamma + 2.5 * sigma)
+        self._depth = self._area * np.maximum(wing, core)
+        # Olivero and Longbothum, "Empirical fits to the Voigt line width".
+        self._half_width = 0.5346 * gamma + np.sqrt(0.2166 * gamma**2 + 2 * math.log(2) * sigma**2)
+
+    def peak_depths(self, factors: Array, gas: str | None = None) -> Array:
+        """For each row of path factors, the largest optical depth of one line, or somewhat less."""
+        depth = self._depth if gas is None else self._depth[:, self._molecule == molecule_id(gas)]
+        return (factors @ depth).max(axis=1, initial=0.0)
+
+    def narrowest(self, factors: Array) -> tuple[float, str] | None:
+        """The least half-width in cm⁻¹ that shapes the spectrum on these paths, and its gas."""
+        weights = factors.max(axis=0)[:, None]
+        peaks = (weights * self._depth).sum(axis=0) * self._inside
+        seen = np.flatnonzero(peaks > 1e-2 * min(1.0, peaks.max(initial=0.0)))
+        if not seen.size:
+            return None
+        order = np.argsort(self._half_width[:, seen], axis=0)
+        area = np.take_along_axis((weights * self._area)[:, seen], order, axis=0).cumsum(axis=0)
+        # Lorentz lines narrow without end in thin air, so for them a larger share of the gas is left unresolved.
+        first = (area > (1e-2 if self._shape == "lorentz" else 1e-4) * area[-1]).argmax(axis=0)
+        widths = self._half_width[order[first, np.arange(seen.size)], seen]
+        return float(widths.min()), gas_name(int(self._molecule[seen[widths.argmin()]]))
+
+
+def _strongest(absorber: LineAbsorber, start: float, stop: float, air: Air) -> Array:
+    """Those that would absorb most in the window, gas by gas."""
+    lines, prominent = absorber.lines, line_table(absorber.lines).prominent
+    first, end = lines.wavenumber.searchsorted([start - absorber.cutoff, stop + absorber.cutoff])
+    rows = prominent[slice(*prominent.searchsorted([first, end]))]
+    if stop - start < 20:  # a narrow window may hold none of the prominent lines
+        rows = np.union1d(rows, np.arange(*lines.wavenumber.searchsorted([start, stop])))
+    wavenumber, molecule = lines.wavenumber[rows], lines.molecule[rows]
+    distance = np.maximum(np.maximum(start - wavenumber, wavenumber - stop), 0)
+    ranked = np.argsort(-lines.intensity[rows] / (distance**2 + 1e-4))
+    chosen = [
+        ranked[molecule[ranked] == molecule_id(gas)][:_LINES_PER_GAS] for gas in lines.gases if gas in air.fractions
+    ]
+    return rows[np.concatenate(chosen)] if chosen else rows[:0]

@@ -1,0 +1,20 @@
+"""Planck's law in wavenumber."""
+
+from typing import Any
+
+import numpy as np
+
+from lblrt.kernels.emission import C1, C2
+
+
+def planck(wavenumber: Any, temperature_k: Any) -> Any:
+    """The radiance of a black body, in W m⁻² sr⁻¹ (cm⁻¹)⁻¹."""
+    quantum = np.multiply(C2, wavenumber) / temperature_k
+    return C1 * np.power(wavenumber, 3.0) * np.exp(-quantum) / -np.expm1(-quantum)
+
+
+def brightness_temperature(wavenumber: Any, radiance: Any) -> Any:
+    """The temperature in K of the black body with this radiance; 0 where there is none."""
+    first = np.multiply(C1, wavenumber) * wavenumber * wavenumber
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.multiply(C2, wavenumber) / np.log1p(first / np.maximum(radiance, 0.0))

@@ -1,0 +1,172 @@
+"""The engine's entry points."""
+
+from collections.abc import Iterable
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from lblrt import results
+from lblrt.absorption.depths import Block
+from lblrt.absorption.medium import Medium
+from lblrt.atmosphere import Atmosphere
+from lblrt.blackbody import brightness_temperature
+from lblrt.grid import Grid
+from lblrt.kernels.lanes import WIDTH, vectors
+from lblrt.layers import Layers
+from lblrt.paths.column import Column, build_column
+from lblrt.paths.sights import Geometry
+from lblrt.results import RADIANCE_UNITS, Variables, labelled
+from lblrt.scene import Scene
+from lblrt.settings import Options
+from lblrt.transfer.fluxes import Fluxes
+from lblrt.transfer.lighting import Lighting
+from lblrt.transfer.packing import Packer
+from lblrt.transfer.radiance import Signals, Spectra
+from lblrt.transfer.request import EMISSIVITY, Request
+from lblrt.views import Limb
+from lblrt.weights import Weights
+from lblrt_base.errors import InputError
+from lblrt_base.limits import RESULT_VALUES
+from lblrt_base.model import Array
+
+
+def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack[Options]) -> xr.DataArray:
+    """The vertical optical depth of each layer, bottom first: (layer, wavenumber).
+
+    It is single precision unless ``accuracy="exact"``. `Physics` describes the options.
+    """
+    column, medium = _vertical(atmosphere, grid, options)
+    grid = medium.grid
+    RESULT_VALUES.check(column.size * grid.size)
+    attrs = medium.report() | {"atmosphere": atmosphere.source, "units": "1", "long_name": "vertical optical depth"}
+    depths = medium.depths()
+    out = vectors(column.size, -(-grid.size // WIDTH), dtype=depths.dtype)
+
+    def consume(block: Block) -> None:
+        out[:, block.first // WIDTH :][:, : len(block.wavenumber)] = block.depths[0].swapaxes(0, 1)
+
+    list(medium.map(depths, consume))
+    coordinates = results.wavenumber_coordinate(grid) | results.layer_coordinates(column)
+    values = out.reshape(column.size, -1)[:, : grid.size]
+    return xr.DataArray(values, coordinates, ("layer", "wavenumber"), "optical_depth", attrs)
+
+
+def suggest_step(atmosphere: Atmosphere | Layers, start: float, stop: float, **options: Unpack[Options]) -> float:
+    """The step in cm⁻¹ that resolves the narrowest lines that matter on a vertical path."""
+    return _vertical(atmosphere, Grid(start, stop), options)[1].step
+
+
+def _vertical(atmosphere: Atmosphere | Layers, grid: Grid, options: Options) -> tuple[Column, Medium]:
+    column = build_column(atmosphere)
+    return column, Medium(column.air, grid, np.ones((1, column.size)), options)
+
+
+def simulate(
+    scene: Scene,
+    grid: Grid,
+    *,
+    jacobians: Iterable[str] = (),
+    weighting_functions: bool = False,
+    fluxes: bool = False,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """The radiance, transmittance and brightness temperature of a scene, with the amounts along its path.
+
+    ``jacobians`` names gases (per ln amount), "temperature", "surface_temperature" and "emissivity"; profiles are on
+    the scene's own levels or layers. ``weighting_functions`` adds each layer's weighting function and contribution,
+    and ``fluxes`` the fluxes and cooling rates over the grid's range. `Physics` describes the other options.
+    """
+    run = _Run(scene, grid, jacobians, weighting_functions, fluxes, options)
+    grid = run.medium.grid
+    spectra, derivatives = run.compute(Spectra(*run.parts, grid.size))
+    coordinate, along = results.wavenumber_coordinate(grid), ("view", "wavenumber")
+    brightness = brightness_temperature(coordinate["wavenumber"][1], spectra[:, 0])
+    variables = {
+        "radiance": labelled(along, spectra[:, 0], RADIANCE_UNITS, "spectral radiance"),
+        "transmittance": labelled(along, spectra[:, 1], "1", "transmittance of the line of sight"),
+        "brightness_temperature": labelled(along, brightness, "K", "brightness temperature", "brightness_temperature"),
+    }
+    variables |= results.request_variables(run.request, run.column, derivatives, "wavenumber", RADIANCE_UNITS, "1")
+    return run.dataset(variables, coordinate)
+
+
+def integrate(
+    scene: Scene,
+    grid: Grid,
+    weights: Weights | Any,
+    *,
+    jacobians: Iterable[str] = (),
+    weighting_functions: bool = False,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Like `simulate`, but summed under (channel, point) weights as each block is made: "signal" for "radiance".
+
+    The weights are in cm⁻¹: they include the step. No array of levels by wavenumbers ever exists.
+    """
+    weights = weights if isinstance(weights, Weights) else Weights(weights)
+    if weights.shape[1] != grid.size:
+        raise InputError(f"the weights have {weights.shape[1]:,} points and the grid {grid.size:,}; they must match")
+    run = _Run(scene, grid, jacobians, weighting_functions, False, options)
+    sums, derivatives = run.compute(Signals(*run.parts, weights))
+    along, units = ("view", "channel"), "W m-2 sr-1"
+    variables = {
+        "signal": labelled(along, sums[:, 0], units, "weighted sum of the radiance"),
+        "transmittance": labelled(along, sums[:, 1], "cm-1", "weighted sum of the transmittance"),
+    }
+    return run.dataset(
+        variables | results.request_variables(run.request, run.column, derivatives, "channel", units, "cm-1"), {}
+    )
+
+
+class _Run:
+    """What `simulate` and `integrate` share."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        grid: Grid,
+        jacobians: Iterable[str],
+        weighting_functions: bool,
+        fluxes: bool,
+        options: Options,
+    ) -> None:
+        if not isinstance(scene, Scene) or not isinstance(grid, Grid):
+            raise InputError("expected a Scene(atmosphere=...) and a Grid(start, stop, step), in that order")
+        jacobians = [jacobians] if isinstance(jacobians, str) else list(jacobians or ())
+        wants_emissivity = EMISSIVITY in (str(name).casefold() for name in jacobians)
+        self._scene = scene
+        self._geometry = geometry = Geometry(scene, (grid.start + grid.stop) / 2, wants_emissivity)
+        self.column = geometry.column
+        self.request = Request(self.column, jacobians, weighting_functions)
+        weights = np.vstack([geometry.weights(), np.full((int(fluxes), self.column.size), 2.0)])
+        self.medium = Medium(self.column.air, grid, weights, options)
+        lighting = Lighting(scene, grid.start, grid.stop)
+        self._attrs = self.medium.report(self.request.fields, self._caveats()) | {
+            "atmosphere": scene.atmosphere.source,
+            "scene": scene.model_dump_json(exclude={"atmosphere"}),
+            "solar_spectrum": lighting.source,
+        }
+        self._depths = self.medium.depths(self.request.fields)
+        self._fluxes = Fluxes(scene, geometry, lighting, self.medium.grid) if fluxes else None
+        packer = Packer(geometry, self.request, surface_follows_air=scene.surface.temperature_k is None)
+        self.parts = geometry, packer, lighting, self._depths, self.request
+
+    def _caveats(self) -> list[str]:
+        view, top = self._scene.view, self.column.edges_km[-1]
+        lowest = np.atleast_1d(view.tangent_km) if isinstance(view, Limb) else np.empty(0)
+        if ((lowest > top - 5) & (lowest < self.column.knots_km[-1]) & (top < self.column.knots_km[-1])).any():
+            return [f"the air above {top:g} km is left out, which matters this near the top; raise top_km"]
+        return []
+
+    def compute(self, views: Spectra | Signals) -> tuple[Array, Array]:
+        consumers: list[Any] = [views, self._fluxes] if self._fluxes else [views]
+        for parts in self.medium.map(self._depths, lambda block: [consumer.consume(block) for consumer in consumers]):
+            for consumer, part in zip(consumers, parts, strict=True):
+                consumer.collect(part)
+        return views.result()
+
+    def dataset(self, variables: Variables, coordinates: Variables) -> xr.Dataset:
+        variables = results.for_views(self._scene, variables | results.path_variables(self._geometry))
+        coordinates |= results.scene_coordinates(self._scene, self.column, self.request, bool(self._fluxes))
+        return xr.Dataset(variables | (self._fluxes.variables() if self._fluxes else {}), coordinates, self._attrs)

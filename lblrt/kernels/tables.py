@@ -1,0 +1,49 @@
+"""Sums of tabulated values over a block. Lanes run over wavenumbers."""
+
+import numpy as np
+
+from lblrt.kernels.jit import kernel
+from lblrt.kernels.lanes import WIDTH, add_to, double, lane_numbers, lane_sum, like, load, maximum, minimum
+from lblrt_base.model import Array
+
+
+@kernel
+def add_interpolated(nodes: Array, values: Array, first: int, depth: Array) -> None:
+    """Add optical depths that are linear between nodes to the block that starts at point ``first``.
+
+    nodes: (node,), int64, ascending points; the first and last lie outside the block and stand for zero
+    values: (node, layer)
+    depth: (vector, layer, 16)
+    """
+    node = 1
+    for vector in range(len(depth)):
+        start, out = first + vector * WIDTH, depth[vector]
+        while node + 1 < len(nodes) and nodes[node + 1] <= start:
+            node += 1
+        for near in range(node, len(nodes) - 1):
+            if nodes[near - 1] >= start + WIDTH - 1:
+                break
+            x = like(lane_numbers(), load(out, 0)) + np.float64(start - nodes[near])
+            rise, fall = x * (1 / (nodes[near] - nodes[near - 1])), x * (1 / (nodes[near] - nodes[near + 1]))
+            hat = maximum(1.0 + minimum(rise, fall), 0.0)
+            for layer in range(len(out)):
+                add_to(out, layer, hat * values[near, layer])
+
+
+@kernel
+def weigh(weights: Array, spans: Array, first: int, count: int, values: Array, stride: int, out: Array) -> None:
+    """Sum each row of a block under each channel's weights.
+
+    weights: (vector, 16), the channels' stretches one after another
+    spans: (channel, 3), int64: first and end vector of the grid, and the row of ``weights`` for grid vector 0
+    first, count: the block's vectors in the grid
+    values: (row × stride, 16)
+    out: (row, channel)
+    """
+    for row in range(len(out)):
+        origin = row * stride - first
+        for channel in range(len(spans)):
+            total = double(0.0)
+            for vector in range(max(first, spans[channel, 0]), min(first + count, spans[channel, 1])):
+                total += load(weights, spans[channel, 2] + vector) * load(values, origin + vector)
+            out[row, channel] = lane_sum(total)

@@ -1,0 +1,114 @@
+"""Refracted rays through spherical shells. Along each, n r sin(zenith angle) is constant (Bouguer's rule)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lblrt.paths.column import Column, gauss_nodes
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+
+
+def refractivity_of_air(wavenumber: float) -> float:
+    """(n − 1) T / p of dry air, in K/hPa: Edlén, "The refractive index of air"."""
+    square = (min(wavenumber, 50_000) / 1e4) ** 2
+    return (8342.13 + 2406030 / (130 - square) + 15997 / (38.9 - square)) * 1e-8 * 288.15 / 1013.25
+
+
+@dataclass(frozen=True)
+class Shells:
+    column: Column
+    radius_km: float
+    refractivity: float
+    """As `refractivity_of_air` gives it; 0 for straight rays."""
+
+    def index(self, height_km: Array) -> tuple[Array, Array]:
+        """n − 1, and d ln n / dT."""
+        pressure, temperature = self.column.state(height_km)
+        excess = self.refractivity * pressure / temperature
+        return excess, -excess / ((1 + excess) * temperature)
+
+    def horizon(self, height_km: Array) -> Array:
+        """n r: the invariant of a ray that is level at this height."""
+        inside = height_km <= self.column.edges_km[-1] + 1e-6
+        excess = self.index(np.minimum(height_km, self.column.edges_km[-1]))[0]
+        return (1 + excess * inside) * (self.radius_km + height_km)
+
+
+class Ray:
+    """From one edge of the column up and out of the top."""
+
+    def __init__(self, shells: Shells, low: int, sine: float, fixed_km: float | None) -> None:
+        """``sine`` is of the zenith angle at edge ``low``. When the air changes, the ray keeps its angle at the height
+        ``fixed_km``, or its direction in space if that is None."""
+        column = shells.column
+        self._shells, self._fixed_km, self.low, self.sine = shells, fixed_km, low, sine
+        self.factors, self.lengths_km = np.ones(column.size), np.diff(column.edges_km)
+        """Amount on the ray / vertical amount, and length, in each layer from ``low`` up."""
+        self.turn = 0.0
+        """The angle from the vertical at its foot to its direction in space."""
+        if sine > 0 and low < column.size:
+            self._trace()
+
+    def _trace(self) -> None:
+        shells, column = self._shells, self._shells.column
+        foot = column.edges_km[self.low : self.low + 1]
+        foot_excess, foot_radius = shells.index(foot)[0][0], shells.radius_km + foot[0]
+        invariant = (1 + foot_excess) * foot_radius * self.sine
+        # In the root of the height above where the ray would be level, its tangent point is no singularity.
+        depth = foot_radius * (1 - self.sine)
+        rise = column.cells_km[column.cells_km >= foot[0]] - foot[0]
+        beyond, width = gauss_nodes(rise / np.maximum(np.sqrt(rise + depth) + math.sqrt(depth), 1e-300))
+        rise, width = beyond * (beyond + 2 * math.sqrt(depth)), 2 * (beyond + math.sqrt(depth)) * width
+        self._height = foot[0] + rise
+        excess, self._index_slope = shells.index(self._height)
+        clearance = (1 + excess) * rise + (excess - foot_excess) * foot_radius + (1 + foot_excess) * depth
+        if (clearance <= 0).any():
+            raise InputError(
+                f"the ray is trapped by refraction near {self._height[(clearance <= 0).argmax()]:.3g} km; "
+                "choose a steeper ray or a higher tangent, or set refraction=False"
+            )
+        self._tangent = invariant / np.sqrt(clearance * (clearance + 2 * invariant))
+        length = width * np.sqrt(1 + self._tangent**2)
+        self._layer = (column.edges_km.searchsorted(self._height) - 1).clip(self.low, column.size - 1)
+        density, self._density_slope = column.density(self._height)
+        slant, vertical = np.bincount(self._layer, density * length), np.bincount(self._layer, density * width)
+        self._slant, self._vertical = density * length / slant[self._layer], density * width / vertical[self._layer]
+        self.factors[self.low :] = slant[self.low :] / vertical[self.low :]
+        self.lengths_km = np.bincount(self._layer, length)
+        arcs = self._tangent * width / (foot_radius + rise)
+        leaving = math.asin(min(invariant / (shells.radius_km + column.edges_km[-1]), 1 - 1e-15))
+        self.turn = float(arcs.sum()) + leaving
+        self._arc_slopes = arcs * (1 + self._tangent**2)
+        self._turn_slope = float(self._arc_slopes.sum()) + math.tan(leaving)  # by ln invariant
+
+    def per_kelvin(self) -> Array | None:
+        """(layer, knot): d ln factor / dT, since temperature both bends the ray and moves air within a layer."""
+        column = self._shells.column
+        if self.sine == 0 or self.low == column.size:
+            return None
+        if self._fixed_km is None:
+            bending = self._arc_slopes * self._index_slope / self._turn_slope
+            invariant = column.spread(0 * self._layer, self._height, bending, 1)
+        else:
+            height = np.array([min(self._fixed_km, column.edges_km[-1])])
+            slope = self._shells.index(height)[1] * (self._fixed_km <= column.edges_km[-1])
+            invariant = column.spread(np.zeros(1, int), height, slope, 1)
+        steepness = self._slant * self._tangent**2
+        local = (self._slant - self._vertical) * self._density_slope - steepness * self._index_slope
+        whole = np.bincount(self._layer, steepness)[:, None] * invariant
+        return whole + column.spread(self._layer, self._height, local, column.size)
+
+
+def ray_toward(shells: Shells, low: int, zenith: float) -> Ray:
+    """The ray that leaves in this direction, in radians from the vertical at edge ``low``: to a star, say."""
+    apparent, last = min(zenith, math.pi / 2 - 1e-3), None
+    for _ in range(20):
+        ray = Ray(shells, low, math.sin(apparent), None)
+        miss = ray.turn - zenith
+        if abs(miss) < 1e-11 or not ray.turn:
+            break
+        slope = (miss - last[1]) / (apparent - last[0]) if last and apparent != last[0] else 1.0
+        last, apparent = (apparent, miss), min(apparent - miss / max(slope, 0.5), math.pi / 2)
+    return ray

@@ -1,0 +1,221 @@
+"""The legs along which light reaches the observer of a scene."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lblrt.atmosphere import Atmosphere
+from lblrt.paths.column import BOTTOM, TOP, Column, build_column
+from lblrt.paths.rays import Ray, Shells, ray_toward, refractivity_of_air
+from lblrt.scene import Scene, Sun
+from lblrt.spectrum import Spectrum
+from lblrt.views import Limb, Nadir, Upward, pointing
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+
+_SUN_SOLID_ANGLE = math.pi * (695_700 / 149_597_870.7) ** 2  # sr, at 1 au
+_SKY_STREAMS = 3
+_TANGENT_CUTS_KM = (0.0, 0.1, 0.4)  # most of a limb path lies just above its tangent, so the layers there are thin
+SPACE = -1
+
+
+def streams(count: int) -> tuple[Array, Array]:
+    """Cosines, and weights that give flux / π: Gauss-Jacobi in √cosine, exact for very thin and very thick air."""
+    k = np.arange(count)
+    diagonal, beside = 1 / ((2 * k + 1) * (2 * k + 3)), np.sqrt(k[1:] * (k[1:] + 1)) / (2 * k[1:] + 1)
+    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
+    cosines = ((1 + nodes) / 2) ** 2
+    weights = vectors[0] ** 2 * cosines
+    return cosines, weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Segments, from the near end. A temperature is named by its place in `Geometry.temperatures`."""
+
+    layers: Array
+    near_edges: Array
+    """BOTTOM or TOP."""
+    factors: Array
+    end: int
+    """The temperature of what lies at the far end, or SPACE."""
+    ray: Ray | None = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Sight:
+    """The clear or the cloudy part of one view."""
+
+    main: Leg
+    share: float = 1.0
+    emissivity: float | Spectrum = 1.0
+    on_surface: bool = False
+    sky: tuple[Leg, ...] = ()
+    sun: Leg | None = None
+    """Its weight is the reflected radiance of a white surface, per unit of irradiance at 1 au."""
+    beam_weight: float = 0.0
+
+
+class Geometry:
+    def __init__(self, scene: Scene, wavenumber: float, emissivity_jacobian: bool) -> None:
+        self._scene, self._emissivity_jacobian = scene, emissivity_jacobian
+        view = scene.view
+        aims = np.atleast_1d(pointing(view)[1]).tolist()
+        cloud_km = _cloud_height(scene)
+        cuts = [height for height in (view.observer_km, cloud_km) if height is not None]
+        if isinstance(view, Limb):
+            steps = _TANGENT_CUTS_KM if isinstance(scene.atmosphere, Atmosphere) else (0.0,)
+            cuts += [tangent + step for tangent in aims for step in steps]
+        self.column: Column = build_column(scene.atmosphere, scene.layering, scene.top_km, cuts)
+        column = self.column
+        self.shells = Shells(column, scene.earth_radius_km, refractivity_of_air(wavenumber) * scene.refraction)
+        self.cloud = None if cloud_km is None else self._edge(cloud_km, "the cloud top", within=True)
+        """Its edge."""
+        surface_k = scene.surface.temperature_k or column.temperatures[BOTTOM, 0]
+        self.temperatures = np.append(column.temperatures, surface_k)
+        self.surface = self.temperatures.size - 1
+        self._observer = 0 if isinstance(view, Upward) else column.size
+        if view.observer_km is not None:
+            self._observer = self._edge(view.observer_km, "the observer")
+        self.views = [self._sights(self._main_leg(aim)) for aim in aims]
+
+    def _edge(self, height_km: float, what: str, within: bool = False) -> int:
+        bottom, top = self.column.edges_km[[0, -1]]
+        if height_km < bottom - 1e-8:
+            remedy = "raise it, or use Nadir for a ray that meets the ground" if "tangent" in what else "raise it"
+            raise InputError(f"{what} at {height_km:g} km is below the surface at {bottom:g} km; {remedy}")
+        if within and height_km >= top:
+            raise InputError(
+                f"{what} at {height_km:g} km is not below the top of the air at {top:g} km; is it in metres?"
+            )
+        return self.column.edge_at(height_km)
+
+    def air_temperature(self, edge: int) -> int:
+        return BOTTOM * self.column.size + edge
+
+    def _upward(self, low: int, factors: Array, ray: Ray | None = None, weight: float = 1.0) -> Leg:
+        layers = np.arange(low, self.column.size)
+        return Leg(layers, np.full(layers.size, BOTTOM), factors[layers], SPACE, ray, weight)
+
+    def _downward(self, ray: Ray, end: int) -> Leg:
+        layers = np.arange(self._observer - 1, ray.low - 1, -1)
+        return Leg(layers, np.full(layers.size, TOP), ray.factors[layers], end, ray)
+
+    def _main_leg(self, aim: float) -> Leg:
+        view, shells, edges = self._scene.view, self.shells, self.column.edges_km
+        if isinstance(view, Upward):
+            low = self._observer
+            if view.astronomical:
+                ray = ray_toward(shells, low, math.radians(aim))
+            else:
+                ray = Ray(shells, low, math.sin(math.radians(aim)), edges[low])
+            return self._upward(low, ray.factors, ray)
+        if isinstance(view, Nadir):
+            if view.off_nadir_deg is None or view.observer_km is None:
+                return self._downward(Ray(shells, 0, math.sin(math.radians(aim)), edges[0]), self.surface)
+            sine = self._sine_at_surface(aim, view.observer_km)
+            return self._downward(Ray(shells, 0, sine, view.observer_km), self.surface)
+        low = self._edge(aim, "the tangent height")
+        ray = Ray(shells, low, 1.0, edges[low])
+        near, far = self._downward(ray, SPACE), self._upward(low, ray.factors)
+        joined = (
+            np.concatenate([getattr(near, name), getattr(far, name)]) for name in ("layers", "near_edges", "factors")
+        )
+        return Leg(next(joined), next(joined), next(joined), SPACE, ray)
+
+    def _sine_at_surface(self, off_nadir_deg: float, observer_km: float) -> float:
+        heights = np.linspace(self.column.edges_km[0], observer_km, 4001)
+        horizons = self.shells.horizon(heights)
+        invariant = horizons[-1] * math.sin(math.radians(off_nadir_deg))
+        if invariant >= horizons[0]:
+            tangent = np.interp(invariant, horizons, heights)
+            raise InputError(
+                f"a ray {off_nadir_deg:g}° off nadir from {observer_km:g} km misses the ground: its tangent height is "
+                f"{tangent:.2f} km. Use Limb(tangent_km={tangent:.2f}), or a smaller angle"
+            )
+        return float(invariant / horizons[0])
+
+    def _sights(self, main: Leg) -> list[Sight]:
+        cloud = self._scene.cloud
+        if cloud is None or self.cloud is None:
+            return [self._sight(main, False, 1.0)]
+        parts = ((False, 1 - cloud.fraction), (True, cloud.fraction))
+        return [self._sight(main, cloudy, share) for cloudy, share in parts if share > 0]
+
+    def _blocked(self, leg: Leg, start: int) -> Leg:
+        """The leg that starts at edge ``start``, as far as the cloud."""
+        far_edges = leg.layers + (leg.near_edges == BOTTOM)
+        reached = np.flatnonzero(np.append(start, far_edges) == self.cloud)
+        # Who is level with the cloud is just above it.
+        if self.cloud is None or not reached.size or (reached[0] == 0 and leg.near_edges[:1].tolist() == [BOTTOM]):
+            return leg
+        kept, end = slice(reached[0]), self.air_temperature(self.cloud)
+        return replace(
+            leg, layers=leg.layers[kept], near_edges=leg.near_edges[kept], factors=leg.factors[kept], end=end
+        )
+
+    def _sight(self, main: Leg, cloudy: bool, share: float) -> Sight:
+        scene = self._scene
+        main = self._blocked(main, self._observer) if cloudy else main
+        if main.end == SPACE:
+            return Sight(main, share, beam_weight=getattr(scene.view, "at_sun", False) / _SUN_SOLID_ANGLE)
+        on_surface = main.end == self.surface
+        if on_surface:
+            low, emissivity = 0, scene.surface.emissivity
+        elif scene.cloud and self.cloud is not None and self._observer >= self.cloud:
+            low, emissivity = self.cloud, scene.cloud.emissivity
+        else:
+            return Sight(main, share)
+        if emissivity == 1 and not (on_surface and self._emissivity_jacobian):
+            return Sight(main, share, on_surface=on_surface)
+        if on_surface and scene.surface.reflection == "specular" and main.ray:
+            sky = [self._upward(low, main.ray.factors, main.ray)]
+        else:
+            ones = np.ones(self.column.size)
+            sky = [
+                self._upward(low, ones / cosine, None, weight)
+                for cosine, weight in zip(*streams(_SKY_STREAMS), strict=True)
+            ]
+        if cloudy and on_surface:
+            return Sight(main, share, emissivity, on_surface, tuple(self._blocked(leg, low) for leg in sky))
+        return Sight(main, share, emissivity, on_surface, tuple(sky), self.sun_leg(low))
+
+    def sun_leg(self, low: int) -> Leg | None:
+        """From an edge to the Sun, by day."""
+        sun = self._scene.sun or Sun()
+        if sun.zenith_deg is None or sun.zenith_deg >= 90:
+            return None
+        zenith = math.radians(sun.zenith_deg)
+        ray = ray_toward(self.shells, low, zenith)
+        return self._upward(low, ray.factors, ray, math.cos(zenith) / math.pi)
+
+    def layer_factors(self, leg: Leg) -> Array:
+        """Amount on a leg / vertical amount, for each layer."""
+        return np.bincount(leg.layers, leg.factors, self.column.size)
+
+    def weights(self) -> Array:
+        """(view, layer): how much an error in a layer's optical depth can weigh in each view."""
+
+        def weight(sight: Sight) -> Array:
+            total = self.layer_factors(sight.main) + 2 * bool(sight.sky) * _reflectance(sight.emissivity)
+            return total + self.layer_factors(sight.sun) if sight.sun else total
+
+        return np.array([np.max([weight(sight) for sight in sights], axis=0) for sights in self.views])
+
+
+def _reflectance(emissivity: float | Spectrum) -> float:
+    """Rounded up, so that a small change of emissivity changes no approximation."""
+    return 1.0 if isinstance(emissivity, Spectrum) or emissivity < 0.75 else 0.25
+
+
+def _cloud_height(scene: Scene) -> float | None:
+    cloud, air = scene.cloud, scene.atmosphere
+    if cloud is None or cloud.top_hpa is None:
+        return None if cloud is None else cloud.top_km
+    if isinstance(air, Atmosphere):
+        return air.altitude_at(cloud.top_hpa)
+    if not air.pressure_hpa[-1] <= cloud.top_hpa <= air.pressure_hpa[0] or (np.diff(air.pressure_hpa) > 0).any():
+        raise InputError(f"the cloud top at {cloud.top_hpa:g} hPa is not among the layers' pressures; give top_km")
+    return float(np.interp(-math.log(cloud.top_hpa), -np.log(air.pressure_hpa), (air.bottom_km + air.top_km) / 2))

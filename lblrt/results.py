@@ -1,0 +1,103 @@
+"""Labels for the engine's arrays: dimensions, coordinates, units and names."""
+
+from typing import Any
+
+import numpy as np
+
+from lblrt.absorption.line_absorber import TEMPERATURE
+from lblrt.grid import Grid
+from lblrt.paths.column import Column
+from lblrt.paths.sights import Geometry
+from lblrt.scene import Scene
+from lblrt.transfer.request import CONTRIBUTION, EMISSIVITY, SURFACE_TEMPERATURE, WEIGHTING_FUNCTION, Request
+from lblrt.views import pointing
+from lblrt_base.model import Array
+
+RADIANCE_UNITS = "W m-2 sr-1 (cm-1)-1"
+Variables = dict[str, Any]
+
+
+def labelled(dimensions: str | tuple[str, ...], values: Array, units: str, name: str, cf: str = "") -> tuple[Any, ...]:
+    return dimensions, values, {"units": units, "long_name": name} | ({"standard_name": cf} if cf else {})
+
+
+def wavenumber_coordinate(grid: Grid) -> Variables:
+    return {"wavenumber": labelled("wavenumber", grid.wavenumber, "cm-1", "vacuum wavenumber", "radiation_wavenumber")}
+
+
+def _outer_edges(column: Column) -> Array:
+    return column.edges_km[np.flatnonzero(np.diff(column.owner, prepend=-1, append=-1))]
+
+
+def layer_coordinates(column: Column) -> Variables:
+    edges, amount = _outer_edges(column), column.air.air_column
+    pressure = np.bincount(column.owner, amount * column.air.pressure_hpa) / np.bincount(column.owner, amount)
+    return {
+        "bottom_km": labelled("layer", edges[:-1], "km", "height of the layer's base"),
+        "top_km": labelled("layer", edges[1:], "km", "height of the layer's top"),
+        "layer_pressure_hpa": labelled("layer", pressure, "hPa", "mean pressure of the layer", "air_pressure"),
+    }
+
+
+def scene_coordinates(scene: Scene, column: Column, request: Request, fluxes: bool) -> Variables:
+    coordinates = layer_coordinates(column) | {"gas": ("gas", np.array(list(column.air.fractions), dtype=str))}
+    name, aim = pointing(scene.view)
+    dimensions = ("view",) if isinstance(aim, tuple) else ()
+    coordinates[name] = labelled(
+        dimensions, np.array(aim), "km" if name.endswith("km") else "degree", name.replace("_", " ")
+    )
+    if request.fields and column.dimension == "level":
+        coordinates["altitude_km"] = labelled("level", column.knots_km, "km", "height of the level", "altitude")
+        coordinates["pressure_hpa"] = labelled("level", column.knot_hpa, "hPa", "pressure of the level", "air_pressure")
+    if fluxes:
+        coordinates["boundary_km"] = labelled("boundary", _outer_edges(column), "km", "height", "altitude")
+    return coordinates
+
+
+def path_variables(geometry: Geometry) -> Variables:
+    """Along the line of sight, weighted over its clear and cloudy parts; reflected light's legs do not count."""
+    column = geometry.column
+    factors = np.array([sum(one.share * geometry.layer_factors(one.main) for one in view) for view in geometry.views])
+    lengths = [
+        sum(one.share * one.main.ray.lengths_km[one.main.layers].sum() for one in view if one.main.ray)
+        for view in geometry.views
+    ]
+    air = factors * column.air.air_column
+    fractions = np.reshape(list(column.air.fractions.values()), (-1, column.size))
+    ratios = np.array([np.bincount(column.owner, row) for row in air]) / np.bincount(
+        column.owner, column.air.air_column
+    )
+    return {
+        "path_amount": labelled(("view", "gas"), air @ fractions.T, "cm-2", "molecules along the line of sight"),
+        "path_air": labelled(("view",), air.sum(axis=1), "cm-2", "molecules of air along the line of sight"),
+        "path_length": labelled(("view",), np.array(lengths), "km", "length of the line of sight in the air"),
+        "air_mass_factor": labelled(("view", "layer"), ratios, "1", "amount on the line of sight / vertical amount"),
+    }
+
+
+def request_variables(request: Request, column: Column, values: Array, axis: str, units: str, plain: str) -> Variables:
+    """``values`` is (view, row, axis). ``units`` are the radiance's, and ``plain`` the transmittance's."""
+    variables = {}
+    for name, rows in request.rows.items():
+        if name in (SURFACE_TEMPERATURE, EMISSIVITY):
+            dimensions, part = ("view", axis), values[:, rows.start]
+        else:
+            dimensions, part = ("view", column.dimension if name in request.fields else "layer", axis), values[:, rows]
+        if name == WEIGHTING_FUNCTION:
+            own = "km-1" if plain == "1" else f"{plain} km-1"
+            variables[name] = labelled(dimensions, part, own, "transmittance lost in each km of height")
+        elif name == CONTRIBUTION:
+            variables[name] = labelled(dimensions, part, units, "emission of the layer that reaches the observer")
+        else:
+            per_kelvin = name in (TEMPERATURE, SURFACE_TEMPERATURE)
+            by = name.replace("_", " ") if per_kelvin or name == EMISSIVITY else f"ln {name}"
+            own = f"{units} K-1" if per_kelvin else units
+            variables[f"jacobian_{name}"] = labelled(dimensions, part, own, f"derivative by {by}")
+    return variables
+
+
+def for_views(scene: Scene, variables: Variables) -> Variables:
+    """Without the "view" dimension, unless the view was given as a list."""
+    if isinstance(pointing(scene.view)[1], tuple):
+        return variables
+    return {name: (dimensions[1:], values[0], attrs) for name, (dimensions, values, attrs) in variables.items()}

@@ -1,0 +1,135 @@
+"""What is looked at: an atmosphere, its surface and cloud, and the Sun."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    ValidationInfo,
+    model_validator,
+)
+
+from lblrt.paths.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering
+from lblrt.profiles.choice import AtmosphereLike
+from lblrt.spectrum import Spectrum
+from lblrt.views import Nadir, View
+from lblrt_base.errors import InputError
+from lblrt_base.model import InputPath, Model, locate
+from spectroscopy import SolarSpectrum, solar_spectrum
+
+_COLDEST_K, _HOTTEST_K = 60.0, 1e5
+
+
+def _read_emissivity(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return Spectrum.read(locate(Path(value), info), "emissivity")
+    return Spectrum.model_validate(value) if isinstance(value, Mapping) else value
+
+
+def _check_emissivity(emissivity: float | Spectrum) -> float | Spectrum:
+    values = np.atleast_1d(emissivity.values if isinstance(emissivity, Spectrum) else emissivity)
+    if (wrong := (values < 0) | (values > 1)).any():
+        hint = ": is it in per cent? Give a fraction" if 2 < values.max() <= 100 else ""
+        raise InputError(f"an emissivity of {values[wrong][0]:g} is outside 0 to 1{hint}")
+    return emissivity
+
+
+def _check_kelvin(temperature: float) -> float:
+    if not _COLDEST_K <= temperature <= _HOTTEST_K:
+        hint = ": is it in °C? Give kelvin" if temperature < _COLDEST_K else ""
+        raise InputError(f"a temperature of {temperature:g} K is outside {_COLDEST_K:g} to {_HOTTEST_K:g}{hint}")
+    return temperature
+
+
+Emissivity = Annotated[
+    float | Spectrum,
+    BeforeValidator(_read_emissivity, json_schema_input_type=float | str | Spectrum),
+    AfterValidator(_check_emissivity),
+]
+
+
+class Surface(Model):
+    """The ground, or the source behind a laboratory path. What it does not emit, it reflects."""
+
+    temperature_k: Annotated[float, AfterValidator(_check_kelvin)] | None = None
+    """Left out: that of the lowest air."""
+    emissivity: Emissivity = 1.0
+    """A number, a Spectrum, or a table file of wavenumber and emissivity."""
+    reflection: Literal["lambertian", "specular"] = "lambertian"
+    """Of the sky. Sunlight is always reflected diffusely: there is no glint."""
+
+
+class Cloud(Model):
+    """An opaque sheet at the temperature of the air around it. Its top reflects diffusely; its base is black."""
+
+    top_km: float | None = None
+    """Give this or ``top_hpa``."""
+    top_hpa: PositiveFloat | None = None
+    """The pressure at the cloud."""
+    fraction: float = Field(1.0, ge=0, le=1)
+    """The share of the view that it covers."""
+    emissivity: Emissivity = 1.0
+    """Of its top."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.top_km is None) == (self.top_hpa is None):
+            raise InputError("give either top_km or top_hpa")
+        return self
+
+
+class Sun(Model):
+    """Sunlight: on the surface if it has a zenith angle, and in a view that is ``at_sun``."""
+
+    zenith_deg: float | None = Field(None, ge=0, le=180)
+    """Astronomical, at the surface. From 90 it is night."""
+    distance_au: PositiveFloat = 1.0
+    """From the Sun."""
+    spectrum: InputPath | None = None
+    """A table of irradiance at 1 au. Left out: ASTM E490, which has no lines in the infrared."""
+    lines: InputPath | None = None
+    """Solar lines in the format of SFIT4's solar.dat."""
+    velocity_km_s: float = 0.0
+    """Away from the observer."""
+    disc_fraction: float = Field(1.0, ge=0, le=1)
+    """The share of the Sun's diameter in view, which shapes those lines."""
+
+    def light(self) -> SolarSpectrum:
+        return solar_spectrum(
+            self.spectrum, self.lines, velocity_km_s=self.velocity_km_s, disc_fraction=self.disc_fraction
+        )
+
+
+class Scene(Model):
+    """All that a radiance depends on, besides spectroscopy."""
+
+    atmosphere: AtmosphereLike
+    """Levels or layers; or a standard atmosphere's name, a file, or a run-file table."""
+    surface: Surface = Field(default_factory=Surface)
+    """Left out: black, at the temperature of the lowest air."""
+    view: View = Field(default_factory=Nadir)
+    """Left out: straight down from space."""
+    sun: Sun | None = None
+    """Left out: night."""
+    cloud: Cloud | None = None
+    """Left out: clear sky."""
+    refraction: bool = True
+    """Bend rays by the refractivity of air."""
+    earth_radius_km: float = Field(6371.0, ge=100, le=1e9)
+    """Of curvature, at height 0."""
+    layering: Layering = DEFAULT_LAYERS
+    """For levels: a number of layers from 0 to 100 km, "levels" for one between each two, or the boundaries in km."""
+    top_km: float = DEFAULT_TOP_KM
+    """With a number of layers: the height above which air is left out."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.sun and self.sun.zenith_deg is None and not getattr(self.view, "at_sun", False):
+            raise InputError("the Sun lights nothing: give it a zenith_deg, or set at_sun in an upward or limb view")
+        return self

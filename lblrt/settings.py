@@ -1,0 +1,106 @@
+"""The options that every engine call takes."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypedDict
+
+from pydantic import Field, PlainSerializer, PlainValidator, PositiveInt, ValidationInfo, WithJsonSchema
+
+from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike
+from lblrt_base.model import Model, locate
+from lblrt_base.progress import Progress
+from spectroscopy import Absorber, LineList, read_lines
+
+_PATHS = [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]
+_LEAST_ERROR, _MOST_ERROR = 1e-4, 1e-2
+
+
+class Options(TypedDict, total=False):
+    """The keywords of every engine call; `Physics` describes them."""
+
+    lines: LineList | PathLike | Sequence[PathLike] | None
+    continuum: bool | str | Sequence[str | PathLike | Absorber]
+    cross_sections: PathLike | Sequence[PathLike | Absorber]
+    line_shape: Literal["voigt", "lorentz"]
+    cutoff: float
+    subtract_pedestal: bool
+    accuracy: float | Literal["exact"]
+    threads: int | None
+    progress: Progress | None
+
+
+def _sources(value: Any, info: ValidationInfo) -> tuple[Any, ...]:
+    """One or several names, files and absorbers, with files located."""
+    sources = []
+    for item in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
+        if isinstance(item, str | os.PathLike):
+            path = locate(Path(item), info)
+            is_name = info.field_name == "continuum" and Path(item).stem == item and not os.path.isfile(path)  # noqa: PTH113
+            sources.append(item if is_name else path)
+        elif info.field_name != "lines" and isinstance(item, Absorber):
+            sources.append(item)
+        else:
+            hint = "; join line lists with LineList.join" if isinstance(item, LineList) else ""
+            raise InputError(f"expected file names, not {type(item).__name__}{hint}")
+    return tuple(sources)
+
+
+def _lines(value: Any, info: ValidationInfo) -> Any:
+    return value if value is None or isinstance(value, LineList) else _sources(value, info)
+
+
+def _continuum(value: Any, info: ValidationInfo) -> Any:
+    return value if isinstance(value, bool) else _sources(value, info)
+
+
+def _accuracy(value: Any) -> Any:
+    if value == "exact" or (isinstance(value, float) and _LEAST_ERROR <= value <= _MOST_ERROR):
+        return value if value == "exact" else float(value)
+    raise InputError(f'give a relative error from {_LEAST_ERROR:g} to {_MOST_ERROR:g}, or "exact", not {value!r}')
+
+
+def _described(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [getattr(item, "source", None) or str(item) for item in value]
+    return list(value.sources) if isinstance(value, LineList) else value
+
+
+_AS_TEXT = PlainSerializer(_described, when_used="json")
+
+
+class Physics(Model):
+    """What absorbs, and how closely it is computed."""
+
+    lines: Annotated[Any, PlainValidator(_lines), _AS_TEXT, WithJsonSchema({"anyOf": _PATHS})] = None
+    """Line files, a folder of them, or a LineList. Left out: your catalogue, filled up with the bundled lines."""
+    continuum: Annotated[
+        Any, PlainValidator(_continuum), _AS_TEXT, WithJsonSchema({"anyOf": [{"type": "boolean"}, *_PATHS]})
+    ] = True
+    """All that are built in, none, or a list of names ("H2O", "N2"), files and absorbers."""
+    cross_sections: Annotated[Any, PlainValidator(_sources), _AS_TEXT, WithJsonSchema({"anyOf": _PATHS})] = ()
+    """HITRAN .xsc files, or absorbers."""
+    line_shape: Literal["voigt", "lorentz"] = "voigt"
+    """The profile of every line."""
+    cutoff: float = Field(25.0, gt=0, le=1e5)
+    """cm⁻¹ from its shifted centre at which a line ends."""
+    subtract_pedestal: bool = True
+    """Lower each line by its value at the cut-off, as MT_CKD expects."""
+    accuracy: Annotated[
+        Any,
+        PlainValidator(_accuracy),
+        WithJsonSchema(
+            {"anyOf": [{"type": "number", "minimum": _LEAST_ERROR, "maximum": _MOST_ERROR}, {"const": "exact"}]}
+        ),
+    ] = 1e-3
+    """The relative error allowed in optical depth, or "exact" for the plain sum in double precision."""
+    threads: PositiveInt | None = Field(None, le=1024)
+    """Left out: LBLRT_THREADS, or all cores."""
+
+    def options(self) -> Options:
+        """The keywords for an engine call, with line files read."""
+        options: Any = {name: getattr(self, name) for name in self.model_fields_set}
+        if isinstance(self.lines, tuple):
+            options["lines"] = read_lines(self.lines)
+        return options

@@ -1,0 +1,72 @@
+"""A few threads for kernels that release the GIL. They last for one call, so a later fork is safe."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, Self, TypeVar
+
+from lblrt_base.errors import InputError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+def default_threads() -> int:
+    if text := os.environ.get("LBLRT_THREADS"):
+        if not text.isdecimal() or not int(text):
+            raise InputError(f"LBLRT_THREADS is {text!r}; set it to a whole number from 1, or unset it")
+        return int(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """The calling thread works too, so it hears an interrupt after one job at most."""
+
+    def __init__(self, count: int | None) -> None:
+        self._memories: list[dict[str, Any]] = [{} for _ in range(count or default_threads())]
+        self._pool = ThreadPoolExecutor(len(self._memories), thread_name_prefix="lblrt")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown()
+
+    def map(
+        self,
+        task: Callable[[Job, dict[str, Any]], Result],
+        jobs: Sequence[Job],
+        on_finish: Callable[[], None] | None = None,
+    ) -> list[Result]:
+        """Run ``task(job, the thread's own memory)`` for each job; ``on_finish`` runs on this thread for each."""
+        waiting = list(range(len(jobs)))[::-1]
+        results: dict[int, Result] = {}
+        reported = 0
+
+        def report() -> None:
+            nonlocal reported
+            while on_finish and reported < len(results):
+                reported += 1
+                on_finish()
+
+        def work(memory: dict[str, Any], after_each: Callable[[], None]) -> None:
+            try:
+                while True:
+                    try:
+                        index = waiting.pop()
+                    except IndexError:
+                        return
+                    results[index] = task(jobs[index], memory)
+                    after_each()
+            finally:
+                waiting.clear()
+
+        helpers = [self._pool.submit(work, memory, lambda: None) for memory in self._memories[1 : len(jobs)]]
+        try:
+            work(self._memories[0], report)
+        finally:
+            wait(helpers)
+        for helper in helpers:
+            helper.result()
+        report()
+        return [results[index] for index in range(len(jobs))]

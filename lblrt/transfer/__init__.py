@@ -1,0 +1,1 @@
+"""From optical depths to radiances, Jacobians and fluxes."""

@@ -1,0 +1,105 @@
+"""Fluxes and cooling rates, summed over the grid."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lblrt.absorption.depths import Block
+from lblrt.grid import Grid
+from lblrt.kernels.flux import Slab, add_fluxes
+from lblrt.kernels.lanes import vectors
+from lblrt.paths.column import BOTTOM, MEAN, TOP
+from lblrt.paths.sights import SPACE, Geometry, streams
+from lblrt.scene import Scene
+from lblrt.spectrum import Spectrum
+from lblrt.transfer.lighting import Lighting
+from lblrt.transfer.packing import descending
+from lblrt_base.model import Array
+
+_STREAMS = 8
+_HEAT_CAPACITY = 3.5 * 1.380649e-23  # J/K of one diatomic molecule at constant pressure
+_CM2_PER_M2, _SECONDS_PER_DAY = 1e4, 86_400
+
+
+class Fluxes:
+    """A cloud parts the air into slabs: the clear sky, and the air above and below the cloud."""
+
+    def __init__(self, scene: Scene, geometry: Geometry, lighting: Lighting, grid: Grid) -> None:
+        self._geometry, self._lighting, self._grid = geometry, lighting, grid
+        size, ground, edge = geometry.column.size, scene.surface.emissivity, geometry.cloud
+        cover, specular = scene.cloud.fraction if scene.cloud else 0.0, scene.surface.reflection == "specular"
+        self._slabs: list[tuple[Slab, float | Spectrum]] = []
+        if cover < 1:
+            self._slabs.append((self._slab(0, size, geometry.surface, SPACE, specular, 1 - cover), ground))
+        if cover > 0 and scene.cloud and edge is not None:
+            cloud = geometry.air_temperature(edge)
+            self._slabs.append((self._slab(edge, size, cloud, SPACE, False, cover), scene.cloud.emissivity))
+            if edge:
+                self._slabs.append((self._slab(0, edge, geometry.surface, cloud, specular, cover), ground))
+        self._sums = [np.zeros((2, len(slab.layers) + 1)) for slab, _ in self._slabs]
+
+    def _slab(self, low: int, high: int, floor: int, ceiling: int, specular: bool, share: float) -> Slab:
+        geometry, layers = self._geometry, np.arange(low, high)
+        used = np.array([MEAN, BOTTOM, TOP]) * geometry.column.size + layers[:, None]
+        places, row_of = descending(geometry.temperatures, np.append(used, [floor, ceiling]))
+        sun = geometry.sun_leg(low) if ceiling == SPACE else None
+        return Slab(
+            geometry.temperatures[places],
+            np.column_stack([layers, row_of[used]]).astype(np.int64),
+            int(row_of[floor]),
+            int(row_of[ceiling]),
+            specular,
+            *streams(_STREAMS),
+            sun.factors if sun else np.ones(layers.size),
+            sun.weight * math.pi * self._lighting.dilution if sun else 0.0,
+            float(share),
+        )
+
+    def consume(self, block: Block) -> list[Array]:
+        grid, wavenumber = self._grid, block.wavenumber
+        points = (block.first + np.arange(wavenumber.size)).reshape(wavenumber.shape)
+        widths = grid.spacing * ((points < grid.size) - 0.5 * np.isin(points, (0, grid.size - 1)))
+        irradiance, sums = self._lighting.irradiance(wavenumber), []
+        for slab, emissivity in self._slabs:
+            count = slab.temperatures.size
+            scratch = (
+                vectors(count, dtype=block.depths.dtype),
+                np.empty((count, 3), np.float32),
+                vectors(_STREAMS, dtype=float),
+            )
+            fluxes = vectors(2, len(slab.layers) + 1, dtype=float)
+            black = self._lighting.emissivity(emissivity, wavenumber)
+            add_fluxes(slab, wavenumber, widths, block.depths[0], black, irradiance, *scratch, *fluxes)
+            sums.append(fluxes.sum(axis=2))
+        return sums
+
+    def collect(self, part: list[Array]) -> None:
+        for total, more in zip(self._sums, part, strict=True):
+            total += more
+
+    def variables(self) -> dict[str, Any]:
+        column = self._geometry.column
+        fluxes, loss = np.zeros((2, column.size + 1)), np.zeros(column.size)
+        for (slab, _), sums in zip(self._slabs, self._sums, strict=True):
+            layers = slab.layers[:, 0]
+            # At a cloud, the flux given is the one just above it.
+            kept = layers.size + (slab.ceiling == SPACE)
+            fluxes[:, layers[0] : layers[0] + kept] += sums[:, :kept]
+            loss[layers] += np.diff(sums[0] - sums[1])
+        heat_capacity = _HEAT_CAPACITY * _CM2_PER_M2 * np.bincount(column.owner, column.air.air_column)
+        cooling = np.bincount(column.owner, loss) / heat_capacity * _SECONDS_PER_DAY
+        edges = np.flatnonzero(np.diff(column.owner, prepend=-1, append=-1))
+        return {
+            "upward_flux": (
+                "boundary",
+                fluxes[0, edges],
+                {"units": "W m-2", "long_name": "upward flux in the grid's range"},
+            ),
+            "downward_flux": (
+                "boundary",
+                fluxes[1, edges],
+                {"units": "W m-2", "long_name": "downward flux in the grid's range"},
+            ),
+            "cooling_rate": ("layer", cooling, {"units": "K day-1", "long_name": "radiative cooling rate"}),
+        }

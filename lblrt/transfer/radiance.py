@@ -1,0 +1,106 @@
+"""Radiances and their derivatives for every view, as spectra or as weighted sums."""
+
+import math
+
+import numpy as np
+
+from lblrt.absorption.depths import Block, Depths
+from lblrt.kernels.lanes import WIDTH, vectors
+from lblrt.kernels.transfer import Output, radiate
+from lblrt.paths.sights import Geometry
+from lblrt.transfer.lighting import Lighting
+from lblrt.transfer.packing import Packer
+from lblrt.transfer.request import Request
+from lblrt.weights import Weights
+from lblrt_base.limits import RESULT_VALUES
+from lblrt_base.model import Array
+
+
+class _Views:
+    def __init__(self, geometry: Geometry, packer: Packer, lighting: Lighting, depths: Depths) -> None:
+        self._lighting, self._dtype = lighting, depths.dtype
+        self._views = []
+        for sights in geometry.views:
+            packed = [packer.pack(sight, adding=number > 0) for number, sight in enumerate(sights)]
+            diluted = [
+                one._replace(sight=one.sight._replace(sun_weight=one.sight.sun_weight * lighting.dilution))
+                for one in packed
+            ]
+            self._views.append(list(zip(diluted, (sight.emissivity for sight in sights), strict=True)))
+        self._work_rows = max(packed.rows.per_emissivity for view in self._views for packed, _ in view) + 1
+        self._temperatures = geometry.temperatures.size
+        self.count = len(self._views)
+
+    def radiate(self, view: int, block: Block, irradiance: Array, spectra: Output, derivatives: Output) -> None:
+        if "work" not in block.memory:
+            parabolas = np.empty((self._temperatures, 3), np.float32)
+            block.memory["work"] = vectors(self._work_rows, dtype=self._dtype), parabolas
+        for packed, emissivity in self._views[view]:
+            black = self._lighting.emissivity(emissivity, block.wavenumber)
+            radiate(
+                *packed, block.wavenumber, block.depths, black, irradiance, *block.memory["work"], spectra, derivatives
+            )
+
+
+class Spectra:
+    """Keeps every point."""
+
+    def __init__(
+        self, geometry: Geometry, packer: Packer, lighting: Lighting, depths: Depths, request: Request, points: int
+    ) -> None:
+        self._views, self._lighting = _Views(geometry, packer, lighting, depths), lighting
+        self._points, self._stride, self._rows = points, math.ceil(points / WIDTH), request.size
+        RESULT_VALUES.check(self._views.count * (3 + request.size) * points)
+        self._spectra = vectors(self._views.count * 2 * self._stride, dtype=float)
+        self._derivatives = vectors(self._views.count * request.size * self._stride, dtype=depths.dtype)
+
+    def consume(self, block: Block) -> None:
+        irradiance, first = self._lighting.irradiance(block.wavenumber), block.first // WIDTH
+        for view in range(self._views.count):
+            spectra = Output(self._spectra, view * 2 * self._stride + first, self._stride)
+            derivatives = Output(self._derivatives, view * self._rows * self._stride + first, self._stride)
+            self._views.radiate(view, block, irradiance, spectra, derivatives)
+
+    def collect(self, _: None) -> None:
+        """The blocks have written straight into the result."""
+
+    def result(self) -> tuple[Array, Array]:
+        """(view, radiance or transmittance, point) and (view, row of the request, point)."""
+        count, length = self._views.count, self._stride * WIDTH
+        spectra, derivatives = self._spectra.reshape(count, 2, length), self._derivatives.reshape(count, -1, length)
+        return spectra[..., : self._points], derivatives[..., : self._points]
+
+
+class Signals:
+    """Keeps only the weighted sums, so that nothing as long as the spectrum exists."""
+
+    def __init__(
+        self, geometry: Geometry, packer: Packer, lighting: Lighting, depths: Depths, request: Request, weights: Weights
+    ) -> None:
+        self._views, self._lighting = _Views(geometry, packer, lighting, depths), lighting
+        self._weights, self._rows, self._dtype = weights, request.size, depths.dtype
+        self._stride = depths.block_points // WIDTH + 1  # odd, or all rows would compete for the same cache sets
+        RESULT_VALUES.check(self._views.count * (2 + request.size) * weights.shape[0])
+        self._sums = np.zeros((self._views.count, 2 + request.size, weights.shape[0]))
+
+    def consume(self, block: Block) -> tuple[Array, Array]:
+        first, count, stride = block.first // WIDTH, len(block.wavenumber), self._stride
+        channels = self._weights._channels(first, count)
+        sums = np.empty((self._views.count, 2 + self._rows, channels.size))
+        if not channels.size:
+            return channels, sums
+        if "outputs" not in block.memory:
+            arrays = vectors(2 * stride, dtype=float), vectors(self._rows * stride, dtype=self._dtype)
+            block.memory["outputs"] = [Output(values, 0, stride) for values in arrays]
+        irradiance, (spectra, derivatives) = self._lighting.irradiance(block.wavenumber), block.memory["outputs"]
+        for view in range(self._views.count):
+            self._views.radiate(view, block, irradiance, spectra, derivatives)
+            sums[view, :2] = self._weights._apply(channels, first, count, spectra.values, stride)
+            sums[view, 2:] = self._weights._apply(channels, first, count, derivatives.values, stride)
+        return channels, sums
+
+    def collect(self, part: tuple[Array, Array]) -> None:
+        self._sums[..., part[0]] += part[1]
+
+    def result(self) -> tuple[Array, Array]:
+        return self._sums[:, :2], self._sums[:, 2:]

@@ -1,0 +1,39 @@
+"""The profiles and derivatives that a caller asks for, as rows of one array."""
+
+from collections.abc import Iterable
+
+from lblrt.absorption.line_absorber import TEMPERATURE
+from lblrt.paths.column import Column
+from lblrt.profiles.checks import present_gas
+from lblrt_base.errors import InputError, unknown_name
+
+SURFACE_TEMPERATURE, EMISSIVITY = "surface_temperature", "emissivity"
+WEIGHTING_FUNCTION, CONTRIBUTION = "weighting_function", "contribution"
+_NOT_GASES = (TEMPERATURE, SURFACE_TEMPERATURE, EMISSIVITY)
+
+
+class Request:
+    def __init__(self, column: Column, jacobians: Iterable[str], weighting_functions: bool) -> None:
+        names = dict.fromkeys(_named(name, column) for name in jacobians)
+        self.fields = [name for name in names if name not in (SURFACE_TEMPERATURE, EMISSIVITY)]
+        """Those that need a derivative of the optical depth."""
+        sizes = {name: column.knots_km.size if name in self.fields else 1 for name in names}
+        if weighting_functions:
+            sizes |= dict.fromkeys((WEIGHTING_FUNCTION, CONTRIBUTION), int(column.owner[-1]) + 1)
+        self.rows: dict[str, slice] = {}
+        self.size = 0
+        for name, size in sizes.items():
+            self.rows[name] = slice(self.size, self.size + size)
+            self.size += size
+
+
+def _named(name: str, column: Column) -> str:
+    if not isinstance(name, str):
+        raise InputError(f"a Jacobian is named by a gas or one of {', '.join(_NOT_GASES)}, not by {name!r}")
+    if name.casefold() in _NOT_GASES:
+        return name.casefold()
+    try:
+        return present_gas(name, column.air.fractions)
+    except InputError:
+        valid = [*_NOT_GASES, *column.air.fractions]
+        raise InputError(f"{unknown_name('Jacobian', name, valid)} (a gas must be in the atmosphere)") from None

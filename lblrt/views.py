@@ -1,0 +1,119 @@
+"""Where the observer is, and which way they look. A list of angles or heights gives results a "view" dimension."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+
+from lblrt_base.errors import InputError, unknown_name
+from lblrt_base.limits import VIEWS
+from lblrt_base.model import Model
+
+
+def _one_or_more(value: Any) -> Any:
+    if isinstance(value, str) or not hasattr(value, "__len__"):
+        return value
+    value = value.values.tolist() if hasattr(value, "dims") else value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(value, float | int):
+        VIEWS.check(len(value))
+        if not len(value):
+            raise InputError("the list is empty; give at least one value")
+    return value
+
+
+OneOrMore = Annotated[float | tuple[float, ...], BeforeValidator(_one_or_more)]
+
+
+def _check_angle(name: str, angle: OneOrMore, most: float, remedy: str) -> None:
+    angles = np.atleast_1d(angle)
+    if (wrong := (angles < 0) | (angles > most)).any():
+        raise InputError(f"{name} is {angles[wrong][0]:g}, outside 0 to 90; {remedy}")
+
+
+class Nadir(Model):
+    """Looking down at the surface."""
+
+    kind: Literal["nadir"] = "nadir"
+    zenith_deg: OneOrMore = 0.0
+    """Of the line of sight, where it meets the surface."""
+    observer_km: float | None = None
+    """Left out: above the atmosphere."""
+    off_nadir_deg: OneOrMore | None = None
+    """The angle at the observer, instead of ``zenith_deg``. It needs ``observer_km``."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        remedy = "for a ray that misses the ground use Limb(tangent_km=...), and to look up use Upward"
+        _check_angle("zenith_deg", self.zenith_deg, np.nextafter(90, 0), remedy)
+        if self.off_nadir_deg is not None:
+            _check_angle("off_nadir_deg", self.off_nadir_deg, 90, remedy)
+            if self.observer_km is None or self.zenith_deg != 0:
+                raise InputError("off_nadir_deg goes with observer_km, and instead of zenith_deg")
+        return self
+
+
+class Upward(Model):
+    """Looking up, at the sky or at the Sun."""
+
+    kind: Literal["upward"] = "upward"
+    zenith_deg: OneOrMore = 0.0
+    """At the observer, as it appears after refraction."""
+    observer_km: float | None = None
+    """Left out: on the surface."""
+    at_sun: bool = False
+    """The Sun's disc fills the view."""
+    astronomical: bool = False
+    """``zenith_deg`` is the direction before refraction, as an almanac gives it."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_angle("zenith_deg", self.zenith_deg, 90, "below the horizon use Limb or Nadir with observer_km")
+        return self
+
+
+class Limb(Model):
+    """Looking through the atmosphere at space, or at the Sun."""
+
+    kind: Literal["limb"] = "limb"
+    tangent_km: OneOrMore
+    """The lowest height of the refracted ray."""
+    observer_km: float | None = None
+    """Left out: above the atmosphere."""
+    at_sun: bool = False
+    """The Sun's disc fills the view."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.observer_km is not None and np.max(self.tangent_km) > self.observer_km:
+            raise InputError(
+                f"a tangent height of {np.max(self.tangent_km):g} km is above the observer at {self.observer_km:g} km; "
+                "lower it, or use Upward"
+            )
+        return self
+
+
+_KINDS: dict[str, type[Model]] = {"nadir": Nadir, "upward": Upward, "limb": Limb}
+
+
+def _by_kind(value: Any) -> Any:
+    if isinstance(value, str):
+        value = {"kind": value}
+    if not isinstance(value, Mapping):
+        return value
+    kind = str(value.get("kind", "limb" if "tangent_km" in value else "nadir")).casefold()
+    if kind not in _KINDS:
+        raise InputError(unknown_name("kind of view", kind, _KINDS))
+    return _KINDS[kind].model_validate({**value, "kind": kind})
+
+
+View = Annotated[Nadir | Upward | Limb, BeforeValidator(_by_kind)]
+
+
+def pointing(view: Nadir | Upward | Limb) -> tuple[str, OneOrMore]:
+    """The name and value of the field that aims a view."""
+    if isinstance(view, Limb):
+        return "tangent_km", view.tangent_km
+    if isinstance(view, Nadir) and view.off_nadir_deg is not None:
+        return "off_nadir_deg", view.off_nadir_deg
+    return "zenith_deg", view.zenith_deg

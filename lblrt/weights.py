@@ -1,0 +1,57 @@
+"""Spectral weights, such as an instrument's, in the form that the block loop applies."""
+
+from typing import Any
+
+import numpy as np
+
+from lblrt.kernels.lanes import WIDTH, vectors
+from lblrt.kernels.tables import weigh
+from lblrt_base.errors import InputError
+from lblrt_base.limits import RESULT_VALUES
+from lblrt_base.model import Array
+
+
+class Weights:
+    """A (channel, grid point) matrix, dense or scipy.sparse. Make it once and reuse it.
+
+    Each channel is kept from its first to its last nonzero point, so narrow channels are cheap.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        rows = _sparse_rows(matrix) if hasattr(matrix, "tocsr") else _dense_rows(matrix)
+        self.shape: tuple[int, int] = (len(rows), int(np.shape(matrix)[-1]))
+        first = np.array([points[0] // WIDTH if points.size else 0 for points, _ in rows], np.int64)
+        end = np.array([points[-1] // WIDTH + 1 if points.size else 0 for points, _ in rows], np.int64)
+        RESULT_VALUES.check((end - first).sum() * WIDTH, "weights")
+        origin = np.cumsum(end - first) - end
+        self._spans = np.column_stack([first, end, origin])
+        self._values = vectors(int((end - first).sum()), dtype=float)
+        flat = self._values.reshape(-1)
+        for (points, values), row in zip(rows, origin, strict=True):
+            flat[row * WIDTH + points] = values
+        if not np.isfinite(flat).all():
+            raise InputError("the weights hold a value that is not finite")
+
+    def _channels(self, first: int, count: int) -> Array:
+        """Those that a block of vectors reaches."""
+        return np.flatnonzero((self._spans[:, 0] < first + count) & (self._spans[:, 1] > first))
+
+    def _apply(self, channels: Array, first: int, count: int, values: Array, stride: int) -> Array:
+        """(row, channel) sums over a block whose rows lie ``stride`` vectors apart."""
+        out = np.empty((len(values) // stride, channels.size))
+        if out.size:
+            weigh(self._values, self._spans[channels], first, count, values, stride, out)
+        return out
+
+
+def _dense_rows(matrix: Any) -> list[tuple[Array, Array]]:
+    dense = np.array(matrix, dtype=float, ndmin=2, copy=None)
+    if dense.ndim != 2:
+        raise InputError(f"weights must have the shape (channel, point), not {dense.shape}")
+    return [(points, row[points]) for row in dense for points in [np.flatnonzero(row)]]
+
+
+def _sparse_rows(matrix: Any) -> list[tuple[Array, Array]]:
+    rows = matrix.tocsr(copy=True)
+    rows.sum_duplicates()
+    return list(zip(np.split(rows.indices, rows.indptr[1:-1]), np.split(rows.data, rows.indptr[1:-1]), strict=True))
