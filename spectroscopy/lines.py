@@ -16,7 +16,7 @@ from lblrt_base.limits import LINES
 from lblrt_base.model import Array
 from spectroscopy.isotopologues import is_known
 from spectroscopy.molecules import canonical_gas, gas_name
-from spectroscopy.repeats import Columns, near_repeats, repeats_between
+from spectroscopy.repeats import NEAR, Columns, near_repeats, repeats_between
 
 _INTEGERS = ("molecule", "isotopologue")
 FIELDS = (*_INTEGERS, "wavenumber", "intensity", "gamma_air", "gamma_self", "lower_energy", "n_air", "delta_air")
@@ -171,7 +171,7 @@ def _stack(parts: list[LineList]) -> dict[str, Array]:
 
 def _without_repeats(columns: dict[str, Array], parts: list[LineList]) -> tuple[dict[str, Array], list[str]]:
     filled = sorted((part.wavenumber[0], part.wavenumber[-1]) for part in parts if len(part))
-    if all(before[1] < after[0] for before, after in itertools.pairwise(filled)):
+    if all(before[1] + NEAR < after[0] for before, after in itertools.pairwise(filled)):
         return columns, []
     origin = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     findings = []

@@ -10,6 +10,8 @@ import numpy as np
 from lblrt_base.model import Array
 
 Columns = Mapping[str, Array]
+NEAR = 0.01
+"""How far, in cm⁻¹, a line may move between editions."""
 
 
 def _mix(key: Array, values: Array) -> Array:
@@ -88,7 +90,7 @@ def near_repeats(columns: Columns, part: Array) -> int:
     """How many rows look like another edition of a line in a different part: close in position and E″."""
     wavenumber, energy = columns["wavenumber"], np.nan_to_num(columns["lower_energy"], nan=-1.0)
     order = np.lexsort((wavenumber, np.rint(energy), columns["isotopologue"], columns["molecule"]))
-    same = (np.diff(part[order]) != 0) & (abs(np.diff(wavenumber[order])) < 0.01) & (abs(np.diff(energy[order])) < 0.02)
+    same = (np.diff(part[order]) != 0) & (abs(np.diff(wavenumber[order])) < NEAR) & (abs(np.diff(energy[order])) < 0.02)
     same &= (np.diff(columns["isotopologue"][order]) == 0) & (np.diff(columns["molecule"][order]) == 0)
     intensity = columns["intensity"][order]
     same &= abs(np.diff(intensity)) < 0.2 * intensity[1:]

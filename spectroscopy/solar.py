@@ -2,7 +2,7 @@
 
 import functools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,9 +26,9 @@ class SolarSpectrum:
     """The Sun's spectrum, as ``solar_spectrum`` makes it."""
 
     source: str
-    _table: Array
+    _table: Array = field(repr=False)
     """Rows: ascending wavenumber, and irradiance."""
-    _lines: Array | None = None
+    _lines: Array | None = field(default=None, repr=False)
     _velocity_km_s: float = 0.0
     _disc_fraction: float = 1.0
 

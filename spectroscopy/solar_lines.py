@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from lblrt_base.errors import InputError
-from lblrt_base.limits import LINES
 from lblrt_base.model import Array
 from spectroscopy.constants import C2, LIGHT_KM_S
 from spectroscopy.formats.fortran import Records, parse_numbers, read_ascii
@@ -31,7 +30,6 @@ def read_solar_lines(file: FileState) -> Array:
     """The six fields as rows. Any title ends at a line with a dollar sign."""
     records = Records(read_ascii(file.path), file.path)
     first = next((row + 1 for row in range(min(len(records), 100)) if records.text(row).strip() == "$"), 0)
-    LINES.check(len(records), str(file.path))
     if first == len(records):
         raise InputError(f"{file.path}: holds no solar lines; check that it is SFIT4's solar.dat")
     if (short := records.lengths[first:] < 67).any():
@@ -64,10 +62,8 @@ def transmittance(lines: Array, wavenumber: Array, disc_fraction: float) -> Arra
     angles = np.pi * np.arange(1, count + 1) / (count + 1)
     weights = np.sin(angles) ** 2
     offsets, half_lengths = disc_fraction * np.cos(angles), disc_fraction * np.sin(angles)
-    widest = lines[2] * (1 + lines[5].clip(0))
-    near = lines[
-        :, abs(lines[0] - wavenumber.clip(min=0)[[0, -1]].mean()) < np.ptp(wavenumber) / 2 + 1 + _reach(lines, widest)
-    ]
+    reach = 1 + _reach(lines, lines[2] * (1 + lines[5].clip(0)))  # 1 cm⁻¹ is room for the rotation's shift
+    near = lines[:, (lines[0] + reach > wavenumber[0]) & (lines[0] - reach < wavenumber[-1])]
     through = np.zeros(wavenumber.size)
     for weight, offset, half_length in zip(weights / weights.sum(), offsets, half_lengths, strict=True):
         at_rest = wavenumber * (1 + offset * _EQUATOR_KM_S / LIGHT_KM_S)

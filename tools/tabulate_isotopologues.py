@@ -18,8 +18,8 @@ def main() -> None:
     tables = []
     for key in keys:
         temperature, total = hapi.TIPS_2025_ISOT_HASH[key], hapi.TIPS_2025_ISOQ_HASH[key]
-        # Above 500 K every fifth node is enough. A few TIPS entries at 1 K, and all for atomic O, are not positive.
-        keep = (total > 0) & ((temperature <= 500) | (temperature % 50 == 0) | (temperature == temperature[-1]))
+        # Above 1000 K every fifth node is enough. A few TIPS entries at 1 K, and all for atomic O, are not positive.
+        keep = (total > 0) & ((temperature <= 1000) | (temperature % 50 == 0) | (temperature == temperature[-1]))
         temperature, total = temperature[keep], total[keep]
         slope = CubicSpline(np.log(temperature), np.log(total))(np.log(temperature), 1) if keep.any() else total
         tables.append(np.array([temperature, total, slope], dtype=np.float32))

@@ -1,5 +1,6 @@
 """Continua from files: MT_CKD's netCDF, HITRAN's ``.cia``, and text tables."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -58,7 +59,7 @@ def _own_table(table: Table, source: str) -> list[MeasuredAbsorber]:
     absorbers = []
     for column, header in enumerate(table.names):
         stem, where = split_unit(header)[0], f"{table.source}, column {header!r}"
-        if name_key(stem) in (*WAVENUMBER, *dict(_CONDITIONS)):
+        if name_key(stem) in (*WAVENUMBER, *dict(_CONDITIONS)) or _holds_remarks(table, column):
             continue
         names = _gas_or_pair(stem, where)
         values = table.numbers(column, unit="cm2" if len(names) == 1 else "cm5")
@@ -72,6 +73,10 @@ def _own_table(table: Table, source: str) -> list[MeasuredAbsorber]:
     if not absorbers:
         raise InputError(f"{table.source}: needs a column named for a gas (such as SF6) or a pair (such as N2-O2)")
     return absorbers
+
+
+def _holds_remarks(table: Table, column: int) -> bool:
+    return not any(re.fullmatch(r"[-+.,]*\d[-+.,\deEdD]*", cell) for cell in table.texts(column))
 
 
 def _gas_or_pair(name: str, where: str) -> tuple[str, ...]:

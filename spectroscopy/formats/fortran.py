@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, read_bytes
+from lblrt_base.limits import LINES
 from lblrt_base.model import Array
 from lblrt_base.text import decode
 
@@ -34,6 +35,8 @@ class Records:
 
     def __init__(self, content: bytes, path: PathLike) -> None:
         self.path = path
+        if len(content) > 2 * LINES.most:  # refuse before indexing, which takes 40 bytes a line
+            LINES.check(content.count(b"\n"), str(path))
         self._bytes = data = np.frombuffer(content, dtype=np.uint8)
         pieces = range(0, data.size, _CHUNK_BYTES)
         ends = np.concatenate(

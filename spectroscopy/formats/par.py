@@ -57,7 +57,9 @@ def read_lines(paths: PathLike | Iterable[PathLike]) -> LineList:
 
 
 def line_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    return [_table_data(path) for path in list_files(paths, _SUFFIXES)]
+    if not (files := list_files(paths, _SUFFIXES)):
+        raise InputError("no line files are given; if they come from a pattern, check that it matches")
+    return [_table_data(path) for path in files]
 
 
 def _table_data(given: Path) -> Path:

@@ -1,0 +1,72 @@
+"""Damaged files end in a result or in one of our errors, and a result holds what the file says."""
+
+import random
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+from lblrt_base.errors import LblrtError, LblrtWarning
+from spectroscopy import continua, read_cross_sections, read_lines
+
+ROUNDS = 400
+
+
+def mutants(rows, seed):
+    chance = random.Random(seed)
+    for _ in range(ROUNDS):
+        data = bytearray("\n".join(rows).encode())
+        for _ in range(chance.randint(1, 3)):
+            at = chance.randrange(len(data))
+            junk = bytes(chance.choices(b"0123456789 .-+EDe,\n\r\t\0\xffnai_#", k=chance.choice([0, 1, 1, 1, 3])))
+            data[at : at + chance.choice([0, len(junk), len(junk), len(junk), 1, 30])] = junk
+        yield bytes(data)
+
+
+def results(read, rows, path):
+    """(content, result) for the mutants that are accepted."""
+    accepted = []
+    for number, content in enumerate(mutants(rows, path.suffix)):
+        file = path.with_stem(str(number))
+        file.write_bytes(content)
+        try:
+            with warnings.catch_warnings(action="ignore", category=LblrtWarning):
+                accepted.append((content.decode("latin-1"), read(file)))
+        except LblrtError as error:
+            assert file.name in str(error)
+    assert 10 < len(accepted) < ROUNDS - 10
+    return accepted
+
+
+def fortran(text):
+    return float(re.sub(r"(?<=[\d.])(?=[-+])", "e", text.strip()).replace("D", "e"))
+
+
+def test_par(record, tmp_path):
+    for content, lines in results(read_lines, [record(2100 + step)[:100] for step in range(4)], tmp_path / "a.par"):
+        rows = [row for row in content.split("\n") if row.strip(" \t\r\0") and row[0] != "#"]
+        for name, first, end in (("wavenumber", 3, 15), ("intensity", 15, 25), ("delta_air", 59, 67)):
+            assert set(getattr(lines, name)) == {fortran(row[first:end]) for row in rows}
+        assert len(lines) == len(rows) or "given twice" in lines.notes[-1]
+
+
+@pytest.mark.parametrize("kind", ["xsc", "cia"])
+def test_measured_spectra(kind, xsc, cia, layer, tmp_path):
+    air = layer(HNO3=1e-9)
+    if kind == "xsc":
+        read, rows = read_cross_sections, xsc(np.linspace(1e-20, 2e-20, 13))
+    else:
+        read, rows = (lambda path: continua(path, 0, 1)), cia(np.linspace(1e-44, 2e-44, 5))
+    for content, (absorber,) in results(read, rows, tmp_path / f"a.{kind}"):
+        found = absorber.absorb(air, absorber.nodes(0, np.inf), temperature=True)
+        assert np.isfinite([found.optical_depth, found.per_kelvin]).all()
+        assert all(isinstance(caveat, str) for caveat in absorber.caveats(air, 700, 1000))
+        body = [row.rstrip(" \t\r\0") for row in content.split("\n") if row.strip(" \t\r\0") and row[0] != "#"][1:]
+        if kind == "xsc":
+            cells = [row[first : first + 10] for row in body for first in range(0, len(row), 10)]
+        else:
+            cells = [row.split()[1] for row in body]
+        values = absorber._stretches[0].measurements[0].values.tolist()
+        padding = [0] * (len(cells) - len(values))
+        assert values + padding == [max(fortran(cell), 0) for cell in cells]

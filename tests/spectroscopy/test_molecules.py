@@ -1,0 +1,70 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from lblrt_base.errors import InputError, MissingDataError
+from spectroscopy import canonical_gas, gas_name, isotopologue_mass, molecule_id, partition_sum
+
+
+def test_names_numbers_and_masses_are_hapis(hapi):
+    for molecule, isotopologue in hapi.ISO:
+        assert molecule_id(hapi.moleculeName(molecule)) == molecule == molecule_id(gas_name(molecule))
+        assert isotopologue_mass(molecule, isotopologue) == hapi.molecularMass(molecule, isotopologue)
+
+
+@pytest.mark.parametrize(
+    ("given", "gas"),
+    [("co", "CO"), (" HCL ", "HCl"), ("F11", "CCl3F"), ("cfc-12", "CCl2F2"), ("HCHO", "H2CO"), ("C4F8", "C4F8")],
+)
+def test_spellings(given, gas):
+    assert canonical_gas(given) == gas
+
+
+@pytest.mark.parametrize(("slip", "gas"), [("C0", "CO"), ("H20", "H2O"), ("CH5", "CH4"), ("N20", "N2O"), ("CO3", "CO")])
+def test_pitfall_misspelt_gas_names_the_nearest(slip, gas):
+    with pytest.raises(InputError, match=f"did you mean.*'{gas}'"):
+        canonical_gas(slip)
+
+
+def test_numbers_that_hitran_lacks():
+    with pytest.raises(InputError, match="cross sections"):
+        molecule_id("CFC-11")
+    with pytest.raises(InputError, match="molecule number 0"):
+        gas_name(0)
+    with pytest.raises(InputError, match="CO has no isotopologue 7"):
+        isotopologue_mass(5, 7)
+    with pytest.raises(MissingDataError, match="no partition sum for O"):
+        partition_sum(34, 1, 296)
+
+
+def test_partition_sums_are_hapis(hapi):
+    temperatures = [123.4, 187.0, 296.0, 333.3, 525.0, 975.0]
+    for key in set(hapi.ISO) - {(34, 1)}:
+        # HAPI's own cubic in T is the coarser one for the heaviest molecules.
+        tolerance = 2e-5 if key[0] <= 7 else 5e-4
+        expected = hapi.partitionSum(*key, temperatures)
+        np.testing.assert_allclose(partition_sum(*key, temperatures)[0], expected, rtol=tolerance, err_msg=str(key))
+
+
+@pytest.mark.parametrize("key", [(1, 1), (2, 12), (5, 1), (12, 1)])
+def test_partition_sum_is_smooth_and_its_derivative_is_right(key):
+    temperatures = np.arange(100, 900, 2.5)  # on the table's nodes and between them
+    above, below = (np.log(partition_sum(*key, temperatures + step)[0]) for step in (1e-3, -1e-3))
+    np.testing.assert_allclose(partition_sum(*key, temperatures)[1], (above - below) / 2e-3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kelvin", [-20.0, 0.5, 9001.0, np.nan])
+def test_temperature_outside_the_table_is_an_error(kelvin):
+    with pytest.raises(InputError, match="outside the 1 to 9000 K"):
+        partition_sum(5, 1, [250, kelvin])
+
+
+def test_a_run_imports_nothing_heavy_and_prints_nothing():
+    script = (
+        "import sys, spectroscopy as s; s.partition_sum(5, 1, 250); s.default_lines(2100, 2200, ['CO', 'N2O']);"
+        "s.continua(True, 2100, 2200); sys.exit(', '.join({'hapi', 'h5py', 'scipy', 'xarray'} & set(sys.modules)) or 0)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
