@@ -58,3 +58,19 @@ def test_transmittance_follows_hitrans(gas, column, allowed, shared):
     print(f"{gas}: largest difference {abs(ours - real).max():.4f}, rms {np.mean((ours - real) ** 2) ** 0.5:.4f}")
     assert real.min() < 0.1
     np.testing.assert_allclose(ours, real, atol=allowed)
+
+
+@pytest.mark.parametrize(("gas", "weakest"), [("N2O", 1e-21), ("CO2", 3e-23)])
+def test_each_strong_line_has_its_match_in_hitran(gas, weakest, shared):
+    real, ours = read_lines(shared / f"data/hitran/4.7um/{gas}.par.gz"), computed_lines(gas).select(2000, 2320)
+    errors = []
+    for row in np.flatnonzero(ours.intensity > weakest):
+        near = real.select(ours.wavenumber[row] - 0.05, ours.wavenumber[row] + 0.05)
+        same = (near.isotopologue == ours.isotopologue[row]) & (abs(near.lower_energy - ours.lower_energy[row]) < 0.3)
+        shift = np.where(same, near.wavenumber - ours.wavenumber[row], np.inf)
+        match = abs(shift).argmin()
+        errors.append((shift[match], ours.intensity[row] / near.intensity[match] - 1))
+    shift, strength = np.sqrt(np.mean(np.square(errors), axis=0))
+    print(f"{gas}: {len(errors)} lines, rms {shift:.4f} cm-1 in position and {strength:.1%} in intensity")
+    assert shift < 0.005
+    assert strength < 0.03
