@@ -21,14 +21,14 @@ from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array, Model, Vector
 from spectroscopy import Air
+from spectroscopy.constants import BOLTZMANN
 
-_BOLTZMANN = 1.380649e-23  # J/K
 CM_PER_KM = 1e5
 
 
 def number_density(pressure_hpa: ArrayLike, temperature_k: ArrayLike) -> Array:
     """Molecules/cm³ of an ideal gas."""
-    return 1e-4 * np.asarray(pressure_hpa) / (_BOLTZMANN * np.asarray(temperature_k))
+    return np.asarray(pressure_hpa) / (BOLTZMANN * np.asarray(temperature_k))
 
 
 class Layers(Model):

@@ -45,4 +45,11 @@ def load_model(schema: type[Loaded] | TypeAdapter[Loaded], path: PathLike) -> Lo
             return schema.model_validate(content, context=context)
         return TypeAdapter(schema).validate_python(content, context=context)
     except ValidationError as error:
-        raise InputError(f"{path}: {explain(error)}") from None
+        raise InputError(f"{path}: {explain(error)}{_misplaced(schema, error)}") from None
+
+
+def _misplaced(schema: Any, error: ValidationError) -> str:
+    """In TOML, a key typed at the end of the file lands in the last table."""
+    inner = " ".join(finding["msg"] for finding in error.errors() if finding["loc"])
+    key = next((key for key in getattr(schema, "model_fields", ()) if f"unknown key {key!r}" in inner), None)
+    return f" ({key} is a top-level key: move it above the first [table])" if key else ""

@@ -8,6 +8,7 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
@@ -24,13 +25,18 @@ def new_figure(
     figure = Figure(figsize=size or (10, 1 + 2.6 * rows), dpi=130, layout="constrained")
     axes = figure.subplots(rows, columns, **subplots)
     for panel in figure.axes:
-        panel.set_prop_cycle(color=COLOURS)
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.grid(color="#e4e4e4", linewidth=0.6)
-        panel.set_axisbelow(True)
+        dress(panel)
     if title:
         figure.suptitle(plain(title), fontweight="bold")
     return figure, axes
+
+
+def dress(panel: "Axes") -> None:
+    """Give the common look to axes made later."""
+    panel.set_prop_cycle(color=COLOURS)
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.grid(color="#e4e4e4", linewidth=0.6)
+    panel.set_axisbelow(True)
 
 
 def plain(text: object) -> str:

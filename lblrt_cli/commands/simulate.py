@@ -1,0 +1,54 @@
+"""``lblrt simulate``: a run file to a netCDF result and a plot."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lblrt_base.errors import InputError
+from lblrt_cli import console
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)
+
+
+def run_file_schema() -> dict[str, Any]:
+    from lblrt_cli.simulation import Simulation
+
+    return Simulation.model_json_schema()
+
+
+def simulate(
+    run_file: Annotated[Path, typer.Argument(help="A TOML run file; `lblrt examples FOLDER` gives some.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The netCDF file to write.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
+) -> None:
+    """Compute the spectrum that a run file describes."""
+    from lblrt_base.files import check_writable
+    from lblrt_cli.plots import style
+
+    if output is None and plot is None:
+        raise InputError("say where the result goes: -o out.nc, --plot out.png, or both")
+    if output is not None and output.resolve() == run_file.resolve():
+        raise InputError(f"{output}: is the run file; give the result another name")
+    style.check_format(plot)
+
+    from lblrt_base.netcdf import write_netcdf
+    from lblrt_base.text import read_text
+    from lblrt_base.toml import load_model
+    from lblrt_cli.simulation import Simulation
+
+    simulation = load_model(Simulation, run_file)
+    recorded = read_text(run_file)
+    check_writable(output, plot)
+    with console.progress("Simulating") as report:
+        result = simulation.run(report).assign_attrs(run_file=recorded)
+    if output is not None:
+        write_netcdf(result, output)
+        typer.echo(f"Wrote {output}")
+    if plot is not None:
+        from lblrt_cli.plots.spectrum import draw_result
+
+        style.save(draw_result(result, simulation.title or run_file.stem), plot)
+        typer.echo(f"Wrote {plot}")
