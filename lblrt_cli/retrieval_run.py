@@ -1,0 +1,57 @@
+"""The run file of ``lblrt retrieve``."""
+
+from typing import Self
+
+import xarray as xr
+from pydantic import NonNegativeInt, model_validator
+
+import lblrt
+from lblrt_base.errors import InputError
+from lblrt_base.model import InputPath, Model
+from lblrt_base.progress import Progress
+from retrieval.registry import RetrieverLike
+
+
+class RetrievalRun(Model):
+    """A retriever, and the measurements that it works on: from a file, or simulated."""
+
+    title: str = ""
+    """For the result and its plot."""
+    retriever: RetrieverLike
+    """Its method and settings."""
+    measurements: InputPath | None = None
+    """What the retriever reads."""
+    truth: lblrt.Scene | None = None
+    """Instead: the scene whose measurements are simulated."""
+    seed: NonNegativeInt | None = None
+    """Of the noise on simulated measurements. Left out: no noise."""
+    physics: lblrt.Physics = lblrt.Physics()
+    """What absorbs, and how closely it is computed."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_seed_from_truth(cls, data: object) -> object:
+        if isinstance(data, dict) and isinstance(data.get("truth"), dict) and "seed" in data["truth"]:
+            if "seed" in data:
+                raise InputError("seed is given twice; keep one")
+            truth = dict(data["truth"])
+            return data | {"seed": truth.pop("seed"), "truth": truth}
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.measurements is None) == (self.truth is None):
+            raise InputError('give either measurements = "FILE" (above the first table) or a [truth] scene')
+        if self.truth is None and self.seed is not None:
+            raise InputError("seed is for the noise of a simulated [truth]; leave it out")
+        return self
+
+    def run(self, progress: Progress | None = None) -> xr.Dataset:
+        options = self.physics.options()
+        if self.truth is not None:
+            measurements = self.retriever.simulate(self.truth, seed=self.seed, **options)
+        else:
+            measurements = self.retriever.read(self.measurements or "")
+        options["progress"] = progress
+        result = self.retriever.retrieve(measurements, **options)
+        return result.assign_attrs(title=self.title) if self.title else result

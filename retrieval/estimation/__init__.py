@@ -1,0 +1,1 @@
+"""Optimal estimation (Rodgers, Inverse Methods for Atmospheric Sounding): the solver, the state and the errors."""

@@ -1,0 +1,91 @@
+"""Covariances as square roots, which make the algebra free of units. Arrays may have a leading axis of soundings."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+
+_ASYMMETRY = 1e-6  # of a correlation: single precision, or a matrix that was printed
+_LEAST_PIVOT = 1e-7  # the square root of rounding error
+
+
+def numbers(value: ArrayLike, name: str) -> Array:
+    """Finite floats, or an error that says which is not."""
+    try:
+        array = np.ma.filled(np.ma.array(value, dtype=float, ndmin=1), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name}{np.argwhere(~np.isfinite(array))[0].tolist()} is not a finite number")
+    return array
+
+
+def checked_root(covariance: ArrayLike, size: int, name: str) -> Array:
+    """Standard deviations if the covariance is diagonal (one variance, a vector or a matrix), else L with LLᵀ = it."""
+    matrix = numbers(covariance, name)
+    if matrix.shape not in ((1,), (size,), (size, size)):
+        raise InputError(f"{name} has shape {matrix.shape}; give a ({size}, {size}) matrix, or {size} variances")
+    variance = np.diag(matrix) if matrix.ndim == 2 else np.broadcast_to(matrix, size)
+    if variance.min() <= 0:
+        raise InputError(
+            f"{name} is not positive definite: the variance of element {variance.argmin()} is {variance.min():g}"
+        )
+    sigma = np.sqrt(variance)
+    if matrix.ndim == 1 or np.count_nonzero(matrix) == size:
+        return sigma
+    correlation = matrix / sigma / sigma[:, None]
+    asymmetry = np.abs(correlation - correlation.T)
+    if asymmetry.max() > _ASYMMETRY:
+        row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
+        raise InputError(f"{name} is not symmetric: [{row}, {column}] differs from [{column}, {row}]")
+    try:
+        root = np.linalg.cholesky((correlation + correlation.T) / 2)
+    except np.linalg.LinAlgError:
+        root = np.zeros((1, 1))
+    if np.diag(root).min() < _LEAST_PIVOT:
+        raise InputError(
+            f"{name} is singular or not positive definite; drop elements that repeat others, or add a little to its "
+            "diagonal"
+        )
+    return sigma[:, None] * root
+
+
+def correlation_root(correlation: Array) -> Array:
+    """A root of a correlation that may be singular, as a Gaussian one on close levels is to rounding."""
+    values, vectors = np.linalg.eigh(correlation)
+    return vectors * np.sqrt(values.clip(0))[..., None, :]
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    return (matrix @ vector[..., None])[..., 0]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Turns measurements into independent ones of unit variance."""
+
+    sigma: Array
+    """(sounding, measurement)"""
+    decorrelator: Array | None = None
+    """The inverse root of the correlation, which all soundings share."""
+
+    @classmethod
+    def of_root(cls, root: Array) -> Self:
+        """For one sounding, from `checked_root`."""
+        if root.ndim == 1:
+            return cls(root[None])
+        sigma = np.linalg.norm(root, axis=1)
+        return cls(sigma[None], np.linalg.inv(root / sigma[:, None]))
+
+    def whiten(self, columns: Array, soundings: Array) -> Array:
+        """``columns`` is (sounding, measurement, any)."""
+        scaled = columns / self.sigma[soundings, :, None]
+        return scaled if self.decorrelator is None else self.decorrelator @ scaled
+
+    def whitening_first(self, rows: Array, soundings: Array) -> Array:
+        """The matrix that whitens and then applies ``rows``, which is (sounding, any, measurement)."""
+        return (rows if self.decorrelator is None else rows @ self.decorrelator) / self.sigma[soundings, None]

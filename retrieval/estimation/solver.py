@@ -1,0 +1,193 @@
+"""Gauss-Newton with Levenberg-Marquardt damping, on a stack of soundings at once (Rodgers, sections 5.3 and 5.7).
+
+The work is done on z, with x = prior + Lz, and on whitened measurements: both covariances are then the identity, and
+no result depends on units. A singular value decomposition stands in for the normal equations, which would square the
+condition number.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lblrt_base.model import Array
+from retrieval.estimation.covariance import Noise, times
+from retrieval.records import Flag
+
+_NEAR = 0.01  # of d²/n: a tenth of the error, which will do when the forward model's own roughness allows no better
+_MOST_REJECTIONS = 10
+
+
+class Evaluation(NamedTuple):
+    """A forward model's answer. A sounding that it cannot compute has NaN."""
+
+    signal: Array
+    """(sounding, measurement)"""
+    jacobian: Array
+    """(sounding, measurement, element). Columns past the state's are model parameters, which are only carried along."""
+    failures: dict[int, str] | None = None
+    """Why, by sounding."""
+
+
+Forward = Callable[[Array, Array], Evaluation]
+"""Called with states (sounding, element), and the numbers of the soundings that they belong to."""
+
+
+@dataclass
+class Solution:
+    """Arrays with a leading axis of soundings. They hold NaN where the forward model gave nothing."""
+
+    state: Array
+    fitted: Array
+    jacobian: Array
+    parameter_jacobian: Array
+    gain: Array
+    averaging_kernel: Array
+    covariance: Array
+    noise_covariance: Array
+    """The part of ``covariance`` that noise causes; the rest is smoothing."""
+    chi_square: Array
+    iterations: Array
+    flag: Array
+    reason: Array
+
+
+def solve(
+    forward: Forward,
+    measurement: Array,
+    noise: Noise,
+    prior: Array,
+    prior_root: Array,
+    *,
+    max_iterations: int,
+    tolerance: float,
+    first_guess: Array | None = None,
+) -> Solution:
+    """Each sounding has its own damping, and leaves the stack when it is done.
+
+    ``measurement`` and ``prior`` have a row for each. ``prior_root`` is L, with LLᵀ the prior covariance: one for all
+    or one for each. A sounding has converged when the undamped step d has dᵀŜ⁻¹d ≤ ``tolerance`` · n.
+    """
+    search = _Search(forward, measurement, noise, prior, prior_root, first_guess)
+    active = np.flatnonzero(np.isfinite(search.cost))
+    while active.size:
+        active = search.iterate(active, max_iterations, tolerance)
+    return search.solution()
+
+
+class _Search:
+    def __init__(
+        self, forward: Forward, measurement: Array, noise: Noise, prior: Array, root: Array, guess: Array | None
+    ) -> None:
+        count, self.size = prior.shape
+        self.forward, self.measurement, self.noise, self.prior = forward, measurement, noise, prior
+        self.root = np.broadcast_to(root, (count, self.size, self.size))
+        self.z = (
+            np.zeros_like(prior) if guess is None else np.linalg.solve(self.root, (guess - prior)[..., None])[..., 0]
+        )
+        self.damping = np.zeros(count)
+        self.iterations, self.rejections, self.flag = np.zeros((3, count), int)
+        self.reason, self.failure = np.full((2, count), "", object)
+        self.fitted, self.jacobian, self.cost = self._evaluate(self.z, np.arange(count))
+        failed = ~np.isfinite(self.cost)
+        self.flag[failed], self.reason[failed] = Flag.FORWARD_MODEL_FAILED, self.failure[failed]
+
+    def _evaluate(self, z: Array, rows: Array) -> tuple[Array, Array, Array]:
+        signal, jacobian, failures = self.forward(self.prior[rows] + times(self.root[rows], z), rows)
+        with np.errstate(over="ignore", invalid="ignore"):
+            cost = (self._misfit(signal, rows) ** 2).sum(axis=1) + (z**2).sum(axis=1)
+        cost[~np.isfinite(cost) | ~np.isfinite(jacobian).all(axis=(1, 2))] = np.inf
+        self.failure[rows[np.isinf(cost)]] = "the forward model gave values that are not finite (NaN or infinity)"
+        for row, why in (failures or {}).items():
+            self.failure[row] = why
+        return np.array(signal, float), np.array(jacobian, float), cost
+
+    def _misfit(self, signal: Array, rows: Array) -> Array:
+        return self.noise.whiten((self.measurement[rows] - signal)[..., None], rows)[..., 0]
+
+    def _decompose(self, rows: Array) -> tuple[Array, Array, Array]:
+        scaled = self.noise.whiten(self.jacobian[rows, :, : self.size], rows) @ self.root[rows]
+        return np.linalg.svd(scaled, full_matrices=False)
+
+    def iterate(self, rows: Array, max_iterations: int, tolerance: float) -> Array:
+        """Try one step for each sounding that needs it, and return those."""
+        left, singular, right = self._decompose(rows)
+        z, curvature, damping = self.z[rows], 1 + singular**2, self.damping[rows, None]
+        seen = times(right, z)
+        slope = singular * times(left.mT, self._misfit(self.fitted[rows], rows)) - seen
+        unseen = z - times(right.mT, seen)  # where only the prior pulls
+        distance = ((slope**2 / curvature).sum(axis=1) + (unseen**2).sum(axis=1)) / self.size
+        going = self._unfinished(rows, distance, max_iterations, tolerance)
+        along, across = slope / (curvature + damping), -unseen / (1 + damping)
+        step = (times(right.mT, along) + across)[going]
+        bending = ((curvature * along**2).sum(axis=1) + (across**2).sum(axis=1))[going]
+        if going.any():
+            self._try(rows[going], step, bending)
+        return rows[going]
+
+    def _unfinished(self, rows: Array, distance: Array, max_iterations: int, tolerance: float) -> Array:
+        spent = (self.iterations[rows] >= max_iterations) | (self.rejections[rows] >= _MOST_REJECTIONS)
+        # A misfit beyond the stated noise widens the real error, and magnifies any error of the Jacobian.
+        near = distance <= _NEAR * np.maximum(1, self.cost[rows] / self.measurement.shape[1] - distance * self.size)
+        converged = (distance <= tolerance) | (near & (spent | (self.rejections[rows] >= 2)))
+        for row, far in zip(rows[spent & ~converged], distance[spent & ~converged], strict=True):
+            why = "no step lowers the cost; check the Jacobian" if self.rejections[row] >= _MOST_REJECTIONS else ""
+            self.flag[row] = Flag.NOT_CONVERGED
+            self.reason[row] = f"not converged after {self.iterations[row]} iterations (d²/n = {far:.3g})"
+            if why := self.failure[row] or why:
+                self.reason[row] += f": {why}"
+        return ~(converged | spent)
+
+    def _try(self, rows: Array, step: Array, bending: Array) -> None:
+        signal, jacobian, cost = self._evaluate(self.z[rows] + step, rows)
+        length, damping = np.maximum((step**2).sum(axis=1), 1e-300), self.damping[rows]
+        achieved = (self.cost[rows] - cost) / np.maximum(bending + 2 * damping * length, 1e-100)
+        # Damping counts only beside the curvature along the step, so that is its measure: 3 quarters the step.
+        stiffness = damping + bending / length
+        self.damping[rows] = np.select(
+            [achieved <= 0, achieved < 0.25, achieved < 0.75],
+            [damping + 3 * stiffness, damping + stiffness / 2, damping / 2],
+            damping / 10,
+        )
+        better = achieved > 0
+        kept = rows[better]
+        self.z[kept] += step[better]
+        self.fitted[kept], self.jacobian[kept], self.cost[kept] = signal[better], jacobian[better], cost[better]
+        self.iterations[rows] += 1
+        self.rejections[rows] = np.where(better, 0, self.rejections[rows] + 1)
+
+    def solution(self) -> Solution:
+        rows = np.flatnonzero(np.isfinite(self.cost))
+        left, singular, right = self._decompose(rows)
+        root, singular = self.root[rows], singular[:, None]
+        modes = root @ right.mT
+        response = modes * singular / (1 + singular**2)
+        gain = self.noise.whitening_first(response @ left.mT, rows)
+        # A sum of squares, as prior minus information would lose a well-measured element to rounding.
+        seen = modes / np.sqrt(1 + singular**2)
+        covariance = seen @ seen.mT
+        if right.shape[1] < self.size:
+            unseen = root - modes @ right
+            covariance += unseen @ unseen.mT
+
+        def for_all(values: Array) -> Array:
+            whole = np.full((self.cost.size, *values.shape[1:]), np.nan)
+            whole[rows] = values
+            return whole
+
+        jacobian = self.jacobian[rows, :, : self.size]
+        return Solution(
+            state=for_all(self.prior[rows] + times(root, self.z[rows])),
+            fitted=for_all(self.fitted[rows]),
+            jacobian=for_all(jacobian),
+            parameter_jacobian=for_all(self.jacobian[rows, :, self.size :]),
+            gain=for_all(gain),
+            averaging_kernel=for_all(gain @ jacobian),
+            covariance=for_all(covariance),
+            noise_covariance=for_all(response @ response.mT),
+            chi_square=for_all(self.cost[rows] / self.measurement.shape[1]),
+            iterations=self.iterations,
+            flag=self.flag,
+            reason=self.reason,
+        )

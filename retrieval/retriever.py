@@ -1,0 +1,30 @@
+"""What every retriever can do."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import xarray as xr
+
+from lblrt import Scene
+from lblrt_base.files import PathLike
+from lblrt_base.model import Model
+from lblrt_base.progress import Progress
+
+
+class Retriever(Model, ABC):
+    """The settings of one way from measurements to a state. ``options`` are the engine's: see `lblrt.Physics`."""
+
+    method: str
+    """The name that `retrieval.load` and run files know it by."""
+
+    @abstractmethod
+    def read(self, path: PathLike) -> xr.Dataset:
+        """The measurements in a file, on the dimension "record"."""
+
+    @abstractmethod
+    def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
+        """A result for each record, with ``flag`` (0 is good) and ``reason``. A bad record never stops the rest."""
+
+    @abstractmethod
+    def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
+        """The measurements that a scene would give; with noise if there is a seed."""
