@@ -1,0 +1,1 @@
+"""What instruments are built from: filters, gas cells, modulators, line shapes and noise."""

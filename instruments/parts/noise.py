@@ -1,0 +1,43 @@
+"""Random error."""
+
+from numbers import Real
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from instruments.parts.curves import from_file
+from lblrt import Spectrum
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array, Model
+
+
+class Noise(Model):
+    """The standard deviation of one measurement, from terms that add in quadrature."""
+
+    floor: Annotated[float | Spectrum, from_file("noise", "nesr", "nedn", schema=float | str | Spectrum)] = 0.0
+    """In the signal's own units: a number, or a table of wavenumber and noise."""
+    relative: float = Field(0.0, ge=0, le=1)
+    """A share of the channel's own signal."""
+    snr: PositiveFloat | None = None
+    """The largest signal of a spectrometer's window, over its noise."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if np.min(self.floor.values if isinstance(self.floor, Spectrum) else self.floor) < 0:
+            raise InputError("noise is a standard deviation, and cannot be negative")
+        return self
+
+    def deviation(self, signal: Array, wavenumber: Array) -> Array:
+        """Channels run along the last axis."""
+        floor = self.floor.at(wavenumber) if isinstance(self.floor, Spectrum) else self.floor
+        from_peak = np.abs(signal).max(axis=-1, keepdims=True) / self.snr if self.snr else 0.0
+        return np.hypot(np.hypot(floor, from_peak), self.relative * signal)
+
+
+def _from_number(value: Any) -> Any:
+    return {"floor": value} if isinstance(value, Real | str | Spectrum) else value
+
+
+NoiseLike = Annotated[Noise, BeforeValidator(_from_number, json_schema_input_type=float | str | Noise)]
+"""A Noise, or its floor alone."""
