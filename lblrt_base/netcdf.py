@@ -1,6 +1,7 @@
 """netCDF in and out, without the netCDF4 package."""
 
 import io
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 from lblrt_base.errors import InputError, LblrtError
@@ -23,7 +24,9 @@ def write_netcdf(dataset: "xr.Dataset | xr.DataArray", path: PathLike) -> None:
     with atomic_path(path) as scratch:
         # HDF5 reports a missing permission in a paragraph; the system does it in two words.
         scratch.touch()
-        dataset.to_netcdf(scratch, engine="h5netcdf")
+        # On the main thread, Ctrl-C mostly lands in h5py's weak-reference callbacks, which swallow it.
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(lambda: dataset.to_netcdf(scratch, engine="h5netcdf")).result()
 
 
 def read_netcdf(path: PathLike, limit: Limit = FILE_BYTES) -> "xr.Dataset":

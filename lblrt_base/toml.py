@@ -30,6 +30,8 @@ def _hint(error: str, text: str) -> str:
         return "; write a Windows path with / or in single quotes"
     if any(quote in text for quote in "“”‘’"):
         return '; use straight quotes (")'
+    if "```" in text:
+        return "; delete the ``` lines"
     if "\xa0" in text:
         return "; replace its non-breaking spaces with plain ones"
     return "; text goes in quotes, and numbers take a decimal point with a digit on each side"

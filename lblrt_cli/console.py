@@ -19,23 +19,31 @@ def say(message: str) -> None:
     print("".join(letter if letter.isprintable() or letter == "\n" else " " for letter in message), file=sys.stderr)
 
 
-class _Say(logging.Handler):
+class _SayOnce(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        self.say(record.getMessage())
+
+    def say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            say(message)
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    """Show each of our warnings once, without its source line, and the notes of the logger "lblrt"."""
-    logger, handler = logging.getLogger("lblrt"), _Say()
-    level, usual, shown = logger.level, warnings.showwarning, set()
+    """Show our warnings, without their source lines, and the notes of the logger "lblrt", once each."""
+    logger, handler = logging.getLogger("lblrt"), _SayOnce()
+    level, usual = logger.level, warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if not issubclass(category, LblrtWarning):
             usual(message, category, *place, **more)
-        elif str(message) not in shown:
-            shown.add(str(message))
-            say(f"Warning: {message}")
+        else:
+            handler.say(f"Warning: {message}")
 
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

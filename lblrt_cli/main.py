@@ -79,12 +79,21 @@ def _fail(message: str, status: int = 1) -> NoReturn:
 
 @contextmanager
 def _stopping_cleanly() -> Iterator[None]:
-    """A batch system's SIGTERM acts like Ctrl-C, so that half-written files are removed."""
+    """Ctrl-C is never lost, and a batch system's SIGTERM acts like it, so that half-written files are removed."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous, usual_hook = signal.signal(signal.SIGTERM, signal.default_int_handler), sys.unraisablehook
+
+    def interrupt_again(swallowed: "sys.UnraisableHookArgs") -> None:
+        if swallowed.exc_type is not KeyboardInterrupt:
+            usual_hook(swallowed)
+        else:  # it landed in a finaliser or a compiler's callback, where Python drops exceptions
+            threading.Timer(0.05, signal.raise_signal, [signal.SIGTERM]).start()
+
+    sys.unraisablehook = interrupt_again
     try:
         yield
     finally:
         signal.signal(signal.SIGTERM, previous)
+        sys.unraisablehook = usual_hook

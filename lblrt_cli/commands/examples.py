@@ -43,5 +43,6 @@ def examples_folder() -> Path:
 
 def _example_files(source: Path) -> list[Path]:
     """Not the caches and results that running them in a checkout leaves."""
-    kinds = (".toml", ".py", ".csv", ".txt", ".md", ".atm")
-    return sorted(path for path in source.rglob("*") if path.suffix in kinds and not path.name.startswith("."))
+    return sorted(
+        path for path in source.rglob("[!.]*") if path.is_file() and path.suffix not in (".pyc", ".nc", ".png")
+    )

@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -137,8 +138,22 @@ def test_warnings_and_notes_come_once_in_plain_words(capsys):
     with console.reporting():
         for _ in range(2):
             warnings.warn("no \x1b[31mlines", lblrt.MissingPhysicsWarning, stacklevel=1)
-        logging.getLogger("lblrt").info("Compiling")
+            logging.getLogger("lblrt").info("Compiling")
     assert capsys.readouterr().err == "Warning: no  [31mlines\nCompiling\n"
+
+
+def test_ctrl_c_in_a_finaliser_is_not_lost(command, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def work(*_):
+        Interrupted()
+        for _ in range(500):
+            time.sleep(0.01)
+
+    monkeypatch.setattr("lblrt_cli.simulation.Simulation.run", work)
+    assert command("simulate run.toml -o out.nc", RUN) == (130, "Stopped.\n")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
