@@ -1,0 +1,172 @@
+"""MicroMAPS, from Hopkins et al., "Carbon Monoxide and Sea Surface Retrieval Algorithm for MicroMAPS Missions".
+
+Equations are numbered as there.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from pydantic import Field, PositiveFloat
+
+import lblrt
+from instruments.band import covering_grid, resolving_step
+from instruments.base import BAND_UNITS, resolved
+from instruments.correlation import Beam, Channel, CorrelationRadiometer
+from instruments.parts.cells import Cell
+from instruments.parts.filters import Filter
+from instruments.parts.noise import Noise, NoiseLike
+from lblrt import Grid, Nadir, Options
+from lblrt.results import labelled
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+from spectroscopy.constants import HPA_PER_TORR
+
+CLEAR = "L"
+DIFFERENCES = {"CO76": "D76", "CO266": "D266", "N2O": "DN2O"}
+"""The cells of the wheel, and the channel that each gives."""
+COLDEST_K, WARMEST_K = 200.0, 350.0
+_FILLED_K = 296.0
+_BIN_POINTS = 20  # of the grid, within which a sweep takes the filter as flat
+
+
+def _sealed(gas: str, torr: float) -> Cell:
+    return Cell(gas=gas, pressure_hpa=torr * HPA_PER_TORR, length_cm=1, sealed_at_k=_FILLED_K)
+
+
+class MicroMaps(CorrelationRadiometer):
+    """The radiance "L" through the clear cells (equation 2), and the clear signal less that through each gas cell
+    (equation 3): "D76" and "D266" for CO, and "DN2O"."""
+
+    kind: Literal["micromaps"] = "micromaps"
+    name: str = "MicroMAPS"
+    temperature_k: float = Field(_FILLED_K, ge=COLDEST_K, le=WARMEST_K)
+    """Of the chopper wheel, and so of its cells and the filter."""
+    filter: Filter = Filter(start=2080, stop=2280)
+    """At 296 K. The paper's curve is not tabulated; this is the range that it computes."""
+    filter_shift_per_k: float = Field(2e-4, ge=-2e-3, le=2e-3)
+    """The share by which the filter's wavelengths shorten for each kelvin (equation 1)."""
+    co76: Cell = _sealed("CO", 76)
+    """Its temperature is the wheel's."""
+    co266: Cell = _sealed("CO", 266)
+    """Its temperature is the wheel's."""
+    n2o: Cell = _sealed("N2O", 115)
+    """Its temperature is the wheel's."""
+    external_cell: Cell = Cell(
+        gas="CO", fraction=0.1246, pressure_hpa=250 * HPA_PER_TORR, length_cm=3.1, temperature_k=298
+    )
+    """In the laboratory, between the blackbody and the instrument."""
+    noise: NoiseLike = Noise(floor=5.7e-5)
+    """Of each signal, in W m⁻² sr⁻¹. The paper gives none; this is that of MAPS's difference signals."""
+    altitude_km: PositiveFloat = 15.0
+    """Of the aircraft."""
+
+    def layout(self) -> dict[str, Channel]:
+        passband = self.filter_at(self.temperature_k)
+        return {CLEAR: Channel(passband, noise=self.noise)} | {
+            label: Channel(passband, (Beam(1.0), Beam(-1.0, (cell,))), self.noise)
+            for label, cell in self._cells(self.temperature_k).items()
+        }
+
+    def filter_at(self, temperature_k: float) -> Filter:
+        """Equation 1."""
+        factor = 1 / (1 - self.filter_shift_per_k * (temperature_k - _FILLED_K))
+        return self.filter.replace(stretch=self.filter.stretch * factor, shift=self.filter.shift * factor)
+
+    def _cells(self, temperature_k: float) -> dict[str, Cell]:
+        cells = {label: getattr(self, name.lower()) for name, label in DIFFERENCES.items()}
+        return {label: cell.replace(temperature_k=temperature_k) for label, cell in cells.items()}
+
+    def aircraft_view(self) -> Nadir:
+        """Straight down from ``altitude_km``, for a Scene."""
+        return Nadir(observer_km=self.altitude_km)
+
+    def laboratory(
+        self, blackbody_k: float, *, external_cell: bool = True, emission: bool = False, **options: Unpack[Options]
+    ) -> xr.Dataset:
+        """The signals of a blackbody: "L" without the external cell is equation 4, and "D266" with it equation 5.
+
+        ``emission`` adds the external cell's own, which equation 5 leaves out.
+        """
+        if not 60 <= blackbody_k <= 2000:
+            raise InputError(f"a blackbody of {blackbody_k:g} K is outside 60 to 2000; give kelvin")
+        grid = self.grid_for([self.temperature_k])
+        spectrum = self.laboratory_spectra(grid, [blackbody_k], external_cell, emission, options)[0]
+        return self.apply((grid.wavenumber, spectrum), **options)
+
+    def wheel(self, signals: xr.Dataset, *, emission: bool = False, **options: Unpack[Options]) -> xr.DataArray:
+        """The radiance at each position of the wheel, from a result of `observe`, `apply` or `laboratory`.
+
+        The cold reference gives none, and the blackbody patch is at the wheel's temperature. ``emission`` adds that
+        of the gas cells, which equation 3 leaves out.
+        """
+        patch = self.laboratory(self.temperature_k, external_cell=False, **options)["signal"]
+        seen, own = (one.drop_vars("centre", errors="ignore") for one in (signals["signal"], patch))
+        clear = seen.sel(channel=CLEAR, drop=True)
+        positions = {"clear": clear, "cold": 0 * clear, "blackbody": 0 * clear + own.sel(channel=CLEAR, drop=True)}
+        for name, label in DIFFERENCES.items():
+            if label in seen["channel"]:
+                positions[name] = clear - (seen - emission * own).sel(channel=label, drop=True)
+        radiance = xr.concat(list(positions.values()), "position").transpose(..., "position")
+        _, _, attrs = labelled((), radiance.values, BAND_UNITS, "radiance behind the wheel")
+        return radiance.assign_coords(position=list(positions)).drop_attrs().assign_attrs(attrs).rename("radiance")
+
+    def grid_for(self, temperatures_k: ArrayLike) -> Grid:
+        """One that holds the filter at all these temperatures."""
+        spans = np.array([self.filter_at(kelvin).span for kelvin in (np.min(temperatures_k), np.max(temperatures_k))])
+        return covering_grid(spans.min(), spans.max(), self.step or resolving_step(spans.min()))
+
+    def laboratory_spectra(
+        self, grid: Grid, blackbody_k: ArrayLike, external_cell: bool, emission: bool, options: Options
+    ) -> Array:
+        """(blackbody, point): what enters the instrument."""
+        spectra = lblrt.planck(grid.wavenumber, np.reshape(blackbody_k, (-1, 1)))
+        if not external_cell:
+            return spectra
+        passed = self._transmittance(self.external_cell, grid, resolved(options))
+        own = lblrt.planck(grid.wavenumber, self.external_cell.temperature_k) * (1 - passed)
+        return spectra * passed + emission * own
+
+    def sweep(
+        self,
+        grid: Grid,
+        spectra: Array,
+        temperatures_k: Array,
+        channels: Sequence[str],
+        emission: bool,
+        options: Options,
+    ) -> Array:
+        """(temperature, spectrum, channel): the signals at many wheel temperatures, for spectra on `grid_for` them.
+
+        The filter's edges cross lines as it warms, so the signals cannot be interpolated in temperature. The cells'
+        transmittance can: it is taken as quadratic, and the filter is applied to sums over short bins.
+        """
+        low, high = temperatures_k.min(), temperatures_k.max()
+        nodes = np.array([low]) if low == high else np.linspace(low - 0.5, high + 0.5, 3)
+        shares = np.vander(temperatures_k - low, nodes.size) @ np.linalg.inv(np.vander(nodes - low))
+        bins = -(-grid.size // _BIN_POINTS)
+        first, width = grid.start + (_BIN_POINTS - 1) / 2 * grid.spacing, _BIN_POINTS * grid.spacing
+        coarse = Grid(first, first + (bins - 1) * width, width)
+
+        def binned(values: Array) -> Array:
+            padded = np.pad(values, [(0, 0), (0, bins * _BIN_POINTS - grid.size)], mode="edge")
+            return padded.reshape(-1, bins, _BIN_POINTS).swapaxes(0, 1)
+
+        def absorbed(label: str, kelvin: float) -> Array:
+            if label == CLEAR:
+                return np.ones(grid.size)
+            return 1 - self._transmittance(self._cells(kelvin)[label], grid, resolved(options))
+
+        responses = binned(np.array([absorbed(label, kelvin) for kelvin in nodes for label in channels]))
+        sums = (binned(spectra) @ responses.swapaxes(1, 2)).reshape(bins, -1) / _BIN_POINTS
+        emitting = responses.mean(axis=2) * np.tile(np.not_equal(channels, CLEAR), nodes.size)
+        signals = np.empty((temperatures_k.size, len(spectra), len(channels)))
+        for row, kelvin in enumerate(temperatures_k):
+            weights = self.filter_at(kelvin).weights(coarse)
+            at_nodes = (weights @ sums).reshape(len(spectra), -1)
+            if emission:
+                at_nodes -= (weights * lblrt.planck(coarse.wavenumber, kelvin)) @ emitting
+            signals[row] = shares[row] @ at_nodes.reshape(len(spectra), nodes.size, -1)
+        return signals
