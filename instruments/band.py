@@ -9,21 +9,42 @@ from typing import Any, Protocol
 import numpy as np
 
 from lblrt import Grid, Weights
+from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 
+WEIGHTS = Limit(100_000_000, "weights in one band", "choose fewer channels, or a larger step")
+_CACHED_VALUES = 30_000
 _DOPPLER_SHARE = 7e-7  # of its wavenumber: the Doppler half-width of an ozone line at 200 K
+_ROUND_STEPS = tuple(float(f"{digit}e{power}") for power in range(-8, 0) for digit in (1, 2, 2.5, 4, 5))
 
 
-def resolving_step(wavenumber: float, longest: float = math.inf) -> float:
+def resolving_step(wavenumber: Any, longest: float = math.inf) -> Any:
     """A round step that resolves the lines of any terrestrial path from this wavenumber up, whatever the scene."""
-    step = min(_DOPPLER_SHARE * wavenumber, longest)
-    decade = 10 ** math.floor(math.log10(step) + 1e-9)
-    return float(f"{max(digit for digit in (1, 2, 2.5, 4, 5) if digit * decade <= step * (1 + 1e-8)) * decade:.2g}")
+    rung = np.searchsorted(_ROUND_STEPS, np.minimum(_DOPPLER_SHARE * wavenumber, longest) * (1 + 1e-9)) - 1
+    return np.take(_ROUND_STEPS, rung, mode="clip")
 
 
 def covering_grid(start: float, stop: float, step: float) -> Grid:
     """On whole multiples of the step, so that overlapping grids share their points."""
-    return Grid(math.floor(start / step + 1e-6) * step, math.ceil(stop / step - 1e-6) * step, step)
+    first = math.floor(start / step + 1e-6)
+    last = max(math.ceil(stop / step - 1e-6), first + 1)
+    return Grid(round(first * step, 10), round(last * step, 10), step)
+
+
+def banded(grid: Grid, centres: Array, reach: tuple[float, float], profile: Callable[[Array, Array], Array]) -> Any:
+    """Sparse rows of ``profile(wavenumber - centre, centre)``, which is zero outside the offsets in ``reach``."""
+    from scipy.sparse import csr_array
+
+    width = min(math.ceil((reach[1] - reach[0]) / grid.spacing) + 1, grid.size)
+    WEIGHTS.check(centres.size * width)
+    first = np.ceil((centres + reach[0] - grid.start) / grid.spacing).astype(np.int32).clip(0, grid.size - width)
+    points = first[:, None] + np.arange(width, dtype=np.int32)
+    values = np.empty(points.shape)
+    for start in range(0, centres.size, rows := 1 + _CACHED_VALUES // width):
+        part = slice(start, start + rows)
+        values[part] = profile(grid.start + points[part] * grid.spacing - centres[part, None], centres[part, None])
+    starts = np.arange(centres.size + 1, dtype=np.int32) * width
+    return csr_array((values.ravel(), points.ravel(), starts), (centres.size, grid.size))
 
 
 class Sampling:
@@ -67,6 +88,8 @@ class Band:
     """In place of ``stage``, each gives the signals' derivative by a wavenumber field of the instrument."""
     sources: tuple[str, ...] = ()
     """Of the line data in its gas cells."""
+    covariance: Array | None = None
+    """Of its channels' noise, where that follows from the weights."""
 
     @property
     def grid(self) -> Grid:

@@ -4,11 +4,11 @@ import abc
 import importlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, Unpack
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, Unpack
 
 import numpy as np
 import xarray as xr
-from pydantic import PositiveFloat, PrivateAttr
+from pydantic import BeforeValidator, PositiveFloat, PrivateAttr
 
 import lblrt
 from instruments.band import Band
@@ -48,6 +48,15 @@ class Response(NamedTuple):
         return values[..., order[labels.searchsorted(self.channels, sorter=order)]]
 
 
+def listed(channels: Channels) -> list[Any]:
+    values = np.asarray(channels).tolist() if isinstance(channels, xr.DataArray | np.ndarray) else channels
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _as_list(channels: Channels) -> list[Any] | None:
+    return None if channels is None else listed(channels)
+
+
 class SpectralInstrument(Model):
     """An instrument whose signals are linear in the radiance. A subclass gives `_response` and `noise_of`."""
 
@@ -57,6 +66,8 @@ class SpectralInstrument(Model):
     """For results and plots."""
     step: PositiveFloat | None = None
     """Of the monochromatic grid, in cm⁻¹. Left out: one that resolves Doppler lines, 0.001 at 4.7 µm."""
+    channels: Annotated[tuple[int | str, ...] | None, BeforeValidator(_as_list)] = None
+    """The only ones to compute, unless a call chooses its own."""
 
     _responses: Memo = PrivateAttr(default_factory=lambda: Memo(4))
     _parts: Memo = PrivateAttr(default_factory=lambda: Memo(32))
@@ -68,6 +79,15 @@ class SpectralInstrument(Model):
     @abc.abstractmethod
     def noise_of(self, signal: Array, channels: Array) -> Array:
         """The standard deviations of these signals, with channels on the last axis."""
+
+    def _choice(self, channels: Channels) -> Channels:
+        return self.channels if channels is None else channels
+
+    def _noise(self, response: Response, signal: xr.Variable) -> Variables:
+        return {"noise": self._deviations(signal.dims, self.noise_of(signal.values, response.channels))}
+
+    def _deviations(self, dimensions: Any, values: Array) -> tuple[Any, ...]:
+        return labelled(dimensions, values, self.signal_units, "standard deviation of the signal's noise")
 
     def _coordinates(self, channels: Array) -> Variables:
         """Those that describe channels, besides their labels."""
@@ -83,7 +103,7 @@ class SpectralInstrument(Model):
         self, channels: Channels = None, *, scene: Scene | None = None, **options: Unpack[Options]
     ) -> Response:
         """The bands of weights behind the signals. With a scene, channels that it leaves dark are left out."""
-        return self._response(channels, scene, resolved(options))
+        return self._response(self._choice(channels), scene, resolved(options))
 
     def observe(
         self,
@@ -101,7 +121,7 @@ class SpectralInstrument(Model):
         if not isinstance(scene, Scene):
             raise InputError(f"expected a Scene(atmosphere=...), not {type(scene).__name__}; for a spectrum use apply")
         options = resolved(options)
-        response = self._response(channels, scene, options)
+        response = self._response(self._choice(channels), scene, options)
         names = [jacobians] if isinstance(jacobians, str) else list(jacobians or ())
         own = [name for name in response.bands[0].derivatives if name in names]
         wanted = [name for name in names if name not in own]
@@ -139,12 +159,17 @@ class SpectralInstrument(Model):
         netCDF or text file. Unless it names its units, they are W m⁻² sr⁻¹ (cm⁻¹)⁻¹. The options serve gas cells.
         """
         radiance = as_radiance(spectrum)
-        response = self._covered(radiance, channels, resolved(options))
+        response = self._covered(radiance, self._choice(channels), resolved(options))
         parts, records = [], []
         for band in response.bands:
             values, caveats = on_grid(radiance, band)
             parts.append(band.apply(values))
             records.append(stamp(spectrum=radiance.attrs["source"], grid=dict(band.grid), caveats=caveats))
+        return self._applied(response, radiance, parts, records)
+
+    def _applied(
+        self, response: Response, radiance: xr.DataArray, parts: Sequence[Array], records: list[dict[Any, Any]]
+    ) -> xr.Dataset:
         signal = xr.Variable((*radiance.dims[:-1], "channel"), response.join(parts), self._relabelled("signal", {}))
         return self._result(response, {"signal": signal}, radiance.drop_vars("wavenumber").coords, records)
 
@@ -175,8 +200,6 @@ class SpectralInstrument(Model):
         self, response: Response, variables: Variables, coordinates: xr.Coordinates, records: list[dict[Any, Any]]
     ) -> xr.Dataset:
         signal = variables["signal"]
-        deviation = self.noise_of(signal.values, response.channels)
-        noise = labelled(signal.dims, deviation, self.signal_units, "standard deviation of the signal's noise")
         lists = {key: [item for record in records for item in json.loads(record.get(key, "[]"))] for key in _LISTS}
         lists["data_sources"] += [source for band in response.bands for source in band.sources]
         lists["caveats"] += response.caveats
@@ -189,7 +212,7 @@ class SpectralInstrument(Model):
         )
         labels = {"channel": ("channel", response.channels, {"long_name": "channel"})}
         labels |= self._coordinates(response.channels) | dict(coordinates.variables)  # type: ignore[arg-type]
-        return xr.Dataset({"signal": signal, "noise": noise} | variables, labels, attrs)
+        return xr.Dataset({"signal": signal} | self._noise(response, signal) | variables, labels, attrs)
 
 
 def resolved(options: Options) -> Options:

@@ -2,15 +2,15 @@
 
 import abc
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import xarray as xr
 
 import lblrt
-from instruments.band import Band, Sampling, covering_grid, resolving_step
-from instruments.base import Channels, Response, SpectralInstrument, resolved
+from instruments.band import WEIGHTS, Band, Sampling, covering_grid, resolving_step
+from instruments.base import Channels, Response, SpectralInstrument, listed, resolved
 from instruments.notices import warn
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
@@ -19,11 +19,9 @@ from instruments.spectra import named
 from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.results import Variables, labelled, wavenumber_coordinate
 from lblrt_base.errors import InputError, MissingDataError, MissingPhysicsWarning, unknown_name
-from lblrt_base.limits import Limit
 from lblrt_base.model import Array
-from spectroscopy import LineList, default_lines, missing_lines, molecule_id
+from spectroscopy import LineList, default_lines, missing_lines
 
-FILTER_WEIGHTS = Limit(100_000_000, "weights (channels × grid points)", "narrow the filters, or use a larger step")
 _CELL_OPTIONS = ("line_shape", "cutoff", "subtract_pedestal", "accuracy")
 _CELL_STEPS, _FILTER_STEPS = 2.5, 20  # a user's spectrum: at most so many of our steps; at least so many in a filter
 
@@ -153,8 +151,8 @@ class CorrelationRadiometer(SpectralInstrument):
     def _band(self, channels: Mapping[str, Channel], options: Options) -> Band:
         spans = np.array([channel.filter.span for channel in channels.values()])
         span, coarsest = (float(spans.min()), float(spans.max())), float(np.diff(spans).min()) / _FILTER_STEPS
-        grid = covering_grid(*span, self.step or resolving_step(span[0], coarsest))
-        FILTER_WEIGHTS.check(len(channels) * grid.size)
+        grid = covering_grid(*span, self.step or float(resolving_step(span[0], coarsest)))
+        WEIGHTS.check(len(channels) * grid.size)
         rows, sources = [], []
         for channel in channels.values():
             beams, gain = self._beams(channel, grid, options)
@@ -201,7 +199,6 @@ def _cell_settings(options: Mapping[str, Any]) -> list[tuple[str, Any]]:
 
 
 def _cell_lines(gas: str, span: tuple[float, float], options: Options) -> LineList:
-    molecule_id(gas)
     if isinstance(lines := options.get("lines"), LineList):
         return lines
     reach = options.get("cutoff", 25) + 1
@@ -211,8 +208,7 @@ def _cell_lines(gas: str, span: tuple[float, float], options: Options) -> LineLi
 def _chosen(channels: Channels, layout: Mapping[str, Channel]) -> list[str]:
     if channels is None:
         return list(layout)
-    single = isinstance(channels, str) or not isinstance(channels, Iterable)
-    labels = list(dict.fromkeys(map(str, [channels] if single else channels)))  # type: ignore[arg-type]
+    labels = list(dict.fromkeys(map(str, listed(channels))))
     for label in labels:
         if label not in layout:
             raise InputError(unknown_name("channel", label, layout))

@@ -100,7 +100,8 @@ def _kind(fields: dict[str, Any]) -> type[BaseModel]:
 def _changed(start: Any, changes: Mapping[str, Any], folder: Path) -> Any:
     if isinstance(start, type):
         schema: Any = start
-        fields = {name: field for name, field in schema.model_fields.items() if name in changes}
+        whole = schema.model_fields.keys() - {"kind"} <= changes.keys()  # a dump, which must come back unchanged
+        fields = {name: field for name, field in schema.model_fields.items() if name in changes and not whole}
         old = {
             name: one.get_default(call_default_factory=True) for name, one in fields.items() if not one.is_required()
         }

@@ -18,11 +18,12 @@ from lblrt_base.tables import read_table
 from lblrt_base.units import convert
 
 SpectrumLike = xr.Dataset | xr.DataArray | Spectrum | PathLike | tuple[Any, Any]
+_UNNAMED = "the spectrum"
 
 
 def as_radiance(spectrum: SpectrumLike) -> xr.DataArray:
     """Finite or not, in our units, with ascending "wavenumber" as its last dimension."""
-    where = "the spectrum"
+    where = str(spectrum.attrs.get("source", _UNNAMED)) if isinstance(spectrum, xr.DataArray) else _UNNAMED
     if isinstance(spectrum, str | os.PathLike):
         where, spectrum = str(spectrum), read_netcdf(spectrum) if is_netcdf(spectrum) else _read_table(spectrum)
     if isinstance(spectrum, Spectrum):

@@ -1,5 +1,6 @@
 """Band-pass filters."""
 
+from pathlib import Path
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -11,6 +12,10 @@ from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 
 _SCATTER = 0.02  # of a measured curve, below zero or above one
+
+
+def _read(path: Path) -> Spectrum:
+    return Spectrum.read(path, "transmittance", "transmission", "response", "filter", "srf")
 
 
 class Filter(Model):
@@ -26,7 +31,7 @@ class Filter(Model):
     """A top-hat's middle."""
     width: PositiveFloat | None = None
     """A top-hat's full width."""
-    curve: Annotated[Spectrum | None, from_file("transmittance", "transmission", "response", "filter", "srf")] = None
+    curve: Annotated[Spectrum | None, from_file(_read)] = None
     """A table of wavenumber (or wavelength, with its unit) and transmittance; zero beyond its ends."""
     throughput: float = Field(1.0, gt=0, le=1)
     """A factor on the whole transmittance."""

@@ -1,26 +1,32 @@
 """Random error."""
 
 from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from instruments.parts.curves import from_file
+from instruments.parts.curves import from_file, read_curve
 from lblrt import Spectrum
+from lblrt.results import RADIANCE_UNITS
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
+
+
+def _read(path: Path) -> Spectrum:
+    return read_curve(path, ("wavenumber", "nu"), ("noise", "nesr", "nedn"), RADIANCE_UNITS)
 
 
 class Noise(Model):
     """The standard deviation of one measurement, from terms that add in quadrature."""
 
-    floor: Annotated[float | Spectrum, from_file("noise", "nesr", "nedn", schema=float | str | Spectrum)] = 0.0
-    """In the signal's own units: a number, or a table of wavenumber and noise."""
+    floor: Annotated[float | Spectrum, from_file(_read, float | str | Spectrum)] = 0.0
+    """In the signal's own units: a number; or for a spectrometer, a table of wavenumber and noise."""
     relative: float = Field(0.0, ge=0, le=1)
     """A share of the channel's own signal."""
     snr: PositiveFloat | None = None
-    """The largest signal of a spectrometer's window, over its noise."""
+    """The largest signal computed in a spectrometer's window, over its noise."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -36,7 +42,7 @@ class Noise(Model):
 
 
 def _from_number(value: Any) -> Any:
-    return {"floor": value} if isinstance(value, Real | str | Spectrum) else value
+    return {"floor": value} if isinstance(value, Real | str | Path | Spectrum) else value
 
 
 NoiseLike = Annotated[Noise, BeforeValidator(_from_number, json_schema_input_type=float | str | Noise)]
