@@ -145,7 +145,7 @@ class SpectralInstrument(Model):
                 pieces.setdefault(f"jacobian_{name}", []).append(
                     band.derivatives[name](sums.variables["signal"].values)
                 )
-        variables = {name: sums.variables[name] for name in sums.data_vars}
+        variables = {str(name): sums.variables[name] for name in sums.data_vars}
         for name, parts in pieces.items():
             like = variables.get(name, variables["signal"])
             attrs = self._relabelled(name, like.attrs if name in variables else {})

@@ -59,7 +59,7 @@ class CorrelationRadiometer(SpectralInstrument):
     def noise_of(self, signal: Array, channels: Array) -> Array:
         layout = self._layout()
         parts = [
-            layout[label].noise.deviation(signal[..., [place]], np.mean(layout[label].filter.span))
+            layout[label].noise.deviation(signal[..., [place]], np.mean([layout[label].filter.span], axis=1))
             for place, label in enumerate(channels)
         ]
         return np.concatenate(parts, axis=-1)

@@ -36,6 +36,9 @@ class DigitalCorrelation(SpectralInstrument):
     """It gives the line shape and the noise."""
     radiometer: InstrumentLike = Field(default_factory=Mopitt)
     """It gives the filters and cells. Channels outside the interferometer's windows are left out."""
+    independent_share: float = Field(1e-3, ge=0, le=1)
+    """Of each signal's noise, added as if it were its own. Without it the covariance is singular wherever signals
+    share a state, as MOPITT's channels 3 and 7 share 50 hPa."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -54,7 +57,8 @@ class DigitalCorrelation(SpectralInstrument):
         parts = []
         for optics in self._optics(self._choice(channels), options).bands:
             wavenumber, values = stretch_of(radiance, *self._needed(optics.span), 1e-6, named(optics.channels))
-            spacing, even = self._comb(optics.span).spacing, np.linspace(*wavenumber[[0, -1]], wavenumber.size)
+            spacing = self._comb(optics.span).spacing
+            even = np.linspace(wavenumber[0], wavenumber[-1], wavenumber.size)
             if abs((even[1] - even[0]) / spacing - 1) > 0.01 or abs(wavenumber - even).max() > 0.2 * spacing:
                 raise InputError(
                     f"{radiance.attrs['source']}: is not spaced evenly by the interferometer's {spacing:g} cm-1 from "
@@ -117,7 +121,7 @@ class DigitalCorrelation(SpectralInstrument):
 
     def _response(self, channels: Channels, scene: Scene | None, options: Options) -> Response:
         optics = self._optics(channels, options)
-        key = self.interferometer.model_dump_json(), self.step, *optics.bands
+        key = self.interferometer.model_dump_json(), self.step, self.independent_share, *optics.bands
         return optics._replace(bands=self._responses.get(key, lambda: [self._band(band) for band in optics.bands]))
 
     def _mixture(self, optics: Band, wavenumber: Array) -> Array:
@@ -160,7 +164,7 @@ class DigitalCorrelation(SpectralInstrument):
             spectrum.span,
             spectrum.coarsest,
             sources=optics.sources,
-            covariance=(covariance + covariance.T) / 2,
+            covariance=(covariance + covariance.T) / 2 + np.diag(np.diag(covariance)) * self.independent_share**2,
         )
 
 

@@ -67,7 +67,7 @@ def load(source: PathLike | Mapping[str, Any] | BaseModel, /, **overrides: Any) 
 
 
 def _made(instrument: Any) -> Any:
-    return instrument.model_validate({}) if isinstance(instrument, type) else instrument
+    return instrument if isinstance(instrument, BaseModel) else instrument.model_validate({})
 
 
 def _load(source: Any, folder: Path) -> Any:

@@ -196,6 +196,6 @@ def _numbers(item: Any, combs: Sequence[Comb]) -> Array:
         return inside
     if not isinstance(item, Integral) or isinstance(item, bool) or not 1 <= int(item) <= last:
         raise InputError(
-            f"there is no channel {item!r}; give numbers from 1 to {last}, names of windows, or slice(start, stop) in cm-1"
+            f"there is no channel {item!r}; give numbers from 1 to {last}, windows, or slice(start, stop) in cm-1"
         )
     return np.array([int(item)])
