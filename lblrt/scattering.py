@@ -13,6 +13,7 @@ from lblrt_base.model import Array
 
 _EARTH_RADIUS_M = 6371e3
 _AZIMUTH_HARMONICS = 3  # all that the Rayleigh phase matrix has
+_SPLITTING = 1e-6  # added to the phase matrix's moments; it moves a radiance by about as much
 _LEAST_DEPTH = 1e-12  # an empty layer has no single-scattering albedo
 
 
@@ -100,6 +101,10 @@ def rayleigh_albedo(
     air.leg_coeff.a1[2] = anisotropy
     air.leg_coeff.a2[2] = 6 * anisotropy
     air.leg_coeff.b1[2] = np.sqrt(6) * anisotropy
+    # Pure Rayleigh scattering has repeated eigenvalues, on which about one solution in a thousand is off by 1e-3.
+    air.leg_coeff.a1[1:] += 2 * _SPLITTING
+    air.leg_coeff.a2[2:] += _SPLITTING
+    air.leg_coeff.a3[2:] += _SPLITTING / 2
     air.surface.albedo[:] = surface
     stokes = sk.Engine(config, geometry, rays).calculate_radiance(air)["radiance"].values
     return np.pi * stokes * [1, -1, -1]

@@ -1,6 +1,6 @@
 """The imager's two interference filters."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,6 +18,8 @@ _FLOOR = 0.01  # the paper bounds its bands at 1% of the peak
 
 class UvFilter(Model):
     """A Gaussian that ends at 1% of its peak, or a measured curve. Only the shape matters."""
+
+    alternatives: ClassVar = (("centre_nm", "width_nm"), ("file",))  # in `instruments.load`, one replaces the other
 
     centre_nm: float | None = Field(default=None, gt=ultraviolet.RANGE_NM[0], lt=ultraviolet.RANGE_NM[1])
     """The Gaussian's centre."""

@@ -1,0 +1,9 @@
+"""Total ozone and reflectivity from the Spin-Scan Ozone Imager's counts."""
+
+from retrieval.soi.calibration import Calibration
+from retrieval.soi.flags import SoiFlag
+from retrieval.soi.mapping import grid_pixels
+from retrieval.soi.retriever import SoiRetriever
+from retrieval.soi.simulation import Simulation
+
+__all__ = ["Calibration", "Simulation", "SoiFlag", "SoiRetriever", "grid_pixels"]

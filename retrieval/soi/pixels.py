@@ -1,0 +1,111 @@
+"""Tables of pixels, from a file or as a caller gives them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from instruments.soi.imager import PIXEL_ATTRS, PIXELS
+from instruments.soi.photometer import NADIR_SCAN_LINE
+from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike
+from lblrt_base.model import Array
+from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.tables import Table, name_key, read_table
+
+ANGLES = ("solar_zenith_deg", "view_zenith_deg", "azimuth_deg")
+TIME_NAMES = ("time_utc", "time", "datetime")
+PLACE_ATTRS = {
+    "latitude_deg": {"units": "degrees_north", "long_name": "latitude", "standard_name": "latitude"},
+    "longitude_deg": {"units": "degrees_east", "long_name": "longitude", "standard_name": "longitude"},
+}
+_REQUIRED = (*ANGLES, "counts_360")
+_ALIASES = {
+    "solar_zenith_deg": ("solar_zenith", "solar_zenith_angle", "sza"),
+    "view_zenith_deg": ("view_zenith", "view_zenith_angle", "viewing_zenith_angle", "vza"),
+    "azimuth_deg": ("azimuth", "relative_azimuth", "relative_azimuth_angle", "raa"),
+    "counts_317": ("counts_317.5", "c1"),
+    "counts_360": ("c2",),
+    "scan_line": (),
+    "pixels": (),
+    "sun_distance_au": (),
+}
+
+
+def read_pixels(path: PathLike) -> xr.Dataset:
+    """A text table or netCDF file of pixels. An empty cell becomes NaN, and the retrieval flags its record."""
+    if is_netcdf(path):
+        return as_records(read_netcdf(path), str(path))
+    table = read_table(path)
+    columns: dict[str, Array] = read_places(table)
+    for name, aliases in _ALIASES.items():
+        if name in _REQUIRED or has_column(table, (name, *aliases)):
+            columns[name] = table.numbers(name, *aliases, unit="deg" if name in ANGLES else None, missing=True)
+    if has_column(table, TIME_NAMES):
+        columns["time"] = table.times(*TIME_NAMES)
+    if "station" in table:
+        columns["station"] = np.array(table.texts("station"))
+    variables = {name: ("record", values) for name, values in columns.items()}
+    return as_records(xr.Dataset(variables, attrs={"measurements": str(path)}), str(path))
+
+
+def has_column(table: Table, aliases: Iterable[str]) -> bool:
+    return any(alias in table for alias in aliases)
+
+
+def read_places(table: Table) -> dict[str, Array]:
+    """Degrees north and east, if the table has them."""
+    north, east = ("latitude", "lat"), ("longitude", "lon", "longitude_east")
+    # In the paper's own heading, "Longitude, deg W", the direction stands where a unit would.
+    west = ("longitude_west", *(name for name in table.names if name_key(name) in ("longitudedegw", "longitudew")))
+    if not (has_column(table, north) and has_column(table, east + west)):
+        return {}
+    if has_column(table, west):
+        unit = "deg" if has_column(table, west[:1]) else None
+        longitude = -table.numbers(*west, unit=unit, missing=True)
+    else:
+        longitude = table.numbers(*east, unit="deg", missing=True)
+    return {"latitude_deg": table.numbers(*north, unit="deg", missing=True), "longitude_deg": longitude}
+
+
+def as_records(pixels: xr.Dataset, source: str = "the measurements") -> xr.Dataset:
+    """The variables that the retrieval knows, along "record"; an image is flattened row by row."""
+    if lacking := [name for name in _REQUIRED if name not in pixels.variables]:
+        raise InputError(f"{source}: no {' or '.join(lacking)}; pixels need {', '.join(_REQUIRED)}")
+    sizes = {**pixels["counts_360"].sizes}
+    known = {name: pixels.variables[name] for name in (*_ALIASES, *PLACE_ATTRS, "time", "station") if name in pixels}
+    for variable in known.values():
+        sizes |= variable.sizes
+    count = np.prod([*sizes.values()], dtype=float)
+    PIXELS.check(count, source)
+    if not count:
+        raise InputError(f"{source}: there are no pixels; check the selection")
+    records = xr.Dataset(attrs=dict(pixels.attrs))
+    for name, variable in known.items():
+        kinds, wanted = {"time": ("M", "dates"), "station": ("USO", "text")}.get(name, ("fiu", "numbers"))
+        if variable.dtype.kind not in kinds:
+            raise InputError(f"{source}: {name} holds {variable.dtype}; give {wanted}")
+        values = variable.set_dims(sizes).values.ravel()
+        attrs = (PIXEL_ATTRS | PLACE_ATTRS).get(name, {"long_name": name})
+        records[name] = ("record", values.astype({"numbers": float, "text": str}.get(wanted, values.dtype)), attrs)
+    return records
+
+
+def completed(records: xr.Dataset) -> xr.Dataset:
+    """Add what may be left out: one pixel to a record, the nadir's scan line, and the Sun's distance by the date."""
+    distance = sun_distance_au(records["time"].values) if "time" in records else 1.0
+    defaults = {"pixels": 1.0, "scan_line": float(NADIR_SCAN_LINE), "sun_distance_au": distance}
+    return records.assign(
+        {
+            name: ("record", np.full(records.sizes["record"], value), PIXEL_ATTRS[name])
+            for name, value in defaults.items()
+            if name not in records
+        }
+    )
+
+
+def sun_distance_au(time: Array) -> Array:
+    """The Astronomical Almanac's short formula, good to 1e-4."""
+    days = (time - np.datetime64("2000-01-01T12:00")) / np.timedelta64(1, "D")
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    return 1.00014 - 0.01671 * np.cos(anomaly) - 0.00014 * np.cos(2 * anomaly)
