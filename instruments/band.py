@@ -88,6 +88,8 @@ class Band:
     """In place of ``stage``, each gives the signals' derivative by a wavenumber field of the instrument."""
     sources: tuple[str, ...] = ()
     """Of the line data in its gas cells."""
+    caveats: tuple[str, ...] = ()
+    """What those cells lack."""
     covariance: Array | None = None
     """Of its channels' noise, where that follows from the weights."""
 

@@ -202,7 +202,7 @@ class SpectralInstrument(Model):
         signal = variables["signal"]
         lists = {key: [item for record in records for item in json.loads(record.get(key, "[]"))] for key in _LISTS}
         lists["data_sources"] += [source for band in response.bands for source in band.sources]
-        lists["caveats"] += response.caveats
+        lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
         attrs = records[0] | stamp(
             instrument=self.name or str(getattr(self, "kind", type(self).__name__)),
             instrument_settings=self.model_dump_json(),

@@ -1,6 +1,7 @@
 """The optics that all filter and gas-correlation radiometers share."""
 
 import abc
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Unpack
@@ -22,7 +23,8 @@ from lblrt_base.errors import InputError, MissingDataError, MissingPhysicsWarnin
 from lblrt_base.model import Array
 from spectroscopy import LineList, default_lines, missing_lines
 
-_CELL_OPTIONS = ("line_shape", "cutoff", "subtract_pedestal", "accuracy")
+_CELL_OPTIONS = ("line_shape", "cutoff", "subtract_pedestal")
+_CELL_ACCURACY = 1e-4
 _CELL_STEPS, _FILTER_STEPS = 2.5, 20  # a user's spectrum: at most so many of our steps; at least so many in a filter
 
 
@@ -123,7 +125,7 @@ class CorrelationRadiometer(SpectralInstrument):
         key = (
             self.model_dump_json(),
             *labels,
-            *_cell_settings(options),
+            *_cell_settings(options).items(),
             *sorted(one.fingerprint for one in lines.values()),
         )
         response = self._responses.get(key, lambda: self._build(labels, lines, options))
@@ -153,19 +155,24 @@ class CorrelationRadiometer(SpectralInstrument):
         span, coarsest = (float(spans.min()), float(spans.max())), float(np.diff(spans).min()) / _FILTER_STEPS
         grid = covering_grid(*span, self.step or float(resolving_step(span[0], coarsest)))
         WEIGHTS.check(len(channels) * grid.size)
-        rows, sources = [], []
+        rows = []
         for channel in channels.values():
             beams, gain = self._beams(channel, grid, options)
             weights = np.array([beam.weight for beam in channel.beams], dtype=float)
             weights[0] *= gain
             rows.append(channel.filter.weights(grid) * (weights @ beams))
-            sources += [source for gas in channel.gases for source in _cell_lines(gas, span, options).sources]
-        if any(channel.gases for channel in channels.values()):
+        cells = dict.fromkeys(cell for channel in channels.values() for beam in channel.beams for cell in beam.cells)
+        records = [self._depth(cell, grid, options).attrs for cell in cells]
+        sources, caveats = (
+            tuple(dict.fromkeys(text for record in records for text in json.loads(record[key])))
+            for key in ("data_sources", "caveats")
+        )
+        if cells:
             coarsest = _CELL_STEPS * grid.spacing
         matrix = np.array(rows)
         matrix.flags.writeable = False
         sampling = Sampling(grid, lambda: matrix)
-        return Band(np.array(list(channels)), sampling, span, coarsest, sources=tuple(dict.fromkeys(sources)))
+        return Band(np.array(list(channels)), sampling, span, coarsest, sources=sources, caveats=caveats)
 
     def _beams(self, channel: Channel, grid: Grid, options: Options) -> tuple[Array, float]:
         """The transmittance of each beam, and the gain of the first."""
@@ -182,20 +189,19 @@ class CorrelationRadiometer(SpectralInstrument):
         return beams, gain
 
     def _transmittance(self, cell: Cell, grid: Grid, options: Options) -> Array:
-        lines = _cell_lines(cell.gas, (grid.start, grid.stop), options)
-        settings: Any = dict(_cell_settings(options))
+        return np.exp(-self._depth(cell, grid, options).values[0].astype(float))
 
-        def compute() -> Array:
-            threads = options.get("threads")
-            depth = lblrt.optical_depth(cell.layers(), grid, lines=lines, continuum=False, threads=threads, **settings)
-            return np.exp(-depth.values[0].astype(float))
-
+    def _depth(self, cell: Cell, grid: Grid, options: Options) -> xr.DataArray:
+        lines, settings = _cell_lines(cell.gas, (grid.start, grid.stop), options), _cell_settings(options)
+        own: Any = settings | {"lines": lines, "continuum": False, "threads": options.get("threads")}
         key = cell.model_dump_json(), grid.model_dump_json(), lines.fingerprint, *settings.items()
-        return self._parts.get(key, compute)
+        return self._parts.get(key, lambda: lblrt.optical_depth(cell.layers(), grid, **own))
 
 
-def _cell_settings(options: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    return [(name, options[name]) for name in _CELL_OPTIONS if name in options]
+def _cell_settings(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A cell is computed once, so it can afford the finest accuracy."""
+    accuracy = "exact" if options.get("accuracy") == "exact" else _CELL_ACCURACY
+    return {name: options[name] for name in _CELL_OPTIONS if name in options} | {"accuracy": accuracy}
 
 
 def _cell_lines(gas: str, span: tuple[float, float], options: Options) -> LineList:

@@ -164,6 +164,7 @@ class DigitalCorrelation(SpectralInstrument):
             spectrum.span,
             spectrum.coarsest,
             sources=optics.sources,
+            caveats=optics.caveats,
             covariance=(covariance + covariance.T) / 2 + np.diag(np.diag(covariance)) * self.independent_share**2,
         )
 

@@ -59,6 +59,8 @@ def load(source: PathLike | Mapping[str, Any] | BaseModel, /, **overrides: Any) 
     Fields, and then ``overrides``, are merged into the preset's table by table, so only what differs need be given:
     ``load("mopitt", filters={"thermal": {"shift": 0.5}})``. None (false in TOML) removes an entry of a table.
     """
+    if isinstance(source, Mapping):
+        source, overrides = {**source, **{key: _merged(source.get(key), new) for key, new in overrides.items()}}, {}
     try:
         instrument = _load(source, Path())
         return _changed(instrument, overrides, Path()) if overrides else _made(instrument)
