@@ -7,9 +7,11 @@ import xarray as xr
 from pydantic import model_validator
 
 import lblrt
+from instruments.registry import InstrumentLike
 from lblrt_base.errors import InputError
 from lblrt_base.model import Model
 from lblrt_base.progress import Progress
+from lblrt_cli import observation
 
 
 class Simulation(Model):
@@ -27,10 +29,22 @@ class Simulation(Model):
     """Add fluxes and cooling rates, summed over the grid."""
     scene: lblrt.Scene
     """The atmosphere, surface, view, Sun and cloud."""
-    grid: lblrt.Grid
-    """The wavenumbers."""
+    grid: lblrt.Grid | None = None
+    """The wavenumbers. Give this or an instrument."""
+    instrument: InstrumentLike = None
+    """Its kind, its TOML file, or a table with ``kind`` or ``file`` and any changes. The result is its signals."""
     physics: lblrt.Physics = lblrt.Physics()
     """What absorbs, and how closely it is computed."""
+
+    @model_validator(mode="after")
+    def _has_wavenumbers(self) -> Self:
+        if (self.grid is None) == (self.instrument is None):
+            raise InputError("give either a [grid] with start and stop, or an instrument, which brings its own")
+        if self.instrument is not None:
+            observation.check_instrument(self.instrument)
+            if self.fluxes or self.compute != "radiance":
+                raise InputError("an instrument gives signals, not fluxes or optical depths; use a [grid] for those")
+        return self
 
     @model_validator(mode="after")
     def _nothing_is_ignored(self) -> Self:
@@ -47,21 +61,26 @@ class Simulation(Model):
     def run(self, progress: Progress | None = None) -> xr.Dataset:
         options = self.physics.options()
         options["progress"] = progress
-        result = self._optical_depth(options) if self.compute == "optical_depth" else self._radiance(options)
+        if self.grid is None:
+            result = observation.observe(self.instrument, self.scene, self.jacobians, self.weighting_functions, options)
+        elif self.compute == "optical_depth":
+            result = self._optical_depth(self.grid, options)
+        else:
+            result = self._radiance(self.grid, options)
         return result.assign_attrs(title=self.title) if self.title else result
 
-    def _radiance(self, options: lblrt.Options) -> xr.Dataset:
+    def _radiance(self, grid: lblrt.Grid, options: lblrt.Options) -> xr.Dataset:
         return lblrt.simulate(
             self.scene,
-            self.grid,
+            grid,
             jacobians=self.jacobians,
             weighting_functions=self.weighting_functions,
             fluxes=self.fluxes,
             **options,
         )
 
-    def _optical_depth(self, options: lblrt.Options) -> xr.Dataset:
-        depth = lblrt.optical_depth(self.scene.atmosphere, self.grid, **options)
+    def _optical_depth(self, grid: lblrt.Grid, options: lblrt.Options) -> xr.Dataset:
+        depth = lblrt.optical_depth(self.scene.atmosphere, grid, **options)
         provenance = depth.attrs
         depth.attrs = {key: provenance.pop(key) for key in ("units", "long_name")}
         transmittance = np.exp(-depth.values.sum(axis=0, dtype=float))

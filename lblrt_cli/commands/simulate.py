@@ -24,7 +24,7 @@ def simulate(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The netCDF file to write.")] = None,
     plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
 ) -> None:
-    """Compute the spectrum that a run file describes."""
+    """Compute the spectrum, or the instrument's signals, that a run file describes."""
     from lblrt_base.files import check_writable
     from lblrt_cli.plots import style
 
@@ -37,6 +37,7 @@ def simulate(
     from lblrt_base.netcdf import write_netcdf
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
+    from lblrt_cli.observation import summary
     from lblrt_cli.simulation import Simulation
 
     simulation = load_model(Simulation, run_file)
@@ -44,11 +45,19 @@ def simulate(
     check_writable(output, plot)
     with console.progress("Simulating") as report:
         result = simulation.run(report).assign_attrs(run_file=recorded)
+    if simulation.instrument is not None:
+        for line in summary(result):
+            typer.echo(line)
     if output is not None:
         write_netcdf(result, output)
         typer.echo(f"Wrote {output}")
     if plot is not None:
+        from lblrt_cli.plots.instrument import draw_observation
         from lblrt_cli.plots.spectrum import draw_result
 
-        style.save(draw_result(result, simulation.title or run_file.stem), plot)
+        title = simulation.title or run_file.stem
+        if simulation.instrument is None:
+            style.save(draw_result(result, title), plot)
+        else:
+            style.save(draw_observation(result, simulation.instrument, simulation.physics.options(), title), plot)
         typer.echo(f"Wrote {plot}")

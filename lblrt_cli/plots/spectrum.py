@@ -30,17 +30,17 @@ def draw_result(result: xr.Dataset, title: str) -> Figure:
     for panel, name in zip(panels, names, strict=True):
         variable = result[name]
         if name == "optical_depth":
-            _draw_lines(panel, variable.sum("layer"), "Optical depth")
+            draw_lines(panel, variable.sum("layer"), "Optical depth")
             panel.set_yscale("log" if variable.values.any() else "linear")
         elif {"level", "layer"} & set(variable.dims):
-            _draw_by_height(panel, variable)
+            draw_by_height(panel, variable)
         else:
-            _draw_lines(panel, variable, _label(variable))
+            draw_lines(panel, variable, label_of(variable))
         panel.tick_params(labelbottom=panel is panels[-1])
     panels[-1].set_xlabel(_WAVENUMBER)
     _add_wavelengths(panels[0])
     if "view" in result.dims:
-        _explain_views(panels[0], result)
+        explain_views(panels[0], result)
     if fluxes:
         _draw_fluxes(figure, axes[-1, 0], result)
     return figure
@@ -55,7 +55,7 @@ def _panel_names(result: xr.Dataset) -> list[str]:
     return [name for name in names if name != "brightness_temperature" or result[name].max() < 1000]
 
 
-def _label(variable: xr.DataArray) -> str:
+def label_of(variable: xr.DataArray) -> str:
     name = str(variable.name)
     if name.startswith("jacobian_"):
         return f"∂L/∂({variable.attrs['long_name'].removeprefix('derivative by ')})"
@@ -73,7 +73,7 @@ def _envelope(wavenumber: Array, values: Array) -> tuple[Array, Array]:
     return wavenumber[starts].repeat(2), extremes.ravel()
 
 
-def _draw_line(panel: Axes, spectrum: xr.DataArray, linewidth: float = 0.6, **style: Any) -> None:
+def draw_line(panel: Axes, spectrum: xr.DataArray, linewidth: float = 0.6, **style: Any) -> None:
     wavenumber = spectrum["wavenumber"].values
     panel.plot(*_envelope(wavenumber, spectrum.values), linewidth=linewidth, **style)
     panel.set_xlim(wavenumber[0], wavenumber[-1])
@@ -88,19 +88,19 @@ def _view_scale(aim: xr.DataArray) -> ScalarMappable:
     return ScalarMappable(colors.Normalize(float(aim.min()), float(aim.max())), colormaps["viridis"])
 
 
-def _draw_lines(panel: Axes, variable: xr.DataArray, label: str) -> None:
+def draw_lines(panel: Axes, variable: xr.DataArray, label: str) -> None:
     panel.set_ylabel(label)
     if "view" not in variable.dims:
-        _draw_line(panel, variable)
+        draw_line(panel, variable)
         return
     aim = _aim(variable)
     for view in np.unique(np.linspace(0, aim.size - 1, _MOST_VIEWS).round().astype(int)):
         value = float(aim[view])
         colour = COLOURS[view] if aim.size <= len(COLOURS) else _view_scale(aim).to_rgba(np.array(value))
-        _draw_line(panel, variable.isel(view=view), color=colour, label=f"{value:g}")
+        draw_line(panel, variable.isel(view=view), color=colour, label=f"{value:g}")
 
 
-def _explain_views(panel: Axes, result: xr.Dataset) -> None:
+def explain_views(panel: Axes, result: xr.Dataset) -> None:
     aim = _aim(result)
     if aim.size > len(COLOURS):
         panel.figure.colorbar(_view_scale(aim), cax=_beside(panel), label=_AIMS[str(aim.name)])
@@ -123,9 +123,9 @@ def _add_wavelengths(panel: Axes) -> None:
     top.ticklabel_format(useOffset=False)
 
 
-def _draw_by_height(panel: Axes, variable: xr.DataArray) -> None:
+def draw_by_height(panel: Axes, variable: xr.DataArray) -> None:
     """Means over a few hundred bins of wavenumber. A Jacobian is divided by its level's depth, to look smooth."""
-    label = _label(variable)
+    label = label_of(variable)
     if "view" in variable.dims:
         variable = variable.isel(view=0)
         label += f"\nat {float(_aim(variable)):g} {_aim(variable).attrs['units']}"
@@ -173,7 +173,7 @@ def draw_demo(result: xr.Dataset, without_co: xr.Dataset, surface_k: float) -> F
     for panel, name, part in ((band, "radiance", slice(None)), (close, "brightness_temperature", window)):
         width, scale = (0.5, 1e3) if panel is band else (1.1, 1)
         for spectrum, colour, label in ((result, COLOURS[1], "CO"), (without_co, COLOURS[0], ", ".join(others))):
-            _draw_line(panel, scale * spectrum[name].sel(wavenumber=part), color=colour, linewidth=width, label=label)
+            draw_line(panel, scale * spectrum[name].sel(wavenumber=part), color=colour, linewidth=width, label=label)
         panel.set_xlabel(_WAVENUMBER)
     coarse = np.linspace(*band.get_xlim())
     for kelvin in (220, 260, surface_k):

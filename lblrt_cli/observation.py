@@ -1,0 +1,60 @@
+"""``lblrt simulate`` with an instrument."""
+
+import json
+from collections.abc import Sequence
+
+import xarray as xr
+
+import lblrt
+from instruments import DigitalCorrelation, SpectralInstrument
+from instruments.correlation import CorrelationRadiometer
+from instruments.maps import Maps
+from lblrt_base.errors import InputError
+
+_MOST_PRINTED = 40
+
+
+def check_instrument(instrument: object) -> None:
+    if not isinstance(instrument, SpectralInstrument):
+        raise InputError("this instrument does not observe line-by-line scenes; simulate it with `lblrt retrieve`")
+
+
+def optics_of(instrument: SpectralInstrument) -> CorrelationRadiometer | None:
+    """The radiometer whose filters and cells shape the signals, if there is one."""
+    optics = instrument.radiometer if isinstance(instrument, DigitalCorrelation) else instrument
+    return optics if isinstance(optics, CorrelationRadiometer) else None
+
+
+def observe(
+    instrument: SpectralInstrument,
+    scene: lblrt.Scene,
+    jacobians: Sequence[str],
+    weighting_functions: bool,
+    options: lblrt.Options,
+) -> xr.Dataset:
+    """A radiometer's few channels always get weighting functions, and Jacobians for the gases in their cells."""
+    optics = optics_of(instrument)
+    if optics is None:
+        return instrument.observe(scene, jacobians, weighting_functions=weighting_functions, **options)
+    air, layout = scene.atmosphere, optics.layout()
+    present = air.columns if isinstance(air, lblrt.Layers) else air.gases
+    labels = instrument.response(scene=scene, **options).channels
+    gases = sorted({gas for label in labels for gas in layout[label].gases} & present.keys())
+    result = instrument.observe(scene, [*jacobians, *gases], weighting_functions=True, **options)
+    if isinstance(instrument, Maps) and "CO" in gases and isinstance(scene.view, lblrt.Nadir) and not scene.cloud:
+        functions = instrument.signal_functions(scene, **(options | lblrt.Options(progress=None)))
+        for name, variable in functions.rename(channel="difference_channel").reset_coords(drop=True).items():
+            result[name] = variable
+    return result
+
+
+def summary(result: xr.Dataset) -> list[str]:
+    """A few signals as lines of text, and the channels that were left out."""
+    signal, lines = result["signal"], []
+    if signal.ndim == 1 and signal.size <= _MOST_PRINTED:
+        rows = zip(result["channel"].values.astype(str), signal.values, result["noise"].values, strict=True)
+        lines = [f"{label:>8}  {value:12.6g} ± {noise:.2g} {signal.attrs['units']}" for label, value, noise in rows]
+    left_out = json.loads(result.attrs["left_out"])
+    for reason in dict.fromkeys(left_out.values()):
+        lines.append(f"Left out {', '.join(label for label in left_out if left_out[label] == reason)}: {reason}")
+    return ["".join(letter if letter.isprintable() else " " for letter in line) for line in lines]
