@@ -1,9 +1,9 @@
 """A few threads for kernels that release the GIL. They last for one call, so a later fork is safe."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 from lblrt_base.errors import InputError
 
@@ -24,13 +24,6 @@ class Workers:
 
     def __init__(self, count: int | None) -> None:
         self._memories: list[dict[str, Any]] = [{} for _ in range(count or default_threads())]
-        self._pool = ThreadPoolExecutor(len(self._memories), thread_name_prefix="lblrt")
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._pool.shutdown()
 
     def map(
         self,
@@ -41,6 +34,7 @@ class Workers:
         """Run ``task(job, the thread's own memory)`` for each job; ``on_finish`` runs on this thread for each."""
         waiting = list(range(len(jobs)))[::-1]
         results: dict[int, Result] = {}
+        failures: list[Exception] = []
         reported = 0
 
         def report() -> None:
@@ -58,15 +52,22 @@ class Workers:
                         return
                     results[index] = task(jobs[index], memory)
                     after_each()
+            except Exception as error:
+                failures.append(error)
             finally:
                 waiting.clear()
 
-        helpers = [self._pool.submit(work, memory, lambda: None) for memory in self._memories[1 : len(jobs)]]
-        try:
-            work(self._memories[0], report)
-        finally:
-            wait(helpers)
+        # Daemons, because an interrupt must not wait for one that is many seconds into compiling a kernel.
+        helpers = [
+            threading.Thread(target=work, args=(memory, lambda: None), daemon=True)
+            for memory in self._memories[1 : len(jobs)]
+        ]
         for helper in helpers:
-            helper.result()
+            helper.start()
+        work(self._memories[0], report)
+        for helper in helpers:
+            helper.join()
+        if failures:
+            raise failures[0]
         report()
         return [results[index] for index in range(len(jobs))]

@@ -19,7 +19,7 @@ from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from spectroscopy import Absorber, Air
 
-_BLOCK_POINTS, _BLOCK_BYTES = 4096, 16 << 20
+_BLOCK_POINTS, _BLOCK_BYTES = 8192, 16 << 20
 _CHUNK_POINTS, _CHUNK_BYTES = 1 << 19, 150 << 20
 _EXACT_EVALUATIONS = 3e8  # in one block, so that an interrupt is soon heard
 
@@ -59,11 +59,12 @@ class Depths:
         self._air, self._grid, self._fields = air, grid, fields
         self._fast = None
         self._absorbers: list[Absorber] = list(others)
-        if physics.accuracy == "exact":
+        # A line cut off near its own width is a small difference of large numbers, which needs double precision.
+        self._exact = physics.accuracy == "exact" or (lines.subtract_pedestal and lines.cutoff < 4 * survey.widest)
+        if self._exact:
             self._absorbers.append(lines)
         elif len(lines.lines):
-            self._fast = FastLines(lines, air, grid, survey, factors, fields, physics.accuracy)
-        self._exact = physics.accuracy == "exact"
+            self._fast = FastLines(lines, air, grid, survey, factors, fields, float(physics.accuracy))
         self.dtype = np.float64 if self._exact else np.float32
         self._points = math.ceil(grid.size / WIDTH) * WIDTH
         self._nodes = [self._node_points(absorber) for absorber in self._absorbers]
@@ -119,12 +120,12 @@ class Depths:
     ) -> Iterator[Result]:
         """The consumer's results, in the order of the blocks."""
         total, finished = math.ceil(self._points / self.block_points), itertools.count(1)
-        with Workers(threads) as workers:
-            for first in range(0, self._points, self._chunk_points):
-                count = min(self._chunk_points, self._points - first)
-                blocks = self._prepare(first, count, consume, workers)
-                starts = range(first, first + count, self.block_points)
-                yield from workers.map(blocks, starts, progress and (lambda: progress(next(finished), total)))
+        workers = Workers(threads)
+        for first in range(0, self._points, self._chunk_points):
+            count = min(self._chunk_points, self._points - first)
+            blocks = self._prepare(first, count, consume, workers)
+            starts = range(first, first + count, self.block_points)
+            yield from workers.map(blocks, starts, progress and (lambda: progress(next(finished), total)))
 
     def _prepare(
         self, first: int, count: int, consume: Callable[[Block], Result], workers: Workers

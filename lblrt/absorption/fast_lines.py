@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lblrt.absorption.groups import LayerGroup, build_groups, group_layers
+from lblrt.absorption.groups import Budget, LayerGroup, build_groups, group_layers
 from lblrt.absorption.line_absorber import HPA_PER_ATM, TEMPERATURE, LineAbsorber
 from lblrt.absorption.line_table import line_table
 from lblrt.absorption.mesh import build_mesh
@@ -14,13 +14,18 @@ from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
 from lblrt.kernels import line_sum
 from lblrt.kernels.lanes import WIDTH, vectors
+from lblrt.kernels.line_shape import Shapes
 from lblrt.kernels.line_sum import Coarse, Scratch
 from lblrt.kernels.multigrid import Pyramid
 from lblrt_base.model import Array
 from spectroscopy import Air, gas_name
+from spectroscopy.constants import C2
 
 # One line's error in one group, as a share of the accuracy: the contract allows 1/100 in a layer, 1/10 in the column.
-_LAYER_SHARE, _COLUMN_SHARE = 0.005, 0.05
+_LAYER_SHARE, _COLUMN_SHARE, _MOST_SHARE = 0.005, 0.12, 0.04
+_HIGHEST_WING = 100.0  # at the cut-off, over the accuracy: the tapered cut-off rings by 7e-5 of the wing there
+_BUSY = 0.3  # lines for each point, from which lines set the cost
+_BATCH = 16
 _LEAST_UNIT = 1e-28
 _SELF_BROADENED = 4e-4  # mole fraction from which a gas's own broadening shows in its Jacobian
 _LINES_PER_PART, _MOST_PARTS = 40_000, 8
@@ -32,6 +37,12 @@ class _Pass(NamedTuple):
     group: LayerGroup
     dual: bool
     targets: Array
+
+
+def _glare(air: Air, grid: Grid) -> Array:
+    """How much more a layer's error shows in brightness temperature because colder air may hide what is below it."""
+    coldest = np.minimum.accumulate(air.temperature_k)
+    return np.exp(np.clip(C2 * grid.stop * (1 / coldest - 1 / air.temperature_k) - 2.3, 0, 1.8))
 
 
 class FastLines:
@@ -47,11 +58,17 @@ class FastLines:
     ) -> None:
         """``factors`` (path, layer) say how much each layer counts; ``fields`` name the derivatives wanted."""
         table = line_table(absorber.lines)
+        # Few lines cost little beside the points, so they are held to less error, and finite differences stay clean.
+        reached = np.ptp(
+            table.arrays.wavenumber.searchsorted([grid.start - absorber.cutoff, grid.stop + absorber.cutoff])
+        )
+        spare = float(np.clip(reached * grid.spacing / (grid.stop - grid.start + 2 * absorber.cutoff) / _BUSY, 0.05, 1))
+        glare = _glare(air, grid)
         self._lines, self._step = table.arrays, grid.spacing
         self._mesh = build_mesh(grid.start, grid.spacing, absorber.cutoff, absorber.subtract_pedestal, accuracy)
         self._slack = table.largest_shift * float(air.pressure_hpa.max()) / HPA_PER_ATM / grid.spacing
         members = group_layers(air, 1e-6 * grid.start if absorber.shape == "voigt" else 0.0)
-        budget = accuracy * min(_LAYER_SHARE, _COLUMN_SHARE / len(members))
+        share = min(_MOST_SHARE, _COLUMN_SHARE / len(members))
         names = np.array([gas_name(species.molecule) for species in table.species])
         gases = [gas for gas in fields if gas in absorber.gases]
         self._passes: list[_Pass] = []
@@ -64,11 +81,14 @@ class FastLines:
                 return
             # Weak absorption keeps its relative accuracy, and a long path tightens the budget of its layers.
             peaks = np.clip(survey.peak_depths(factors, gas), _LEAST_UNIT, 1.0)[:, None]
-            units = np.maximum(budget / np.maximum(factors / peaks, 1e-3).max(axis=0), _LEAST_UNIT)
+            units = np.maximum(
+                accuracy * share * spare / np.maximum(factors * glare / peaks, 1e-3).max(axis=0), _LEAST_UNIT
+            )
             rows = [(field, 0) for field in values] + [(field, 1) for field in slopes]
             targets = np.array([(field, derivative, field in self.written) for field, derivative in rows])
             self.written.update(values, slopes)
-            groups = build_groups(members, air, survey.species, chosen, units, grid.spacing, by)
+            budget = Budget(units, share / _LAYER_SHARE, accuracy * _HIGHEST_WING)
+            groups = build_groups(members, air, survey.species, chosen, budget, grid, by)
             self._passes += [_Pass(group, by is not None, targets) for group in groups]
 
         index = {name: number for number, name in enumerate(fields, 1)}
@@ -124,12 +144,12 @@ class FastLines:
         def pyramid(nodes: int, dual: bool) -> Pyramid:
             return Pyramid(vectors(2 * nodes + 64 * (levels + 2), dual=dual), np.zeros((levels, 3), np.int64))
 
-        return {
-            dual: Scratch(
-                pyramid(charges, dual), pyramid(field, dual), np.empty(256, np.int64), vectors(WIDTH, dual=dual)
-            )
-            for dual in {one.dual for one in self._passes}
-        }
+        def build(dual: bool) -> Scratch:
+            shapes = Shapes(np.empty(_BATCH, np.int64), vectors(4 * _BATCH, dual=dual), np.empty((_BATCH, 3)))
+            queues = np.empty((3, _BATCH), np.int64)
+            return Scratch(pyramid(charges, dual), pyramid(field, dual), shapes, queues, vectors(WIDTH, dual=dual))
+
+        return {dual: build(dual) for dual in {one.dual for one in self._passes}}
 
     def sum_coarse(self, coarse: list[Coarse], index: int, part: int, scratch: dict[bool, Scratch]) -> None:
         one = self._passes[index]

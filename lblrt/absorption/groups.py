@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt.absorption.line_absorber import HPA_PER_ATM, TEMPERATURE, SpeciesState
+from lblrt.grid import Grid
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.kernels.line_shape import Group
 from lblrt_base.model import Array
@@ -13,7 +14,16 @@ from spectroscopy.constants import C2, REFERENCE_K
 
 _WIDTH_RATIO = 6.0
 _TYPICAL_WIDTH = 0.07  # cm⁻¹/atm
+_LEAST_WIDTH = 0.01  # cm⁻¹/atm, of all but the rarest lines
 _LOG_NOTHING = -1e4
+
+
+class Budget(NamedTuple):
+    units: Array
+    """For each layer, the error in optical depth that one line may cause if it lies in that layer alone."""
+    layer_strictness: float
+    highest_wing: float
+    """The optical depth at its cut-off above which a line is evaluated whole."""
 
 
 class LayerGroup(NamedTuple):
@@ -36,9 +46,10 @@ def group_layers(air: Air, doppler_width: float) -> list[Array]:
 
 
 def build_groups(
-    members: list[Array], air: Air, species: SpeciesState, chosen: Array, units: Array, step: float, by: str | None
+    members: list[Array], air: Air, species: SpeciesState, chosen: Array, budget: Budget, grid: Grid, by: str | None
 ) -> list[LayerGroup]:
     """The kernel's arrays for the ``chosen`` species, with derivatives ``by`` temperature or a gas's ln fraction."""
+    units, step = budget.units, grid.spacing
     # Spare lanes repeat a layer, with nothing in it.
     lanes = np.array([np.resize(layers, WIDTH) for layers in members])
     used = np.arange(WIDTH) < np.array([[layers.size] for layers in members])
@@ -49,20 +60,23 @@ def build_groups(
     boltzmann = C2 * (1 / REFERENCE_K - 1 / temperature)
 
     wide = [np.concatenate([[boltzmann], _log(amount)])]
-    narrow = [np.concatenate([[np.log(REFERENCE_K / temperature), pressure, -C2 / temperature], fraction, doppler])]
+    common = [np.log(REFERENCE_K / temperature), pressure, -C2 / temperature, units[lanes] / budget.highest_wing]
+    narrow = [np.concatenate([common, fraction, doppler])]
     if by == TEMPERATURE:
         slope, zero = C2 / temperature**2, 0 * temperature
         wide.append(np.concatenate([[slope], per_kelvin]))
-        narrow.append(np.concatenate([[-1 / temperature, zero, slope], 0 * fraction, doppler / (2 * temperature)]))
+        narrow.append(
+            np.concatenate([[-1 / temperature, zero, slope, zero], 0 * fraction, doppler / (2 * temperature)])
+        )
     elif by is not None:
         wide.append(np.concatenate([[0 * temperature], np.ones_like(amount)]))
-        narrow.append(np.concatenate([np.zeros((3, *lanes.shape)), fraction, 0 * doppler]))
+        narrow.append(np.concatenate([np.zeros((4, *lanes.shape)), fraction, 0 * doppler]))
     packed_wide, packed_narrow = _packed(wide, np.float64), _packed(narrow, np.float32)
 
-    bounds = (
-        np.stack([_log(amount.sum(axis=2)), doppler.min(axis=2), doppler.max(axis=2)], axis=2).swapaxes(0, 1).copy()
-    )
     low, high = pressure.min(axis=1), pressure.max(axis=1)
+    least_doppler, totals = doppler.min(axis=2), amount.sum(axis=2) * step
+    sharpness = -np.log((_LEAST_WIDTH * low + grid.start * least_doppler) * step)
+    bounds = np.stack([_log(totals), sharpness, least_doppler, doppler.max(axis=2)], axis=2).swapaxes(0, 1).copy()
     return [
         LayerGroup(
             Group(
@@ -72,6 +86,7 @@ def build_groups(
                 float(boltzmann[index].max()),
                 float(low[index] + high[index]) / 2,
                 float(high[index] - low[index]) / 2,
+                budget.layer_strictness,
             ),
             layers,
             units[layers].astype(np.float32),

@@ -39,21 +39,22 @@ def _build(lines: LineList) -> LineTable:
     wavenumber, unknown = lines.wavenumber, np.isnan(lines.lower_energy)
     species, kinds = species_of(lines, slice(None))
     log_intensity = np.log(np.maximum(lines.intensity, 1e-300))
-    table = np.empty((len(lines), 8), np.float32)
     emission = np.where(unknown, 1.0, -np.expm1(-C2 * wavenumber / REFERENCE_K))
-    table[:, columns.LOG_STRENGTH] = log_intensity - np.log(emission)
-    table[:, columns.LOWER_ENERGY] = np.where(unknown, -1.0, lines.lower_energy)
+    others = _neighbours(wavenumber, _DOPPLER_OVERLAP * wavenumber) - 1
+    overlapping = _neighbours(wavenumber, _LORENTZ_OVERLAP)
+    density = np.maximum(overlapping / (2 * _LORENTZ_OVERLAP), others / (4 * _DOPPLER_OVERLAP * wavenumber))
+    screen, table = np.empty((len(lines), 4), np.float32), np.empty((len(lines), 6), np.float32)
+    screen[:, columns.LOG_STRENGTH] = log_intensity - np.log(emission)
+    screen[:, columns.LOWER_ENERGY] = np.nan_to_num(lines.lower_energy)
+    screen[:, columns.LOG_DENSITY] = np.log(density)
+    screen[:, columns.SPECIES] = kinds
     table[:, columns.GAMMA_AIR] = lines.gamma_air
     table[:, columns.GAMMA_EXCESS] = lines.gamma_self - lines.gamma_air
     table[:, columns.N_AIR] = lines.n_air
     table[:, columns.DELTA_AIR] = lines.delta_air
     table[:, columns.CROWDING] = _crowding(lines, log_intensity)
-    table[:, columns.SPECIES] = kinds
-    close = _neighbours(wavenumber, _DOPPLER_OVERLAP * wavenumber) - 1
-    density = np.maximum(
-        _neighbours(wavenumber, _LORENTZ_OVERLAP) / (2 * _LORENTZ_OVERLAP), close / (4e-6 * wavenumber)
-    )
-    arrays = Lines(wavenumber, table, density.astype(np.float32))
+    table[:, columns.CORRECTED] = ~unknown
+    arrays = Lines(wavenumber, screen, table)
     prominent = _prominent(lines)
     return LineTable(arrays, species, prominent, lines._take(prominent), float(np.abs(lines.delta_air).max(initial=0)))
 

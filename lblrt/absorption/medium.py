@@ -35,7 +35,7 @@ class Medium:
         self._lines = LineAbsorber(lines, physics.line_shape, physics.cutoff, physics.subtract_pedestal)
         self._cross_sections = read_cross_sections(physics.cross_sections) if physics.cross_sections else []
         self._smooth = [*continua(physics.continuum, grid.start, grid.stop), *self._cross_sections]
-        self._survey = Survey(self._lines, air, grid.start, grid.stop)
+        self._survey = Survey(self._lines, air, grid)
         self._narrowest = self._survey.narrowest(factors)
         self.step = self._suggested_step(grid)
         self._given = grid

@@ -6,6 +6,7 @@ import numpy as np
 
 from lblrt.absorption.line_absorber import LineAbsorber, line_state, species_state
 from lblrt.absorption.line_table import line_table
+from lblrt.grid import Grid
 from lblrt.kernels.line_shape import SPECIES
 from lblrt_base.model import Array
 from spectroscopy import Air, gas_name, molecule_id
@@ -14,35 +15,35 @@ _LINES_PER_GAS = 8
 
 
 class Survey:
-    def __init__(self, absorber: LineAbsorber, air: Air, start: float, stop: float) -> None:
+    def __init__(self, absorber: LineAbsorber, air: Air, grid: Grid) -> None:
+        start, stop, step = grid.start, grid.stop, grid.step and grid.spacing
         lines, table = absorber.lines, line_table(absorber.lines)
         self.species = species_state(table.species, air, absorber.shape)
         self._shape = absorber.shape
         rows = _strongest(absorber, start, stop, air)
         self._molecule = lines.molecule[rows]
-        kinds = table.arrays.table[rows, SPECIES].astype(int)
+        kinds = table.arrays.screen[rows, SPECIES].astype(int)
         centre, self._area, gamma, sigma = line_state(lines, rows, kinds, self.species, air, slice(None))
-        distance = np.maximum(np.maximum(start - centre, centre - stop), 0)
-        self._inside = (distance == 0).any(axis=0)
-        wing = (
-            gamma
-            / math.pi
-            * np.maximum(1 / (distance**2 + gamma**2 + sigma**2) - 1 / (absorber.cutoff**2 + gamma**2), 0)
-        )
-        core = np.exp(-0.5 * np.minimum(distance / sigma, 30) ** 2) / (math.pi * gamma + 2.5 * sigma)
-        self._depth = self._area * np.maximum(wing, core)
+        beyond = np.maximum(np.maximum(start - centre, centre - stop), 0)
+        self._inside = (beyond == 0).any(axis=0)
+        self._peaks = self._area * _height(beyond, gamma, sigma, absorber.cutoff)
+        # A coarse grid sees less of a narrow line than its peak.
+        missed = np.abs((centre - start) / step - np.rint((centre - start) / step)) * step if step else 0.0
+        self._sampled = self._area * _height(np.where(beyond > 0, beyond, missed), gamma, sigma, absorber.cutoff)
+        self.widest = float(gamma.max(initial=0.0))
+        """The largest Lorentz half-width, cm⁻¹."""
         # Olivero and Longbothum, "Empirical fits to the Voigt line width".
         self._half_width = 0.5346 * gamma + np.sqrt(0.2166 * gamma**2 + 2 * math.log(2) * sigma**2)
 
     def peak_depths(self, factors: Array, gas: str | None = None) -> Array:
         """For each row of path factors, the largest optical depth of one line, or somewhat less."""
-        depth = self._depth if gas is None else self._depth[:, self._molecule == molecule_id(gas)]
+        depth = self._sampled if gas is None else self._sampled[:, self._molecule == molecule_id(gas)]
         return (factors @ depth).max(axis=1, initial=0.0)
 
     def narrowest(self, factors: Array) -> tuple[float, str] | None:
         """The least half-width in cm⁻¹ that shapes the spectrum on these paths, and its gas."""
         weights = factors.max(axis=0)[:, None]
-        peaks = (weights * self._depth).sum(axis=0) * self._inside
+        peaks = (weights * self._peaks).sum(axis=0) * self._inside
         seen = np.flatnonzero(peaks > 1e-2 * min(1.0, peaks.max(initial=0.0)))
         if not seen.size:
             return None
@@ -52,6 +53,13 @@ class Survey:
         first = (area > (1e-2 if self._shape == "lorentz" else 1e-4) * area[-1]).argmax(axis=0)
         widths = self._half_width[order[first, np.arange(seen.size)], seen]
         return float(widths.min()), gas_name(int(self._molecule[seen[widths.argmin()]]))
+
+
+def _height(distance: Array, gamma: Array, sigma: Array, cutoff: float) -> Array:
+    """The Voigt profile less its pedestal, to within a factor of about two."""
+    wing = gamma / math.pi / (distance**2 + gamma**2 + sigma**2)
+    core = np.exp(-0.5 * np.minimum(distance / sigma, 30) ** 2) / (math.pi * gamma + 2.5 * sigma)
+    return np.maximum(np.maximum(wing, core) - gamma / math.pi / (cutoff**2 + gamma**2), 0) * (distance < cutoff)
 
 
 def _strongest(absorber: LineAbsorber, start: float, stop: float, air: Air) -> Array:

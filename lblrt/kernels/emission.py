@@ -3,7 +3,7 @@
 import math
 
 from lblrt.kernels.jit import inline
-from lblrt.kernels.lanes import Lanes, double, exp, expm1, if_below, is_single, lane_max, like, load, maximum, store
+from lblrt.kernels.lanes import Lanes, all_below, double, exp, expm1, if_below, is_single, like, load, maximum, store
 from lblrt_base.model import Array
 
 C1 = 1.191042972e-8  # W m⁻² sr⁻¹ (cm⁻¹)⁻⁴
@@ -68,7 +68,7 @@ def layer_terms(tau: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     absorbed = tau * (1.0 - tau * (1 / 2 - tau * (1 / 6 - tau * (1 / 24 - tau * (1 / 120)))))
     edge = tau * tau * (1 / 6 - tau * (1 / 12 - tau * (1 / 40 - tau * (1 / 180))))
     edge_slope = tau * (1 / 3 - tau * (1 / 4 - tau * (1 / 10 - tau * (1 / 36))))
-    if lane_max(tau) < thin:
+    if all_below(tau, thin):
         return absorbed, edge, edge_slope, 1.0 - double(absorbed)
     passed = if_below(tau, 60.0 if is_single(tau) else 700.0, exp(-tau), 0.0)
     absorbed, per_tau = if_below(tau, thin, absorbed, -expm1(-tau)), 1.0 / maximum(tau, thin)

@@ -155,6 +155,17 @@ def if_below(typing: Any, value: Any, bound: Any, yes: Any, no: Any) -> Any:
     return kind(value, bound, yes, no), generator(Code.if_below)
 
 
+@intrinsic
+def all_below(typing: Any, value: Any, bound: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(signature.args, arguments, strict=True)
+        left, right = (Code.unpack(context, builder, *pair, value.bits) for pair in pairs)
+        mask = builder.bitcast(builder.fcmp_ordered("<", left.value, right.value), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("==", mask, mask.type(2**WIDTH - 1))
+
+    return types.boolean(value, bound), generate
+
+
 def _larger(first: Code, second: Code | float) -> Code:
     return first.lift(second).if_below(first, first, second)
 

@@ -82,7 +82,7 @@ def _add_core(shape: Shape, plan: Plan, less: Any, per_radius: float, field: Pyr
     values, row = field.values, field.spans[plan.base, ORIGIN] + node
     origin, scale = (node * step - shape.position) - shape.shift, per_radius * per_radius
     area, gamma, sigma = shape.area, shape.gamma, shape.sigma
-    inner_first, inner_last = max(first, -plan.centre), min(last, plan.centre)
+    inner_first, inner_last = max(first, plan.inner_first), min(last, plan.inner_last)
     if inner_first > inner_last:
         inner_first, inner_last = last + 1, last
     elif plan.precise:
@@ -138,7 +138,7 @@ def _add_edges(shape: Shape, mesh: Mesh, level: int, inner: int, outer: float, t
             add_to(field.values, field.spans[level, ORIGIN] + index, value)
 
 
-@routine
+@inline
 def deposit(shape: Shape, plan: Plan, mesh: Mesh, low: int, high: int, charges: Pyramid, field: Pyramid) -> None:
     """Add those parts of a line that belong on the levels low to high."""
     level = max(plan.charge, low)

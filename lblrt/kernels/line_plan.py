@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt.kernels.jit import inline
-from lblrt.kernels.lanes import floor_log2, lane_max, lane_min, lane_sum
+from lblrt.kernels.lanes import floor_log2, lane_max, lane_min, lane_sum, load
 from lblrt.kernels.line_shape import (
-    GAMMA_AIR,
-    GAMMA_EXCESS,
+    LOG_DENSITY,
+    LOG_SHARPNESS,
+    RINGING,
     LEAST_DOPPLER,
     LOG_STRENGTH,
     LOG_TOTAL,
@@ -35,25 +36,25 @@ class Plan(NamedTuple):
     charge: int  # level of the charge; NO_LEVEL if the whole line is evaluated on the base level
     edge: int  # level that sharpens the cut-off, or NO_LEVEL
     reach: int  # of the core, in base nodes
-    centre: int  # base nodes within which the two-pole wing form is not enough
+    inner_first: int  # of the base nodes, counted from the nearest, where the two-pole wing form is not enough
+    inner_last: int
     precise: int  # 1 if the rational form is not enough there either
 
 
 @inline
-def matters(lines: Lines, line: int, group: Group, mesh: Mesh) -> bool:
+def matters(lines: Lines, line: int, group: Group) -> bool:
     """False if the line would not be seen even with all its neighbours as strong as it."""
-    row = lines.table[line]
-    bounds, energy = group.bounds[int(row[SPECIES])], max(row[LOWER_ENERGY], 0.0)
-    log_area = row[LOG_STRENGTH] + bounds[LOG_TOTAL] + energy * group.most_boltzmann
-    gamma = (row[GAMMA_AIR] + min(row[GAMMA_EXCESS], 0.0)) * (group.middle_pressure - group.pressure_spread)
-    width = min(gamma + 2 * lines.wavenumber[line] * bounds[LEAST_DOPPLER], mesh.per_wavenumber / lines.density[line])
-    return log_area - math.log(2) * floor_log2(width) > _LOG_NEGLIGIBLE
+    screen = lines.screen[line]
+    bounds = group.bounds[int(screen[SPECIES])]
+    log_area = screen[LOG_STRENGTH] + bounds[LOG_TOTAL] + screen[LOWER_ENERGY] * group.most_boltzmann
+    return log_area + max(screen[LOG_DENSITY], bounds[LOG_SHARPNESS]) > _LOG_NEGLIGIBLE
 
 
 @inline
-def peak_of(shape: Shape) -> float:
-    """Summed over the lanes, since a line's errors in all layers add up."""
-    return lane_sum(shape.area / (3.0 * shape.gamma + 2.0 * shape.sigma))
+def peak_of(shape: Shape, group: Group) -> float:
+    """A line's errors in all layers add up, and each layer has a limit of its own: this bounds both."""
+    peak = shape.area / (3.0 * shape.gamma + 2.0 * shape.sigma)
+    return max(lane_sum(peak), lane_max(peak) * group.layer_strictness)
 
 
 @inline
@@ -72,10 +73,11 @@ def _edge_level(height: float, mesh: Mesh) -> int:
 
 @inline
 def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, peak: float, crowding: float) -> Plan:
-    bounds, wavenumber = group.bounds[int(lines.table[line, SPECIES])], lines.wavenumber[line]
+    bounds, wavenumber = group.bounds[int(lines.screen[line, SPECIES])], lines.wavenumber[line]
     least_gamma, most_gamma = lane_min(shape.gamma), lane_max(shape.gamma)
     least_sigma, most_sigma = wavenumber * bounds[LEAST_DOPPLER], wavenumber * bounds[MOST_DOPPLER]
-    wing = crowding * lane_sum(shape.area * shape.gamma) * (1 / math.pi)  # the wing is this / x²
+    wings = shape.area * shape.gamma * (1 / math.pi)  # over x²
+    wing = crowding * max(lane_sum(wings), lane_max(wings) * group.layer_strictness)
     octaves = max(0, min(127, floor_log2(peak)))
     demand, gaussian = _DEMAND[octaves], _GAUSSIAN_REACH[octaves] * most_sigma
 
@@ -84,23 +86,29 @@ def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, pea
     base = max(0, min(mesh.top, floor_log2(max(absolute_step, relative_step))))
 
     span = max(math.sqrt(most_gamma**2 + 1.5 * most_sigma**2), 4 * shape.spread)
-    softened = max(span * min(mesh.radius, 2 + demand), gaussian)
+    softened = max(span * min(mesh.radius, 0.7 + demand), gaussian)
     charge = max(base, mesh.finest, floor_log2(softened / mesh.radius) + 1)
 
     # Charges take their pedestal from 1/x², which is too high for a broad line by gamma²/cut-off² of itself.
     height, taper = wing / mesh.cutoff**2, mesh.radius * (1 << min(max(charge, mesh.split), 40))
     too_broad = height * most_gamma**2 > mesh.cutoff**2 and span**2 > 2 * mesh.relative_error * taper * mesh.cutoff
+    too_strong = height > 1e3 and lane_max(wings * load(group.narrow, RINGING)) > mesh.cutoff**2
     edge = _edge_level(height, mesh)
-    if charge > mesh.top or too_broad:
+    if charge > mesh.top or too_broad or too_strong:
         base = 0 if mesh.cutoff < 2 * gaussian else min(base, edge)
         charge, edge, reach = NO_LEVEL, NO_LEVEL, mesh.cutoff - shape.spread - 1.5 * (1 << base)
     else:
         reach = min(mesh.radius * (1 << charge), max(gaussian, 2 * math.sqrt(wing)) + shape.spread + (1 << base))
+        if 2 * reach < mesh.radius * (1 << charge):  # no wing to speak of: spare the fine levels its charge
+            charge = max(charge, mesh.split)
         edge = edge if edge <= max(charge, mesh.split) else NO_LEVEL
 
     per_node = 1.0 / (1 << base)
     two_poles = max(gaussian, most_sigma * min(1.5 * mesh.radius, 3.7 * demand))
     centre = math.sqrt(max(two_poles**2 - least_gamma**2, 0.0))
     precise = peak * RATIONAL_ERROR > 1 and least_gamma * mesh.relative_error < 6e-5 * most_sigma
-    centre_nodes = int((centre + shape.spread) * per_node + 0.5) if centre > 0 else -1
-    return Plan(base, charge, edge, max(-1, math.floor(reach * per_node)), centre_nodes, int(precise))
+    middle = shape.position * per_node - math.floor(shape.position * per_node + 0.5)
+    inner = (centre + shape.spread) * per_node if centre > 0 else -1.0
+    nodes = max(-1, math.floor(reach * per_node))
+    first, last, whole = math.ceil(middle - inner), math.floor(middle + inner), np.int32
+    return Plan(whole(base), whole(charge), whole(edge), whole(nodes), whole(first), whole(last), whole(precise))

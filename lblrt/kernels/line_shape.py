@@ -6,32 +6,36 @@ Lengths are in grid steps, and optical depths in units of the error that one lin
 from typing import NamedTuple
 
 from lblrt.kernels.jit import inline
-from lblrt.kernels.lanes import Lanes, exp, expm1, load, plain, single
+from lblrt.kernels.lanes import Lanes, exp, expm1, load, plain, single, store
 from lblrt.kernels.multigrid import Mesh
 from lblrt_base.model import Array
 
-# Columns of Lines.table.
-LOG_STRENGTH, LOWER_ENERGY, GAMMA_AIR, GAMMA_EXCESS, N_AIR, DELTA_AIR, CROWDING, SPECIES = range(8)
+# Columns of Lines.screen and Lines.table.
+LOG_STRENGTH, LOWER_ENERGY, LOG_DENSITY, SPECIES = range(4)
+GAMMA_AIR, GAMMA_EXCESS, N_AIR, DELTA_AIR, CROWDING, CORRECTED = range(6)
 # Rows of Group.wide and Group.narrow; the last of each is the first of one row for each species.
 BOLTZMANN, LOG_AMOUNT = range(2)
-LOG_COOLING, PRESSURE, EMISSION, FRACTION = range(4)
+LOG_COOLING, PRESSURE, EMISSION, RINGING, FRACTION = range(5)
 # Columns of Group.bounds.
-LOG_TOTAL, LEAST_DOPPLER, MOST_DOPPLER = range(3)
+LOG_TOTAL, LOG_SHARPNESS, LEAST_DOPPLER, MOST_DOPPLER = range(4)
 
 
 class Lines(NamedTuple):
     wavenumber: Array  # (line,), cm⁻¹, ascending
-    table: Array  # (line, 8), float32; a negative lower energy means no temperature correction
-    density: Array  # (line,), float32: lines in each cm⁻¹ nearby
+    screen: Array  # (line, 4), float32: enough to tell if a line matters; the density is of lines in a cm⁻¹ nearby
+    table: Array  # (line, 6), float32; CORRECTED is 0 for a line whose strength does not depend on temperature
 
 
 class Group(NamedTuple):
-    wide: Array  # vectors, float64: c₂(1/296 − 1/T); ln(amount × Q(296)/Q(T)) of each species
-    narrow: Array  # vectors, float32: ln(296/T); atm × steps in 1 cm⁻¹; −c₂/T; fractions; sigma/ν of each species
-    bounds: Array  # (species, 3): over the lanes, ln of the summed amount, and the least and most sigma/ν
+    wide: Array  # vectors, float64: c₂(1/296 − 1/T); then by species, ln(amount × Q(296)/Q(T))
+    # Vectors, float32: ln(296/T); atm × steps in 1 cm⁻¹; −c₂/T; 1 / the highest wing at the cut-off that charges may
+    # carry; then by species, the mole fraction; and sigma/ν
+    narrow: Array
+    bounds: Array  # (species, 4): over the lanes, ln of summed amount and of 1/width in cm⁻¹; least and most sigma/ν
     most_boltzmann: float
     middle_pressure: float  # as in `narrow`
     pressure_spread: float  # from the middle to either extreme
+    layer_strictness: float  # error allowed in the group / that allowed in one of its layers
 
 
 class Shape(NamedTuple):
@@ -46,11 +50,11 @@ class Shape(NamedTuple):
 @inline
 def shape_of(lines: Lines, line: int, group: Group, mesh: Mesh) -> Shape:
     """The conventions of HITRAN: Rothman et al., "The HITRAN molecular spectroscopic database and HAWKS", appendix."""
-    row, wavenumber = lines.table[line], lines.wavenumber[line]
-    species, narrow = int(row[SPECIES]), group.narrow
-    log_area = load(group.wide, LOG_AMOUNT + species) + row[LOG_STRENGTH]
-    area = exp(single(log_area + max(row[LOWER_ENERGY], 0.0) * load(group.wide, BOLTZMANN)))
-    if row[LOWER_ENERGY] >= 0:
+    screen, row, wavenumber = lines.screen[line], lines.table[line], lines.wavenumber[line]
+    species, narrow = int(screen[SPECIES]), group.narrow
+    log_area = load(group.wide, LOG_AMOUNT + species) + screen[LOG_STRENGTH]
+    area = exp(single(log_area + screen[LOWER_ENERGY] * load(group.wide, BOLTZMANN)))
+    if row[CORRECTED]:
         area *= -expm1(wavenumber * load(narrow, EMISSION))
     pressure = plain(load(narrow, PRESSURE))
     broadening = row[GAMMA_AIR] + row[GAMMA_EXCESS] * load(narrow, FRACTION + species)
@@ -63,3 +67,27 @@ def shape_of(lines: Lines, line: int, group: Group, mesh: Mesh) -> Shape:
         (wavenumber - mesh.start) * mesh.per_wavenumber + row[DELTA_AIR] * group.middle_pressure,
         abs(row[DELTA_AIR]) * group.pressure_spread,
     )
+
+
+class Shapes(NamedTuple):
+    """A batch of shapes. Computing them ahead, with no branch between, hides the latency of their exponentials."""
+
+    lines: Array  # (slot,), int64
+    vectors: Array  # four for each slot
+    scalars: Array  # (slot, 3): position, spread, and a place for the peak
+
+
+@inline
+def put_shape(shapes: Shapes, slot: int, shape: Shape) -> None:
+    store(shapes.vectors, 4 * slot, shape.area)
+    store(shapes.vectors, 4 * slot + 1, shape.gamma)
+    store(shapes.vectors, 4 * slot + 2, shape.sigma)
+    store(shapes.vectors, 4 * slot + 3, shape.shift)
+    shapes.scalars[slot, 0], shapes.scalars[slot, 1] = shape.position, shape.spread
+
+
+@inline
+def get_shape(shapes: Shapes, slot: int) -> Shape:
+    vectors, row = shapes.vectors, 4 * slot
+    area, gamma, sigma = load(vectors, row), load(vectors, row + 1), load(vectors, row + 2)
+    return Shape(area, gamma, sigma, plain(load(vectors, row + 3)), shapes.scalars[slot, 0], shapes.scalars[slot, 1])

@@ -11,11 +11,11 @@ from lblrt.kernels.jit import inline, kernel
 from lblrt.kernels.lanes import WIDTH, add_to, load, maximum, plain, slope, store, transpose
 from lblrt.kernels.line_deposit import deposit, fold
 from lblrt.kernels.line_plan import NO_LEVEL, Plan, fold_level, matters, peak_of, plan_of
-from lblrt.kernels.line_shape import CROWDING, Group, Lines, shape_of
+from lblrt.kernels.line_shape import CROWDING, Group, Lines, Shapes, get_shape, put_shape, shape_of
 from lblrt.kernels.multigrid import FIRST, LAST, ORIGIN, Mesh, Pyramid, add_wings, clear, lay_out, refine
 from lblrt_base.model import Array
 
-ORDER_SIZE = 7
+ORDER_SIZE = 8
 SLAB_NODES = 2048
 """The charges of this many nodes of the split level are summed at a time."""
 
@@ -38,13 +38,22 @@ class Coarse(NamedTuple):
 class Scratch(NamedTuple):
     charges: Pyramid
     field: Pyramid
-    batch: Array  # int64
+    shapes: Shapes
+    queues: Array  # (3, slot), int64: the slots to fold, those to resolve, and each one's level if folded
     tile: Array  # 16 vectors
 
 
 @inline
 def _position(lines: Lines, line: int, mesh: Mesh) -> float:
     return (lines.wavenumber[line] - mesh.start) * mesh.per_wavenumber
+
+
+@inline
+def _first_line_past(lines: Lines, low: int, high: int, wavenumber: float) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if lines.wavenumber[middle] <= wavenumber else (low, middle)
+    return low
 
 
 @inline
@@ -58,31 +67,40 @@ def _leave_order(coarse: Coarse, summary: Array, line: int, plan: Plan, mesh: Me
         summary[NEAR_REACH] = max(summary[NEAR_REACH], (plan.reach + 1) << plan.base)
     summary[LOWEST] = min(summary[LOWEST], plan.base, plan.edge)
     order = coarse.orders[row - coarse.first_line]
-    order[0], order[1], order[2], order[3] = line, plan.base, plan.charge, plan.edge
-    order[4], order[5], order[6] = plan.reach, plan.centre, plan.precise
+    order[0] = line
+    for index, value in enumerate(plan):
+        order[1 + index] = value
 
 
 @inline
 def _sum_slab(
     lines: Lines, first: int, end: int, group: Group, mesh: Mesh, coarse: Coarse, summary: Array, scratch: Scratch
 ) -> None:
-    charges, field, batch, _ = scratch
-    high = max(mesh.top, 0)
-    for start in range(first, end, len(batch)):
-        count = 0
-        for line in range(start, min(start + len(batch), end)):
-            batch[count] = line
-            count += matters(lines, line, group, mesh)
-        for line in batch[:count]:
-            shape, crowding = shape_of(lines, line, group, mesh), lines.table[line, CROWDING]
-            peak, level = crowding * peak_of(shape), fold_level(shape, mesh)
-            if peak < 1 and level <= mesh.top:
-                fold(shape, level, mesh, charges, field)
-                continue
-            plan = plan_of(lines, line, group, mesh, shape, peak, crowding)
-            deposit(shape, plan, mesh, mesh.split, high, charges, field)
+    charges, field, shapes, queues, _ = scratch
+    line = first
+    while line < end:
+        count = folded = resolved = 0
+        while line < end and count < len(shapes.lines):
+            shapes.lines[count] = line
+            count += matters(lines, line, group)
+            line += 1
+        for slot in range(count):
+            shape = shape_of(lines, shapes.lines[slot], group, mesh)
+            put_shape(shapes, slot, shape)
+            shapes.scalars[slot, 2] = lines.table[shapes.lines[slot], CROWDING] * peak_of(shape, group)
+            queues[2, slot] = fold_level(shape, mesh)
+        for slot in range(count):
+            weak = (shapes.scalars[slot, 2] < 1) & (queues[2, slot] <= mesh.top)
+            queues[0, folded], queues[1, resolved] = slot, slot
+            folded, resolved = folded + weak, resolved + 1 - weak
+        for slot in queues[0, :folded]:
+            fold(get_shape(shapes, slot), queues[2, slot], mesh, charges, field)
+        for slot in queues[1, :resolved]:
+            shape, chosen = get_shape(shapes, slot), shapes.lines[slot]
+            plan = plan_of(lines, chosen, group, mesh, shape, shapes.scalars[slot, 2], lines.table[chosen, CROWDING])
+            deposit(shape, plan, mesh, mesh.split, max(mesh.top, 0), charges, field)
             if min(plan.base, plan.edge) < mesh.split:
-                _leave_order(coarse, summary, line, plan, mesh)
+                _leave_order(coarse, summary, chosen, plan, mesh)
 
 
 @kernel
@@ -95,8 +113,8 @@ def sum_coarse(lines: Lines, group: Group, mesh: Mesh, coarse: Coarse, part: int
     end = summary[FIRST_LINE]
     while end < summary[END_LINE]:
         first, start = end, _position(lines, end, mesh)
-        while end < summary[END_LINE] and (_position(lines, end, mesh) - start) * per_node < SLAB_NODES:
-            end += 1
+        limit = lines.wavenumber[first] + (SLAB_NODES << split) / mesh.per_wavenumber
+        end = _first_line_past(lines, first, summary[END_LINE], limit)
         low_node = math.floor((start - coarse.slack) * per_node)
         high_node = math.ceil((_position(lines, end - 1, mesh) + coarse.slack) * per_node)
         reach = int(1.5 * mesh.cutoff * per_node) + 4
@@ -134,11 +152,16 @@ def _first_order_past(lines: Lines, mesh: Mesh, orders: Array, position: float) 
 def _carry_out(
     lines: Lines, group: Group, mesh: Mesh, orders: Array, start: float, stop: float, scratch: Scratch
 ) -> None:
-    for order in orders[_first_order_past(lines, mesh, orders, start) :]:
-        if _position(lines, order[0], mesh) > stop:
-            break
-        plan = Plan(int(order[1]), int(order[2]), int(order[3]), int(order[4]), int(order[5]), int(order[6]))
-        deposit(shape_of(lines, order[0], group, mesh), plan, mesh, 0, mesh.split - 1, scratch.charges, scratch.field)
+    charges, field, shapes, _, _ = scratch
+    end = _first_order_past(lines, mesh, orders, stop)
+    for first in range(_first_order_past(lines, mesh, orders, start), end, len(shapes.lines)):
+        count = min(len(shapes.lines), end - first)
+        for slot in range(count):
+            put_shape(shapes, slot, shape_of(lines, orders[first + slot, 0], group, mesh))
+        for slot in range(count):
+            order = orders[first + slot]
+            plan = Plan(order[1], order[2], order[3], order[4], order[5], order[6], order[7])
+            deposit(get_shape(shapes, slot), plan, mesh, 0, mesh.split - 1, charges, field)
 
 
 @inline
@@ -155,10 +178,8 @@ def _fill_fine_levels(
         orders = coarse.orders[summary[FIRST_LINE] - coarse.first_line : summary[END_LINE] - coarse.first_line]
         near = max(halo, summary[NEAR_REACH] + (8 << high)) + coarse.slack
         wide = 1.5 * mesh.cutoff + halo + coarse.slack
-        for chosen, reach in (
-            (orders[: summary[NEAR_ORDERS] : 1], near),
-            (orders[len(orders) - summary[WIDE_ORDERS] :][::-1], wide),
-        ):
+        near_orders, wide_orders = orders[: summary[NEAR_ORDERS] : 1], orders[::-1][: summary[WIDE_ORDERS]]
+        for chosen, reach in ((near_orders, near), (wide_orders, wide)):
             _carry_out(lines, group, mesh, chosen, first - reach, last + reach, scratch)
     add_wings(mesh, charges, field, finest, high)
 

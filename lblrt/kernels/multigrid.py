@@ -7,13 +7,15 @@ convolution for each level gives the wings of all lines: the multilevel summatio
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lblrt.kernels.jit import inline, routine
 from lblrt.kernels.lanes import Lanes, add_to, like, load, store
 from lblrt_base.model import Array
 
 FIRST, LAST, ORIGIN = 0, 1, 2
-PADDING = 4
-"""Zero nodes on each side of a level's charges, so that a convolution need not test each one."""
+PADDING = 12
+"""Zero nodes on each side of a level's charges, so that no stencil need test its nodes."""
 
 _NEAR, _MIDDLE, _FAR = 150 / 256, -25 / 256, 3 / 256  # six-point Lagrange weights at a midpoint
 
@@ -120,7 +122,7 @@ def _convolve(mesh: Mesh, charges: Pyramid, field: Pyramid, level: int, run: int
         a, b, c = load(source, row + low), load(source, row + low + 1), load(source, row + low + 2)
         sum_a = sum_b = sum_c = sum_d = like(0.0, a)
         for tap in range(low, high):
-            weight, d = taps[abs(tap)], load(source, row + tap + 3)
+            weight, d = taps[np.uint64(tap)], load(source, row + tap + 3)
             sum_a, sum_b, sum_c, sum_d = sum_a + weight * a, sum_b + weight * b, sum_c + weight * c, sum_d + weight * d
             a, b, c = b, c, d
         row = field.spans[level, ORIGIN] + node

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, WithJsonSchema
 
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS
@@ -32,7 +32,7 @@ def _check_layering(value: Any) -> Any:
 
 Layering = Annotated[
     int | Literal["levels"] | tuple[float, ...],
-    PlainValidator(_check_layering),
+    BeforeValidator(_check_layering),
     WithJsonSchema(
         {"anyOf": [{"type": "integer"}, {"const": "levels"}, {"type": "array", "items": {"type": "number"}}]}
     ),

@@ -1,0 +1,61 @@
+import pickle
+
+import numpy as np
+import pytest
+from engine_cases import NO_LINES, simulate
+
+import lblrt
+from lblrt import Cloud, Grid, Limb, Nadir, Scene, Sun, Surface, Upward
+
+SCENE, GRID = Scene(atmosphere="us_standard"), Grid(2150, 2151, 0.01)
+
+
+def test_grid_includes_both_ends():
+    assert Grid(2080, 2280, 0.001).size == 200_001
+    np.testing.assert_allclose(Grid(1, 2, 0.3).wavenumber, [1, 1.25, 1.5, 1.75, 2])
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Grid(2200, 2100, 0.01), "must be below stop"),
+        (lambda: Grid(500, 3000, 1e-9), "past the limit of 100,000,000"),
+        (lambda: Grid(2100, float("nan")), "finite"),
+        (lambda: Surface(temprature_k=280), "did you mean 'temperature_k'"),
+        (lambda: Surface(temperature_k=15), "°C"),
+        (lambda: Surface(emissivity=95), "per cent"),
+        (lambda: Nadir(zenith_deg=95), "use Limb"),
+        (lambda: Nadir(off_nadir_deg=10), "observer_km"),
+        (lambda: Upward(zenith_deg=[]), "empty"),
+        (lambda: Limb(tangent_km=30, observer_km=20), "above the observer"),
+        (lambda: Cloud(fraction=0.5), "top_km or top_hpa"),
+        (lambda: SCENE.replace(view={"kind": "lim"}), "did you mean 'limb'"),
+        (lambda: SCENE.replace(sun=Sun()), "lights nothing"),
+        (lambda: SCENE.replace(layering=10**6), "past the limit"),
+        (lambda: simulate(SCENE.replace(layering=[1, 2]), GRID, NO_LINES), "start it at the lowest level"),
+        (lambda: simulate(SCENE.replace(view=Limb(tangent_km=-1)), GRID, NO_LINES), "below the surface"),
+        (lambda: simulate(SCENE.replace(cloud=Cloud(top_km=3000)), GRID, NO_LINES), "metres"),
+        (lambda: simulate(SCENE, GRID, NO_LINES, jacobians=["temprature"]), "did you mean 'temperature'"),
+        (lambda: simulate(SCENE, GRID, NO_LINES, jacobians=["C0"]), "did you mean 'CO'"),
+        (lambda: simulate(SCENE, GRID, NO_LINES, cutof=5), "did you mean 'cutoff'"),
+        (lambda: simulate(SCENE, GRID, NO_LINES, accuracy=0.5), "0.0001 to 0.01"),
+        (lambda: simulate(SCENE, Grid(500, 3000, 5e-5), NO_LINES, jacobians=["CO"]), "values in one result"),
+        (lambda: lblrt.integrate(SCENE, GRID, np.ones((2, 7))), "must match"),
+        (lambda: lblrt.optical_depth("us_standard", GRID), "standard_atmosphere"),
+    ],
+)
+def test_pitfall_bad_input_names_its_remedy(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
+
+
+def test_a_scene_survives_json_and_pickle():
+    scene = SCENE.replace(
+        view=Limb(tangent_km=[10, 20], at_sun=True),
+        surface=Surface(emissivity=lblrt.Spectrum(wavenumber=[1, 2], values=[0.9, 1])),
+        cloud=Cloud(top_hpa=500),
+        layering=[0, 5, 50],
+    )
+    assert Scene.model_validate_json(scene.model_dump_json()) == scene
+    assert Scene.model_validate(scene.model_dump()) == scene
+    assert pickle.loads(pickle.dumps(scene)) == scene

@@ -1,0 +1,15 @@
+"""The outside checks of accuracy. That of speed is no test: see the benchmarks."""
+
+import argparse
+import runpy
+import warnings
+
+import pytest
+
+
+@pytest.mark.parametrize("name", ["accuracy", "paths", "signals", "bundled"])
+def test_reference_check_passes(shared, name):
+    check = runpy.run_path(str(shared / "checks" / "check.py"))[name]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert check(argparse.Namespace(reference=shared / "data" / "reference", case="us_standard", band="4.7um"))
