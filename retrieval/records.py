@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from lblrt_base.errors import InputError
-from lblrt_base.model import explain
+from lblrt_base.model import Array, explain
 from lblrt_base.progress import Progress
 
 RECORD_ERRORS = (ValueError, ArithmeticError)
@@ -51,10 +51,8 @@ def each_record(
 
     ``solve`` may return a ``flag`` and ``reason`` of its own. Where it raises, the record gets BAD_INPUT and NaN.
     """
-    count = measurements.sizes.get("record", 0)
-    if not count:
-        raise InputError('there are no measurements; give at least one, on the dimension "record"')
-    flags, reasons, solved = np.zeros(count, int), np.full(count, "", object), {}
+    count = record_count(measurements)
+    flags, reasons, solved = np.zeros(count, int), np.full(count, "", object), []
     for index in range(count):
         try:
             result = solve(measurements.isel(record=index))
@@ -63,14 +61,24 @@ def each_record(
         else:
             if "flag" in result:
                 flags[index], reasons[index] = result["flag"].item(), result["reason"].item()
-            solved[index] = result.drop_vars(["flag", "reason", "record"], errors="ignore")
+            solved.append(result.drop_vars(["flag", "reason", "record"], errors="ignore").expand_dims(record=[index]))
         if progress:
             progress(index + 1, count)
-    stacked = xr.Dataset()
-    if solved:
-        stacked = xr.concat(
-            list(solved.values()), "record", data_vars="all", coords="different", compat="equals", join="outer"
-        )
-        stacked = stacked.assign_coords(record=list(solved)).reindex(record=np.arange(count)).drop_vars("record")
+    return gathered(measurements, solved, flags, reasons)
+
+
+def record_count(measurements: xr.Dataset) -> int:
+    if not (count := measurements.sizes.get("record", 0)):
+        raise InputError('there are no measurements; give at least one, on the dimension "record"')
+    return count
+
+
+def gathered(measurements: xr.Dataset, pieces: Sequence[xr.Dataset], flags: Array, reasons: Array) -> xr.Dataset:
+    """Results whose "record" coordinate gives their places, as one. Records that are in none get NaN, or False."""
+    whole = xr.Dataset()
+    if pieces:
+        whole = xr.concat(pieces, "record", data_vars="minimal", coords="different", compat="equals", join="outer")
+        absent = {name: False for name, values in whole.items() if values.dtype == bool}
+        whole = whole.reindex(record=np.arange(flags.size), fill_value=absent).drop_vars("record")
     labels = {name: values.variable for name, values in measurements.coords.items() if values.dims == ("record",)}
-    return stacked.assign(flag_variables(flags, reasons)).assign_coords(labels)
+    return whole.assign(flag_variables(flags, reasons)).assign_coords(labels)

@@ -71,7 +71,7 @@ class Noise:
     sigma: Array
     """(sounding, measurement)"""
     decorrelator: Array | None = None
-    """The inverse root of the correlation, which all soundings share."""
+    """The inverse root of the correlation within each view, which all soundings share; without rows that hold no noise."""
 
     @classmethod
     def of_root(cls, root: Array) -> Self:
@@ -81,11 +81,24 @@ class Noise:
         sigma = np.linalg.norm(root, axis=1)
         return cls(sigma[None], np.linalg.inv(root / sigma[:, None]))
 
+    @property
+    def size(self) -> int:
+        """The number of independent measurements."""
+        kept, run = (1, 1) if self.decorrelator is None else self.decorrelator.shape
+        return self.sigma.shape[1] // run * kept
+
     def whiten(self, columns: Array, soundings: Array) -> Array:
         """``columns`` is (sounding, measurement, any)."""
         scaled = columns / self.sigma[soundings, :, None]
-        return scaled if self.decorrelator is None else self.decorrelator @ scaled
+        return scaled if self.decorrelator is None else _by_runs(self.decorrelator, scaled)
 
     def whitening_first(self, rows: Array, soundings: Array) -> Array:
-        """The matrix that whitens and then applies ``rows``, which is (sounding, any, measurement)."""
-        return (rows if self.decorrelator is None else rows @ self.decorrelator) / self.sigma[soundings, None]
+        """The matrix that whitens and then applies ``rows``, which is (sounding, any, independent measurement)."""
+        mixed = rows if self.decorrelator is None else _by_runs(self.decorrelator.T, rows.mT).mT
+        return mixed / self.sigma[soundings, None]
+
+
+def _by_runs(matrix: Array, columns: Array) -> Array:
+    count, length, width = columns.shape
+    runs = length // matrix.shape[1]
+    return (matrix @ columns.reshape(count, runs, matrix.shape[1], width)).reshape(count, runs * len(matrix), width)

@@ -25,7 +25,7 @@ class Evaluation(NamedTuple):
     signal: Array
     """(sounding, measurement)"""
     jacobian: Array
-    """(sounding, measurement, element). Columns past the state's are model parameters, which are only carried along."""
+    """(sounding, measurement, element)"""
     failures: dict[int, str] | None = None
     """Why, by sounding."""
 
@@ -41,16 +41,22 @@ class Solution:
     state: Array
     fitted: Array
     jacobian: Array
-    parameter_jacobian: Array
     gain: Array
     averaging_kernel: Array
     covariance: Array
     noise_covariance: Array
     """The part of ``covariance`` that noise causes; the rest is smoothing."""
     chi_square: Array
+    """The cost for each measurement."""
+    misfit: Array
+    """Likewise, without the prior's part."""
     iterations: Array
     flag: Array
     reason: Array
+
+    def mark(self, row: int | np.integer, flag: Flag, reason: str) -> None:
+        self.flag[row] |= flag
+        self.reason[row] = "; ".join(filter(None, (self.reason[row], reason)))
 
 
 def solve(
@@ -107,7 +113,7 @@ class _Search:
         return self.noise.whiten((self.measurement[rows] - signal)[..., None], rows)[..., 0]
 
     def _decompose(self, rows: Array) -> tuple[Array, Array, Array]:
-        scaled = self.noise.whiten(self.jacobian[rows, :, : self.size], rows) @ self.root[rows]
+        scaled = self.noise.whiten(self.jacobian[rows], rows) @ self.root[rows]
         return np.linalg.svd(scaled, full_matrices=False)
 
     def iterate(self, rows: Array, max_iterations: int, tolerance: float) -> Array:
@@ -129,7 +135,7 @@ class _Search:
     def _unfinished(self, rows: Array, distance: Array, max_iterations: int, tolerance: float) -> Array:
         spent = (self.iterations[rows] >= max_iterations) | (self.rejections[rows] >= _MOST_REJECTIONS)
         # A misfit beyond the stated noise widens the real error, and magnifies any error of the Jacobian.
-        near = distance <= _NEAR * np.maximum(1, self.cost[rows] / self.measurement.shape[1] - distance * self.size)
+        near = distance <= _NEAR * np.maximum(1, self.cost[rows] / self.noise.size - distance * self.size)
         converged = (distance <= tolerance) | (near & (spent | (self.rejections[rows] >= 2)))
         for row, far in zip(rows[spent & ~converged], distance[spent & ~converged], strict=True):
             why = "no step lowers the cost; check the Jacobian" if self.rejections[row] >= _MOST_REJECTIONS else ""
@@ -176,17 +182,17 @@ class _Search:
             whole[rows] = values
             return whole
 
-        jacobian = self.jacobian[rows, :, : self.size]
+        jacobian = self.jacobian[rows]
         return Solution(
             state=for_all(self.prior[rows] + times(root, self.z[rows])),
             fitted=for_all(self.fitted[rows]),
             jacobian=for_all(jacobian),
-            parameter_jacobian=for_all(self.jacobian[rows, :, self.size :]),
             gain=for_all(gain),
             averaging_kernel=for_all(gain @ jacobian),
             covariance=for_all(covariance),
             noise_covariance=for_all(response @ response.mT),
-            chi_square=for_all(self.cost[rows] / self.measurement.shape[1]),
+            chi_square=for_all(self.cost[rows] / self.noise.size),
+            misfit=for_all((self._misfit(self.fitted[rows], rows) ** 2).mean(axis=1)),
             iterations=self.iterations,
             flag=self.flag,
             reason=self.reason,

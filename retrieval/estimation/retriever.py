@@ -1,0 +1,239 @@
+"""The general retriever: any state, from any view, with any instrument."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, PositiveFloat, model_validator
+
+import instruments
+from instruments.base import resolved
+from lblrt import Grid, Scene
+from lblrt.results import labelled
+from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike
+from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
+from lblrt_base.model import Array
+from lblrt_base.progress import Progress
+from lblrt_base.provenance import stamp
+from retrieval.estimation.budget import SOURCES, Errors
+from retrieval.estimation.fitting import Case, Fitter
+from retrieval.estimation.inputs import Supplied, inputs_of, scene_of, truth_of
+from retrieval.estimation.measurements import as_records, in_units, read_measurements, with_channels
+from retrieval.estimation.parts import Parts, Unknown
+from retrieval.estimation.report import summary
+from retrieval.estimation.search import Search
+from retrieval.estimation.selection import Labels, Spans, within
+from retrieval.estimation.sensor import Monochromatic, Observer, Sensor, origin, signals_in
+from retrieval.estimation.sounding import Sounding
+from retrieval.estimation.vertical import Profile, gases_of
+from retrieval.records import RECORD_ERRORS, Flag, gathered, reason_of, record_count
+from retrieval.retriever import Retriever
+
+_LARGEST_STACK, _PROGRESS_STEPS = 32, 50
+_PLAUSIBLE = 300  # times the prior's signals, either way
+
+
+class OptimalEstimationRetriever(Retriever):
+    """The most probable state for each record, with its errors and averaging kernels."""
+
+    method: Literal["optimal_estimation"] = "optimal_estimation"
+    scene: Scene
+    """The prior, and all that is not retrieved. A record's own angles, surface, Sun or atmosphere replace its."""
+    state: Parts = Field(min_length=1)
+    """The unknowns."""
+    instrument: Observer = None
+    """Or its fast model. Give this or ``grid``."""
+    grid: Grid | None = None
+    """Of a monochromatic spectrum."""
+    channels: Labels | None = None
+    """Of a radiometer; "2D/2A" is a ratio. Left out: all that were measured."""
+    windows: Spans = ()
+    """Of a spectrum: the [start, stop] of each part to fit, in cm⁻¹. Left out: all that was measured."""
+    masks: Spans = ()
+    """Likewise: parts to leave out."""
+    noise: PositiveFloat | None = None
+    """One standard deviation for all measurements. Left out: their own, or else the instrument's."""
+    correlated_noise: bool = True
+    """Use the correlation that the instrument gives its noise, as by apodisation."""
+    errors: Errors = Errors()
+    """What the error budget counts."""
+    search: Search = Search()
+    """The limits of the iteration, and of a good result."""
+    supplied: tuple[Supplied, ...] = ("geometry",)
+    """What `simulate` tells the retrieval of the true scene: "geometry", "meteorology", "surface"."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.instrument is None) == (self.grid is None):
+            raise InputError("give either an instrument, or a grid for the monochromatic spectrum")
+        if self.grid is not None and self.grid.step is None:
+            raise InputError("the grid needs a step, so that all iterations have the same points")
+        if self.channels and (self.windows or self.masks or self.grid):
+            raise InputError("channels are a radiometer's; windows, masks and grid are a spectrum's. Give one kind")
+        for change in self.errors.instrument_changes:
+            instruments.load(origin(self.instrument), **change)
+        if twice := self._retrieved & {part.field for part in self.errors.parameters}:
+            raise InputError(f"{twice.pop()} is in the state and in errors.parameters; keep one")
+        return self
+
+    @property
+    def _retrieved(self) -> set[str]:
+        return {part.field for part in self.state}
+
+    @property
+    def _observer(self) -> Any:
+        return Monochromatic(self.grid) if self.grid else self.instrument
+
+    def read(self, path: PathLike) -> xr.Dataset:
+        """netCDF; a table with a column for each channel; or a table of wavenumber and radiance."""
+        owner = getattr(origin(self.instrument), "radiometer", origin(self.instrument))
+        labels = [*getattr(owner, "layout", dict)(), *signals_in(self.channels or ()), *(self.channels or ())]
+        return read_measurements(path, list(dict.fromkeys(labels)))
+
+    def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
+        """One record, with the true values of what is retrieved as ``true_*``."""
+        options = dict(resolved(options))  # type: ignore[arg-type]
+        wanted = signals_in(self.channels) if self.channels else [slice(*span) for span in self.windows] or None
+        seen = self._observer.observe(scene, channels=wanted, **options)
+        signal, sigma = seen["signal"], self.noise * xr.ones_like(seen["noise"]) if self.noise else seen["noise"]
+        spectral = "wavenumber" in seen.coords
+        axis = seen["wavenumber" if spectral else "channel"].values
+        values = signal.values.astype(float)
+        if seed is not None:
+            draws = np.random.default_rng(seed).standard_normal(values.shape)
+            correlation = self._correlation(Sensor(self._observer, scene, axis, np.zeros(axis.size, int), options))
+            values = values + sigma.values * (draws if correlation is None else draws @ correlation[0].T)
+        along, units = ("record", *map(str, signal.dims)), signal.attrs["units"]
+        variables = {
+            "signal": labelled(along, values[None], units, "simulated signal"),
+            "noise": labelled(along, sigma.values[None], units, "standard deviation of the signal's noise"),
+        }
+        variables |= inputs_of(scene, self.supplied, self._retrieved) | truth_of(scene, self._retrieved)
+        coordinates = {"wavenumber": ("channel", axis, {"units": "cm-1"})} if spectral else {"channel": axis}
+        return xr.Dataset(variables, coordinates, seen.attrs | stamp(seed=seed))
+
+    def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
+        """The state of each record, both as one vector and part by part, with columns and the error budget."""
+        records, chosen, window = self._selected(as_records(measurements))
+        count = record_count(records)
+        sensor, state, parameters = self._prepared(records, chosen, window, dict(resolved(options)))  # type: ignore[arg-type]
+        records = in_units(records, sensor.units)
+        correlation = self._correlation(sensor)
+        changes = self.errors.instrument_changes
+        variants = [
+            instruments.load(origin(self.instrument), **change) for change in ([{}, *changes] if changes else [])
+        ]
+        fitter = Fitter(
+            sensor,
+            self.search,
+            self.errors,
+            correlation[1] if correlation else None,
+            list(map(sensor.with_instrument, variants)),
+        )
+        flags, reasons, pieces = np.zeros(count, int), np.full(count, "", object), []
+        size = int(np.clip(count // _PROGRESS_STEPS, 1, _LARGEST_STACK))
+        for first in range(0, count, size):
+            cases = {}
+            for index in range(first, min(first + size, count)):
+                try:
+                    cases[index] = self._case(records.isel(record=index), sensor, state, parameters)
+                except RECORD_ERRORS as error:
+                    flags[index], reasons[index] = Flag.BAD_INPUT, reason_of(error)
+            pieces += _solved(fitter, cases, flags, reasons)
+            if progress:
+                progress(min(first + size, count), count)
+        return self._finished(records, pieces, flags, reasons)
+
+    def _selected(self, records: xr.Dataset) -> tuple[xr.Dataset, Array, Array]:
+        """The measurements that are used, their labels or wavenumbers, and their windows."""
+        if "wavenumber" in records.coords and not self.channels:
+            records, window = within(records, self.windows, self.masks)
+            return records, records["wavenumber"].values.astype(float), window
+        if self.windows or self.masks or self.grid:
+            raise InputError("the measurements have no wavenumbers, which windows, masks and a grid need")
+        labels = self.channels or [str(label) for label in records["channel"].values]
+        return with_channels(records, labels), np.array(labels), np.zeros(len(labels), int)
+
+    def _prepared(
+        self, records: xr.Dataset, chosen: Array, window: Array, options: dict[str, Any]
+    ) -> tuple[Sensor, list[Unknown], list[Unknown]]:
+        """Faults of the settings are raised here, once, so that later ones can be laid to a record."""
+
+        def prepare(scene: Scene) -> tuple[Sensor, list[Unknown], list[Unknown]]:
+            uncertain = self.errors.unknowns(self._retrieved, gases_of(scene.atmosphere))
+            state, parameters = (
+                [part.anchored(self.scene.atmosphere) if isinstance(part, Profile) else part for part in parts]
+                for parts in (self.state, uncertain)
+            )
+            sensor = Sensor(self._observer, scene, chosen, window, options)
+            size = Sounding(scene, sensor, np.ones(sensor.window.size), state, parameters).prior.size
+            STATE_SIZE.check(size)
+            values = records.sizes["record"] * size * (2 * sensor.window.size + (len(SOURCES) + 3) * size)
+            RESULT_VALUES.check(2 * values, "the records' matrices (retrieve fewer records at a time)")
+            return sensor, state, parameters
+
+        for index in range(records.sizes["record"]):
+            try:
+                scene = scene_of(self.scene, records.isel(record=index))
+            except RECORD_ERRORS:
+                continue
+            try:
+                return prepare(scene)
+            except RECORD_ERRORS:
+                prepare(self.scene)
+        return prepare(self.scene)
+
+    def _correlation(self, sensor: Sensor) -> tuple[Array, Array] | None:
+        return sensor.correlation() if self.correlated_noise and not self.noise else None
+
+    def _case(
+        self, record: xr.Dataset, sensor: Sensor, state: Sequence[Unknown], parameters: Sequence[Unknown]
+    ) -> Case:
+        scene, measured = scene_of(self.scene, record), record["signal"].values.astype(float).ravel()
+        if measured.size != sensor.window.size:
+            raise InputError(
+                f"the record has {record.sizes.get('view', 1)} view(s), and the scene "
+                f"{sensor.window.size // record.sizes['channel']}; give each view's angle or tangent height"
+            )
+        if not (known := np.isfinite(measured)).all():
+            raise InputError(f"{sensor.name_of(known.argmin())} is missing")
+        sounding = Sounding(scene, sensor, measured, state, parameters)
+        start = sounding.linearise(sounding.prior)
+        largest, expected = np.abs(measured).max(), np.abs(start.signal).max()
+        own = record["noise"].values.ravel() if "noise" in record else np.nan
+        usual = start.noise / (record["divisor"].values.ravel() if "divisor" in record else 1)
+        sigma = np.full(measured.size, self.noise) if self.noise else np.where(np.isnan(own), usual, own)
+        if not (usable := np.isfinite(sigma) & (sigma > 0)).all():
+            raise InputError(
+                f"the noise of {sensor.name_of(usable.argmin())} is {sigma[usable.argmin()]:g}; give one above zero "
+                "with the measurements, in the instrument, or as noise"
+            )
+        if largest > _PLAUSIBLE * (expected + sigma.max()) or expected > _PLAUSIBLE * largest:
+            raise InputError(
+                f"the signals reach {largest:.3g} and the prior's {expected:.3g}: a fill value, or units other than "
+                f"{sensor.units}?"
+            )
+        return Case(sounding, measured, sigma, start)
+
+    def _finished(self, records: xr.Dataset, pieces: list[xr.Dataset], flags: Array, reasons: Array) -> xr.Dataset:
+        truth = {name: values for name, values in records.variables.items() if str(name).startswith("true_")}
+        taken = [*truth, "flag", "reason", *(pieces[0].variables.keys() - {"record"} if pieces else ())]
+        result = gathered(records.drop_vars(taken, errors="ignore"), pieces, flags, reasons).assign(truth)
+        return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), summary=summary(result)))
+
+
+def _solved(fitter: Fitter, cases: dict[int, Case], flags: Array, reasons: Array) -> list[xr.Dataset]:
+    """The results that have values, by record. It fills in their flags and reasons."""
+    if not (rows := list(cases)):
+        return []
+    try:
+        piece = fitter.fit(list(cases.values())).assign_coords(record=rows)
+    except RECORD_ERRORS as error:
+        if len(rows) > 1:
+            return [piece for row in rows for piece in _solved(fitter, {row: cases[row]}, flags, reasons)]
+        flags[rows], reasons[rows] = Flag.FORWARD_MODEL_FAILED, reason_of(error)
+        return []
+    flags[rows], reasons[rows] = piece["flag"].values, piece["reason"].values
+    return [piece.drop_vars(["flag", "reason"])]

@@ -1,0 +1,251 @@
+"""Any instrument, or the monochromatic spectrum, as one flat vector of measurements with its derivatives."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import PlainSerializer, WrapValidator
+
+import lblrt
+from instruments.notices import warn
+from instruments.registry import InstrumentLike
+from lblrt import Grid, Scene
+from lblrt.results import Variables, labelled
+from lblrt_base.errors import InputError, MissingPhysicsWarning
+from lblrt_base.model import Array
+
+_SAME_POINT = 0.05  # of the spacing
+_SPLINE_DEGREE, MARGIN_POINTS = 7, 12  # near enough to sinc interpolation for a spectrum sampled past Nyquist's rate
+_MOST_CORRELATED = 3000
+# Of a combination of signals. Those with less, as in an oversampled spectrum, hold only rounding and model error.
+_LEAST_VARIANCE = 1e-4
+
+
+def _observer(value: Any, load: Any) -> Any:
+    instrument = value if value is None or hasattr(value, "observe") else load(value)
+    if instrument is not None and not hasattr(instrument, "observe"):
+        raise InputError("this instrument has no spectral forward model; use its own method")
+    return instrument
+
+
+def _dumped(instrument: Any, info: Any) -> Any:
+    if hasattr(instrument, "model_dump"):
+        return instrument.model_dump(mode=info.mode)
+    return (
+        instrument
+        if instrument is None or info.mode == "python"
+        else getattr(instrument, "source", None) or type(instrument).__name__
+    )
+
+
+Observer = Annotated[InstrumentLike, WrapValidator(_observer), PlainSerializer(_dumped)]
+"""A field for an instrument, or for anything with its ``observe``, such as a fast model."""
+
+
+@dataclass(frozen=True)
+class Monochromatic:
+    """The spectrum itself, with an instrument's ``observe``."""
+
+    grid: Grid
+
+    def observe(self, scene: Scene, jacobians: Iterable[str] = (), channels: Any = None, **options: Any) -> xr.Dataset:
+        spectrum = lblrt.simulate(scene, self.grid, jacobians=jacobians, **options)
+        spectrum = spectrum.rename_vars(radiance="signal").swap_dims(wavenumber="channel")
+        return spectrum.assign(noise=xr.zeros_like(spectrum["signal"]))
+
+
+class Reading(NamedTuple):
+    signal: Array
+    noise: Array
+    """For a ratio, still to be divided by the measured denominator."""
+    derivatives: dict[str, Array]
+    """By field: (measurement, knot); for "shift", (measurement)."""
+    attrs: dict[Any, Any]
+
+
+def signals_in(labels: Iterable[str]) -> list[str]:
+    """The signals that these channels need. A label such as "2D/2A" is the ratio of two."""
+    return list(dict.fromkeys(signal for label in labels for signal in label.split("/")))
+
+
+def origin(instrument: Any) -> Any:
+    """The instrument itself, or the one that a stand-in such as a fast model names as its ``instrument``."""
+    return getattr(instrument, "instrument", instrument)
+
+
+class Sensor:
+    """The measurements are the chosen channels of the first view, then those of the second, and so on."""
+
+    def __init__(self, instrument: Any, scene: Scene, chosen: Array, window: Array, options: dict[str, Any]) -> None:
+        """``chosen`` holds labels, or wavenumbers with the number of each one's ``window``. It observes once."""
+        self._instrument, self._options, spectral = instrument, options, chosen.dtype.kind == "f"
+        self._channels = _stretches(chosen) if spectral else signals_in(chosen)
+        probe = instrument.observe(scene, channels=self._channels, **options)
+        self.units: str = probe["signal"].attrs.get("units", "1")
+        self._views = probe.sizes.get("view", 1)
+        self._axis = probe["wavenumber"].values if "wavenumber" in probe.coords else None
+        self._stretch = _stretch_numbers(probe) if self._axis is not None else None
+        if spectral:
+            self._upper, self._lower = _nearest(self._axis, chosen), np.full(chosen.size, -1)
+            chosen, self._centre = self._axis[self._upper], self._axis[self._upper]  # type: ignore[index]
+            if not window.any():
+                window = self._stretch[self._upper]  # type: ignore[index]
+        else:
+            places = {str(label): place for place, label in enumerate(probe["channel"].values)} | {"": -1}
+            self._upper, self._lower = (
+                np.array([places[label.partition("/")[part]] for label in chosen]) for part in (0, 2)
+            )
+            self._centre = probe["centre"].values[self._upper] if "centre" in probe.coords else None
+        self._chosen = chosen
+        self.window = np.tile(window, self._views)
+        self.wavenumber = np.tile(chosen, self._views) if spectral else None
+        self._probe = probe.isel(view=0) if "view" in probe.dims else probe
+
+    def with_instrument(self, instrument: Any) -> "Sensor":
+        twin = object.__new__(Sensor)
+        vars(twin).update(vars(self), _instrument=instrument)
+        return twin
+
+    def name_of(self, measurement: int | np.integer) -> str:
+        view, place = divmod(int(measurement), self._chosen.size)
+        name = self._chosen[place] if self.wavenumber is None else f"the point at {self._chosen[place]:.4f} cm-1"
+        return f"{name} of view {view + 1}" if self._views > 1 else str(name)
+
+    def coordinates(self) -> Variables:
+        if self.wavenumber is None:
+            labels = {"channel": ("measurement", np.tile(self._chosen, self._views), {"long_name": "channel"})}
+        else:
+            labels = {
+                "wavenumber": labelled(
+                    "measurement", self.wavenumber, "cm-1", "vacuum wavenumber", "radiation_wavenumber"
+                ),
+                "window": labelled("measurement", self.window, "1", "number of the spectral window"),
+            }
+        views = np.arange(self._views).repeat(self._chosen.size)
+        return labels | ({"view_number": labelled("measurement", views, "1", "view")} if self._views > 1 else {})
+
+    def observe(self, scene: Scene, fields: Sequence[str] = (), shift: Array | None = None) -> Reading:
+        seen = self._instrument.observe(scene, jacobians=fields, channels=self._channels, **self._options)
+        names = ["signal", *(f"jacobian_{field}" for field in fields)]
+        count = seen.sizes["channel"]
+        parts = [seen.variables[name].values.reshape(self._views, -1, count) for name in names]
+        rows, noise = np.concatenate(parts, axis=1, dtype=float), seen.variables["noise"].values.reshape(-1, count)
+        derivatives = {}
+        if shift is None:
+            picked = rows[..., self._upper]
+        else:
+            picked, slope = self._shifted(rows, shift[: self._chosen.size])
+            derivatives["shift"] = slope.ravel()
+        sigma = noise[:, self._upper]
+        if (ratio := self._lower >= 0).any():
+            upper, lower = picked[..., ratio], rows[..., self._lower[ratio]]
+            quotient = upper[:, :1] / lower[:, :1]
+            sigma[:, ratio] = np.hypot(sigma[:, ratio], quotient[:, 0] * noise[:, self._lower[ratio]])
+            picked[..., ratio] = np.concatenate([quotient, (upper - quotient * lower)[:, 1:] / lower[:, :1]], axis=1)
+        flat = picked.mT.reshape(sigma.size, -1)
+        signal, *jacobians = np.split(flat, np.cumsum([part.shape[1] for part in parts])[:-1], axis=1)
+        return Reading(signal[:, 0], sigma.ravel(), derivatives | dict(zip(fields, jacobians, strict=True)), seen.attrs)
+
+    def _shifted(self, rows: Array, shift: Array) -> tuple[Array, Array]:
+        """The rows at the chosen wavenumbers less their shift, and the signal's derivative by that shift."""
+        from scipy.interpolate import make_interp_spline
+
+        axis, stretches = np.asarray(self._axis), np.asarray(self._stretch)
+        picked, slope = np.empty((*rows.shape[:2], shift.size)), np.empty((self._views, shift.size))
+        for stretch in np.unique(stretches[self._upper]):
+            known, wanted = stretches == stretch, stretches[self._upper] == stretch
+            # Mirrored through its ends, which keeps a high degree from swinging there.
+            points = np.pad(axis[known], MARGIN_POINTS, "reflect", reflect_type="odd")
+            values = np.pad(rows[..., known], [(0, 0), (0, 0), (MARGIN_POINTS,) * 2], "reflect", reflect_type="odd")
+            at = self._chosen[wanted] - shift[wanted]
+            if at.min() < points[0] or at.max() > points[-1]:
+                raise InputError(f"the shift is past {MARGIN_POINTS} points; correct the wavenumbers first")
+            spline = make_interp_spline(points, values, _SPLINE_DEGREE, axis=-1)
+            picked[..., wanted], slope[:, wanted] = spline(at), -spline(at, 1)[:, 0]
+        return picked, slope
+
+    def correlation(self) -> tuple[Array, Array] | None:
+        """The root of one view's noise correlation, and its inverse. None if the signals are independent."""
+        covariance_of = getattr(self._instrument, "noise_covariance", None)
+        if covariance_of is None:
+            return None
+        if self._probe.sizes["channel"] > _MOST_CORRELATED:
+            sample = covariance_of(self._probe.isel(channel=slice(2)))
+            if abs(sample[0, 1]) > 0.01 * sample[0, 0]:
+                warn(
+                    f"the noise of over {_MOST_CORRELATED:,} channels is taken as independent, though neighbours are "
+                    "correlated, so errors are understated; choose narrower windows, or set correlated_noise = false",
+                    MissingPhysicsWarning,
+                )
+            return None
+        raw, signal = covariance_of(self._probe), self._probe["signal"].values
+        if np.count_nonzero(raw) <= signal.size and self.wavenumber is not None:
+            return None
+        mixing = np.eye(signal.size)[self._upper]
+        ratio = self._lower >= 0
+        mixing[ratio, self._lower[ratio]] -= signal[self._upper[ratio]] / signal[self._lower[ratio]]
+        covariance = mixing @ raw @ mixing.T
+        sigma = np.sqrt(np.diag(covariance))
+        if (
+            not sigma.all()
+            or np.abs((correlation := covariance / sigma / sigma[:, None]) - np.eye(sigma.size)).max() < 1e-6
+        ):
+            return None
+        values, vectors = np.linalg.eigh(correlation)
+        kept = values > _LEAST_VARIANCE
+        return vectors * np.sqrt(values.clip(0)), (vectors[:, kept] / np.sqrt(values[kept])).T
+
+    def gain_errors(self, shared: bool) -> Array:
+        """(measurement, gain): d ln(measurement) / d ln(gain). Signals such as 5A and 5D share a detector."""
+        if self.wavenumber is not None:
+            return (self.window[:, None] == np.unique(self.window)).astype(float)
+        labels = [str(label) for label in self._probe["channel"].values]
+        if shared:
+            one_spectrum = hasattr(origin(self._instrument), "interferometer")
+            labels = ["all" if one_spectrum else re.sub(r"(?<=\d)\D+$", "", label) for label in labels]
+        owners = np.array([*labels, ""])
+        member = (owners[:, None] == np.unique(owners[:-1])).astype(float)
+        return np.tile(member[self._upper] - member[self._lower], (self._views, 1))
+
+    def centres(self) -> Array:
+        if self._centre is None:
+            raise InputError(
+                "this instrument does not give its channels' wavenumbers; use calibration, not calibration_k"
+            )
+        return np.tile(self._centre, self._views)
+
+
+def _stretches(wavenumber: Array) -> list[slice]:
+    """What to ask an instrument for, with room for a shift."""
+    step = np.median(np.diff(np.sort(wavenumber))) if wavenumber.size > 1 else 1e-3
+    ordered, margin = np.sort(wavenumber), MARGIN_POINTS * step
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 100 * margin) + 1)
+    return [slice(float(run[0] - margin), float(run[-1] + margin)) for run in runs]
+
+
+def _stretch_numbers(probe: xr.Dataset) -> Array:
+    """Counts the evenly spaced runs of channels."""
+    steps = np.diff(probe["wavenumber"].values)
+    windows = probe["window"].values if "window" in probe.coords else np.zeros(steps.size + 1)
+    ends = (windows[1:] != windows[:-1]) | (steps > 1.5 * np.minimum(np.roll(steps, 1), np.roll(steps, -1)).clip(0))
+    return np.append(0, np.cumsum(ends))
+
+
+def _nearest(axis: Array | None, wanted: Array) -> Array:
+    if axis is None:
+        raise InputError(
+            "the measurements are a spectrum, but the instrument has separate channels; use its apply first"
+        )
+    order = np.argsort(axis, kind="stable")
+    ordered = axis[order]
+    nearest = order[((ordered[1:] + ordered[:-1]) / 2).searchsorted(wanted)]
+    spacing = np.median(np.diff(ordered)) if axis.size > 1 else 1e-3
+    if (off := np.abs(axis[nearest] - wanted) > _SAME_POINT * spacing).any():
+        raise InputError(
+            f"there is a measurement at {wanted[off][0]:.6f} cm-1, but the model's nearest point is "
+            f"{axis[nearest][off][0]:.6f}; give the instrument or grid the same start and spacing, or choose windows"
+        )
+    return nearest

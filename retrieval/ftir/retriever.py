@@ -1,0 +1,186 @@
+"""The retriever for solar absorption spectra."""
+
+import os
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import BeforeValidator, Field, PositiveFloat, ValidationInfo
+
+from instruments.notices import warn
+from instruments.spectrometer import Spectrometer, Window
+from lblrt import Scene, Sun, Upward
+from lblrt.profiles.choice import AtmosphereLike
+from lblrt.results import labelled
+from lblrt_base.errors import InputError, MissingPhysicsWarning
+from lblrt_base.files import PathLike, read_start
+from lblrt_base.model import Array, InputPath, locate
+from lblrt_base.netcdf import is_netcdf
+from lblrt_base.progress import Progress
+from lblrt_base.provenance import stamp
+from retrieval.estimation.budget import Errors
+from retrieval.estimation.measurements import as_records, read_measurements
+from retrieval.estimation.parts import Baseline, GasProfile, GasScaling, Part, Parts, Shift, SunVelocity
+from retrieval.estimation.retriever import OptimalEstimationRetriever
+from retrieval.estimation.search import Search
+from retrieval.estimation.selection import Span, Spans, within
+from retrieval.estimation.sensor import MARGIN_POINTS, Observer, origin
+from retrieval.estimation.vertical import gases_of
+from retrieval.ftir import sfit4
+from retrieval.ftir.sunlight import DIAMETER_MRAD, Transmitted, orbital_velocity_km_s
+from retrieval.retriever import Retriever
+
+_INTERFERING = ("H2O", "CO2", "O3", "N2O", "OCS")
+_WIDEST_MICROWINDOW = 10.0  # cm⁻¹
+_NO_SOLAR_LINES = (
+    "the Sun's own lines are neither modelled nor masked, and its CO lines lie on the air's; give solar_lines "
+    "(SFIT4's solar.dat) or masks"
+)
+
+
+def _or_sfit4(value: Any, info: ValidationInfo) -> Any:
+    is_file = isinstance(value, str | os.PathLike) and os.path.isfile(path := locate(os.fspath(value), info))  # noqa: PTH113
+    return sfit4.read_profile_table(path) if is_file and sfit4.is_profile_table(read_start(path, 100)) else value
+
+
+class FtirRetriever(Retriever):
+    """A profile and column from microwindows of a solar spectrum, which may be in any units."""
+
+    method: Literal["ftir"] = "ftir"
+    atmosphere: Annotated[AtmosphereLike, BeforeValidator(_or_sfit4)] = Field(
+        default="us_standard", validate_default=True
+    )  # type: ignore[assignment]
+    """The prior: as in a scene, or SFIT4's aprfs.table."""
+    observer_km: float | None = None
+    """The station's height. Left out: that of the lowest level."""
+    instrument: Observer = Field(default="ftir", validate_default=True)
+    """It gives the line shape; the wavenumbers are the spectrum's own."""
+    target: Part = GasProfile(gas="CO")
+    """What is wanted, written as in a state."""
+    interfering: Parts | None = None
+    """Left out: a scaling for each of H2O, CO2, O3, N2O and OCS that the atmosphere has."""
+    nuisances: Parts = (Baseline(order=1, sigma=3), Shift())
+    """Of each window. The spectrum's scale is free only through a baseline."""
+    solar_lines: InputPath | None = None
+    """SFIT4's solar.dat. Their Doppler shift is then retrieved too."""
+    windows: Spans = ()
+    """Left out: the spectrum's own pieces if they are microwindows, or else the instrument's."""
+    masks: Spans = ()
+    """The [start, stop] of parts to leave out, such as solar lines."""
+    snr: PositiveFloat | None = None
+    """Each window's largest signal over its noise. Left out: the spectrum's own noise, or else the instrument's."""
+    errors: Errors = Errors()
+    """What the error budget counts."""
+    search: Search = Search()
+    """The limits of the iteration, and of a good result."""
+
+    def read(self, path: PathLike) -> xr.Dataset:
+        """SFIT4's spectrum file; or netCDF or a table with wavenumber, signal and solar_zenith_deg (astronomical)."""
+        return sfit4.read_spectrum(path) if not is_netcdf(path) and sfit4.is_spectrum(path) else read_measurements(path)
+
+    def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
+        """One spectrum in units of the Sun's continuum. A scene without a Sun gets the retriever's."""
+        if not (isinstance(scene.view, Upward) and scene.view.at_sun and np.isscalar(scene.view.zenith_deg)):
+            raise InputError('the scene must look at the Sun: view = {kind = "upward", zenith_deg = 60, at_sun = true}')
+        instrument = self.instrument
+        if self.windows and isinstance(instrument, Spectrometer):
+            instrument = instrument.replace(windows=self.windows)
+        if self.snr and isinstance(instrument, Spectrometer):
+            instrument = instrument.replace(noise={"snr": self.snr})
+        general = self._general(instrument, self.windows, scene.view.astronomical)
+        spectrum = general.simulate(scene.replace(sun=scene.sun or self._sun()), seed=seed, **options)
+        angle = "solar_zenith_deg" if scene.view.astronomical else "view_zenith_deg"
+        spectrum = spectrum.drop_vars("solar_zenith_deg", errors="ignore").rename(view_zenith_deg=angle)
+        return spectrum.assign_attrs(solar_lines=str((scene.sun or self._sun()).lines or "none"))
+
+    def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
+        """The general retriever's result, with each window scaled to a largest value of 1, and "residual_rms"."""
+        records = as_records(measurements)
+        if "wavenumber" not in records.coords or "view" in records.dims:
+            raise InputError("give one spectrum, with its wavenumbers, for each record")
+        astronomical = "view_zenith_deg" not in records.variables
+        if astronomical and "solar_zenith_deg" not in records.variables:
+            raise InputError("give the spectrum its solar_zenith_deg (astronomical) or view_zenith_deg (as it appears)")
+        records = records.rename(solar_zenith_deg="view_zenith_deg") if astronomical else records
+        records = records.sortby("wavenumber")
+        if self.solar_lines and "time" in records.coords and "sun_velocity_km_s" not in records.variables:
+            velocity = np.nan_to_num(orbital_velocity_km_s(records["time"].values.astype("datetime64[s]")))
+            records = records.assign(sun_velocity_km_s=("record", velocity))
+        unmodelled = not (self.solar_lines or self.masks or records.attrs.get("solar_lines") == "none")
+        if unmodelled:
+            warn(_NO_SOLAR_LINES, MissingPhysicsWarning)
+        windows = self.windows or self._found_windows(records["wavenumber"].values)
+        records, numbers = within(records, windows, ())
+        general = self._general(self._sampled(records["wavenumber"].values, numbers), windows, astronomical)
+        result = general.retrieve(self._normalised(records, numbers), progress=progress, **options)
+        if "residual" in result:
+            rms = np.sqrt(np.mean(result["residual"].values ** 2, axis=1))
+            result["residual_rms"] = labelled("record", rms, "1", "rms residual over each window's largest signal")
+        result = result.rename(view_zenith_deg="solar_zenith_deg") if astronomical else result
+        solar = _NO_SOLAR_LINES if unmodelled else str(self.solar_lines or "none")
+        return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), solar_lines=solar))
+
+    def _sun(self) -> Sun:
+        view = getattr(origin(self.instrument), "field_of_view_mrad", DIAMETER_MRAD)
+        return Sun(lines=self.solar_lines, disc_fraction=min(view / DIAMETER_MRAD, 1))
+
+    def _general(self, instrument: Any, windows: Spans, astronomical: bool) -> OptimalEstimationRetriever:
+        usual = [
+            GasScaling(gas=gas, log=True) for gas in _INTERFERING if gas in gases_of(self.atmosphere).keys() - {self.target.field}
+        ]
+        solar = (
+            [SunVelocity()]
+            if self.solar_lines and SunVelocity().kind not in (part.kind for part in self.nuisances)
+            else []
+        )
+        view = Upward(at_sun=True, astronomical=astronomical, observer_km=self.observer_km)
+        return OptimalEstimationRetriever(
+            scene=Scene(atmosphere=self.atmosphere, view=view, sun=self._sun()),
+            state=(self.target, *(usual if self.interfering is None else self.interfering), *self.nuisances, *solar),
+            instrument=Transmitted(instrument),
+            windows=windows,
+            masks=self.masks,
+            # A measured signal-to-noise ratio counts the model's errors too, which the line shape does not correlate.
+            correlated_noise=getattr(origin(instrument), "apodisation", "boxcar") != "boxcar",
+            errors=self.errors,
+            search=self.search,
+        )
+
+    def _found_windows(self, wavenumber: Array) -> tuple[Span, ...]:
+        steps = np.diff(wavenumber)
+        runs = np.split(wavenumber, np.flatnonzero(steps > 10 * np.median(steps)) + 1) if steps.size else [wavenumber]
+        if all(np.ptp(run) <= _WIDEST_MICROWINDOW for run in runs):
+            return tuple((float(run[0]) - 1e-6, float(run[-1]) + 1e-6) for run in runs)
+        spans = [(window.start, window.stop) for window in origin(self.instrument).windows.values()]
+        return tuple(span for span in spans if ((wavenumber >= span[0]) & (wavenumber <= span[1])).any()) or tuple(
+            spans
+        )
+
+    def _sampled(self, wavenumber: Array, numbers: Array) -> Any:
+        """The instrument with a channel at each of the spectrum's points, and some past each window for a shift."""
+        if not isinstance(self.instrument, Spectrometer):
+            return self.instrument
+        windows = []
+        for number in np.unique(numbers):
+            points = wavenumber[numbers == number]
+            if points.size < 3 or (steps := np.diff(points)).min() <= 0:
+                raise InputError(f"the window at {points[0]:g} cm-1 needs three or more points, and none twice")
+            # A straight line through all points undoes the rounding of printed wavenumbers.
+            counts = np.append(0, np.cumsum(np.round(steps / np.median(steps))))
+            spacing, start = np.polyfit(counts, points, 1)
+            ends = start + spacing * np.array([-MARGIN_POINTS, counts[-1] + MARGIN_POINTS])
+            windows.append(Window(start=ends[0], stop=ends[1], spacing=spacing))
+        return self.instrument.replace(windows=windows)
+
+    def _normalised(self, records: xr.Dataset, numbers: Array) -> xr.Dataset:
+        signal = records["signal"].values.astype(float)
+        peak = np.empty(signal.shape)
+        for number in np.unique(numbers):
+            part = signal[:, numbers == number]
+            peak[:, numbers == number] = np.max(part, axis=1, where=np.isfinite(part), initial=0, keepdims=True)
+        peak[peak == 0] = 1
+        noise = records["noise"].values / peak if "noise" in records else np.full(peak.shape, np.nan)
+        along = ("record", "channel")
+        return records.assign(
+            signal=(along, signal / peak), noise=(along, np.full(peak.shape, 1 / self.snr) if self.snr else noise)
+        )
