@@ -41,7 +41,8 @@ class FourierSpectrometer(Spectrometer):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self._reach() < 4 * max(1 / self.path_difference_cm, self._gaussian_fwhm() / 2):
+        smear = self._smear() * max(window.stop for window in self.windows.values())
+        if self._reach() < 4 * max(1 / self.path_difference_cm, self._gaussian_fwhm() / 2, smear):
             raise InputError(f"a reach of {self._reach():g} cm-1 cuts into the line shape's peak; raise reach")
         return self
 

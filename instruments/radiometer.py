@@ -8,6 +8,7 @@ from instruments.correlation import Beam, Channel, CorrelationRadiometer
 from instruments.parts.cells import Cell, Modulator
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise, NoiseLike
+from lblrt import Spectrum
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Model
 
@@ -42,6 +43,8 @@ class Signal(Model):
             raise InputError(
                 'give either a modulator with its output ("average" or "difference"), or cells, or neither'
             )
+        if isinstance(self.noise.floor, Spectrum):
+            raise InputError("a radiometer's noise is one number, in W m-2 sr-1, not a table")
         return self
 
 

@@ -92,6 +92,7 @@ def test_an_installed_package_adds_an_instrument(tmp_path, monkeypatch):
         ('kind = "img"\napodisation = "haming"', "did you mean 'hamming'"),
         ('kind = "img"\nspacing = 1e-9\nwindows = [2000, 2100]', "past the limit"),
         ('kind = "img"\nreach = 0.1', "raise reach"),
+        ('kind = "ftir"\nfield_of_view_mrad = 50', "raise reach"),
         ('kind = "img"\nwindows = [4.6, 4.7]', "in cm-1"),
         ('kind = "spectrometer"\nwindows = [2000, 2100]', "slit: is missing"),
         ('kind = "dgc"\ninterferometer = "ftir"', "no window"),

@@ -166,6 +166,14 @@ def test_apodisation_correlates_noise():
     np.testing.assert_allclose(hann[5, 5:9] / 4, [1, 2 / 3, 1 / 6, 0], atol=1e-5)
 
 
+def test_a_noise_table_is_converted_and_never_extrapolated(tmp_path):
+    (tmp_path / "noise.csv").write_text("wavenumber,NESR [nW/(cm2 sr cm-1)]\n2148,2\n2152,4\n")
+    instrument = close_up(spacing=2, noise=tmp_path / "noise.csv")
+    np.testing.assert_allclose(instrument.apply(FLAT)["noise"], [2e-5, 3e-5, 4e-5])
+    with pytest.raises(lblrt.InputError, match="noise of window 1: the table covers 2148 to 2152"):
+        instrument.replace(windows=[2148, 2154]).apply(FLAT)
+
+
 @pytest.mark.parametrize("channels", [0, 9999, 2150.0, "band9", [], slice(10, 20), True])
 def test_a_wrong_choice_of_channels(channels):
     with pytest.raises(lblrt.InputError, match=r"channel|window"):
