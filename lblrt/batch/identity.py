@@ -1,0 +1,126 @@
+"""A digest of what a job's results depend on, which is the same in every process.
+
+Pickles will not do: their bytes vary with the order of sets, with what objects have cached, and with which equal
+values happen to be one object.
+"""
+
+import copyreg
+import functools
+import hashlib
+import logging
+import os
+import sys
+import types
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import BaseModel
+
+_OWN_PACKAGES = ("lblrt", "lblrt_base", "spectroscopy", "instruments", "retrieval")
+_LONGEST_PATH = 1024
+
+
+def digest(values: Iterable[Any]) -> str:
+    total = hashlib.sha256()
+    for value in values:
+        _feed(total, value, set())
+    return total.hexdigest()[:32]
+
+
+def _feed(total: Any, value: Any, parents: set[int]) -> None:
+    total.update(f"<{type(value).__qualname__}>".encode())
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind not in "OT":
+        total.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
+    elif isinstance(value, bytes | bytearray):
+        total.update(value)
+    elif value is None or isinstance(value, str | int | float | complex | range | PurePath | np.dtype):
+        total.update(f"{value!r}{_file_state(value)}".encode())
+    elif id(value) not in parents:
+        parents.add(id(value))
+        for member in _members(value):
+            _feed(total, member, parents)
+        total.update(b".")
+        parents.remove(id(value))
+
+
+def _file_state(value: Any) -> str:
+    """A file that a setting names may be edited between two runs."""
+    is_name = isinstance(value, str) and "." in value[1:-1] and len(value) < _LONGEST_PATH
+    if not (is_name or isinstance(value, Path)) or not os.path.isfile(value):  # noqa: PTH113 (it never raises)
+        return ""
+    status = Path(value).stat()
+    return f"{status.st_size} {status.st_mtime_ns}"
+
+
+def _members(value: Any) -> Iterable[Any]:
+    if isinstance(value, list | tuple):
+        return value
+    if isinstance(value, set | frozenset):
+        return sorted(digest([member]) for member in value)
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tolist()
+    if isinstance(value, xr.Dataset):
+        return dict(value.variables), value.attrs
+    if isinstance(value, xr.DataArray):
+        return value.variable, dict(value.coords.variables)
+    if isinstance(value, xr.Variable):
+        return value.dims, value.values, value.attrs
+    if isinstance(value, Mapping):
+        return value.items()
+    if isinstance(value, types.ModuleType | logging.Logger):
+        return [getattr(value, "name", None) if isinstance(value, logging.Logger) else value.__name__]
+    if isinstance(value, types.CodeType):
+        return value.co_code, value.co_consts, value.co_names
+    if isinstance(value, types.FunctionType | type):
+        return _definition(value)
+    if isinstance(fingerprint := getattr(value, "fingerprint", None), str):
+        return [fingerprint]
+    if isinstance(value, BaseModel):
+        return type(value), {name: getattr(value, name) for name in type(value).model_fields}
+    return _state(value)
+
+
+def _definition(value: Any) -> Iterator[Any]:
+    """A library's function or class by its name; the user's own also by its code and the globals that it reads."""
+    yield value.__module__, value.__qualname__
+    is_function = isinstance(value, types.FunctionType)
+    if is_function:
+        yield [cell.cell_contents for cell in value.__closure__ or () if cell != types.CellType()]
+        yield value.__defaults__, value.__kwdefaults__
+    package, module = str(value.__module__).partition(".")[0], sys.modules.get(value.__module__)
+    if package in (*_OWN_PACKAGES, *sys.stdlib_module_names) or "-packages" in str(getattr(module, "__file__", "")):
+        return
+    if is_function:
+        yield value.__code__
+        yield {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
+    else:
+        yield value.__bases__
+        yield {name: one for name, one in vars(value).items() if isinstance(one, types.FunctionType | int | float)}
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)
+
+
+def _state(value: Any) -> Iterable[Any]:
+    """What pickle would store, without cached properties."""
+    if hasattr(value, "__wrapped__"):
+        return [value.__wrapped__]
+    try:
+        reducer = copyreg.dispatch_table.get(type(value))
+        recipe: Any = reducer(value) if reducer else value.__reduce_ex__(4)
+    except TypeError:  # no result depends on a lock; anything else is told apart by its address, to be safe
+        return [] if type(value).__module__ == "_thread" else [repr(value)]
+    if isinstance(recipe, str):
+        return [recipe]
+    maker, arguments, state, *rest = [*recipe, None]
+    if isinstance(state, dict):
+        cached = functools.cached_property
+        state = {key: one for key, one in state.items() if not isinstance(getattr(type(value), str(key), 0), cached)}
+    return maker, arguments, state, [list(more) for more in rest if isinstance(more, Iterator)]

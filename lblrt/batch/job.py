@@ -1,0 +1,119 @@
+"""What is done with one chunk of items, wherever it runs."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import ValidationError
+
+from lblrt.batch.parts import Column, Layout, Part, as_part, joined
+from lblrt_base.errors import InputError, LblrtError
+from lblrt_base.model import explain
+
+FAILED = 1
+_LONGEST_REASON = 500
+_MOST_WARNINGS = 20
+
+
+class WorkerDiedError(Exception):
+    """The process that had a chunk ended without an answer."""
+
+
+class Answer(NamedTuple):
+    part: Part
+    warnings: tuple[tuple[str, type[Warning]], ...] = ()
+    """Those of another process, for the caller to give."""
+
+
+@dataclass(frozen=True)
+class Job:
+    task: Callable[[Any], Any]
+    dimension: str
+    stacked: bool
+
+    def answer(self, chunk: Any, *, catch_warnings: bool = False) -> Answer:
+        if not catch_warnings:
+            return Answer(self._run(chunk))
+        with warnings.catch_warnings(record=True) as caught:
+            part = self._run(chunk)
+        distinct = dict.fromkeys((str(warning.message), warning.category) for warning in caught)
+        return Answer(part, tuple(distinct)[:_MOST_WARNINGS])
+
+    def failure(self, chunk: Any, reason: str) -> Part:
+        """The part of a chunk that has no results."""
+        return self._labelled(self._flagged(Part(self._count(chunk), {}, {}), FAILED, reason), chunk)
+
+    def _count(self, chunk: Any) -> int:
+        return chunk.sizes[self.dimension] if isinstance(chunk, xr.Dataset) else len(chunk)
+
+    def _run(self, chunk: Any) -> Part:
+        count = self._count(chunk)
+        if self.stacked:
+            return self._labelled(self._flagged(self._stack(self.task(chunk), count)), chunk)
+        items = (chunk.isel({self.dimension: row}) for row in range(count)) if isinstance(chunk, xr.Dataset) else chunk
+        parts = [self._one(item) for item in items]
+        return self._labelled(joined(Layout(parts, self.dimension), parts), chunk)
+
+    def _stack(self, result: Any, count: int) -> Part:
+        dataset = _as_dataset(result, (self.dimension,))
+        if (size := dataset.sizes.get(self.dimension, 0)) != count:
+            raise InputError(f"the task gave {size} results along {self.dimension!r} for {count} items; give one each")
+        return as_part(dataset, self.dimension, count)
+
+    def _one(self, item: Any) -> Part:
+        try:
+            result = self.task(item)
+        except MemoryError:
+            raise
+        except Exception as error:
+            return self._flagged(Part(1, {}, {}), FAILED, _reason(error))
+        dataset = _as_dataset(result, ())
+        if self.dimension in dataset.dims:
+            return self._flagged(self._stack(dataset, 1))
+        part = as_part(dataset, self.dimension, 1)
+        for name, column in list(part.columns.items()):
+            if not column.is_coordinate or not column.dims:
+                part.columns[name] = column._replace(dims=(self.dimension, *column.dims), values=column.values[None])
+        return self._flagged(part)
+
+    def _flagged(self, part: Part, flag: int = 0, reason: str = "") -> Part:
+        """With a flag and a reason, unless the task gave its own."""
+        along = (self.dimension,)
+        part.columns.setdefault("flag", Column(along, np.full(part.count, flag, np.int32), {}))
+        part.columns.setdefault("reason", Column(along, np.full(part.count, reason), {}))
+        return part
+
+    def _labelled(self, part: Part, chunk: Any) -> Part:
+        """With the items' own coordinates, such as their time and place."""
+        if isinstance(chunk, xr.Dataset):
+            labels = {name: one.variable for name, one in chunk.coords.items() if one.dims == (self.dimension,)}
+            for name, column in as_part(xr.Dataset(coords=labels), self.dimension, part.count).columns.items():
+                if name not in part.columns or part.columns[name].is_coordinate:
+                    part.columns[name] = column
+        return part
+
+
+def _as_dataset(result: Any, along: tuple[str, ...]) -> xr.Dataset:
+    if isinstance(result, xr.Dataset):
+        return result
+    if isinstance(result, xr.DataArray):
+        return result.to_dataset(name=result.name or "result")
+    if result is None:
+        raise InputError("the task returned nothing; return a number, an array, a dict of them, or xarray data")
+    variables = {}
+    for name, values in (result if isinstance(result, Mapping) else {"result": result}).items():
+        axes = [f"{name}_axis_{axis}" for axis in range(np.ndim(values) - len(along))]
+        is_labelled = isinstance(values, xr.DataArray | xr.Variable) or not np.ndim(values)
+        variables[name] = values if is_labelled else ((*along, *axes), np.asarray(values))
+    return xr.Dataset(variables)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, ValidationError):
+        text = explain(error)
+    else:
+        text = str(error) if isinstance(error, LblrtError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())[:_LONGEST_REASON]

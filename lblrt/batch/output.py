@@ -1,0 +1,77 @@
+"""Parts into one netCDF file, with one part in memory at a time."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lblrt.batch.items import aside
+from lblrt.batch.parts import Layout, Part, Slot
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+
+_TIME_UNITS = "microseconds since 1970-01-01"
+_NO_TIME = np.iinfo(np.int64).min
+_TEXTS_IN_BLOCK = 1024
+
+
+def write_parts(layout: Layout, parts: Iterable[Part], path: Path) -> None:
+    import h5py
+
+    if wrong := [name for name in (*layout.slots, *layout.sizes) if "/" in name or not name]:
+        raise InputError(f"netCDF cannot hold the name {wrong[0]!r}; rename that result")
+    aside(_declare, layout, path)
+    varying = {name: slot for name, slot in layout.slots.items() if slot.varies}
+    # h5py fills what h5netcdf has declared many times faster than h5netcdf does.
+    with h5py.File(path, "r+") as file:
+
+        def write(part: Part, start: int) -> None:
+            for name, slot in varying.items():
+                file[name][start : start + part.count] = _encoded(layout.rows(name, part), slot)
+
+        start = 0
+        for part in parts:
+            aside(write, part, start)
+            start += part.count
+
+
+def _declare(layout: Layout, path: Path) -> None:
+    import h5netcdf
+
+    with h5netcdf.File(path, "w") as file:
+        file.dimensions = layout.sizes
+        labels = [name for name, slot in layout.slots.items() if slot.first.is_coordinate and name not in layout.sizes]
+        for name, slot in layout.slots.items():
+            dims, attrs, kind = layout.dims(slot), dict(slot.first.attrs), slot.dtype.kind
+            storage: dict[str, Any] = {"fillvalue": np.nan} if kind == "f" and name not in layout.sizes else {}
+            own = [label for label in labels if set(layout.dims(layout.slots[label])) <= set(dims)]
+            if own and not slot.first.is_coordinate:
+                attrs["coordinates"] = " ".join(own)
+            if kind == "U":  # as characters, which xarray leaves on disk; it would load netCDF-4's strings at once
+                dims, attrs["_Encoding"] = (*dims, f"string{slot.text_bytes}"), "utf-8"
+                if dims[-1] not in file.dimensions:
+                    file.dimensions[dims[-1]] = slot.text_bytes
+                if slot.varies:
+                    count, *rest = layout.shape(slot)
+                    storage = {"chunks": (min(count, _TEXTS_IN_BLOCK), *rest, slot.text_bytes), "compression": "gzip"}
+            elif kind == "M":
+                attrs |= {"units": _TIME_UNITS, "calendar": "proleptic_gregorian"}
+                storage = {"fillvalue": _NO_TIME}
+            elif kind == "b":
+                attrs["dtype"] = "bool"
+            variable = file.create_variable(name, dims, _encoded(np.zeros(1, slot.dtype), slot).dtype, **storage)
+            variable.attrs.update(attrs)
+            if not slot.varies:
+                variable[...] = _encoded(layout.shared(slot), slot)
+        # Only the file's own attribute can name a coordinate that no variable runs along.
+        file.attrs.update(layout.attrs | ({"coordinates": " ".join(labels)} if labels else {}))
+
+
+def _encoded(values: Array, slot: Slot) -> Array:
+    if values.dtype.kind == "U":
+        encoded = np.array([text.encode(errors="replace") for text in values.ravel().tolist()], f"S{slot.text_bytes}")
+        return encoded.view("S1").reshape(*values.shape, slot.text_bytes)
+    if values.dtype.kind == "M":
+        return values.astype("datetime64[us]").astype(np.int64)
+    return values.astype(np.int8) if values.dtype.kind == "b" else values

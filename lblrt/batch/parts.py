@@ -1,0 +1,239 @@
+"""The results of a run of items as plain arrays, and how many such parts fit into one whole."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from lblrt_base.errors import InputError
+from lblrt_base.limits import RESULT_VALUES
+from lblrt_base.model import Array
+
+_MOST_NOTES = 100
+_EMPTY = {"f": np.nan, "M": "NaT", "U": ""}
+
+
+class Column(NamedTuple):
+    """One variable. If it has a value for each item, that dimension is its first."""
+
+    dims: tuple[str, ...]
+    values: Array
+    attrs: dict[str, Any]
+    is_coordinate: bool = False
+
+
+class Part(NamedTuple):
+    count: int  # type: ignore[assignment]
+    columns: dict[str, Column]
+    attrs: dict[str, Any]
+
+
+def as_part(result: xr.Dataset, dimension: str, count: int) -> Part:
+    columns = {}
+    for name, variable in result.variables.items():
+        if dimension in variable.dims[1:]:
+            variable = variable.transpose(dimension, ...)
+        dims, values = tuple(map(str, variable.dims)), _storable(variable.values, name)
+        columns[str(name)] = Column(dims, values, plain_attrs(variable.attrs), name in result.coords)
+    return Part(count, columns, plain_attrs(result.attrs))
+
+
+def _storable(values: Array, name: object) -> Array:
+    if values.dtype.kind == "S":
+        return np.strings.decode(values, "utf-8", "replace")
+    if values.dtype.kind in "OT":
+        texts = ["" if text is None or text != text else text for text in values.ravel().tolist()]
+        if all(isinstance(text, str) for text in texts):
+            return np.array(texts, str).reshape(values.shape)
+    if values.dtype.kind not in "biufUM":
+        raise InputError(f"the result {name!r} holds {values.dtype}; a batch stores real numbers, text and times")
+    return values
+
+
+def plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """As netCDF can hold them: text, numbers, and flat arrays of numbers."""
+    plain: dict[str, Any] = {}
+    for key, value in attrs.items():
+        is_numeric = isinstance(value, np.ndarray | np.number) and value.dtype.kind in "iuf" and value.ndim < 2
+        is_kept = is_numeric or (isinstance(value, str | int | float) and not isinstance(value, bool))
+        plain[str(key)] = value if is_kept else json.dumps(value, default=str)
+    return plain
+
+
+@dataclass
+class Slot:
+    """A variable of the whole, as far as the parts have shown it."""
+
+    first: Column
+    """Of a variable that all items share, with its values."""
+    dims: tuple[str, ...]
+    """Besides the items'."""
+    dtype: np.dtype
+    varies: bool
+    items: int = 0
+    """How many have it."""
+    shapes: set[tuple[int, ...]] = field(default_factory=set)
+    text_bytes: int = 1
+
+
+class Layout:
+    """The shape of the whole, from one look at each part.
+
+    Labelled dimensions are joined by label, and others padded. What has no value for each item but differs between
+    parts gets one. Gaps are NaN, NaT, empty text or False.
+    """
+
+    def __init__(self, parts: Iterable[Part], dimension: str) -> None:
+        self.dimension = dimension
+        self.sizes = {dimension: 0}
+        self.slots: dict[str, Slot] = {}
+        self._labels: dict[str, Column] = {}
+        self.attrs: dict[str, Any] = {}
+        """None for one on which the parts disagree."""
+        for part in parts:
+            self._add(part)
+        for name, labels in self._labels.items():
+            self.sizes[name] = labels.values.size
+            self.slots[name] = Slot(labels, (name,), labels.values.dtype, False, text_bytes=_text_bytes(labels.values))
+        for slot in self.slots.values():
+            is_full = slot.shapes <= {tuple(self.sizes[dim] for dim in slot.dims)}
+            if slot.dtype.kind in "iu" and not (is_full and (not slot.varies or slot.items == self.sizes[dimension])):
+                slot.dtype = np.dtype(float)
+
+    def _add(self, part: Part) -> None:
+        self.sizes[self.dimension] += part.count
+        for key, value in part.attrs.items():
+            self.attrs[key] = _merged(self.attrs[key], value) if key in self.attrs else value
+        relabelled = set()
+        for name, column in part.columns.items():
+            if column.dims == (name,) and name != self.dimension:
+                known = self._labels.setdefault(name, column)
+                if not _equal(known.values, column.values):
+                    self._labels[name] = known._replace(values=_union(name, known.values, column.values))
+                    relabelled.add(name)
+        for name, column in part.columns.items():
+            if name not in self._labels:
+                self._note(name, column, part.count, relabelled)
+
+    def _note(self, name: str, column: Column, count: int, relabelled: set[str]) -> None:
+        varies = column.dims[:1] == (self.dimension,)
+        dims, shape = column.dims[varies:], column.values.shape[varies:]
+        if name not in self.slots:
+            first = column._replace(values=np.empty(0)) if varies else column
+            self.slots[name] = Slot(first, dims, column.values.dtype, varies)
+        slot = self.slots[name]
+        kinds = {slot.dtype.kind, column.values.dtype.kind}
+        if dims != slot.dims or (len(kinds) > 1 and not kinds <= set("biuf")):
+            raise InputError(
+                f"the result {name!r} is {slot.dtype} along {slot.dims} for one item, and {column.values.dtype} along "
+                f"{dims} for another; return the same layout for all"
+            )
+        slot.varies = slot.varies or varies or bool(relabelled & set(dims))
+        slot.varies = slot.varies or not _equal(slot.first.values, column.values)
+        slot.dtype = np.promote_types(slot.dtype, column.values.dtype)
+        slot.first = slot.first._replace(attrs=slot.first.attrs or column.attrs)
+        slot.items += count
+        slot.shapes.add(shape)
+        slot.text_bytes = max(slot.text_bytes, _text_bytes(column.values))
+        for dim, size in zip(dims, shape, strict=True):
+            self.sizes[dim] = max(self.sizes.get(dim, 0), size)
+
+    def dims(self, slot: Slot) -> tuple[str, ...]:
+        return (self.dimension, *slot.dims) if slot.varies else slot.dims
+
+    def shape(self, slot: Slot) -> tuple[int, ...]:
+        return tuple(self.sizes[dim] for dim in self.dims(slot))
+
+    def shared(self, slot: Slot) -> Array:
+        """The values of a variable that does not vary."""
+        whole = _empty(self.shape(slot), slot.dtype)
+        whole[tuple(map(slice, slot.first.values.shape))] = slot.first.values
+        return whole
+
+    def rows(self, name: str, part: Part) -> Array:
+        """One part's rows of a variable that varies."""
+        slot, column = self.slots[name], part.columns.get(name)
+        shape = (part.count, *self.shape(slot)[1:])
+        if column is None:
+            return _empty(shape, slot.dtype)
+        own = column.values.shape[column.values.ndim - len(slot.dims) :]
+        moved = {dim: places for dim in slot.dims if (places := self._places(dim, part)) is not None}
+        if not moved and own == shape[1:]:
+            return np.broadcast_to(column.values.astype(slot.dtype, copy=False), shape)
+        rows = _empty(shape, slot.dtype)
+        indices = [moved.get(dim, np.arange(size)) for dim, size in zip(slot.dims, own, strict=True)]
+        rows[np.ix_(np.arange(part.count), *indices)] = column.values
+        return rows
+
+    def _places(self, dim: str, part: Part) -> Array | None:
+        """Where a part's labels stand among all; None if in their own order."""
+        if dim not in self._labels or dim not in part.columns:
+            return None
+        own, every = part.columns[dim].values, self._labels[dim].values
+        if _equal(own, every):
+            return None
+        order = np.argsort(every)
+        return order[every.searchsorted(own, sorter=order)]
+
+
+def joined(layout: Layout, parts: Iterable[Part]) -> Part:
+    """Parts one after the other, in memory."""
+    varying = {name: slot for name, slot in layout.slots.items() if slot.varies}
+    RESULT_VALUES.check(sum(math.prod(layout.shape(slot)) for slot in varying.values()), "a batch held in memory")
+    arrays, start = {name: np.empty(layout.shape(slot), slot.dtype) for name, slot in varying.items()}, 0
+    for part in parts:
+        for name, array in arrays.items():
+            array[start : start + part.count] = layout.rows(name, part)
+        start += part.count
+    columns = {
+        name: slot.first._replace(dims=layout.dims(slot), values=arrays[name] if slot.varies else layout.shared(slot))
+        for name, slot in layout.slots.items()
+    }
+    return Part(start, columns, layout.attrs)
+
+
+def as_dataset(part: Part) -> xr.Dataset:
+    variables: tuple[dict[str, Any], dict[str, Any]] = {}, {}
+    for name, (dims, values, attrs, is_coordinate) in part.columns.items():
+        variables[is_coordinate][name] = dims, values.astype(object) if values.dtype.kind == "U" else values, attrs
+    return xr.Dataset(*variables, part.attrs)
+
+
+def _empty(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    return np.full(shape, _EMPTY.get(dtype.kind, 0), dtype)
+
+
+def _equal(first: Array, second: Array) -> bool:
+    return np.array_equal(first, second, equal_nan=first.dtype.kind == second.dtype.kind == "f")
+
+
+def _text_bytes(values: Array) -> int:
+    if values.dtype.kind != "U":
+        return 1
+    return max([1, *(len(text.encode(errors="replace")) for text in set(values.ravel().tolist()))])
+
+
+def _union(name: str, known: Array, more: Array) -> Array:
+    if any(np.unique(labels).size < labels.size for labels in (known, more)):
+        raise InputError(f"the labels of {name!r} differ between items and also repeat; make them one or the other")
+    if known.dtype.kind != "U" and all((labels[1:] > labels[:-1]).all() for labels in (known, more)):
+        return np.union1d(known, more)
+    return np.append(known, more[~np.isin(more, known)])
+
+
+def _merged(known: Any, value: Any) -> Any:
+    """An attribute that two parts share, or their JSON lists of notes as one. None: it is not true of the whole."""
+    if known is None or np.array_equal(known, value):
+        return known
+    try:
+        lists = [json.loads(text) for text in (known, value)]
+    except (TypeError, ValueError):
+        return None
+    if not all(isinstance(notes, list) and not any(isinstance(note, int | float) for note in notes) for notes in lists):
+        return None
+    notes = lists[0] + [note for note in lists[1] if note not in lists[0]]
+    return json.dumps(notes[:_MOST_NOTES], ensure_ascii=False)

@@ -1,0 +1,243 @@
+"""The batch itself: which items are still to do, who does them, and what becomes of the answers."""
+
+import itertools
+import logging
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
+from pathlib import Path
+from typing import Any, Protocol, TypedDict, Unpack
+
+import numpy as np
+import xarray as xr
+
+from lblrt.batch.checkpoint import checkpoint, publish
+from lblrt.batch.identity import digest
+from lblrt.batch.items import Items, open_netcdf, opened
+from lblrt.batch.job import Answer, Job, WorkerDiedError
+from lblrt.batch.output import write_parts
+from lblrt.batch.parts import Layout, Part, as_dataset, joined, plain_attrs
+from lblrt.threads import default_threads
+from lblrt_base.errors import InputError, LblrtError, LblrtWarning, MissingDataError, unknown_name
+from lblrt_base.files import PathLike, check_writable
+from lblrt_base.limits import Limit
+from lblrt_base.progress import Progress
+from lblrt_base.provenance import lblrt_version, stamp
+from spectroscopy import list_catalogue
+
+WORKERS = Limit(1024, "worker processes", "use a Dask cluster")
+_USUAL_CHUNKS, _LARGEST_USUAL_CHUNK = 100, 500
+_WORTH_WORKERS_S = 5.0  # a worker takes a second or two to start
+_MOST_DEATHS_IN_A_ROW, _MOST_WARNINGS = 16, 100
+_FLAG_ATTRS = {
+    "flag": {"units": "1", "long_name": "0 is good; 1 means that the item failed and has no values"},
+    "reason": {"long_name": "the flag in words"},
+}
+
+
+class BatchOptions(TypedDict, total=False):
+    """How a batch is run. None of them changes its results."""
+
+    workers: int | None
+    """Processes on this machine; 1 is the calling one. Left out: one a core, unless the batch takes only seconds."""
+    client: Any
+    """A ``dask.distributed.Client``, instead."""
+    chunk_size: int | None
+    """The items that are computed, held in memory and saved together."""
+    progress: Progress | None
+    """Called with (items done, items in all)."""
+    restart: bool
+    """Discard the chunks that an interrupted run left."""
+
+
+class Pool(Protocol):
+    def slots(self) -> int: ...
+    def submit(self, chunk: Any) -> "Future[Answer]": ...
+    def close(self) -> None: ...
+
+
+def run_batch(
+    task: Callable[[Any], Any],
+    items: Any,
+    output: PathLike | None = None,
+    *,
+    stacked: bool = False,
+    dimension: str = "record",
+    attrs: Mapping[str, Any] | None = None,
+    **options: Unpack[BatchOptions],
+) -> xr.Dataset:
+    """``task(item)`` for every item, in their order along ``dimension``, with a ``flag`` (0 is good) and ``reason``.
+
+    ``items`` is a count, a list, or a Dataset or netCDF file with that dimension. The task returns a number, an
+    array, a dict of them, or xarray data; where it raises, the item is flagged. A ``stacked`` task takes a whole chunk
+    and flags items itself: its errors stop the batch.
+
+    With an ``output`` file, memory does not grow with the items, the same call resumes an interrupted run, and the
+    result is that file, opened lazily. `BatchOptions` describes the other keywords.
+    """
+    _check(task, options)
+    job = Job(task, dimension, stacked)
+    with opened(items, dimension) as source:
+        if output is None:
+            kept: dict[int, Part] = {}
+            _Run(job, source, [], lambda span, part: kept.update({span.start: part}), options).finish()
+            parts = [kept[start] for start in sorted(kept)]
+            result = as_dataset(joined(_layout(parts, dimension, attrs or {}), parts))
+        else:
+            result = _into_file(job, source, Path(output), attrs or {}, options)
+    if (result["flag"].values != 0).all():
+        reason = result["reason"][0].values
+        warnings.warn(f"every item of the batch is flagged; the first: {reason}", LblrtWarning, stacklevel=2)
+    return result
+
+
+def _check(task: Any, options: BatchOptions) -> None:
+    if not callable(task):
+        raise InputError(f"the task must be a function of one item, not {type(task).__name__}; the items come second")
+    for name in options.keys() - BatchOptions.__annotations__.keys():
+        raise InputError(unknown_name("option", name, BatchOptions.__annotations__))
+    for name in ("workers", "chunk_size"):
+        if (value := options.get(name)) is not None and not (isinstance(value, int | np.integer) and value >= 1):
+            raise InputError(f"{name} is {value!r}; give a whole number from 1")
+    WORKERS.check(options.get("workers") or 0)
+    if options.get("client") is not None and options.get("workers") is not None:
+        raise InputError("give either workers on this machine or a Dask client")
+
+
+def _layout(parts: Iterable[Part], dimension: str, attrs: Mapping[str, Any]) -> Layout:
+    layout = Layout(parts, dimension)
+    layout.attrs = {key: one for key, one in layout.attrs.items() if one is not None} | stamp() | plain_attrs(attrs)
+    for name, described in _FLAG_ATTRS.items():
+        slot = layout.slots[name]
+        slot.first = slot.first._replace(attrs=slot.first.attrs or described)
+    return layout
+
+
+def _into_file(job: Job, source: Items, output: Path, attrs: Mapping[str, Any], options: BatchOptions) -> xr.Dataset:
+    if source.source and output.exists() and Path(source.source).exists() and output.samefile(source.source):
+        raise InputError(f"{output}: is the input of this batch; give the result another name")
+    check_writable(output)
+    # The engine takes its lines from the catalogue unless it is told otherwise.
+    identity = digest(itertools.chain([lblrt_version(), list_catalogue(), job], source.blocks()))
+    with checkpoint(output, identity, options.get("restart", False)) as saved:
+        if done := sum(map(len, saved.spans)):
+            logging.getLogger("lblrt").info(f"Resuming {output}: {done:,} of {source.count:,} were done.")
+        _Run(job, source, saved.spans, saved.add, options).finish()
+        try:
+            write_parts(_layout(saved, job.dimension, attrs), saved, saved.folder / "whole.nc")
+            publish(saved.folder / "whole.nc", output)
+        except OSError as error:
+            raise InputError(f"{output}: cannot be written ({error}); make room, and the same call resumes") from None
+    return open_netcdf(output)
+
+
+class _Run:
+    def __init__(
+        self, job: Job, items: Items, done: list[range], keep: Callable[[range, Part], None], options: BatchOptions
+    ) -> None:
+        self._job, self._items, self._keep, self._options = job, items, keep, options
+        self._size = options.get("chunk_size") or min(-(-items.count // _USUAL_CHUNKS), _LARGEST_USUAL_CHUNK)
+        self._waiting = deque(_missing(items.count, done, self._size))
+        self._left = sum(map(len, self._waiting))
+        self._warned: set[str] = set()
+        self._tried_again: set[range] = set()
+        self._deaths = 0
+
+    def finish(self) -> None:
+        self._report()
+        client, asked = self._options.get("client"), self._options.get("workers")
+        workers = asked or default_threads()
+        if client is None and workers == 1:
+            self._work_here(lambda _: True)
+            return
+        job = _pickled(self._job)  # now, before the task has filled any cache
+        if client is None and asked is None:
+            self._work_here(lambda seconds_left: seconds_left < _WORTH_WORKERS_S or len(self._waiting) == 1)
+        if self._waiting:
+            with closing(_pool(job, client, min(workers, len(self._waiting)))) as pool:
+                self._hand_out(pool)
+
+    def _work_here(self, goes_on: Callable[[float], bool]) -> None:
+        seconds_left = 0.0
+        while self._waiting and goes_on(seconds_left):
+            span, started = self._waiting.popleft(), time.monotonic()
+            self._accept(span, self._job.answer(self._items.chunk(span)))
+            seconds_left = (time.monotonic() - started) * self._left / len(span)
+
+    def _hand_out(self, pool: Pool) -> None:
+        running: dict[Future[Answer], range] = {}
+        while self._waiting or running:
+            # Two for each worker: none waits, and memory stays bounded.
+            for _ in range(min(2 * pool.slots() - len(running), len(self._waiting))):
+                span = self._waiting.popleft()
+                running[pool.submit(self._items.chunk(span))] = span
+            finished = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+            for future in sorted(finished, key=lambda future: future.exception() is not None):
+                span = running.pop(future)
+                try:
+                    answer = future.result()
+                except WorkerDiedError as death:
+                    self._after_death(span, str(death))
+                else:
+                    self._deaths = 0
+                    self._accept(span, answer)
+
+    def _after_death(self, span: range, how: str) -> None:
+        """Try again; then halve the chunk until the item that kills is found."""
+        self._deaths += 1
+        if self._deaths > _MOST_DEATHS_IN_A_ROW + 2 * (self._options.get("workers") or default_threads()):
+            raise LblrtError(f"the workers keep dying ({how}); if memory is short, use fewer or a smaller chunk_size")
+        if span not in self._tried_again:
+            self._tried_again.add(span)
+            self._waiting.appendleft(span)
+        elif len(span) > 1:
+            halves = span[len(span) // 2 :], span[: len(span) // 2]
+            self._tried_again.update(half for half in halves if len(half) > 1)
+            self._waiting.extendleft(halves)
+        else:
+            reason = f"its worker process died each time ({how}): a crash, or too little memory"
+            self._accept(span, Answer(self._job.failure(self._items.chunk(span), reason)))
+
+    def _accept(self, span: range, answer: Answer) -> None:
+        self._keep(span, answer.part)
+        self._left -= len(span)
+        for text, category in answer.warnings:
+            if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
+                self._warned.add(text)
+                warnings.warn(text, category, stacklevel=2)
+        self._report()
+
+    def _report(self) -> None:
+        if progress := self._options.get("progress"):
+            progress(self._items.count - self._left, self._items.count)
+
+
+def _missing(count: int, done: Iterable[range], size: int) -> Iterator[range]:
+    start = 0
+    for span in [*sorted(done, key=lambda span: span.start), range(count, count)]:
+        yield from (range(first, min(first + size, span.start)) for first in range(start, span.start, size))
+        start = span.stop
+
+
+def _pickled(job: Job) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:  # each object refuses in its own way
+        raise InputError(f"the task cannot be sent to workers ({error}); leave that out, or use workers=1") from None
+
+
+def _pool(job: bytes, client: Any, workers: int) -> Pool:
+    if client is None:
+        from lblrt.batch.local import LocalPool
+
+        return LocalPool(job, workers)
+    try:
+        from lblrt.batch.cluster import ClusterPool
+    except ImportError:
+        raise MissingDataError('a client needs Dask: pip install "lblrt[cluster]"') from None
+    return ClusterPool(job, client)

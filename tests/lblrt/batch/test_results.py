@@ -1,0 +1,129 @@
+"""What a batch returns, in memory and on disk."""
+
+import gzip
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lblrt
+from lblrt.batch import run_batch
+from lblrt.batch.checkpoint import read_part
+from lblrt.batch.identity import digest
+from lblrt_base.netcdf import read_netcdf, write_netcdf
+
+
+def ragged(index):
+    if index % 5 == 3:
+        raise RuntimeError(f"no luck\nwith é{index}")
+    variables = {
+        "profile": ("level", index + np.arange(1 + index % 3), {"units": "K"}),
+        "signal": ("channel", [index, -index]),
+        "even": index % 2 == 0,
+        "name": "é" * index,
+        "when": np.datetime64("2021-09-29", "ns") + np.timedelta64(index, "h"),
+    }
+    coordinates = {"channel": ["z", "yx"[index % 2]], "fixed": ("other", [1, 2])}
+    return xr.Dataset(variables, coordinates, {"caveats": f'["c{index % 2}"]', "index": index, "same": np.int32(7)})
+
+
+def test_results_are_padded_joined_by_label_and_flagged():
+    result = run_batch(ragged, 5, workers=1)
+    nan = np.nan
+    np.testing.assert_equal(result["profile"].values, [[0, nan, nan], [1, 2, nan], [2, 3, 4], [nan] * 3, [4, 5, nan]])
+    np.testing.assert_equal(result["signal"].sel(channel="x").values, [nan, -1, nan, nan, nan])
+    np.testing.assert_equal(result["signal"].sel(channel="y").values, [0, nan, -2, nan, -4])
+    assert result["flag"].values.tolist() == [0, 0, 0, 1, 0]
+    assert result["reason"].values.tolist() == ["", "", "", "RuntimeError: no luck with é3", ""]
+    assert result["even"].values.tolist() == [True, False, True, False, True]
+    assert np.isnat(result["when"].values[3]) and result["fixed"].dims == ("other",)
+    assert result["profile"].attrs["units"] == "K"
+    assert (result.attrs["caveats"], result.attrs["same"]) == ('["c0", "c1"]', 7) and "index" not in result.attrs
+
+
+@settings(max_examples=6)
+@given(count=st.integers(1, 12), size=st.integers(1, 13))
+def test_the_file_equals_the_result_in_memory_for_any_chunks(tmp_path_factory, count, size):
+    folder, seen = tmp_path_factory.mktemp("batch"), []
+    run_batch(
+        ragged, count, folder / "out.nc", workers=1, chunk_size=size, progress=lambda *at: seen.append(at)
+    ).close()
+    xr.testing.assert_identical(read_netcdf(folder / "out.nc"), run_batch(ragged, count, workers=1, chunk_size=1))
+    assert seen == [(min(done, count), count) for done in range(0, count + size, size)]
+    assert [path.name for path in folder.iterdir()] == ["out.nc"]
+
+
+def test_a_coordinate_that_differs_between_items_is_kept_for_each():
+    result = run_batch(lambda i: xr.DataArray([i, i], {"height": ("level", [0, 1 + i // 2])}, "level"), 4, workers=1)
+    assert result["height"].values.tolist() == [[0, 1], [0, 1], [0, 2], [0, 2]]
+
+
+@pytest.mark.parametrize("kind", ["netcdf4", "netcdf3", "gzip"])
+def test_a_stacked_task_over_a_file_keeps_its_coordinates(tmp_path, kind):
+    items, path = xr.Dataset({"x": ("record", np.arange(7.0))}, {"record": 70.0 - np.arange(7)}), tmp_path / "in.nc"
+    items.to_netcdf(path, engine="scipy" if kind == "netcdf3" else "h5netcdf")
+    if kind == "gzip":
+        path.write_bytes(gzip.compress(path.read_bytes()))
+    result = run_batch(lambda chunk: {"y": chunk["x"].values ** 2}, path, stacked=True, chunk_size=3)
+    xr.testing.assert_equal(result["y"], items["x"] ** 2)
+
+
+def test_failure_of_every_item_is_warned_of():
+    with pytest.warns(lblrt.LblrtWarning, match="every item.*ZeroDivisionError"):
+        assert run_batch(lambda item: 1 / 0, 3)["flag"].all()
+
+
+@pytest.mark.parametrize(
+    ("task", "items", "keywords", "message"),
+    [
+        (abs, 0, {}, "no items"),
+        (abs, 10**12, {}, "past the limit"),
+        (abs, iter([1]), {}, "give a count, a list"),
+        (abs, xr.Dataset({"x": ("scene", [1])}), {}, "no dimension is named 'record'.*'scene'"),
+        (abs, __file__, {}, "not a netCDF"),
+        (abs, 3, {"worker": 2}, "did you mean 'workers'"),
+        (abs, 3, {"chunk_size": 0}, "whole number"),
+        (abs, 3, {"client": "here"}, "Dask|distributed"),
+        (3, abs, {}, "items come second"),
+        (lambda item: None, 3, {}, "returned nothing"),
+        (lambda item: "a" if item else 1, 3, {}, "same layout"),
+        (lambda chunk: [1], 4, {"stacked": True, "chunk_size": 2}, "1 results .* for 2 items"),
+        (threading.Lock().acquire, 3, {"workers": 2}, "cannot be sent"),
+    ],
+)
+def test_slips_are_named(task, items, keywords, message):
+    with pytest.raises(lblrt.LblrtError, match=message):
+        run_batch(task, items, **keywords)
+
+
+def test_the_input_is_neither_overwritten_nor_read_in_a_newer_format(tmp_path):
+    items, path = xr.Dataset({"x": ("record", [1.0])}), tmp_path / "in.nc"
+    write_netcdf(items, path)
+    with pytest.raises(lblrt.InputError, match="is the input"):
+        run_batch(abs, path, path)
+    write_netcdf(items.assign_attrs(lblrt_version="9", format_version=99), path)
+    with pytest.raises(lblrt.InputError, match="upgrade"):
+        run_batch(abs, path)
+
+
+def test_a_stored_chunk_of_version_1_opens():
+    part = read_part(Path(__file__).parents[2] / "data" / "batch_chunk_v1.npz")
+    assert part.count == 2 and part.columns["square"].values.tolist() == [0, 1]
+
+
+def test_the_digest_follows_code_captured_values_and_named_files(tmp_path):
+    def scaled(factor):
+        return lambda item: factor * item
+
+    path, scene = tmp_path / "filter.csv", lblrt.Scene(atmosphere="tropical")
+    path.write_text("1")
+    before = digest([path])
+    path.write_text("1.5")
+    different = [lambda x: x + 1, lambda x: x + 2, lambda x: x - 1, scaled(2), scaled(3), scaled(np.ones(2)), path]
+    different += [scene, scene.replace(refraction=False), np.sin, np.cos, [[1], 2], [[1, 2]]]
+    assert len({before, *(digest([value]) for value in different)}) == len(different) + 1
+    assert digest([scaled(2), scene, {"a", "b"}]) == digest([scaled(2), scene.replace(), {"b", "a"}])
