@@ -32,7 +32,7 @@ def instrument_field(kind: str) -> BeforeValidator:
 def noisy(seen: xr.Dataset, seed: int | None) -> Array:
     """(view, channel): the signals of an observation, with its noise if there is a seed."""
     signals, noise = np.atleast_2d(seen["signal"].values, seen["noise"].values)
-    return signals if seed is None else np.random.default_rng(seed).normal(signals, noise)
+    return signals if seed is None else signals + noise * np.random.default_rng(seed).standard_normal(signals.shape)
 
 
 def uniform_co(atmosphere: Atmosphere | Layers, co_ppbv: float) -> Layers:

@@ -19,7 +19,6 @@ from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise, NoiseLike
 from lblrt import Atmosphere, Grid, Layers, Options, Scene, Spectrum
-from lblrt.results import labelled
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
@@ -94,10 +93,10 @@ class Maps(CorrelationRadiometer):
         weighted = (weight * xr.DataArray(layers.temperature_k, dims="layer")).sum("layer") / weight.sum("layer")
         function = signal / log_thickness
         variables = {
-            "signal_function": labelled(function.dims, function.values, BAND_UNITS, "signal per unit of ln pressure"),
-            "weighted_temperature": labelled(weighted.dims, weighted.values, "K", "signal-weighted temperature"),
+            "signal_function": function.assign_attrs(units=BAND_UNITS, long_name="signal per unit of ln pressure"),
+            "weighted_temperature": weighted.assign_attrs(units="K", long_name="signal-weighted temperature"),
         }
-        return xr.Dataset(variables, function.coords, sums.attrs)
+        return xr.Dataset(variables, attrs=sums.attrs)
 
     def weighted_temperatures(self, atmosphere: Atmosphere | Layers, **options: Unpack[Options]) -> Array:
         """The tape's DNSFT and DNPSFT, in K, from a temperature profile alone.

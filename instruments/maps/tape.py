@@ -1,8 +1,9 @@
-"""The 200-column records of the MAPS tapes (Reichle et al., STS-2 data set catalogue, "Description of magnetic tapes")."""
+"""The 200-column records of the MAPS tapes (Reichle et al., catalogue of data set 81-111A-04A)."""
 
 import re
 from collections.abc import Mapping
 from enum import IntEnum
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,7 +126,7 @@ def _parse(record: str) -> list[float]:
     if len(cells) != len(COLUMNS):
         if (length := len(record.rstrip())) != RECORD_LENGTH:
             raise InputError(f"has {length} characters, not {RECORD_LENGTH} in {len(COLUMNS)} fields")
-        cells = [record[start:stop].strip() for start, stop in zip(_EDGES, _EDGES[1:], strict=False)]
+        cells = [record[start:stop].strip() for start, stop in pairwise(_EDGES)]
     return [_number(name, cell) for name, cell in zip(COLUMNS, cells, strict=True)]
 
 

@@ -19,7 +19,6 @@ from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise, NoiseLike
 from lblrt import Grid, Nadir, Options
-from lblrt.results import labelled
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from spectroscopy.constants import HPA_PER_TORR
@@ -102,7 +101,9 @@ class MicroMaps(CorrelationRadiometer):
         The cold reference gives none, and the blackbody patch is at the wheel's temperature. ``emission`` adds that
         of the gas cells, which equation 3 leaves out.
         """
-        patch = self.laboratory(self.temperature_k, external_cell=False, **options)["signal"]
+        if CLEAR not in signals["channel"]:
+            raise InputError(f'the wheel\'s radiances need the channel "{CLEAR}"; add it to channels')
+        patch = self.replace(channels=None).laboratory(self.temperature_k, external_cell=False, **options)["signal"]
         seen, own = (one.drop_vars("centre", errors="ignore") for one in (signals["signal"], patch))
         clear = seen.sel(channel=CLEAR, drop=True)
         positions = {"clear": clear, "cold": 0 * clear, "blackbody": 0 * clear + own.sel(channel=CLEAR, drop=True)}
@@ -110,8 +111,8 @@ class MicroMaps(CorrelationRadiometer):
             if label in seen["channel"]:
                 positions[name] = clear - (seen - emission * own).sel(channel=label, drop=True)
         radiance = xr.concat(list(positions.values()), "position").transpose(..., "position")
-        _, _, attrs = labelled((), radiance.values, BAND_UNITS, "radiance behind the wheel")
-        return radiance.assign_coords(position=list(positions)).drop_attrs().assign_attrs(attrs).rename("radiance")
+        radiance.attrs = {"units": BAND_UNITS, "long_name": "radiance behind the wheel"}
+        return radiance.assign_coords(position=list(positions)).rename("radiance")
 
     def grid_for(self, temperatures_k: ArrayLike) -> Grid:
         """One that holds the filter at all these temperatures."""

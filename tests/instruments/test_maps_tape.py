@@ -92,7 +92,7 @@ def test_another_kind_of_file_is_refused(path, text):
 @pytest.mark.parametrize("values", [{"V": 12345.0}, {"N": np.inf}, {"N": 1e-200}, {"CDST": 1.5}])
 def test_a_value_that_does_not_fit_leaves_the_old_file(path, values):
     path.write_text("old")
-    with pytest.raises(InputError, match="record 1 .* does not fit"):
+    with pytest.raises(InputError, match=r"record 1 .* does not fit"):
         write_tape(values, path)
     assert path.read_text() == "old"
 

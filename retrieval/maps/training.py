@@ -1,0 +1,159 @@
+"""The regression sets: computed with the engine, and kept on disk."""
+
+import hashlib
+import json
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import lblrt
+from instruments.band import Band
+from instruments.base import resolved
+from instruments.maps import Maps
+from instruments.maps.radiometer import CHANNELS, NOMINAL_CO
+from instruments.notices import warn
+from lblrt import Layers, Scene, Sun, Surface
+from lblrt_base.errors import InputError, LblrtWarning, MissingPhysicsWarning, ResolutionWarning
+from lblrt_base.files import PathLike, data_home
+from lblrt_base.model import Array
+from lblrt_base.netcdf import read_netcdf, write_netcdf
+from lblrt_base.progress import Progress
+from retrieval.gas_filter import PPBV, averaging_kernel, uniform_co
+from retrieval.maps import regression
+from retrieval.maps.atmospheres import model_atmospheres
+from spectroscopy import default_lines
+
+SETS_VERSION = 1
+"""Of the stored layout and of the way of training: raise it when either changes."""
+CASES = {"sea or low Sun": (75.0, 0.98), "sunlit land": (0.0, 0.88)}
+"""Solar zenith angle and emissivity."""
+CO_LIMIT_PPBV = 240.0
+
+_SURFACES_K = np.linspace(-16, 32, 9)  # from the temperature of the model's lowest air
+_CO_PPBV = np.array([0, 12, 35, 75, 140, 260.0])
+_CO_SCALE_PPBV = 15.0  # the signals are smooth in ln(CO + this)
+_SAMPLES = 40
+_STEP = 0.004  # cm⁻¹: enough for sums over the band, though not for each Doppler core
+_BOUNDARIES_KM = (*np.arange(0, 20, 0.5), 20, 22, 24, 26, 28, 30, 33, 36, 40, 45, 50, 60, 70)
+_SAME = 1e-5
+
+
+def case_scene(atmosphere: Layers, case: str = next(iter(CASES))) -> Scene:
+    zenith_deg, emissivity = CASES[case]
+    return Scene(atmosphere=atmosphere, surface=Surface(emissivity=emissivity), sun=Sun(zenith_deg=zenith_deg))
+
+
+def regression_sets(instrument: Maps, progress: Progress | None, options: Any) -> xr.Dataset:
+    """The stored sets if they fit this instrument and physics, or else new ones, which are stored."""
+    options = resolved(options) | {"progress": None}
+    # One scene is always computed. It warns of missing physics, and shows any change that the file's name cannot:
+    # new content in a continuum file, say, or in the engine.
+    probe = instrument.observe(Scene(atmosphere=model_atmospheres()[-1]), channels=CHANNELS, **options)
+    path = data_home() / "maps" / f"regression-v{SETS_VERSION}-{_key(instrument, probe, options)}.nc"
+    try:
+        sets = read_sets(path)
+        if np.allclose(sets["probe"], probe["signal"], rtol=_SAME, atol=0):
+            return sets.assign_attrs(probe.attrs)
+    except InputError:
+        pass  # absent or damaged: train
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MissingPhysicsWarning)
+        warnings.simplefilter("ignore", ResolutionWarning)
+        sets = _train(instrument.replace(step=instrument.step or _STEP), progress, options)
+    sets["probe"] = ("signal", probe["signal"].values)
+    sets.attrs = probe.attrs | {"sets_version": SETS_VERSION}
+    try:
+        write_netcdf(sets, path)
+    except InputError:
+        warn(f"{path.parent} cannot be written, so MAPS is trained anew each time; set LBLRT_HOME", LblrtWarning)
+    return sets
+
+
+def read_sets(path: PathLike) -> xr.Dataset:
+    sets = read_netcdf(path)
+    if (version := sets.attrs.get("sets_version")) != SETS_VERSION or "probe" not in sets:
+        raise InputError(
+            f"{path}: holds MAPS sets of version {version}, and this lblrt reads {SETS_VERSION}; upgrade, or delete it"
+        )
+    return sets
+
+
+def _key(instrument: Maps, probe: xr.Dataset, options: Any) -> str:
+    lines = options.get("lines")
+    if lines is None:
+        (start, stop), reach = instrument.filter.span, options.get("cutoff", 25) + 1
+        lines = default_lines(start - reach, stop + reach, model_atmospheres()[0].gases)
+    recorded = [probe.attrs[name] for name in ("lblrt_version", "settings", "grid", "data_sources")]
+    optics = instrument.model_dump_json(exclude={"name", "channels", "calibration", "v_noise", "dv_noise", "dvp_noise"})
+    return hashlib.sha256(json.dumps([lines.fingerprint, *recorded, optics]).encode()).hexdigest()[:20]
+
+
+def _train(instrument: Maps, progress: Progress | None, options: Any) -> xr.Dataset:
+    band, models, parts = instrument.response(CHANNELS, **options).bands[0], model_atmospheres(), []
+    for done, model in enumerate(models, 1):
+        layers = lblrt.to_layers(model, _BOUNDARIES_KM)
+        part = _fitted(_signals(band, layers, options))
+        part["weighted_temperature_k"] = ("channel", instrument.weighted_temperatures(layers, **options))
+        nominal = Scene(atmosphere=layers)
+        kernel = averaging_kernel(instrument, nominal, CHANNELS, **options)[0].drop_vars("layer_pressure_hpa")
+        parts.append(part.assign(averaging_kernel=kernel))
+        if progress:
+            progress(done, len(models))
+    sets = xr.concat(parts, "model", data_vars="all", coords="minimal", compat="override", join="exact")
+    if (sets["weighted_temperature_k"].diff("model") <= 0).any():
+        raise InputError(
+            "this instrument's signal-weighted temperatures do not rise from model to model; check its cells"
+        )
+    labels = {"model": [model.source for model in models], "case": list(CASES), "set": list(regression.RANGES_PPBV)}
+    powers = {"l_power": ("term", regression.POWERS[:, 0]), "dl_power": ("term", regression.POWERS[:, 1])}
+    return sets.assign_coords(labels).assign_coords(powers)
+
+
+def _signals(band: Band, layers: Layers, options: Any) -> Array:
+    """(CO, case, surface temperature, channel).
+
+    The signal is linear in the surface's emission, so one run of the engine serves all surface temperatures: it also
+    sums the transmittance under each one's change of Planck's function.
+    """
+    wavenumber, weights, air_k = band.grid.wavenumber, band.weights(), layers.bottom_temperature_k[0]
+    changes = lblrt.planck(wavenumber, air_k + _SURFACES_K[:, None]) - lblrt.planck(wavenumber, air_k)
+    packed = lblrt.Weights(np.concatenate([weights, *(change * weights for change in changes)]))
+
+    def signals(co_ppbv: float, case: str) -> Array:
+        scene = case_scene(uniform_co(layers, co_ppbv), case)
+        sums = lblrt.integrate(scene, band.grid, packed, **options)
+        passed = sums["transmittance"].values.reshape(-1, len(weights))[1:]
+        return sums["signal"].values[: len(weights)] + CASES[case][1] * passed
+
+    return np.array([[signals(co_ppbv, case) for case in CASES] for co_ppbv in _CO_PPBV])
+
+
+def _fitted(signals: Array) -> xr.Dataset:
+    from scipy.interpolate import CubicSpline
+
+    spline = CubicSpline(np.log(_CO_PPBV + _CO_SCALE_PPBV), signals)
+
+    def at(co_ppbv: Any) -> Array:
+        """(case, channel, ..., surface temperature)"""
+        return np.moveaxis(spline(np.log(np.add(co_ppbv, _CO_SCALE_PPBV))), (-3, -1), (0, 1))
+
+    def fit(case: int, channel: int, least: float, most: float) -> Array:
+        co_ppbv = np.linspace(least, most, _SAMPLES)
+        own = at(co_ppbv)[case]
+        return regression.fit(own[0].ravel(), own[channel].ravel(), np.repeat(co_ppbv, _SURFACES_K.size))
+
+    cases, channels = range(len(CASES)), range(1, len(CHANNELS))
+    coefficients = [[[fit(c, k, *span) for span in regression.RANGES_PPBV.values()] for k in channels] for c in cases]
+    # At one amount of CO, ΔL is a straight line in L.
+    ends = at([0, NOMINAL_CO / PPBV, CO_LIMIT_PPBV])
+    lines = [[[np.polyfit(own[0, end], own[k, end], 1)[::-1] for end in range(3)] for k in channels] for own in ends]
+    return xr.Dataset(
+        {
+            "coefficients": (("case", "channel", "set", "term"), coefficients, {"long_name": "ppbv, for W m-2 sr-1"}),
+            "difference_lines": (("case", "channel", "amount", "power"), lines),
+            "broadband_range": (("case", "end"), ends[:, 0, 1][:, [0, -1]]),
+        },
+        {"channel": list(CHANNELS[1:])},
+    )

@@ -1,0 +1,102 @@
+"""Tables of counts from a flight and from the laboratory."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from instruments.micromaps.radiometer import COLDEST_K, WARMEST_K
+from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike
+from lblrt_base.model import Array
+from lblrt_base.provenance import stamp
+from lblrt_base.tables import Table, name_key, read_table
+
+Difference = Literal["physical", "printed"]
+REQUIRED = ("chopper_k", "clear", "cold", "co266")
+RUN_COLUMNS = (*REQUIRED, "blackbody_k", "external_cell")
+RUN_PREFIX = "calibration_"
+
+# Unit, long name and other headings.
+_COLUMNS = {
+    "chopper_k": ("K", "temperature of the wheel", ("chopper_temperature", "instrument_k", "instrument_temperature")),
+    "clear": (None, "counts through the clear cells", ()),
+    "cold": (None, "counts of the cold reference", ("cold_reference",)),
+    "co266": (None, "counts through 266 torr of CO", ()),
+    "n2o": (None, "counts through the N2O cell", ()),
+    "altitude_km": ("km", "altitude of the aircraft", ("altitude",)),
+    "roll_deg": ("deg", "angle of the view from nadir", ("roll",)),
+    "latitude": (None, "latitude", ("lat",)),
+    "longitude": (None, "longitude", ("lon", "long")),
+    "blackbody_k": ("K", "temperature of the blackbody", ("blackbody_temperature",)),
+    "external_cell": (None, "1 with the external cell in view", ()),
+}
+_ANSWERS = dict.fromkeys(("1", "1.0", "yes", "true", "in"), 1.0) | dict.fromkeys(
+    ("0", "0.0", "no", "false", "out"), 0.0
+)
+
+
+def labelled_counts(flight: Mapping[str, Any], runs: Mapping[str, Any]) -> xr.Dataset:
+    """The flight's columns on "record", and the calibration's on "run"."""
+    variables = {}
+    for prefix, dimension, columns in (("", "record", flight), (RUN_PREFIX, "run", runs)):
+        for name, values in zip(columns, np.broadcast_arrays(*columns.values()), strict=True):
+            unit, long_name, _ = _COLUMNS[name]
+            unit = {"latitude": "degrees_north", "longitude": "degrees_east", "roll_deg": "degree"}.get(name, unit)
+            variables[prefix + name] = (
+                dimension,
+                np.array(values, float),
+                {"units": unit or "1", "long_name": long_name},
+            )
+    return xr.Dataset(variables)
+
+
+def read_flight(path: PathLike) -> xr.Dataset:
+    """An empty cell is NaN, which flags its record."""
+    table = read_table(path)
+    optional = [name for name in _COLUMNS if name not in RUN_COLUMNS and _has(table, name)]
+    counts = labelled_counts({name: _column(table, name, missing=True) for name in (*REQUIRED, *optional)}, {})
+    if "time" in table:
+        counts.coords["time"] = ("record", table.times("time"))
+    return counts.assign_attrs(stamp(flight=str(path)))
+
+
+def read_runs(path: PathLike) -> dict[str, Array]:
+    table = read_table(path)
+    runs = {name: _column(table, name, missing=False) for name in RUN_COLUMNS if name != "external_cell"}
+    answers = table.texts("external_cell")
+    runs["external_cell"] = np.array([_ANSWERS.get(answer.strip().casefold(), np.nan) for answer in answers])
+    return checked_runs(runs, table.where)
+
+
+def checked_runs(runs: dict[str, Array], where: Any = "calibration run {}".format) -> dict[str, Array]:
+    possible = {
+        "chopper_k": (COLDEST_K, WARMEST_K, f"kelvin, from {COLDEST_K:g} to {WARMEST_K:g}"),
+        "blackbody_k": (200, 400, "kelvin, from 200 to 400"),
+        "external_cell": (0, 1, "1 or 0"),
+    }
+    for name, values in runs.items():
+        least, most, wanted = possible.get(name, (-1e30, 1e30, "a number"))
+        if (wrong := ~((values >= least) & (values <= most))).any():
+            raise InputError(f"{where(int(wrong.argmax()))}: {name} cannot be used; give {wanted}")
+    return runs
+
+
+def _has(table: Table, name: str) -> bool:
+    return any(alias in table for alias in (name, *_COLUMNS[name][2]))
+
+
+def _column(table: Table, name: str, missing: bool) -> Array:
+    unit, _, aliases = _COLUMNS[name]
+    several = [heading for heading in table.names if re.fullmatch(r"clear\d+", name_key(heading))]
+    if name == "clear" and several and name not in table:
+        return np.mean([table.numbers(heading, missing=missing) for heading in several], axis=0)
+    return table.numbers(name, *aliases, unit=unit, missing=missing)
+
+
+def signals(counts: Mapping[str, Array], difference: Difference) -> Array:
+    """S and ΔS. The paper's text takes the CO cell's counts from S, which leaves the cold reference in."""
+    clear = counts["clear"] - counts["cold"]
+    return np.array([clear, (clear if difference == "printed" else counts["clear"]) - counts["co266"]])
