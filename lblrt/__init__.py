@@ -1,6 +1,7 @@
 """Line-by-line radiative transfer: from an atmosphere and a view to optical depths, radiances and Jacobians."""
 
 from lblrt.atmosphere import Atmosphere
+from lblrt.batch import BatchOptions, run_batch
 from lblrt.blackbody import brightness_temperature, planck
 from lblrt.engine import integrate, optical_depth, simulate, suggest_step
 from lblrt.grid import Grid
@@ -25,6 +26,7 @@ from lblrt_base.errors import (
 
 __all__ = [
     "Atmosphere",
+    "BatchOptions",
     "Cloud",
     "Grid",
     "InputError",
@@ -53,6 +55,7 @@ __all__ = [
     "planck",
     "read_atmosphere",
     "read_layers",
+    "run_batch",
     "simulate",
     "standard_atmosphere",
     "suggest_step",

@@ -44,12 +44,12 @@ def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack
     out = vectors(column.size, -(-grid.size // WIDTH), dtype=depths.dtype)
 
     def consume(block: Block) -> None:
-        out[:, block.first // WIDTH :][:, : len(block.wavenumber)] = block.depths[0].swapaxes(0, 1)
+        out[:, block.first // WIDTH :][:, : block.count] = block.depths[0].swapaxes(0, 1)
 
     list(medium.map(depths, consume))
     coordinates = results.wavenumber_coordinate(grid) | results.layer_coordinates(column)
     values = out.reshape(column.size, -1)[:, : grid.size]
-    return xr.DataArray(values, coordinates, ("layer", "wavenumber"), "optical_depth", attrs)
+    return xr.Dataset({"optical_depth": (("layer", "wavenumber"), values, attrs)}, coordinates)["optical_depth"]
 
 
 def suggest_step(atmosphere: Atmosphere | Layers, start: float, stop: float, **options: Unpack[Options]) -> float:

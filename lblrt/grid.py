@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from lblrt.kernels.lanes_type import WIDTH
 from lblrt_base.errors import InputError
 from lblrt_base.limits import GRID_POINTS
 from lblrt_base.model import Array, Model
@@ -58,7 +57,7 @@ class Grid(Model):
         return np.linspace(self.start, self.stop, self.size)
 
     def _at(self, points: Array) -> Array:
-        return np.minimum(self.start + points * self.spacing, self.stop)
-
-    def _vectors(self, first: int, count: int) -> Array:
-        return self._at(np.arange(first, first + count)).reshape(-1, WIDTH)
+        """The wavenumbers of ascending points."""
+        wavenumber = points * self.spacing
+        wavenumber += self.start
+        return wavenumber if wavenumber[-1] <= self.stop else np.minimum(wavenumber, self.stop)

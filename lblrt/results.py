@@ -78,6 +78,7 @@ def path_variables(geometry: Geometry) -> Variables:
 def request_variables(request: Request, column: Column, values: Array, axis: str, units: str, plain: str) -> Variables:
     """``values`` is (view, row, axis). ``units`` are the radiance's, and ``plain`` the transmittance's."""
     variables = {}
+    dimensions: tuple[str, ...]
     for name, rows in request.rows.items():
         if name in (SURFACE_TEMPERATURE, EMISSIVITY):
             dimensions, part = ("view", axis), values[:, rows.start]

@@ -33,7 +33,7 @@ class Options(TypedDict, total=False):
 
 def _sources(value: Any, info: ValidationInfo) -> tuple[Any, ...]:
     """One or several names, files and absorbers, with files located."""
-    sources = []
+    sources: list[Any] = []
     for item in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
         if isinstance(item, str | os.PathLike):
             path = locate(Path(item), info)

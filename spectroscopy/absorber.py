@@ -1,4 +1,4 @@
-"""The one interface of everything that absorbs smoothly: continua, collision pairs and cross sections."""
+"""The one interface of everything that absorbs: lines, continua, collision pairs and cross sections."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ class Absorption:
 
 @runtime_checkable
 class Absorber(Protocol):
-    """A smooth absorber, which gives its own optical depth and derivatives."""
+    """An absorber gives its own optical depth and derivatives."""
 
     @property
     def name(self) -> str:
@@ -46,10 +46,11 @@ class Absorber(Protocol):
     def source(self) -> str:
         """Where its data came from, for a result's provenance."""
 
-    def nodes(self, start: float, stop: float) -> Array:
+    def nodes(self, start: float, stop: float) -> Array | None:
         """Ascending wavenumbers between which linear interpolation is good to 1e-4, and outside which it is zero.
 
-        They reach past ``start`` and ``stop`` where it has data there, and are empty where it has none.
+        They reach past ``start`` and ``stop`` where it has data there, and are empty where it has none. None asks
+        for every point of the grid, as lines do.
         """
 
     def absorb(

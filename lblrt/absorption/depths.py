@@ -1,8 +1,10 @@
 """Optical depths of all absorbers, handed to a consumer in cache-sized blocks."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,19 +24,30 @@ from spectroscopy import Absorber, Air
 _BLOCK_POINTS, _BLOCK_BYTES = 8192, 16 << 20
 _CHUNK_POINTS, _CHUNK_BYTES = 1 << 19, 150 << 20
 _EXACT_EVALUATIONS = 3e8  # in one block, so that an interrupt is soon heard
+_BRIEF = 5e6  # layer-points: a few milliseconds
 
 Result = TypeVar("Result")
 
 
-class Block(NamedTuple):
+@dataclass
+class Block:
     first: int
     """The grid point that it starts at."""
-    wavenumber: Array
-    """(vector, 16). The last block runs on past the grid to fill its vector."""
+    grid: Grid
     depths: Array
     """(field, vector, layer, 16): the vertical optical depth, then its derivatives."""
     memory: dict[str, Any]
     """For the consumer's scratch arrays; no other thread has it."""
+
+    @property
+    def count(self) -> int:
+        """Of vectors."""
+        return self.depths.shape[1]
+
+    @functools.cached_property
+    def wavenumber(self) -> Array:
+        """(vector, 16). The last block repeats the last point to fill its vector."""
+        return self.grid._at(np.arange(self.first, self.first + self.count * WIDTH, dtype=float)).reshape(-1, WIDTH)
 
 
 class _Table(NamedTuple):
@@ -70,12 +83,14 @@ class Depths:
         self._nodes = [self._node_points(absorber) for absorber in self._absorbers]
 
         values = (1 + len(fields)) * air.temperature_k.size
+        lines_in_reach = lines.count_in_reach(grid.start, grid.stop)
         block = min(_BLOCK_POINTS, _BLOCK_BYTES / (4 * values))
         if self._exact:
-            reached = len(lines.lines.select(grid.start - lines.cutoff, grid.stop + lines.cutoff))
             share = min(1.0, 2 * lines.cutoff / (grid.stop - grid.start + 1e-9))
-            block = min(block, _EXACT_EVALUATIONS / (1 + reached * share * values))
+            block = min(block, _EXACT_EVALUATIONS / (1 + lines_in_reach * share * values))
         self.block_points = min(self._points, 1 << max(6, int(math.log2(block))))
+        # Threads would lose more in starting and in turns at the GIL than they could gain.
+        self._brief = not self._exact and (values + 8) * (self._points + 50 * lines_in_reach) < _BRIEF
         density = sum(grid.size if nodes is None else nodes.size for nodes in self._nodes) / grid.size
         chunk = _CHUNK_BYTES / (1 + 32 * values * density + (self._fast.bytes_per_point if self._fast else 0))
         self._chunk_points = max(1, int(min(chunk, _CHUNK_POINTS) / self.block_points)) * self.block_points
@@ -120,7 +135,7 @@ class Depths:
     ) -> Iterator[Result]:
         """The consumer's results, in the order of the blocks."""
         total, finished = math.ceil(self._points / self.block_points), itertools.count(1)
-        workers = Workers(threads)
+        workers = Workers(threads or (1 if self._brief else None))
         for first in range(0, self._points, self._chunk_points):
             count = min(self._chunk_points, self._points - first)
             blocks = self._prepare(first, count, consume, workers)
@@ -161,6 +176,6 @@ class Depths:
                 fast.fill(coarse, start, depths, scratch(memory))
             for table in self._tables(start, size) if self._exact else tables:
                 add_interpolated(table.nodes, table.values, start, depths[table.field])
-            return consume(Block(start, self._grid._vectors(start, size), depths, memory))
+            return consume(Block(start, self._grid, depths, memory))
 
         return finish

@@ -59,9 +59,7 @@ class FastLines:
         """``factors`` (path, layer) say how much each layer counts; ``fields`` name the derivatives wanted."""
         table = line_table(absorber.lines)
         # Few lines cost little beside the points, so they are held to less error, and finite differences stay clean.
-        reached = np.ptp(
-            table.arrays.wavenumber.searchsorted([grid.start - absorber.cutoff, grid.stop + absorber.cutoff])
-        )
+        reached = absorber.count_in_reach(grid.start, grid.stop)
         spare = float(np.clip(reached * grid.spacing / (grid.stop - grid.start + 2 * absorber.cutoff) / _BUSY, 0.05, 1))
         glare = _glare(air, grid)
         self._lines, self._step = table.arrays, grid.spacing

@@ -39,7 +39,7 @@ def group_layers(air: Air, doppler_width: float) -> list[Array]:
     widths = _TYPICAL_WIDTH * air.pressure_hpa[order] / HPA_PER_ATM + doppler_width
     groups, first = [], 0
     while first < order.size:
-        count = np.count_nonzero(widths[first : first + WIDTH] * _WIDTH_RATIO >= widths[first])
+        count = int(np.count_nonzero(widths[first : first + WIDTH] * _WIDTH_RATIO >= widths[first]))
         groups.append(order[first : first + count])
         first += count
     return groups

@@ -106,6 +106,10 @@ class LineAbsorber:
     def source(self) -> str:
         return "; ".join(self.lines.sources) or f"{len(self.lines):,} lines given in Python"
 
+    def count_in_reach(self, start: float, stop: float) -> int:
+        first, end = self.lines.wavenumber.searchsorted([start - self.cutoff, stop + self.cutoff])
+        return int(end - first)
+
     def nodes(self, start: float, stop: float) -> None:
         """Lines are nowhere smooth."""
 
@@ -164,4 +168,5 @@ class LineAbsorber:
 
 
 def gap_message(gap: Gap) -> str:
-    return f"{gap.gas} absorbs from {gap.start:g} to {gap.stop:g} cm-1 but has no lines there; get them with: {gap.command}"
+    span = f"from {gap.start:g} to {gap.stop:g} cm-1"
+    return f"{gap.gas} absorbs {span} but has no lines there; get them with: {gap.command}"

@@ -80,7 +80,7 @@ class Medium:
         found = [*caveats, *(gap_message(gap) for gap in gaps if gap.matters)]
         found += [text for absorber in self._smooth for text in absorber.caveats(air, grid.start, grid.stop)]
         found += [
-            f"{gas} has both lines and cross sections here, and both count; leave out one unless they hold different bands"
+            f"{gas} has both lines and cross sections here, and both count; keep one unless their bands differ"
             for gas in sorted(tabulated & columns.keys() - lineless)
         ]
         smooth_gases = {gas for absorber in self._smooth for gas in absorber.gases} | {TEMPERATURE}

@@ -6,7 +6,6 @@ That rest is the core, and for strong lines the sharp corner of the cut-off, whi
 import math
 from typing import Any
 
-import numpy as np
 from numpy.polynomial import Polynomial
 
 from lblrt.kernels import voigt
@@ -23,7 +22,7 @@ TAPER = Polynomial([16, 35, 0, -35, 0, 21, 0, -5]) / 32
 
 _SOFT_AREA = 2 * (1 + SOFTENED.integ()(1.0))
 _SOFT, _SOFT_SECOND, _SOFT_FOURTH = (
-    tuple(np.pad(SOFTENED.deriv(order).coef[::2] / math.factorial(order), (0, order // 2))) for order in (0, 2, 4)
+    tuple(float(c) / math.factorial(order) for c in SOFTENED.deriv(order).coef[::2]) for order in (0, 2, 4)
 )
 _TAPER = tuple(TAPER.coef[1::2])
 

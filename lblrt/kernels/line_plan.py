@@ -8,14 +8,14 @@ import numpy as np
 from lblrt.kernels.jit import inline
 from lblrt.kernels.lanes import floor_log2, lane_max, lane_min, lane_sum, load
 from lblrt.kernels.line_shape import (
+    LEAST_DOPPLER,
     LOG_DENSITY,
     LOG_SHARPNESS,
-    RINGING,
-    LEAST_DOPPLER,
     LOG_STRENGTH,
     LOG_TOTAL,
     LOWER_ENERGY,
     MOST_DOPPLER,
+    RINGING,
     SPECIES,
     Group,
     Lines,
@@ -110,5 +110,5 @@ def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, pea
     middle = shape.position * per_node - math.floor(shape.position * per_node + 0.5)
     inner = (centre + shape.spread) * per_node if centre > 0 else -1.0
     nodes = max(-1, math.floor(reach * per_node))
-    first, last, whole = math.ceil(middle - inner), math.floor(middle + inner), np.int32
-    return Plan(whole(base), whole(charge), whole(edge), whole(nodes), whole(first), whole(last), whole(precise))
+    first, last = math.ceil(middle - inner), math.floor(middle + inner)
+    return Plan(base, charge, edge, nodes, first, last, int(precise))

@@ -24,6 +24,7 @@ class Sight(NamedTuple):
     sun_segment: int  # first of those that lead to the Sun, which come last
     sun_weight: float  # sr⁻¹: reflected radiance / irradiance for a white surface
     beam_weight: float  # sr⁻¹: radiance / irradiance when looking at the Sun
+    reflects: bool  # False if the sky is needed only for the derivative by emissivity
     share: float  # of the field of view
     adding: bool  # to what is in the outputs
 
@@ -165,7 +166,8 @@ def radiate(
         through, arriving, sky = double(1.0), double(0.0), double(0.0)
         own = double(0.0)
         for leg in range(len(sight.legs)):
-            emission, passed = _sweep(sight, leg, depth, work, rows, keep)
+            traced = keep and (leg == 0 or sight.reflects)
+            emission, passed = _sweep(sight, leg, depth, work, rows, traced)
             end = sight.legs[leg, 2]
             backdrop = double(load(work, end)) if end >= 0 else double(0.0)
             if leg == 0:
@@ -174,7 +176,7 @@ def radiate(
                     add_to(work, rows.per_kelvin + end, through * black * hottest)
                 continue
             sky += (emission + passed * backdrop) * hottest * sight.sky_weights[leg]
-            if keep:
+            if traced:
                 gain = through * (1.0 - black) * hottest * sight.sky_weights[leg]
                 _sweep_back(sight, leg, depth, work, rows, like(gain, model), like(gain * passed * backdrop, model))
                 if end >= 0:

@@ -68,6 +68,8 @@ def with_cuts(heights: Array, cuts: Iterable[float]) -> Array:
     """These boundaries, and those of the cuts that lie strictly between them."""
     cuts = np.unique(np.round(np.fromiter(cuts, float), 8))
     cuts = cuts[(cuts > heights[0]) & (cuts < heights[-1])]
+    if not cuts.size:
+        return heights
     above = heights.searchsorted(cuts)
     apart = np.minimum(heights[above] - cuts, cuts - heights[above - 1]) > 10 * SAME_KM
     return np.union1d(heights, cuts[apart])

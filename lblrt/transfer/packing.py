@@ -63,6 +63,7 @@ class Packer:
             sun_segment,
             float(sight.sun.weight if sight.sun else 0),
             float(sight.beam_weight),
+            sight.emissivity != 1,
             float(sight.share),
             adding,
         )
@@ -100,7 +101,7 @@ class Packer:
             add(name, per_source, sources[places])
             add(name, field(number), sources[: column.size])
             add(name, field(0), thinning)
-            for leg, start in legs:
+            for leg, start in legs if sight.emissivity != 1 else legs[:1]:
                 if leg.ray and (bending := leg.ray.per_kelvin()) is not None:
                     bending = np.where(np.abs(bending) > _NEGLIGIBLE_BENDING, bending, 0)
                     add(name, segments(leg, start, transfer.PER_LN_LENGTH), bending[leg.layers])

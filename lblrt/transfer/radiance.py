@@ -35,11 +35,10 @@ class _Views:
         if "work" not in block.memory:
             parabolas = np.empty((self._temperatures, 3), np.float32)
             block.memory["work"] = vectors(self._work_rows, dtype=self._dtype), parabolas
+        work, parabolas = block.memory["work"]
         for packed, emissivity in self._views[view]:
             black = self._lighting.emissivity(emissivity, block.wavenumber)
-            radiate(
-                *packed, block.wavenumber, block.depths, black, irradiance, *block.memory["work"], spectra, derivatives
-            )
+            radiate(*packed, block.wavenumber, block.depths, black, irradiance, work, parabolas, spectra, derivatives)
 
 
 class Spectra:
@@ -84,7 +83,7 @@ class Signals:
         self._sums = np.zeros((self._views.count, 2 + request.size, weights.shape[0]))
 
     def consume(self, block: Block) -> tuple[Array, Array]:
-        first, count, stride = block.first // WIDTH, len(block.wavenumber), self._stride
+        first, count, stride = block.first // WIDTH, block.count, self._stride
         channels = self._weights._channels(first, count)
         sums = np.empty((self._views.count, 2 + self._rows, channels.size))
         if not channels.size:
