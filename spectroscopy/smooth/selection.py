@@ -102,6 +102,7 @@ def _refuse_doubles(absorbers: list[Absorber], start: float, stop: float) -> Non
 
 
 def _spans(absorber: Absorber, start: float, stop: float) -> list[Span]:
-    nodes = absorber.nodes(start, stop)
+    if (nodes := absorber.nodes(start, stop)) is None:
+        return [(start, stop)]
     spans = absorber.spans if isinstance(absorber, MeasuredAbsorber) else occupied(nodes, np.inf)
     return [(max(low, start), min(high, stop)) for low, high in spans if low < stop and high > start]

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark performance
+
+demo: .venv/.base
+	$(BIN)/lblrt demo -o demo
+
+# Two processes: more would mostly wait for each other's threads.
+test: .venv/.dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/.dev
+	$(BIN)/python -m pytest benchmarks --benchmark-columns=min,median,rounds
+
+performance: .venv/.bench
+	$(BIN)/python -m benchmarks.performance
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+# SASKTRAN2 has no wheel for some platforms; its tests then skip.
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[dev,cluster]'
+	-$(BIN)/python -m pip install --quiet --only-binary sasktran2 -e '.[uv]'
+	touch $@
+
+.venv/.bench: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[bench]'
+	touch $@
