@@ -16,7 +16,7 @@ from lblrt import Nadir, Scene, Sun, Surface
 from lblrt.profiles.choice import AtmosphereLike
 from lblrt.results import labelled
 from lblrt.scene import Emissivity
-from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.errors import InputError, LblrtWarning, MissingPhysicsWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, InputPath
 from lblrt_base.progress import Progress
@@ -31,6 +31,7 @@ from retrieval.retriever import Retriever
 _ALTITUDE_STEP_KM, _LEAST_HEIGHT_KM, _HIGHEST_KM = 0.5, 2.0, 45.0
 _BEYOND_CALIBRATION_K = 1.0
 _WORST_CALIBRATION = 0.01
+_MAIN_GASES = ("H2O", "CO2", "N2O")
 _PRINTED = "the printed difference keeps the cold reference's counts, which bias CO unless they are near zero"
 _OUTPUTS = {
     "co_ppbv": ("1e-9", "uniform mixing ratio of CO", CO_NAME),
@@ -85,6 +86,11 @@ class MicroMapsRetriever(Retriever):
         """Surface temperature and CO for each record, and the averaging kernel of the flight's median state."""
         flight, optics = self._flight(measurements), self._optics(options)
         gains, caveats = self._gains(self._runs(measurements), optics)
+        if absent := [gas for gas in _MAIN_GASES if gas not in lblrt.to_layers(self.atmosphere).columns]:
+            caveats.append(
+                f'the atmosphere has no {", ".join(absent)}, which L needs; read it with fill = "us_standard"'
+            )
+            warn(caveats[-1], MissingPhysicsWarning)
         unusable = self._unusable(flight, gains)
         usable = ~np.any([failed for _, failed, _ in unusable], axis=0)
         values = {name: np.full(usable.size, np.nan) for name in (*_OUTPUTS, "n2o_noise")}

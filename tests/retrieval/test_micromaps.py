@@ -98,7 +98,9 @@ def test_bad_records_are_flagged_and_the_rest_go_on(tmp_path):
     assert result["co_ppbv"][0] == pytest.approx(120, rel=0.005)
     write_netcdf(result, tmp_path / "out.nc")
     assert "0 good of 3" in draw(read_netcdf(tmp_path / "out.nc").isel(record=[1, 2, 3])).get_suptitle()
-    assert RETRIEVER.retrieve(cases[1][0]).attrs["summary"] == "no record is good"
+    with pytest.warns(lblrt.MissingPhysicsWarning, match="has no CO2, N2O"):
+        result = RETRIEVER.replace(atmosphere=AIR.only("H2O")).retrieve(cases[1][0])
+    assert result.attrs["summary"] == "no record is good"
 
 
 @pytest.mark.parametrize(
