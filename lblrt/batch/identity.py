@@ -119,8 +119,8 @@ def _state(value: Any) -> Iterable[Any]:
         return [] if type(value).__module__ == "_thread" else [repr(value)]
     if isinstance(recipe, str):
         return [recipe]
-    maker, arguments, state, *rest = [*recipe, None]
+    state = recipe[2] if len(recipe) > 2 else None
     if isinstance(state, dict):
         cached = functools.cached_property
         state = {key: one for key, one in state.items() if not isinstance(getattr(type(value), str(key), 0), cached)}
-    return maker, arguments, state, [list(more) for more in rest if isinstance(more, Iterator)]
+    return recipe[:2], state, [list(more) for more in recipe[3:] if isinstance(more, Iterator)]

@@ -1,0 +1,156 @@
+"""Level 3: good soundings averaged into cells of latitude and longitude."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from lblrt.results import Variables, labelled
+from lblrt_base.errors import InputError, unknown_name
+from lblrt_base.limits import Limit
+from lblrt_base.model import Array
+from lblrt_base.provenance import stamp
+from lblrt_base.units import split_unit
+from retrieval.processing.globe import places
+from retrieval.processing.soundings import Soundings, each_file
+
+GRID_VALUES = Limit(50_000_000, "cells times levels", "use a larger step, or fewer variables")
+_BLOCK = 50_000
+_CHOICES = {"weights": ("error", "relative", "equal"), "period": ("all", "day", "night")}
+
+
+def level3(
+    soundings: Soundings,
+    step_deg: float = 1.0,
+    *,
+    variables: Iterable[str] | None = None,
+    weights: Literal["error", "relative", "equal"] = "error",
+    period: Literal["all", "day", "night"] = "all",
+) -> xr.Dataset:
+    """Global maps of each variable's mean, with its ``_error``, ``_spread`` and ``_count``. An empty cell is NaN.
+
+    ``soundings`` are one or several results of ours or MOPITT level 2 files. The weights are 1/error²; "relative" ones,
+    (value/error)², do not favour low values where errors grow with the value. ``variables`` left out: all columns and
+    profiles that have errors.
+    """
+    for name, choice in (("weights", weights), ("period", period)):
+        if choice not in _CHOICES[name]:
+            raise InputError(unknown_name(name, str(choice), _CHOICES[name]))
+    if not 0 < step_deg <= 180 or not math.isclose(180 / step_deg, rows := round(min(180 / step_deg, 1e9))):
+        raise InputError(f"step_deg is {step_deg:g}; give one that divides 180, such as 0.5, 1, 2 or 5")
+    names = [variables] if isinstance(variables, str) else list(variables or ())
+    sums: dict[str, _Sums] = {}
+    sources, times = [], []
+    for result in each_file(soundings):
+        sources.append(result.encoding.get("source", "a result in memory"))
+        names = names or _usual(result)
+        GRID_VALUES.check(2.0 * rows**2 * sum(math.prod(_checked(result, name).shape[1:]) for name in names))
+        sums = sums or {name: _Sums(result[name], 2 * rows**2) for name in names}
+        for start in range(0, result.sizes["record"], _BLOCK):
+            block = result.isel(record=slice(start, start + _BLOCK))
+            latitude, longitude = places(block)
+            good = (block["flag"].values == 0) & np.isfinite(latitude) & _within(block, period)
+            row = np.minimum((latitude[good] + 90) // step_deg, rows - 1)
+            cells = (2 * rows * row + (longitude[good] + 180) // step_deg % (2 * rows)).astype(int)
+            for name, total in sums.items():
+                total.add(block, name, good, cells, weights)
+            if "time" in block.variables and block["time"].dtype.kind == "M":
+                times += list(np.unique(block["time"].values[good].astype("datetime64[D]")))
+    if not any(total.count.any() for total in sums.values()):
+        raise InputError("no sounding is good, located and in the period; look at their flag, reason and latitude")
+    centres = step_deg * (np.arange(2 * rows) + 0.5)
+    coordinates = {
+        "latitude": labelled("latitude", centres[:rows] - 90, "degrees_north", "middle of the cell", "latitude"),
+        "longitude": labelled("longitude", centres - 180, "degrees_east", "middle of the cell", "longitude"),
+    }
+    days = sorted(str(day) for day in times if not np.isnat(day))
+    attrs = stamp(sources=sources, step_deg=step_deg, weights=weights, period=period)
+    attrs |= {"time_coverage_start": days[0], "time_coverage_end": days[-1]} if days else {}
+    maps = {key: one for name, total in sums.items() for key, one in total.maps(name, rows).items()}
+    return xr.Dataset(maps, coordinates, attrs)
+
+
+def _error_name(result: xr.Dataset, name: str) -> str | None:
+    stem, unit = split_unit(name)
+    return next((own for own in (f"{name}_error", f"{stem}_error_{unit}") if own in result), None)
+
+
+def _usual(result: xr.Dataset) -> list[str]:
+    names = [
+        str(name) for name, one in result.items() if _error_name(result, str(name)) and one.dims[:1] == ("record",)
+    ]
+    gases = [name for name in names if name.endswith("_column")]
+    if not (names := gases + [name for name in names if f"{name}_column" in gases] or names):
+        raise InputError('no variable has an error; name the variables, and choose weights="equal"')
+    return names
+
+
+def _checked(result: xr.Dataset, name: str) -> xr.DataArray:
+    if name not in result.variables:
+        where = result.encoding.get("source", "the soundings")
+        raise InputError(f"{where}: {unknown_name('variable', name, map(str, result.data_vars))}")
+    if result[name].dims[:1] != ("record",) or result[name].dtype.kind not in "fiub":
+        raise InputError(f"{name} is not a number for each record, so it cannot be mapped")
+    return result[name]
+
+
+def _within(block: xr.Dataset, period: str) -> Array | bool:
+    if period == "all":
+        return True
+    if "solar_zenith_deg" not in block.variables:
+        raise InputError("day and night are told apart by solar_zenith_deg; give it with the measurements")
+    zenith = block["solar_zenith_deg"].values
+    return zenith < 90 if period == "day" else zenith >= 90
+
+
+class _Sums:
+    """Running sums of one variable, (cell, level), so that files of any size take the same memory."""
+
+    def __init__(self, like: xr.DataArray, cells: int) -> None:
+        self._dims, self._shape, self._attrs = like.dims[1:], like.shape[1:], like.attrs
+        size = cells, math.prod(self._shape)
+        self.count, self._weight, self._first, self._second, self._variance = np.zeros((5, *size))
+        self._pressure: Any = None
+
+    def add(self, block: xr.Dataset, name: str, good: Array, cells: Array, weights: str) -> None:
+        if block[name].shape[1:] != self._shape or block[name].attrs.get("units") != self._attrs.get("units"):
+            raise InputError(f"{name} has other levels or units in one file than in another; map them apart")
+        if (error_name := _error_name(block, name)) is None and weights != "equal":
+            raise InputError(f'{name} has no error to weigh it by; choose weights="equal"')
+        value = block[name].values[good].reshape(cells.size, self.count.shape[1]).astype(float)
+        error = block[error_name].values[good].reshape(value.shape).astype(float) if error_name else value * np.nan
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            scale = {"error": 1.0, "relative": value, "equal": np.nan}[weights]
+            weight = np.ones_like(value) if weights == "equal" else np.where(error > 0, (scale / error) ** 2, np.nan)
+        row, level = np.nonzero(np.isfinite(value) & np.isfinite(weight) & (weight > 0))
+        value, error, weight = value[row, level], error[row, level], weight[row, level]
+        terms = 1, weight, weight * value, weight * value**2, (weight * error) ** 2
+        for total, term in zip(
+            (self.count, self._weight, self._first, self._second, self._variance), terms, strict=True
+        ):
+            np.add.at(total, (cells[row], level), term)
+        if f"{name}_pressure_hpa" in block and good.any():
+            deepest = np.fmax.reduce(block[f"{name}_pressure_hpa"].values[good])
+            self._pressure = deepest if self._pressure is None else np.fmax(self._pressure, deepest)
+
+    def maps(self, name: str, rows: int) -> Variables:
+        weight = np.where(self.count > 0, self._weight, np.nan)
+        mean = self._first / weight
+        spread = np.where(self.count > 1, np.sqrt((self._second / weight - mean**2).clip(0)), np.nan)
+        units, words = self._attrs.get("units", "1"), self._attrs.get("long_name", name)
+        contents = {
+            name: (mean, units, f"mean {words}"),
+            f"{name}_error": (np.sqrt(self._variance) / weight, units, "error of the mean, for independent soundings"),
+            f"{name}_spread": (spread, units, "weighted standard deviation of the soundings"),
+            f"{name}_count": (self.count.astype(np.int32), "1", "soundings in the cell"),
+        }
+        dims: Any = ("latitude", "longitude", *self._dims)
+        maps = {
+            key: labelled(dims, values.reshape(rows, 2 * rows, *self._shape), *text)
+            for key, (values, *text) in contents.items()
+        }
+        if self._pressure is not None:
+            maps[f"{name}_pressure_hpa"] = labelled(dims[2:], self._pressure, "hPa", "greatest pressure of each level")
+        return maps

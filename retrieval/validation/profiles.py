@@ -1,0 +1,166 @@
+"""Correlative profiles: from a table of samples, or from a ground station's retrievals."""
+
+import warnings
+from datetime import UTC, datetime
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, field_validator, model_validator
+
+from lblrt import standard_atmosphere
+from lblrt_base.cells import to_times
+from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.files import PathLike
+from lblrt_base.model import Array, Model, Vector
+from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.tables import Table, read_table
+from retrieval.processing.globe import distance_km, middle, places, positions_km
+from spectroscopy import canonical_gas
+
+_NAME = ("profile", "profile_id", "flight", "flight_id", "site", "site_code", "station", "name", "id")
+_TIME = ("datetime", "time_utc", "timestamp", "time", "utc", "date")
+_PRESSURE = ("pressure", "air_pressure", "static_pressure", "pres", "press", "p")
+_ALTITUDE = ("altitude", "gps_altitude", "height", "alt", "z")
+_LONGEST_PAUSE = np.timedelta64(3, "h")
+_WIDEST_KM, _DEEPEST_HPA, _RICHEST = 500.0, 1100.0, 0.1
+_FILLS = (999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
+
+
+class MeasuredProfile(Model):
+    """Samples of one gas over one place, in any order."""
+
+    name: str = ""
+    """For results and messages."""
+    time: datetime
+    """Of its middle. Without a zone it is UTC."""
+    latitude: float = Field(ge=-90, le=90)
+    """Degrees north."""
+    longitude: float = Field(ge=-360, le=360)
+    """Degrees east."""
+    pressure_hpa: Vector
+    """Of each sample."""
+    fraction: Vector
+    """The mole fraction of each sample."""
+
+    @field_validator("time")
+    @classmethod
+    def _in_utc(cls, time: datetime) -> datetime:
+        return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 0 < self.pressure_hpa.size == self.fraction.size:
+            raise InputError("give one fraction for each pressure, and at least one")
+        if not 0 < self.pressure_hpa.min() <= self.pressure_hpa.max() <= _DEEPEST_HPA:
+            raise InputError(f"pressures must lie between 0 and {_DEEPEST_HPA:g} hPa: are they in Pa?")
+        if not 0 < self.fraction.min() <= self.fraction.max() < _RICHEST:
+            raise InputError(f"fractions must lie between 0 and {_RICHEST:g}: 100 ppbv is 1e-7")
+        return self
+
+
+def read_profiles(source: PathLike | xr.Dataset, gas: str = "CO") -> list[MeasuredProfile]:
+    """A table with a row for each sample: time, latitude, longitude, pressure or altitude, and the gas with its unit.
+
+    A new profile starts with each name in the column "profile" (or flight, site, station) and after a pause of three
+    hours. Our own retrievals, as of a ground station's spectra, serve too: each good record is a profile.
+    """
+    gas = canonical_gas(gas)
+    if isinstance(source, xr.Dataset) or is_netcdf(source):
+        return _from_retrievals(source if isinstance(source, xr.Dataset) else read_netcdf(source), gas)
+    table = read_table(source)
+    fraction, pressure, times = _fractions(table, gas), _pressures(table), _times(table)
+    latitude = table.numbers("latitude", "lat", unit="degree", missing=True)
+    longitude = table.numbers("longitude", "lon", "long", unit="degree", missing=True)
+    _refuse(table, (np.abs(latitude) > 90) & (latitude > -999), "the latitude is past 90; are the columns swapped?")
+    good = (fraction > 0) & (pressure > 0) & (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+    if not good.any():
+        raise InputError(f"{table.source}: no row has a place, a height and {gas}; check the columns")
+    if not good.all():
+        text = f"{(~good).sum():,} row(s) with missing or fill values are left out, the first at"
+        warnings.warn(f"{text} {table.where(int(good.argmin()))}", LblrtWarning, stacklevel=2)
+    names = np.array(table.texts(*_NAME) if _has(table, _NAME) else [""] * len(table))
+    rows = np.flatnonzero(good)[np.lexsort((times[good], names[good]))]
+    starts = (names[rows][1:] != names[rows][:-1]) | (np.diff(times[rows]) > _LONGEST_PAUSE)
+    profiles = []
+    for own in np.split(rows, np.flatnonzero(starts) + 1):
+        north, east = middle(latitude[own], longitude[own])
+        away = distance_km(positions_km(latitude[own], longitude[own]), positions_km(np.array(north), np.array(east)))
+        if away.max() > _WIDEST_KM:
+            raise InputError(
+                f"{table.where(own[away.argmax()])}: is {away.max():,.0f} km from the middle of its profile; tell "
+                'profiles apart with a column named "profile"'
+            )
+        time = (times[own[0]] + (times[own] - times[own[0]]).mean()).astype("datetime64[s]").item()
+        place = {"name": str(names[own[0]]), "time": time, "latitude": north, "longitude": east}
+        profiles.append(MeasuredProfile(**place, pressure_hpa=pressure[own], fraction=fraction[own]))
+    return profiles
+
+
+def _has(table: Table, aliases: tuple[str, ...]) -> bool:
+    return any(alias in table for alias in aliases)
+
+
+def _refuse(table: Table, wrong: Array, problem: str) -> None:
+    if wrong.any():
+        raise InputError(f"{table.where(int(wrong.argmax()))}: {problem}")
+
+
+def _filled(table: Table, aliases: tuple[str, ...], unit: str, fills: tuple[float, ...]) -> Array:
+    """With NaN for the usual fill values."""
+    raw = table.numbers(*aliases, missing=True)
+    return np.where(np.isin(raw, fills) | (raw <= -999), np.nan, table.numbers(*aliases, unit=unit, missing=True))
+
+
+def _fractions(table: Table, gas: str) -> Array:
+    aliases = (gas, f"{gas}_vmr", f"{gas}_mixing_ratio", f"{gas}_mole_fraction")
+    values = _filled(table, aliases, "1", _FILLS)
+    most = _RICHEST if gas == "H2O" or table.unit(*aliases) else 1e-3
+    _refuse(table, values >= most, f'{gas} is too large for a mole fraction; name its unit, as in "{gas} (ppbv)"')
+    return values
+
+
+def _pressures(table: Table) -> Array:
+    if _has(table, _PRESSURE) or not _has(table, _ALTITUDE):
+        pressure = _filled(table, _PRESSURE, "hPa", _FILLS[2:] if table.unit(*_PRESSURE) != "Pa" else ())
+        _refuse(
+            table, pressure > _DEEPEST_HPA, 'the pressure is too high for hPa; name its unit, as in "pressure (Pa)"'
+        )
+        return pressure
+    if table.unit(*_ALTITUDE) is None:
+        raise InputError(f'{table.source}: the altitude has no unit; name it, as in "altitude (m)"')
+    altitude, air = _filled(table, _ALTITUDE, "km", _FILLS[5:]), standard_atmosphere("us_standard")
+    _refuse(table, altitude > air.altitude_km[-1], "the altitude is above the atmosphere; check its unit")
+    warnings.warn(
+        f"{table.source}: has no pressure, so altitudes are converted with the US standard atmosphere",
+        LblrtWarning,
+        stacklevel=3,
+    )
+    return np.exp(np.interp(altitude, air.altitude_km, np.log(air.pressure_hpa)))
+
+
+def _times(table: Table) -> Array:
+    clock = ("time_utc", "time", "utc")
+    if "date" in table and _has(table, clock) and all(":" in text[:3] for text in table.texts(*clock)):
+        texts = [f"{day} {time}" for day, time in zip(table.texts("date"), table.texts(*clock), strict=True)]
+        return to_times(texts, table.where)
+    return table.times(*_TIME)
+
+
+def _from_retrievals(result: xr.Dataset, gas: str) -> list[MeasuredProfile]:
+    if lacking := [name for name in (f"{gas}_profile", "pressure_hpa", "time", "flag") if name not in result.variables]:
+        raise InputError(f"the profiles' retrieval has no {' or '.join(lacking)}; give one with them, or a table")
+    latitude, longitude = places(result)
+    times, fraction = result["time"].values.astype("datetime64[s]"), result[f"{gas}_profile"].values
+    pressure = result["pressure_hpa"].values
+    return [
+        MeasuredProfile(
+            name=f"record {row}",
+            time=times[row].item(),
+            latitude=latitude[row],
+            longitude=longitude[row],
+            pressure_hpa=pressure[row, fraction[row] > 0],
+            fraction=fraction[row, fraction[row] > 0],
+        )
+        for row in np.flatnonzero((result["flag"].values == 0) & np.isfinite(latitude) & ~np.isnat(times))
+    ]
