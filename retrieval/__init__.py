@@ -1,8 +1,11 @@
 """From signals to a state: optimal estimation, and each instrument's own algorithm."""
 
+from retrieval.detection import detection_limit
 from retrieval.estimation.result import optimal_estimation
 from retrieval.records import Flag
 from retrieval.registry import load
 from retrieval.retriever import Retriever
+from retrieval.studies.study import Study
+from retrieval.studies.vary import Vary
 
-__all__ = ["Flag", "Retriever", "load", "optimal_estimation"]
+__all__ = ["Flag", "Retriever", "Study", "Vary", "detection_limit", "load", "optimal_estimation"]

@@ -31,7 +31,7 @@ def draw(result: "xr.Dataset", heading: str = "Optimal estimation", by_pressure:
     chosen = int(np.argmax((flags == 0).astype(int) + np.isfinite(result["dofs"].values)))
     record = result.isel(record=chosen)
     rows = _rows(record, by_pressure)[:_MOST_PARTS]
-    figure, _ = new_figure(size=(11, 4 + 3.6 * len(rows)), title=f"{heading}\n{_verdict(record, chosen, flags.size)}")
+    figure, _ = new_figure(size=(11, 4 + 3.6 * len(rows)), title=f"{heading}: {_verdict(record, chosen, flags.size)}")
     figure.axes[0].remove()
     places = figure.add_gridspec(1 + len(rows), 1)
     _draw_fit(figure, places[0], record)
@@ -51,13 +51,15 @@ def _verdict(record: "xr.Dataset", index: int, count: int) -> str:
 
 
 def _rows(record: "xr.Dataset", by_pressure: bool) -> list[list[Callable[["Axes"], None]]]:
-    """One for each profile; columns that were only scaled get one if there is no profile."""
+    """One for each profile and scaled column; but in a spectrum, columns beside a profile merely interfere."""
     names = [str(name).removesuffix("_kernel") for name in record if str(name).endswith("_kernel")]
     profiles = [name for name in names if f"{name}_level" in record.dims]
     columns = [name.removesuffix("_column") for name in names if name.endswith("_column")]
     rows: list[list[Callable[[Axes], None]]] = []
-    for name in profiles or columns:
-        painters: list[Any] = [_draw_profile, _draw_kernels] if profiles else [_draw_scaled, _draw_column_kernel]
+    for name in dict.fromkeys(profiles + columns * ("wavenumber" not in record.coords or not profiles)):
+        painters: list[Any] = (
+            [_draw_profile, _draw_kernels] if name in profiles else [_draw_scaled, _draw_column_kernel]
+        )
         row = [partial(paint, record=record, name=name, axis=_Heights(record, name, by_pressure)) for paint in painters]
         rows.append([*row, partial(_draw_budget, record=record, name=name)])
     return rows
@@ -74,6 +76,8 @@ class _Heights:
         self.tops = record[top].values if top in record else None
         self.middles = self.own if self.tops is None else (self.own + self.tops) / 2
         self._span = self.own if self.tops is None else np.append(self.own, self.tops)
+        if f"{name}_kernel" not in record:  # a scaled column: 99% of the air
+            self._span = self.own[record["pressure_hpa"].values >= 0.01 * record["pressure_hpa"].values[0]]
         if self.tops is None and f"{name}_kernel" in record and not by_pressure:  # up to where the signals still tell
             response = np.nan_to_num(np.nansum(np.abs(record[f"{name}_kernel"].values), axis=1))
             self._span = self.own[: np.flatnonzero(response >= 0.2 * response.max())[-1] + 2]
@@ -99,7 +103,11 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
     widths = [np.sqrt(group.sum()) for group in groups]
     cells = place.subgridspec(2, len(groups), height_ratios=(2, 1), width_ratios=widths)
     axis = record["wavenumber"].values if spectral else np.array([plain(one) for one in record["channel"].values])
-    measured, fitted, scaled = record["measured"].values, record["fitted"].values, (record["residual"] / record["noise"]).values
+    measured, fitted, scaled = (
+        record["measured"].values,
+        record["fitted"].values,
+        (record["residual"] / record["noise"]).values,
+    )
     dots = {"linestyle": "none", "marker": "o", "markersize": 1.5 if spectral else 6}
     for column, group in enumerate(groups):
         dress(upper := figure.add_subplot(cells[0, column]))
@@ -116,13 +124,20 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
         if spectral:
             lower.ticklabel_format(axis="x", useOffset=False)
             lower.locator_params(axis="x", nbins=8 if len(groups) == 1 else 3)
-        elif measured.min() > 0 and measured.max() > 30 * measured.min():
-            upper.set_yscale("log")
+        else:
+            lower.set_xlim(-0.5, np.unique(axis).size - 0.5)
+            upper.set_yscale("log" if 0 < 30 * measured.min() < measured.max() else "linear")
+            upper.margins(y=0.15)
+            lower.margins(y=0.15)
         if not column:
             units = record["measured"].attrs["units"]
             upper.set_ylabel("Signal" if units == "1" else f"Signal\n({plain(units)})")
             lower.set_ylabel("Residual\n/ noise")
             upper.legend(upper.lines[:2], ["measured", "fitted"], fontsize="small")
+
+
+def _marker(points: Array) -> str:
+    return "o" if points.size == 1 else "none"
 
 
 def _unit(name: str, values: Array) -> tuple[str, float]:
@@ -135,8 +150,8 @@ def _unit(name: str, values: Array) -> tuple[str, float]:
 def _draw_references(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights, size: float) -> None:
     if f"true_{name}" in record:
         heights = axis.of("true_")
-        shown = axis.shown(heights)
-        panel.plot(record[f"true_{name}"].values[shown] / size, heights[shown], color=_TRUE, label="truth")
+        shown = np.convolve(axis.shown(heights), [1, 1, 1])[1:-1] > 0  # and on to the panel's edges
+        panel.plot(record[f"true_{name}"].values[shown] / size, heights[shown], color=_TRUE, label="truth", marker=_marker(heights))
     if name != "temperature" and 0 < 20 * np.nanmin(panel.lines[0].get_xdata()) < panel.get_xlim()[1]:
         panel.set_xscale("log")
         panel.autoscale(axis="x")
@@ -156,17 +171,20 @@ def _draw_profile(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights
         heights = np.column_stack([heights, axis.tops[shown]]).ravel()
         value, error, prior = value.repeat(2), error.repeat(2), prior.repeat(2)
     panel.plot(prior, heights, color=_PRIOR, linestyle="--", label="prior")
-    panel.plot(value, heights, color=_RETRIEVED, label="retrieved ± 1σ", marker="o" * (value.size == 1))
+    panel.plot(value, heights, color=_RETRIEVED, label="retrieved ± 1σ", marker=_marker(value))
     panel.fill_betweenx(heights, value - error, value + error, color=_RETRIEVED, alpha=0.2, linewidth=0)
     panel.set_xlabel(label)
     _draw_references(panel, record, name, axis, size)
 
 
 def _draw_scaled(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
-    shown = axis.shown(axis.own) & (record["pressure_hpa"].values > 0.01 * record["pressure_hpa"].values[0])
+    shown = axis.shown(axis.own)
     label, size = _unit(name, record[f"{name}_profile"].values[shown])
-    for end, style in {"_prior": {"color": _PRIOR, "linestyle": "--", "label": "prior"}, "": {"label": "scaled"}}.items():
-        panel.plot(record[f"{name}_profile{end}"].values[shown] / size, axis.own[shown], **style)  # type: ignore[arg-type]
+    for end, style in {
+        "_prior": {"color": _PRIOR, "linestyle": "--", "label": "prior"},
+        "": {"label": "scaled"},
+    }.items():
+        panel.plot(record[f"{name}_profile{end}"].values[shown] / size, axis.own[shown], marker=_marker(axis.own), **style)  # type: ignore[arg-type]
     panel.set_xlabel(label)
     _draw_references(panel, record, name, axis, size)
 
@@ -183,7 +201,8 @@ def _draw_kernels(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights
 
 
 def _draw_column_kernel(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
-    panel.plot(record[f"{name}_column_kernel"].values, axis.own)
+    shown = axis.shown(axis.own)
+    panel.plot(record[f"{name}_column_kernel"].values[shown], axis.own[shown], marker=_marker(axis.own))
     panel.axvline(1, color=_PRIOR, linewidth=0.8)
     panel.set_xlabel("Column averaging kernel")
     axis.label(panel)
@@ -195,7 +214,9 @@ def _draw_budget(panel: "Axes", record: "xr.Dataset", name: str) -> None:
         panel.set_xlabel(f"Error of the {plain(name)} column (%)")
     else:
         errors = np.sqrt(np.nanmean(record[f"{name}_error_budget"].values ** 2, axis=1))
-        panel.set_xlabel("Error, rms over heights (K)")
+        label, size = _unit(name, record[name].values)
+        errors = errors / size
+        panel.set_xlabel(f"{label}: rms error over heights")
     labels = [source.replace("_", " ") for source in record["source"].values]
     bars = panel.barh(labels, errors, color=[_RETRIEVED] * (len(labels) - 1) + [_PRIOR])
     panel.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
 from lblrt import Atmosphere, Layers, Scene, Spectrum
 from lblrt.profiles.checks import present_gas
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Array, Model, Vector
+from retrieval.estimation.covariance import correlation_root
 from retrieval.estimation.vertical import Placement, Profile, fraction, gases_of
 from spectroscopy import canonical_gas
 
@@ -103,6 +104,8 @@ class GasProfile(Profile, Unknown):
     """The elements are ln(fraction), which keeps it positive; otherwise the fraction itself."""
     sigma: Sigmas = Field(default=(0.3,), validate_default=True)  # type: ignore[assignment]
     """The prior's relative standard deviation: one for all elements, or one for each."""
+    column_sigma: NonNegativeFloat = 0.0
+    """And of one more factor that all elements share, which lets heights that are not seen follow those that are."""
 
     @property
     def name(self) -> str:
@@ -116,6 +119,8 @@ class GasProfile(Profile, Unknown):
                 f"the prior has no {self.gas} at {place.altitude_km[empty][0]:g} km; give it some, or leave that height out"
             )
         values, root = np.where(place.present, values, 1.0), self.prior_root(self.sigma, place)
+        if self.column_sigma:
+            root = correlation_root(root @ root.T + self.column_sigma**2)
         if self.log:
             return Block(self.name, self.gas, "mol mol-1", np.log(values), root, place.basis, True, place)
         return Block(
@@ -237,7 +242,7 @@ class Shift(Unknown):
 
 
 class Baseline(Unknown):
-    """A factor on the signals: 1 plus a polynomial in each window."""
+    """A factor on the signals: e to the power of a polynomial in each window."""
 
     kind: Literal["baseline"] = "baseline"
     order: int = Field(default=0, ge=0, le=10)

@@ -8,9 +8,9 @@ import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
 import instruments
-from instruments.base import resolved
-from lblrt import Grid, Scene
-from lblrt.results import labelled
+from instruments.base import BAND_UNITS, resolved
+from lblrt import Grid, Limb, Scene
+from lblrt.results import RADIANCE_UNITS, labelled
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
@@ -116,10 +116,12 @@ class OptimalEstimationRetriever(Retriever):
 
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The state of each record, both as one vector and part by part, with columns and the error budget."""
-        records, chosen, window = self._selected(as_records(measurements))
+        records = as_records(measurements)
+        usual = RADIANCE_UNITS if "wavenumber" in records.coords else BAND_UNITS
+        records = in_units(records, getattr(self.instrument, "signal_units", usual))
+        records, chosen, window = self._selected(records)
         count = record_count(records)
         sensor, state, parameters = self._prepared(records, chosen, window, dict(resolved(options)))  # type: ignore[arg-type]
-        records = in_units(records, sensor.units)
         correlation = self._correlation(sensor)
         changes = self.errors.instrument_changes
         variants = [
@@ -221,6 +223,10 @@ class OptimalEstimationRetriever(Retriever):
         truth = {name: values for name, values in records.variables.items() if str(name).startswith("true_")}
         taken = [*truth, "flag", "reason", *(pieces[0].variables.keys() - {"record"} if pieces else ())]
         result = gathered(records.drop_vars(taken, errors="ignore"), pieces, flags, reasons).assign(truth)
+        if isinstance(
+            self.scene.view, Limb
+        ):  # it sees nothing of the air below its lowest ray, which is most of a column
+            result = result.drop_vars([name for name in map(str, result) if "_column" in name])
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), summary=summary(result)))
 
 

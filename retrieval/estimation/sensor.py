@@ -10,6 +10,7 @@ import xarray as xr
 from pydantic import PlainSerializer, WrapValidator
 
 import lblrt
+from instruments.interferometer import FourierSpectrometer
 from instruments.notices import warn
 from instruments.registry import InstrumentLike
 from lblrt import Grid, Scene
@@ -18,7 +19,7 @@ from lblrt_base.errors import InputError, MissingPhysicsWarning
 from lblrt_base.model import Array
 
 _SAME_POINT = 0.05  # of the spacing
-_SPLINE_DEGREE, MARGIN_POINTS = 7, 12  # near enough to sinc interpolation for a spectrum sampled past Nyquist's rate
+_SPLINE_DEGREE, _MARGIN_POINTS = 7, 12  # near enough to sinc interpolation for a spectrum sampled past Nyquist's rate
 _MOST_CORRELATED = 3000
 # Of a combination of signals. Those with less, as in an oversampled spectrum, hold only rounding and model error.
 _LEAST_VARIANCE = 1e-4
@@ -71,6 +72,11 @@ def signals_in(labels: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(signal for label in labels for signal in label.split("/")))
 
 
+def has_own_shift(instrument: Any) -> bool:
+    """Whether it has the field and the Jacobian "shift"."""
+    return isinstance(instrument, FourierSpectrometer) or getattr(instrument, "has_own_shift", False)
+
+
 def origin(instrument: Any) -> Any:
     """The instrument itself, or the one that a stand-in such as a fast model names as its ``instrument``."""
     return getattr(instrument, "instrument", instrument)
@@ -84,7 +90,7 @@ class Sensor:
         self._instrument, self._options, spectral = instrument, options, chosen.dtype.kind == "f"
         self._channels = _stretches(chosen) if spectral else signals_in(chosen)
         probe = instrument.observe(scene, channels=self._channels, **options)
-        self.units: str = probe["signal"].attrs.get("units", "1")
+        self.units = str(probe["signal"].attrs.get("units", "1"))
         self._views = probe.sizes.get("view", 1)
         self._axis = probe["wavenumber"].values if "wavenumber" in probe.coords else None
         self._stretch = _stretch_numbers(probe) if self._axis is not None else None
@@ -99,9 +105,13 @@ class Sensor:
                 np.array([places[label.partition("/")[part]] for label in chosen]) for part in (0, 2)
             )
             self._centre = probe["centre"].values[self._upper] if "centre" in probe.coords else None
+        if (is_ratio := self._lower >= 0).any():
+            self.units = "1" if is_ratio.all() else f"{self.units} or 1"
         self._chosen = chosen
         self.window = np.tile(window, self._views)
         self.wavenumber = np.tile(chosen, self._views) if spectral else None
+        if np.unique(self._upper).size < chosen.size and spectral:
+            raise InputError("two measurements have the same wavenumber; keep one, or give each its own record")
         self._probe = probe.isel(view=0) if "view" in probe.dims else probe
 
     def with_instrument(self, instrument: Any) -> "Sensor":
@@ -128,16 +138,16 @@ class Sensor:
         return labels | ({"view_number": labelled("measurement", views, "1", "view")} if self._views > 1 else {})
 
     def observe(self, scene: Scene, fields: Sequence[str] = (), shift: Array | None = None) -> Reading:
+        """``shift`` has a value for each measurement, which is the same throughout a window."""
+        if shift is not None and has_own_shift(self._instrument):
+            return self._observe_shifted(scene, fields, shift[: self._chosen.size])
         seen = self._instrument.observe(scene, jacobians=fields, channels=self._channels, **self._options)
-        names = ["signal", *(f"jacobian_{field}" for field in fields)]
-        count = seen.sizes["channel"]
-        parts = [seen.variables[name].values.reshape(self._views, -1, count) for name in names]
-        rows, noise = np.concatenate(parts, axis=1, dtype=float), seen.variables["noise"].values.reshape(-1, count)
+        rows, noise, ends = self._rows(seen, fields)
         derivatives = {}
         if shift is None:
             picked = rows[..., self._upper]
         else:
-            picked, slope = self._shifted(rows, shift[: self._chosen.size])
+            picked, slope = self._resampled(rows, shift[: self._chosen.size])
             derivatives["shift"] = slope.ravel()
         sigma = noise[:, self._upper]
         if (ratio := self._lower >= 0).any():
@@ -145,11 +155,31 @@ class Sensor:
             quotient = upper[:, :1] / lower[:, :1]
             sigma[:, ratio] = np.hypot(sigma[:, ratio], quotient[:, 0] * noise[:, self._lower[ratio]])
             picked[..., ratio] = np.concatenate([quotient, (upper - quotient * lower)[:, 1:] / lower[:, :1]], axis=1)
-        flat = picked.mT.reshape(sigma.size, -1)
-        signal, *jacobians = np.split(flat, np.cumsum([part.shape[1] for part in parts])[:-1], axis=1)
-        return Reading(signal[:, 0], sigma.ravel(), derivatives | dict(zip(fields, jacobians, strict=True)), seen.attrs)
+        signal, jacobians = _split(picked, ends, fields)
+        return Reading(signal, sigma.ravel(), derivatives | jacobians, seen.attrs)
 
-    def _shifted(self, rows: Array, shift: Array) -> tuple[Array, Array]:
+    def _rows(self, seen: xr.Dataset, fields: Sequence[str]) -> tuple[Array, Array, Array]:
+        """The signal and each Jacobian's rows as (view, row, channel); the noise; and where each field's rows end."""
+        names, count = ["signal", *(f"jacobian_{field}" for field in fields)], seen.sizes["channel"]
+        parts = [seen.variables[name].values.reshape(self._views, -1, count) for name in names]
+        noise = seen.variables["noise"].values.reshape(-1, count)
+        return np.concatenate(parts, axis=1, dtype=float), noise, np.cumsum([part.shape[1] for part in parts])
+
+    def _observe_shifted(self, scene: Scene, fields: Sequence[str], shift: Array) -> Reading:
+        """With a spectrometer's own shift, which is exact however its spectrum is sampled."""
+        fields, numbers = [*fields, "shift"], self._probe["channel"].values[self._upper]
+        window, places, parts = self.window[: shift.size], [], []
+        for number in np.unique(window):
+            places.append(own := np.flatnonzero(window == number))
+            moved = self._instrument.replace(shift=self._instrument.shift + shift[own[0]])
+            seen = moved.observe(scene, jacobians=fields, channels=numbers[own].tolist(), **self._options)
+            parts.append(self._rows(seen, fields))
+        order = np.concatenate(places).argsort()
+        rows, noise = (np.concatenate([part[item] for part in parts], axis=-1)[..., order] for item in (0, 1))
+        signal, jacobians = _split(rows, parts[0][2], fields)
+        return Reading(signal, noise.ravel(), jacobians | {"shift": jacobians["shift"][:, 0]}, self._probe.attrs)
+
+    def _resampled(self, rows: Array, shift: Array) -> tuple[Array, Array]:
         """The rows at the chosen wavenumbers less their shift, and the signal's derivative by that shift."""
         from scipy.interpolate import make_interp_spline
 
@@ -158,11 +188,11 @@ class Sensor:
         for stretch in np.unique(stretches[self._upper]):
             known, wanted = stretches == stretch, stretches[self._upper] == stretch
             # Mirrored through its ends, which keeps a high degree from swinging there.
-            points = np.pad(axis[known], MARGIN_POINTS, "reflect", reflect_type="odd")
-            values = np.pad(rows[..., known], [(0, 0), (0, 0), (MARGIN_POINTS,) * 2], "reflect", reflect_type="odd")
+            points = np.pad(axis[known], _MARGIN_POINTS, "reflect", reflect_type="odd")
+            values = np.pad(rows[..., known], [(0, 0), (0, 0), (_MARGIN_POINTS,) * 2], "reflect", reflect_type="odd")
             at = self._chosen[wanted] - shift[wanted]
             if at.min() < points[0] or at.max() > points[-1]:
-                raise InputError(f"the shift is past {MARGIN_POINTS} points; correct the wavenumbers first")
+                raise InputError(f"the shift is past {_MARGIN_POINTS} points; correct the wavenumbers first")
             spline = make_interp_spline(points, values, _SPLINE_DEGREE, axis=-1)
             picked[..., wanted], slope[:, wanted] = spline(at), -spline(at, 1)[:, 0]
         return picked, slope
@@ -218,10 +248,15 @@ class Sensor:
         return np.tile(self._centre, self._views)
 
 
+def _split(rows: Array, ends: Array, fields: Sequence[str]) -> tuple[Array, dict[str, Array]]:
+    signal, *jacobians = np.split(rows.mT.reshape(-1, ends[-1]), ends[:-1], axis=1)
+    return signal[:, 0], dict(zip(fields, jacobians, strict=True))
+
+
 def _stretches(wavenumber: Array) -> list[slice]:
     """What to ask an instrument for, with room for a shift."""
     step = np.median(np.diff(np.sort(wavenumber))) if wavenumber.size > 1 else 1e-3
-    ordered, margin = np.sort(wavenumber), MARGIN_POINTS * step
+    ordered, margin = np.sort(wavenumber), _MARGIN_POINTS * step
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 100 * margin) + 1)
     return [slice(float(run[0] - margin), float(run[-1] + margin)) for run in runs]
 

@@ -16,7 +16,8 @@ from retrieval.estimation.covariance import Noise, times
 from retrieval.records import Flag
 
 _NEAR = 0.01  # of d²/n: a tenth of the error, which will do when the forward model's own roughness allows no better
-_MOST_REJECTIONS = 10
+_MOST_IDLE = 12  # steps in a row that lower no cost
+_MEMORY = 4  # a step must beat the highest of so many last costs
 
 
 class Evaluation(NamedTuple):
@@ -93,9 +94,10 @@ class _Search:
             np.zeros_like(prior) if guess is None else np.linalg.solve(self.root, (guess - prior)[..., None])[..., 0]
         )
         self.damping = np.zeros(count)
-        self.iterations, self.rejections, self.flag = np.zeros((3, count), int)
+        self.iterations, self.idle, self.flag = np.zeros((3, count), int)
         self.reason, self.failure = np.full((2, count), "", object)
         self.fitted, self.jacobian, self.cost = self._evaluate(self.z, np.arange(count))
+        self.recent = np.tile(self.cost[:, None], _MEMORY)
         failed = ~np.isfinite(self.cost)
         self.flag[failed], self.reason[failed] = Flag.FORWARD_MODEL_FAILED, self.failure[failed]
 
@@ -133,12 +135,12 @@ class _Search:
         return rows[going]
 
     def _unfinished(self, rows: Array, distance: Array, max_iterations: int, tolerance: float) -> Array:
-        spent = (self.iterations[rows] >= max_iterations) | (self.rejections[rows] >= _MOST_REJECTIONS)
+        spent = (self.iterations[rows] >= max_iterations) | (self.idle[rows] >= _MOST_IDLE)
         # A misfit beyond the stated noise widens the real error, and magnifies any error of the Jacobian.
         near = distance <= _NEAR * np.maximum(1, self.cost[rows] / self.noise.size - distance * self.size)
-        converged = (distance <= tolerance) | (near & (spent | (self.rejections[rows] >= 2)))
+        converged = (distance <= tolerance) | (near & (spent | (self.idle[rows] >= 2)))
         for row, far in zip(rows[spent & ~converged], distance[spent & ~converged], strict=True):
-            why = "no step lowers the cost; check the Jacobian" if self.rejections[row] >= _MOST_REJECTIONS else ""
+            why = "no step lowers the cost; check the Jacobian" if self.idle[row] >= _MOST_IDLE else ""
             self.flag[row] = Flag.NOT_CONVERGED
             self.reason[row] = f"not converged after {self.iterations[row]} iterations (d²/n = {far:.3g})"
             if why := self.failure[row] or why:
@@ -151,17 +153,21 @@ class _Search:
         achieved = (self.cost[rows] - cost) / np.maximum(bending + 2 * damping * length, 1e-100)
         # Damping counts only beside the curvature along the step, so that is its measure: 3 quarters the step.
         stiffness = damping + bending / length
+        recent = self.recent[rows]
+        # Insisting on a lower cost at every step would creep along a curved valley (Grippo, Lampariello and Lucidi).
+        taken = cost < recent.max(axis=1)
+        idle = np.where(cost < recent.min(axis=1), 0, self.idle[rows] + 1)
         self.damping[rows] = np.select(
-            [achieved <= 0, achieved < 0.25, achieved < 0.75],
-            [damping + 3 * stiffness, damping + stiffness / 2, damping / 2],
-            damping / 10,
+            [~taken, (achieved < 0.25) & (idle != 1), achieved < 0.75],
+            [damping + 3 * stiffness, damping + stiffness / 2, damping / 3],
+            damping / 30,
         )
-        better = achieved > 0
-        kept = rows[better]
-        self.z[kept] += step[better]
-        self.fitted[kept], self.jacobian[kept], self.cost[kept] = signal[better], jacobian[better], cost[better]
+        kept = rows[taken]
+        self.z[kept] += step[taken]
+        self.fitted[kept], self.jacobian[kept], self.cost[kept] = signal[taken], jacobian[taken], cost[taken]
+        self.recent[kept] = np.column_stack([recent[taken, 1:], cost[taken]])
         self.iterations[rows] += 1
-        self.rejections[rows] = np.where(better, 0, self.rejections[rows] + 1)
+        self.idle[rows] = idle
 
     def solution(self) -> Solution:
         rows = np.flatnonzero(np.isfinite(self.cost))

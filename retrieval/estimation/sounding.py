@@ -99,9 +99,9 @@ class Sounding:
             derivatives[gas] = derivatives[gas] * slope
         for field, beyond in excess.items():
             signal = signal + derivatives[field] @ beyond
-        gain = 1 + changes.get(BASELINE, np.zeros(signal.size))
+        gain = np.exp(changes.get(BASELINE, np.zeros(signal.size)).clip(-100, 100))
         derivatives = {field: (values.T * gain).T for field, values in derivatives.items()}
-        derivatives |= {BASELINE: signal, OFFSET: np.ones(signal.size)}
+        derivatives |= {BASELINE: gain * signal, OFFSET: np.ones(signal.size)}
         signal = gain * signal + changes.get(OFFSET, 0)
         return Linearisation(scene, signal, noise, derivatives, log_slope, excess, attrs)
 

@@ -24,7 +24,7 @@ from retrieval.estimation.parts import Baseline, GasProfile, GasScaling, Part, P
 from retrieval.estimation.retriever import OptimalEstimationRetriever
 from retrieval.estimation.search import Search
 from retrieval.estimation.selection import Span, Spans, within
-from retrieval.estimation.sensor import MARGIN_POINTS, Observer, origin
+from retrieval.estimation.sensor import Observer, origin
 from retrieval.estimation.vertical import gases_of
 from retrieval.ftir import sfit4
 from retrieval.ftir.sunlight import DIAMETER_MRAD, Transmitted, orbital_velocity_km_s
@@ -59,7 +59,7 @@ class FtirRetriever(Retriever):
     """What is wanted, written as in a state."""
     interfering: Parts | None = None
     """Left out: a scaling for each of H2O, CO2, O3, N2O and OCS that the atmosphere has."""
-    nuisances: Parts = (Baseline(order=1, sigma=3), Shift())
+    nuisances: Parts = (Baseline(order=1, sigma=1), Shift())
     """Of each window. The spectrum's scale is free only through a baseline."""
     solar_lines: InputPath | None = None
     """SFIT4's solar.dat. Their Doppler shift is then retrieved too."""
@@ -71,7 +71,7 @@ class FtirRetriever(Retriever):
     """Each window's largest signal over its noise. Left out: the spectrum's own noise, or else the instrument's."""
     errors: Errors = Errors()
     """What the error budget counts."""
-    search: Search = Search()
+    search: Search = Search(max_iterations=50)
     """The limits of the iteration, and of a good result."""
 
     def read(self, path: PathLike) -> xr.Dataset:
@@ -126,7 +126,9 @@ class FtirRetriever(Retriever):
 
     def _general(self, instrument: Any, windows: Spans, astronomical: bool) -> OptimalEstimationRetriever:
         usual = [
-            GasScaling(gas=gas, log=True) for gas in _INTERFERING if gas in gases_of(self.atmosphere).keys() - {self.target.field}
+            GasScaling(gas=gas, log=True)
+            for gas in _INTERFERING
+            if gas in gases_of(self.atmosphere).keys() - {self.target.field}
         ]
         solar = (
             [SunVelocity()]
@@ -157,7 +159,7 @@ class FtirRetriever(Retriever):
         )
 
     def _sampled(self, wavenumber: Array, numbers: Array) -> Any:
-        """The instrument with a channel at each of the spectrum's points, and some past each window for a shift."""
+        """The instrument with a channel at each of the spectrum's points."""
         if not isinstance(self.instrument, Spectrometer):
             return self.instrument
         windows = []
@@ -168,7 +170,7 @@ class FtirRetriever(Retriever):
             # A straight line through all points undoes the rounding of printed wavenumbers.
             counts = np.append(0, np.cumsum(np.round(steps / np.median(steps))))
             spacing, start = np.polyfit(counts, points, 1)
-            ends = start + spacing * np.array([-MARGIN_POINTS, counts[-1] + MARGIN_POINTS])
+            ends = start + spacing * counts[[0, -1]]
             windows.append(Window(start=ends[0], stop=ends[1], spacing=spacing))
         return self.instrument.replace(windows=windows)
 

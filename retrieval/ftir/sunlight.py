@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
 from lblrt import Scene
 from lblrt_base.model import Array
+from retrieval.estimation.sensor import has_own_shift
 from spectroscopy import solar_spectrum
 
 DIAMETER_MRAD = 9.3
@@ -27,6 +28,18 @@ class Transmitted:
     """A spectrometer whose signals are divided by the radiance of the Sun's continuum."""
 
     instrument: Any
+    signal_units: ClassVar[str] = "1"
+
+    @property
+    def has_own_shift(self) -> bool:
+        return has_own_shift(self.instrument)
+
+    @property
+    def shift(self) -> float:
+        return self.instrument.shift
+
+    def replace(self, **changes: Any) -> "Transmitted":
+        return Transmitted(self.instrument.replace(**changes))
 
     def observe(self, scene: Scene, jacobians: Iterable[str] = (), **options: Any) -> xr.Dataset:
         seen = self.instrument.observe(scene, jacobians=jacobians, **options)

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from instruments.digital import DigitalCorrelation
 from instruments.mopitt import THERMAL
@@ -67,6 +67,8 @@ class MopittRetriever(Retriever):
     """The prior's standard deviation of ln CO in each layer."""
     correlation_hpa: PositiveFloat = 100.0
     """The prior's correlation is exp(−(Δp / this)²)."""
+    column_sigma: NonNegativeFloat = 0.4
+    """Of one more factor on all layers. 0 gives today's operational prior, which suits a local climatology."""
     surface_sigma_k: PositiveFloat = 5.0
     """The prior's standard deviation of the surface temperature."""
     emissivity_sigma: PositiveFloat = 0.05
@@ -104,6 +106,7 @@ class MopittRetriever(Retriever):
                 gas="CO",
                 layers_hpa=np.array([*LAYERS_HPA[self.vertical], 0]),
                 sigma=np.array([self.co_sigma]),
+                column_sigma=self.column_sigma,
                 correlation="gaussian",
                 correlation_hpa=self.correlation_hpa,
             )

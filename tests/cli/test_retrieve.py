@@ -1,0 +1,88 @@
+"""The retrieve command."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import lblrt
+from lblrt_base.netcdf import read_netcdf
+from lblrt_base.tables import write_table
+from lblrt_base.toml import load_model
+from lblrt_cli.main import main
+from lblrt_cli.retrieval_run import RetrievalRun
+
+RETRIEVER = """
+[retriever]
+method = "optimal_estimation"
+grid = { start = 2169, stop = 2169.4, step = 0.002 }
+noise = 1e-5
+state = [{ kind = "scaling", gas = "CO" }]
+scene = { atmosphere = { length_cm = 10, pressure_hpa = 500, temperature_k = 250, gases = { CO = 1e-3 } }, surface = { temperature_k = 300 } }
+"""
+TRUTH = """
+[truth]
+atmosphere = { length_cm = 10, pressure_hpa = 500, temperature_k = 250, gases = { CO = 2e-3 } }
+surface = { temperature_k = 300 }
+"""
+
+
+@pytest.fixture
+def retrieve(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(run_file, *arguments):
+        Path("run.toml").write_text(run_file, encoding="utf-8")
+        with pytest.raises(SystemExit) as stop:
+            main(["retrieve", "run.toml", *arguments])
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_a_simulated_truth_gives_netcdf_a_plot_and_a_summary(retrieve):
+    status, printed = retrieve('title = "$x^{"\nseed = 4' + RETRIEVER + TRUTH, "-o", "out.nc", "--plot", "out.png")
+    result = read_netcdf("out.nc")
+    assert (status, Path("out.png").read_bytes()[1:4]) == (0, b"PNG")
+    assert "1 of 1 records are good.\nCO column" in printed
+    assert result["CO_scale"] == pytest.approx(2, abs=3 * result["CO_scale_error"].item())
+    assert all("units" in values.attrs for name, values in result.items() if name != "reason")
+
+
+def test_a_table_in_place_of_the_truth(retrieve):
+    cell = lblrt.gas_cell(length_cm=10, pressure_hpa=500, temperature_k=250, gases={"CO": 5e-4})
+    spectrum = lblrt.simulate(
+        lblrt.Scene(atmosphere=cell, surface={"temperature_k": 300}), lblrt.Grid(2169, 2169.4, 0.002)
+    )
+    write_table(
+        "in.csv", {"wavenumber": spectrum["wavenumber"], "radiance (mW/(m2 sr cm-1))": 1e3 * spectrum["radiance"]}
+    )
+    assert retrieve(RETRIEVER + TRUTH, "-o", "out.nc", "--measurements", "in.csv")[0] == 0
+    assert read_netcdf("out.nc")["CO_scale"] == pytest.approx(0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("run_file", "message"),
+    [
+        (RETRIEVER, "give either measurements"),
+        ('measurements = "none.csv"' + RETRIEVER, "none.csv: no such file"),
+        ('measurements = "out.nc"' + RETRIEVER, "is an input of this run"),
+        (RETRIEVER.replace("optimal_estimation", "mopit") + TRUTH, "did you mean 'mopitt'"),
+        (RETRIEVER.replace("noise", "nosie") + TRUTH, "run.toml: retriever: unknown key 'nosie'"),
+    ],
+)
+def test_bad_run_files(retrieve, run_file, message):
+    status, printed = retrieve(run_file, "-o", "out.nc")
+    assert (status, message in printed, Path("out.nc").exists()) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).resolve().parents[2] / "examples").glob("retrieve_*.toml")), ids=str
+)
+def test_the_examples_are_valid(path):
+    assert load_model(RetrievalRun, path).truth is not None
+
+
+def test_the_schema_describes_every_method():
+    schema = json.dumps(RetrievalRun.model_json_schema())
+    assert all(name in schema for name in ("MopittRetriever", "FtirRetriever", "SoiRetriever", "GasProfile"))
