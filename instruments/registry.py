@@ -21,6 +21,8 @@ _BUILT_IN = {
     "img": "instruments.presets:Img",
     "iasi": "instruments.presets:Iasi",
     "ftir": "instruments.presets:SolarFtir",
+    "spirit3_2": "instruments.spirit:SpiritChannel2",
+    "spirit3_5": "instruments.spirit:SpiritChannel5",
     "dgc": "instruments.digital:DigitalCorrelation",
     "soi": "instruments.soi:Soi",
     "radiometer": "instruments.radiometer:Radiometer",
