@@ -90,11 +90,15 @@ def request_variables(request: Request, column: Column, values: Array, axis: str
         elif name == CONTRIBUTION:
             variables[name] = labelled(dimensions, part, units, "emission of the layer that reaches the observer")
         else:
-            per_kelvin = name in (TEMPERATURE, SURFACE_TEMPERATURE)
-            by = name.replace("_", " ") if per_kelvin or name == EMISSIVITY else f"ln {name}"
-            own = f"{units} K-1" if per_kelvin else units
-            variables[f"jacobian_{name}"] = labelled(dimensions, part, own, f"derivative by {by}")
+            variables[f"jacobian_{name}"] = labelled(dimensions, part, *jacobian_labels(name, units))
     return variables
+
+
+def jacobian_labels(name: str, units: str) -> tuple[str, str]:
+    """Its units and long name."""
+    per_kelvin = name in (TEMPERATURE, SURFACE_TEMPERATURE)
+    by = name.replace("_", " ") if per_kelvin or name == EMISSIVITY else f"ln {name}"
+    return f"{units} K-1" if per_kelvin else units, f"derivative by {by}"
 
 
 def for_views(scene: Scene, variables: Variables) -> Variables:

@@ -6,10 +6,13 @@ import xarray as xr
 from pydantic import NonNegativeInt, model_validator
 
 import lblrt
+from instruments.fast import Training
 from lblrt_base.errors import InputError
 from lblrt_base.model import InputPath, Model
 from lblrt_base.progress import Progress
+from retrieval.fast import with_fast_model
 from retrieval.registry import RetrieverLike
+from retrieval.retriever import Retriever
 
 
 class RetrievalRun(Model):
@@ -27,6 +30,8 @@ class RetrievalRun(Model):
     """Of the noise on simulated measurements. Left out: no noise."""
     physics: lblrt.Physics = lblrt.Physics()
     """What absorbs, and how closely it is computed."""
+    fast: bool | Training = False
+    """Retrieve through the instrument's fast model: true, or a table of its options. [truth] stays line by line."""
 
     @model_validator(mode="before")
     @classmethod
@@ -46,6 +51,13 @@ class RetrievalRun(Model):
             raise InputError("seed is for the noise of a simulated [truth]; leave it out")
         return self
 
+    def solver(self, progress: Progress | None = None) -> Retriever:
+        """The retriever, with the fast model if that is asked for. The first run trains it."""
+        if self.fast is False:
+            return self.retriever
+        training = {} if self.fast is True else dict(self.fast)
+        return with_fast_model(self.retriever, progress=progress, **training, **self.physics.options())
+
     def run(self, progress: Progress | None = None) -> xr.Dataset:
         options = self.physics.options()
         if self.truth is not None:
@@ -53,5 +65,5 @@ class RetrievalRun(Model):
         else:
             measurements = self.retriever.read(self.measurements or "")
         options["progress"] = progress
-        result = self.retriever.retrieve(measurements, **options)
+        result = self.solver(progress).retrieve(measurements, **options)
         return result.assign_attrs(title=self.title) if self.title else result

@@ -5,28 +5,37 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import BeforeValidator, TypeAdapter, ValidationInfo
+from pydantic import TypeAdapter, ValidationInfo, WrapSerializer, WrapValidator
 
 import lblrt
 from instruments import SpectralInstrument
+from instruments.fast import FastModel
 from instruments.registry import InstrumentLike
 from lblrt import Atmosphere, Layers, Scene
 from lblrt.results import labelled
 from lblrt_base.model import Array
+from retrieval.estimation.sensor import origin
 
 PPBV = 1e-9
 CO_NAME = "mole_fraction_of_carbon_monoxide_in_air"
 
 
-def instrument_field(kind: str) -> BeforeValidator:
-    """Lets a field take all that `instruments.load` does; a table needs no ``kind``."""
+def instrument_field(kind: str) -> WrapValidator:
+    """Lets a field take all that `instruments.load` does, and a fast model; a table needs no ``kind``."""
 
-    def load(value: Any, info: ValidationInfo) -> Any:
+    def load(value: Any, check: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, FastModel):
+            check(value.instrument)
+            return value
         if isinstance(value, Mapping) and "file" not in value:
             value = {"kind": kind, **value}
-        return TypeAdapter(InstrumentLike).validate_python(value, context=info.context)
+        return check(TypeAdapter(InstrumentLike).validate_python(value, context=info.context))
 
-    return BeforeValidator(load)
+    return WrapValidator(load)
+
+
+AS_INSTRUMENT = WrapSerializer(lambda value, dump: dump(origin(value)))
+"""Dumps a fast model as its instrument, from which these retrievals make their own tables."""
 
 
 def noisy(seen: xr.Dataset, seed: int | None) -> Array:

@@ -14,7 +14,7 @@ _NOT_GASES = (TEMPERATURE, SURFACE_TEMPERATURE, EMISSIVITY)
 
 class Request:
     def __init__(self, column: Column, jacobians: Iterable[str], weighting_functions: bool) -> None:
-        names = dict.fromkeys(_named(name, column) for name in jacobians)
+        names = dict.fromkeys(jacobian_name(name, column.air.fractions) for name in jacobians)
         self.fields = [name for name in names if name not in (SURFACE_TEMPERATURE, EMISSIVITY)]
         """Those that need a derivative of the optical depth."""
         sizes = {name: column.knots_km.size if name in self.fields else 1 for name in names}
@@ -27,13 +27,13 @@ class Request:
             self.size += size
 
 
-def _named(name: str, column: Column) -> str:
+def jacobian_name(name: str, gases: Iterable[str]) -> str:
     if not isinstance(name, str):
         raise InputError(f"a Jacobian is named by a gas or one of {', '.join(_NOT_GASES)}, not by {name!r}")
     if name.casefold() in _NOT_GASES:
         return name.casefold()
     try:
-        return present_gas(name, column.air.fractions)
+        return present_gas(name, gases)
     except InputError:
-        valid = [*_NOT_GASES, *column.air.fractions]
+        valid = [*_NOT_GASES, *gases]
         raise InputError(f"{unknown_name('Jacobian', name, valid)} (a gas must be in the atmosphere)") from None

@@ -1,6 +1,6 @@
 """Solving stacks of soundings, with their error budgets and quality flags."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,20 +8,22 @@ import numpy as np
 import xarray as xr
 
 from lblrt import column_weights
-from lblrt.results import labelled
 from lblrt_base.model import Array
 from retrieval.estimation import report
 from retrieval.estimation.budget import CALIBRATION, FORWARD_MODEL, INSTRUMENT, Errors, Term, error_budget, source_of
 from retrieval.estimation.covariance import Noise
+from retrieval.estimation.parts import Block
 from retrieval.estimation.result import solution_variables
+from retrieval.estimation.search import Search
 from retrieval.estimation.sensor import Sensor
 from retrieval.estimation.solver import Evaluation, Solution, solve
 from retrieval.estimation.sounding import LEAST_FACTOR, Linearisation, Sounding
 from retrieval.estimation.vertical import fraction, knots
-from retrieval.estimation.search import Search
 from retrieval.records import RECORD_ERRORS, Flag, reason_of
 from spectroscopy.constants import C2
 
+PLAUSIBLE = 300
+"""Measurements may be this many times the prior's signals, either way."""
 _SOURCE_K = 300.0
 
 
@@ -66,8 +68,9 @@ class Fitter:
             _judge_bounds(solution, row, sounding, final)
         variables = solution_variables(solution, measured, sigma, prior, self.sensor.units)
         variables |= self._described(soundings, finals, solution, root)
+        attrs = {name: value for name, value in finals[0].attrs.items() if name != "outside_range"}
         levels = np.arange(variables["altitude_km"][1].shape[1])
-        return xr.Dataset(variables, labels | self.sensor.coordinates() | {"level": levels}, finals[0].attrs)
+        return xr.Dataset(variables, labels | self.sensor.coordinates() | {"level": levels}, attrs)
 
     def _described(
         self, soundings: Sequence[Sounding], finals: Sequence[Linearisation], solution: Solution, root: Array
@@ -91,34 +94,36 @@ class Fitter:
         for index, gas in enumerate(gases):
             variables |= report.column_variables(gas, [row[index] for row in columns], solution, variance[..., index])
         altitude, pressure = map(report.padded, zip(*(knots(one.scene.atmosphere) for one in soundings), strict=True))
-        return variables | {
-            "altitude_km": labelled(("record", "level"), altitude, "km", "height", "altitude"),
-            "pressure_hpa": labelled(("record", "level"), pressure, "hPa", "pressure", "air_pressure"),
-        }
+        return variables | report.level_variables(altitude, pressure)
 
-    def _terms(self, sounding: Sounding, final: Linearisation, columns: dict[str, report.Column]) -> list[Term]:
-        errors, signal, nothing = self.errors, final.signal, np.zeros((1, 1))
+    def signal_terms(self, signal: Array, per_ln_gas: Iterable[Array]) -> list[Term]:
+        """The errors that follow from the signals and the retrieved gases' Jacobians, of one sounding or a stack."""
+        errors, nothing = self.errors, np.zeros((1, 1))
         terms = [
             Term(FORWARD_MODEL, errors.forward_model * signal, nothing),
             Term(INSTRUMENT, errors.instrument * signal, nothing),
         ]
         # Stronger lines look like more gas at every height.
         terms += [
-            Term(FORWARD_MODEL, errors.line_strength * one.jacobian.sum(axis=1, keepdims=True), nothing)
-            for one in columns.values()
+            Term(FORWARD_MODEL, errors.line_strength * jacobian.sum(axis=-1, keepdims=True), nothing)
+            for jacobian in per_ln_gas
         ]
         gain: Any = errors.calibration
         if errors.calibration_k:  # d ln B / dT, by Wien's law
             gain = np.hypot(gain, errors.calibration_k * C2 * self.sensor.centres() / _SOURCE_K**2)
         if errors.shared_gain or self.sensor.wavenumber is None:
             terms.append(
-                Term(CALIBRATION, (gain * signal)[:, None] * self.sensor.gain_errors(errors.shared_gain), nothing)
+                Term(CALIBRATION, (gain * signal)[..., None] * self.sensor.gain_errors(errors.shared_gain), nothing)
             )
         else:
             terms.append(Term(CALIBRATION, gain * signal, nothing))
+        return terms
+
+    def _terms(self, sounding: Sounding, final: Linearisation, columns: dict[str, report.Column]) -> list[Term]:
+        terms = self.signal_terms(final.signal, [one.jacobian for one in columns.values()])
         if self.variants:
             seen = np.column_stack([variant.observe(final.scene).signal for variant in self.variants])
-            terms.append(Term(INSTRUMENT, seen[:, 1:] - seen[:, :1], nothing))
+            terms.append(Term(INSTRUMENT, seen[:, 1:] - seen[:, :1], np.zeros((1, 1))))
         for block in sounding.parameters:
             direct = [final.column_slope(gas, column.weights, [block]) for gas, column in columns.items()]
             terms.append(
@@ -149,7 +154,7 @@ def _column(gas: str, sounding: Sounding, final: Linearisation) -> report.Column
     weights, prior, log_slope = final.column_weights(gas), sounding.scene, final.log_slope[gas]
     beyond = 1 + log_slope * final.excess.get(gas, 0)
     return report.Column(
-        amount=weights @ beyond,
+        amount=float(weights @ beyond),
         prior_amount=column_weights(prior.atmosphere, gas, prior.layering, prior.top_km).sum(),
         slope=final.column_slope(gas, weights, sounding.blocks),
         weights=weights,
@@ -160,11 +165,18 @@ def _column(gas: str, sounding: Sounding, final: Linearisation) -> report.Column
 
 
 def _judge_bounds(solution: Solution, row: int, sounding: Sounding, final: Linearisation) -> None:
-    """Noise may take an amount below zero or an emissivity above 1, but not by more than three times the error."""
     for block, part in zip(sounding.blocks, sounding.slices, strict=True):
-        variance = (block.basis @ solution.covariance[row, part, part] * block.basis).sum(axis=1)
-        slack = 3 * np.sqrt(variance.clip(0)) + block.is_gas * 2 * LEAST_FACTOR
-        if (np.abs(final.excess.get(block.field, 0)) > slack).any():
-            solution.mark(
-                row, Flag.OUT_OF_RANGE, f"{block.field} is {'negative' if block.is_gas else 'outside 0 to 1'}"
-            )
+        if beyond_bounds(block, block.basis, solution.covariance[row, part, part], final.excess.get(block.field, 0)):
+            solution.mark(row, Flag.OUT_OF_RANGE, bounds_reason(block))
+    if outside := final.attrs.get("outside_range"):  # of a fast model
+        solution.mark(row, Flag.OUT_OF_RANGE, outside)
+
+
+def beyond_bounds(block: Block, basis: Array, covariance: Array, excess: Array | float) -> Array:
+    """Noise may take an amount below zero or an emissivity above 1, but not by more than three times the error."""
+    slack = 3 * np.sqrt((basis @ covariance * basis).sum(axis=-1).clip(0)) + block.is_gas * 2 * LEAST_FACTOR
+    return (np.abs(excess) > slack).any(axis=-1)
+
+
+def bounds_reason(block: Block) -> str:
+    return f"{block.field} is {'negative' if block.is_gas else 'outside 0 to 1'}"

@@ -35,14 +35,14 @@ Supplied = Literal["geometry", "meteorology", "surface"]
 
 _SUN = {"solar_zenith_deg": "zenith_deg", "sun_distance_au": "distance_au", "sun_velocity_km_s": "velocity_km_s"}
 _SURFACE = {"surface_temperature_k": "temperature_k", "surface_emissivity": "emissivity"}
-_KM_PER_KELVIN = 0.02927  # R/g of dry air
-_DEEPEST = 1.1  # times the lowest level's pressure
+KM_PER_KELVIN = 0.02927  # R/g of dry air
+DEEPEST = 1.1  # times the lowest level's pressure
 
 
 def scene_of(scene: Scene, record: xr.Dataset) -> Scene:
     """The scene with this record's inputs in place of its own."""
     given = {name: _finite(record[name]) for name in NUMBERS if name in record.variables}
-    changes: dict[str, Any] = {"atmosphere": _atmosphere(scene.atmosphere, record, given.get("surface_pressure_hpa"))}
+    changes: dict[str, Any] = {"atmosphere": atmosphere_of(scene.atmosphere, record, given.get("surface_pressure_hpa"))}
     if view := _renamed(given, AIMS | {"observer_km": "observer_km"}):
         if wrong := view.keys() - type(scene.view).model_fields.keys():
             raise InputError(f"{wrong.pop()} does not go with the scene's {scene.view.kind} view; change the view")
@@ -70,7 +70,7 @@ def _renamed(given: Mapping[str, Any], names: Mapping[str, str]) -> dict[str, An
     return {own: given[name] for name, own in names.items() if name in given}
 
 
-def _atmosphere(air: Atmosphere | Layers, record: xr.Dataset, surface_hpa: float | None) -> Atmosphere | Layers:
+def atmosphere_of(air: Atmosphere | Layers, record: xr.Dataset, surface_hpa: float | None) -> Atmosphere | Layers:
     on_levels = [name for name, values in record.variables.items() if values.dims == ("level",) and name != "level"]
     if not (on_levels or "atmosphere" in record.variables or surface_hpa is not None):
         return air
@@ -111,14 +111,14 @@ def _completed(own: Atmosphere, prior: Atmosphere) -> Atmosphere:
 def with_surface_at(air: Atmosphere, pressure_hpa: float) -> Atmosphere:
     """Cut off, or continued downwards with the lowest level's temperature and fractions."""
     lowest = air.pressure_hpa[0]
-    if not 0 < pressure_hpa <= _DEEPEST * lowest:
+    if not 0 < pressure_hpa <= DEEPEST * lowest:
         hint = "is it in Pa? Give hPa" if pressure_hpa > 20 * lowest else "check it, or give a deeper profile"
         raise InputError(
             f"a surface pressure of {pressure_hpa:g} hPa does not fit a profile from {lowest:g} hPa: {hint}"
         )
     if pressure_hpa <= lowest * (1 + 1e-6):
         return air.above(pressure_hpa=min(pressure_hpa, lowest))
-    depth = _KM_PER_KELVIN * air.temperature_k[0] * math.log(pressure_hpa / lowest)
+    depth = KM_PER_KELVIN * air.temperature_k[0] * math.log(pressure_hpa / lowest)
 
     def lowered(values: Array, bottom: float | None = None) -> Array:
         return np.append(values[0] if bottom is None else bottom, values)

@@ -105,6 +105,13 @@ def column_variables(gas: str, columns: Sequence[Column], solution: Solution, va
     }
 
 
+def level_variables(altitude_km: Array, pressure_hpa: Array) -> Variables:
+    return {
+        "altitude_km": labelled(("record", "level"), altitude_km, "km", "height", "altitude"),
+        "pressure_hpa": labelled(("record", "level"), pressure_hpa, "hPa", "pressure", "air_pressure"),
+    }
+
+
 def budget_variables(covariance: Array) -> Variables:
     dimensions = ("record", "source", "element", "other_element")
     return {"error_covariance": labelled(dimensions, covariance, MIXED, "covariance of the state by source of error")}

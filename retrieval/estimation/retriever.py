@@ -18,7 +18,7 @@ from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.estimation.budget import SOURCES, Errors
-from retrieval.estimation.fitting import Case, Fitter
+from retrieval.estimation.fitting import PLAUSIBLE, Case, Fitter
 from retrieval.estimation.inputs import Supplied, inputs_of, scene_of, truth_of
 from retrieval.estimation.measurements import as_records, in_units, read_measurements, with_channels
 from retrieval.estimation.parts import Parts, Unknown
@@ -30,9 +30,9 @@ from retrieval.estimation.sounding import Sounding
 from retrieval.estimation.vertical import Profile, gases_of
 from retrieval.records import RECORD_ERRORS, Flag, gathered, reason_of, record_count
 from retrieval.retriever import Retriever
+from retrieval.stack.running import solve_stacks
 
 _LARGEST_STACK, _PROGRESS_STEPS = 32, 50
-_PLAUSIBLE = 300  # times the prior's signals, either way
 
 
 class OptimalEstimationRetriever(Retriever):
@@ -134,18 +134,24 @@ class OptimalEstimationRetriever(Retriever):
             correlation[1] if correlation else None,
             list(map(sensor.with_instrument, variants)),
         )
-        flags, reasons, pieces = np.zeros(count, int), np.full(count, "", object), []
-        size = int(np.clip(count // _PROGRESS_STEPS, 1, _LARGEST_STACK))
-        for first in range(0, count, size):
+        flags, reasons, waiting = np.zeros(count, int), np.full(count, "", object), np.ones(count, bool)
+        parts, threads = (state, parameters), options.get("threads")
+        stacks = solve_stacks(self.instrument, fitter, self.scene, parts, records, self.noise, threads, progress)
+        pieces = [_unflagged(piece, flags, reasons) for piece in stacks]
+        for piece in pieces:
+            waiting[piece["record"].values] = False
+        rest = np.flatnonzero(waiting).tolist()
+        size = int(np.clip(len(rest) // _PROGRESS_STEPS, 1, _LARGEST_STACK))
+        for first in range(0, len(rest), size):
             cases = {}
-            for index in range(first, min(first + size, count)):
+            for index in rest[first : first + size]:
                 try:
                     cases[index] = self._case(records.isel(record=index), sensor, state, parameters)
                 except RECORD_ERRORS as error:
                     flags[index], reasons[index] = Flag.BAD_INPUT, reason_of(error)
             pieces += _solved(fitter, cases, flags, reasons)
             if progress:
-                progress(min(first + size, count), count)
+                progress(min(count - len(rest) + first + size, count), count)
         return self._finished(records, pieces, flags, reasons)
 
     def _selected(self, records: xr.Dataset) -> tuple[xr.Dataset, Array, Array]:
@@ -212,7 +218,7 @@ class OptimalEstimationRetriever(Retriever):
                 f"the noise of {sensor.name_of(usable.argmin())} is {sigma[usable.argmin()]:g}; give one above zero "
                 "with the measurements, in the instrument, or as noise"
             )
-        if largest > _PLAUSIBLE * (expected + sigma.max()) or expected > _PLAUSIBLE * largest:
+        if largest > PLAUSIBLE * (expected + sigma.max()) or expected > PLAUSIBLE * largest:
             raise InputError(
                 f"the signals reach {largest:.3g} and the prior's {expected:.3g}: a fill value, or units other than "
                 f"{sensor.units}?"
@@ -241,5 +247,11 @@ def _solved(fitter: Fitter, cases: dict[int, Case], flags: Array, reasons: Array
             return [piece for row in rows for piece in _solved(fitter, {row: cases[row]}, flags, reasons)]
         flags[rows], reasons[rows] = Flag.FORWARD_MODEL_FAILED, reason_of(error)
         return []
+    return [_unflagged(piece, flags, reasons)]
+
+
+def _unflagged(piece: xr.Dataset, flags: Array, reasons: Array) -> xr.Dataset:
+    """Move its flags and reasons to those of all records."""
+    rows = piece["record"].values
     flags[rows], reasons[rows] = piece["flag"].values, piece["reason"].values
-    return [piece.drop_vars(["flag", "reason"])]
+    return piece.drop_vars(["flag", "reason"])

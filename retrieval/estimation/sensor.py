@@ -114,6 +114,16 @@ class Sensor:
             raise InputError("two measurements have the same wavenumber; keep one, or give each its own record")
         self._probe = probe.isel(view=0) if "view" in probe.dims else probe
 
+    @property
+    def signals(self) -> Array:
+        """The labels of the channels that it asks the instrument for."""
+        return self._probe["channel"].values
+
+    @property
+    def attrs(self) -> dict[Any, Any]:
+        """The provenance of its first observation."""
+        return {name: value for name, value in self._probe.attrs.items() if name != "outside_range"}
+
     def with_instrument(self, instrument: Any) -> "Sensor":
         twin = object.__new__(Sensor)
         vars(twin).update(vars(self), _instrument=instrument)
@@ -143,20 +153,24 @@ class Sensor:
             return self._observe_shifted(scene, fields, shift[: self._chosen.size])
         seen = self._instrument.observe(scene, jacobians=fields, channels=self._channels, **self._options)
         rows, noise, ends = self._rows(seen, fields)
-        derivatives = {}
-        if shift is None:
-            picked = rows[..., self._upper]
-        else:
+        picked, derivatives = None, {}
+        if shift is not None:
             picked, slope = self._resampled(rows, shift[: self._chosen.size])
             derivatives["shift"] = slope.ravel()
+        picked, sigma = self.measurements(rows, noise, picked)
+        signal, jacobians = _split(picked, ends, fields)
+        return Reading(signal, sigma.ravel(), derivatives | jacobians, seen.attrs)
+
+    def measurements(self, rows: Array, noise: Array, picked: Array | None = None) -> tuple[Array, Array]:
+        """The chosen `signals` and their ratios. ``rows`` is (view or record, signal and Jacobians, channel)."""
+        picked = rows[..., self._upper] if picked is None else picked
         sigma = noise[:, self._upper]
         if (ratio := self._lower >= 0).any():
             upper, lower = picked[..., ratio], rows[..., self._lower[ratio]]
             quotient = upper[:, :1] / lower[:, :1]
             sigma[:, ratio] = np.hypot(sigma[:, ratio], quotient[:, 0] * noise[:, self._lower[ratio]])
             picked[..., ratio] = np.concatenate([quotient, (upper - quotient * lower)[:, 1:] / lower[:, :1]], axis=1)
-        signal, jacobians = _split(picked, ends, fields)
-        return Reading(signal, sigma.ravel(), derivatives | jacobians, seen.attrs)
+        return picked, sigma
 
     def _rows(self, seen: xr.Dataset, fields: Sequence[str]) -> tuple[Array, Array, Array]:
         """The signal and each Jacobian's rows as (view, row, channel); the noise; and where each field's rows end."""

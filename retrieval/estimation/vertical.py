@@ -17,8 +17,8 @@ from lblrt_base.model import Array, Model, Vector
 from retrieval.estimation.covariance import checked_root, correlation_root
 
 _GRIDS = ("levels_km", "levels_hpa", "layers_km", "layers_hpa")
-_STEP_KM = 1e-4  # half the height over which one retrieved layer gives way to the next
-_THINNEST_KM = 1e-3
+STEP_KM = 1e-4  # half the height over which one retrieved layer gives way to the next
+THINNEST_KM = 1e-3
 
 
 def knots(air: Atmosphere | Layers) -> tuple[Array, Array]:
@@ -116,8 +116,8 @@ class Profile(Model):
         values = getattr(self, name)
         if name.endswith("hpa"):
             values = np.interp(-np.log(np.maximum(values, 1e-300)), -np.log(pressure), altitude)
-        values = np.where(values < altitude[0] + _THINNEST_KM, altitude[0], values)
-        return np.where(values > altitude[-1] - _THINNEST_KM, altitude[-1], values)
+        values = np.where(values < altitude[0] + THINNEST_KM, altitude[0], values)
+        return np.where(values > altitude[-1] - THINNEST_KM, altitude[-1], values)
 
     def cuts_km(self, air: Atmosphere | Layers) -> Array:
         """The levels that an atmosphere needs to follow these elements exactly."""
@@ -125,7 +125,7 @@ class Profile(Model):
         if not self.layered:
             return heights
         inner = heights[(heights > knots(air)[0][0]) & (heights < knots(air)[0][-1])]
-        return np.concatenate([inner - _STEP_KM, inner + _STEP_KM])
+        return np.concatenate([inner - STEP_KM, inner + STEP_KM])
 
     def anchored(self, air: Atmosphere | Layers) -> Self:
         """With this atmosphere's levels if it has none of its own, so that all records get the same elements."""

@@ -18,7 +18,8 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-from retrieval.gas_filter import CO_NAME, PPBV, instrument_field, noisy
+from retrieval.estimation.sensor import origin
+from retrieval.gas_filter import AS_INSTRUMENT, CO_NAME, PPBV, instrument_field, noisy
 from retrieval.maps.atmospheres import with_model_gases
 from retrieval.maps.regression import Inference, infer, matching_temperature
 from retrieval.maps.training import CASES, CO_LIMIT_PPBV, case_scene, regression_sets
@@ -39,7 +40,7 @@ class MapsRetriever(Retriever):
     """The uniform mixing ratio of CO that explains each difference channel, by the paper's regressions."""
 
     method: Literal["maps"] = "maps"
-    instrument: Annotated[Maps, instrument_field("maps")] = Field(default_factory=Maps)
+    instrument: Annotated[Maps, instrument_field("maps"), AS_INSTRUMENT] = Field(default_factory=Maps)
     """Its optics and calibration constants."""
     radiance_threshold: NonNegativeFloat = 9e-6
     """The least N, in W cm⁻² sr⁻¹. The paper gives none; its tape keeps 9.35e-6 and rejects 8.96e-6."""
@@ -54,7 +55,7 @@ class MapsRetriever(Retriever):
 
     def train(self, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The regression sets. `retrieve` calls this; they are computed once, and then read from disk."""
-        return regression_sets(self.instrument, progress, options)
+        return regression_sets(origin(self.instrument), progress, options)
 
     def weighted_temperatures(self, atmosphere: Atmosphere | Layers, **options: Any) -> Array:
         """DNSFT and DNPSFT, in K, from the pressure and temperature of an atmosphere; its gases are not used.

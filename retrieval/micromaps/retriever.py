@@ -21,7 +21,8 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array, InputPath
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-from retrieval.gas_filter import CO_NAME, averaging_kernel, instrument_field, uniform_co
+from retrieval.estimation.sensor import origin
+from retrieval.gas_filter import AS_INSTRUMENT, CO_NAME, averaging_kernel, instrument_field, uniform_co
 from retrieval.micromaps import counts
 from retrieval.micromaps.model import CHANNELS, CO_PPBV, SURFACE_K, Gain, Optics, solve
 from retrieval.micromaps.simulation import Simulation
@@ -48,7 +49,7 @@ class MicroMapsRetriever(Retriever):
     """The surface temperature and uniform mixing ratio of CO at which the predicted counts equal the measured ones."""
 
     method: Literal["micromaps"] = "micromaps"
-    instrument: Annotated[MicroMaps, instrument_field("micromaps")] = Field(default_factory=MicroMaps)
+    instrument: Annotated[MicroMaps, instrument_field("micromaps"), AS_INSTRUMENT] = Field(default_factory=MicroMaps)
     """Its altitude serves where the flight gives none."""
     calibration: InputPath | None = None
     """A table of laboratory runs: chopper_k, blackbody_k, external_cell, clear, cold and co266."""
@@ -118,7 +119,7 @@ class MicroMapsRetriever(Retriever):
         return result.assign(averaging_kernel=kernel).assign_attrs(physics | own, summary=_summary(result))
 
     def _optics(self, options: Any) -> Optics:
-        return Optics(self.instrument, self.emission, resolved(options) | {"progress": None})
+        return Optics(origin(self.instrument), self.emission, resolved(options) | {"progress": None})
 
     def _scene(self, altitude_km: float) -> Scene:
         surface, view = Surface(emissivity=self.emissivity), Nadir(observer_km=altitude_km)

@@ -1,0 +1,88 @@
+"""A user's arrays, as scenes."""
+
+from collections.abc import Mapping
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lblrt import Spectrum
+from lblrt.sampled.profiles import Between
+from lblrt.sampled.scenes import Scenes
+from lblrt_base.errors import InputError, unknown_name
+from lblrt_base.limits import LAYERS
+from lblrt_base.model import Array
+from spectroscopy import canonical_gas
+
+
+class Conditions(TypedDict, total=False):
+    """Each is one number for all records, or one for each. Left out, they are as in a `Scene`."""
+
+    surface_temperature_k: ArrayLike | None
+    surface_pressure_hpa: ArrayLike | None
+    """Of high ground: the levels below it are not used."""
+    emissivity: ArrayLike | Spectrum
+    zenith_deg: ArrayLike
+    observer_km: ArrayLike | None
+    solar_zenith_deg: ArrayLike | None
+    sun_distance_au: ArrayLike
+    cloud_top_km: ArrayLike | None
+    """NaN where there is none."""
+    cloud_fraction: ArrayLike
+    cloud_emissivity: ArrayLike
+
+
+def scenes_of(
+    profiles: Mapping[str, ArrayLike], gases: Mapping[str, ArrayLike], conditions: Mapping[str, Any]
+) -> Scenes:
+    """Faults of shape are errors. Those of values are left to be flagged, record by record."""
+    for name in conditions.keys() - Conditions.__annotations__.keys():
+        raise InputError(unknown_name("argument", name, Conditions.__annotations__))
+    given = {name: value for name, value in conditions.items() if value is not None}
+    own: dict[str, Any] = {}
+    if isinstance(given.get("emissivity"), Spectrum):
+        own = {"emissivity": 0.0, "emissivity_spectra": [given.pop("emissivity")]}
+    air = {name: _numbers(name, values, (1, 2)) for name, values in profiles.items()}
+    fractions = {canonical_gas(gas): _numbers(gas, values, (0, 1, 2)) for gas, values in gases.items()}
+    if len(fractions) < len(gases):
+        raise InputError("a gas is given twice; keep one")
+    numbers = {name: _numbers(name, values, (0, 1)) for name, values in given.items()}
+    levels = _common("levels", {name: values.shape[-1] for name, values in (air | fractions).items() if values.ndim})
+    counts = {name: len(values) for name, values in (air | fractions).items() if values.ndim == 2}
+    count = _common("records", counts | {name: values.size for name, values in numbers.items() if values.ndim})
+    LAYERS.check(levels)
+    if levels < 2 or not count:
+        raise InputError("give at least one record, and at least two levels on the last axis of each profile")
+    if "cloud_top_km" in numbers:
+        numbers["cloud_fraction"] = np.where(np.isnan(numbers["cloud_top_km"]), 0, numbers.get("cloud_fraction", 1))
+    if (surface := numbers.pop("surface_pressure_hpa", None)) is not None:
+        numbers["ground_km"] = _height_at(np.broadcast_to(surface, count), air["pressure_hpa"], air["altitude_km"])
+    return Scenes(count, gases=fractions, **(own | air | numbers))
+
+
+def _numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...]) -> Array:
+    try:
+        array = np.ma.filled(np.ma.asarray(values, float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers") from None
+    if array.ndim not in dimensions:
+        shapes = "(level,) or (record, level)" if 2 in dimensions else "one number, or (record,)"
+        raise InputError(f"{name} has shape {array.shape}; give {shapes}")
+    return array
+
+
+def _common(what: str, sizes: Mapping[str, int]) -> int:
+    if len(set(sizes.values())) > 1:
+        raise InputError(
+            f"the numbers of {what} differ: {', '.join(f'{name} has {size}' for name, size in sizes.items())}"
+        )
+    return next(iter(sizes.values()), 1)
+
+
+def _height_at(surface_hpa: Array, pressure_hpa: Array, altitude_km: Array) -> Array:
+    """NaN under the lowest level."""
+    shape = surface_hpa.size, altitude_km.shape[-1]
+    with np.errstate(all="ignore"):
+        known = np.broadcast_to(-np.log(pressure_hpa), shape)
+        height = Between(-np.log(surface_hpa)[:, None], known).linear(np.broadcast_to(altitude_km, shape))[:, 0]
+    return np.where(surface_hpa <= pressure_hpa[..., 0] * (1 + 1e-6), height, np.nan)

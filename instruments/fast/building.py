@@ -1,0 +1,117 @@
+"""From an instrument to its fast model, by way of the models kept on disk."""
+
+import itertools
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from instruments.band import Band
+from instruments.base import Channels, SpectralInstrument, resolved
+from instruments.fast.model import FastModel, physics_of
+from instruments.fast.trained import VERSION, TrainedBand, read_bands, write_bands
+from instruments.fast.training import Trainer, Training
+from instruments.notices import warn
+from instruments.spectra import named
+from lblrt import Physics
+from lblrt_base.errors import InputError, LblrtWarning, MissingPhysicsWarning, ResolutionWarning, unknown_name
+from lblrt_base.files import data_home
+from lblrt_base.limits import Limit
+from lblrt_base.model import explain
+from lblrt_base.progress import Progress
+
+CHANNELS = Limit(128, "channels in a fast model", "choose some with channels=, or use the instrument itself")
+POINTS = Limit(2_000_000, "grid points in one band of a fast model", "choose narrower channels, or a larger step")
+
+
+def fast_model(
+    instrument: SpectralInstrument,
+    *,
+    channels: Channels = None,
+    cache: bool = True,
+    progress: Progress | None = None,
+    **options: Any,
+) -> FastModel:
+    """Train a model of these channels, or read it from `data_home` if it was trained before.
+
+    The options are the fields of `Training` and of `lblrt.Physics`. Without ``cache`` the disk is not used.
+    """
+    for name in options.keys() - Training.model_fields.keys() - Physics.model_fields.keys():
+        raise InputError(
+            unknown_name("option", name, [*Training.model_fields, *Physics.model_fields, "channels", "cache"])
+        )
+    own = {name: options.pop(name) for name in Training.model_fields if name in options}
+    try:
+        training, physics = Training.model_validate(own), resolved(options)  # type: ignore[arg-type]
+    except ValidationError as error:
+        raise InputError(f"fast model: {explain(error)}") from None
+    del physics["progress"]
+    with warnings.catch_warnings():
+        # The model repeats these when it observes, as the instrument does; not for each training scene.
+        warnings.simplefilter("ignore", MissingPhysicsWarning)
+        warnings.simplefilter("ignore", ResolutionWarning)
+        response = instrument.response(channels, **physics)
+        CHANNELS.check(response.channels.size)
+        for band in response.bands:
+            POINTS.check(band.grid.size)
+        done, total = itertools.count(1), training.steps * len(response.bands)
+
+        def advance() -> None:
+            if progress:
+                progress(next(done), total)
+
+        trainers = [Trainer(band, _differences(instrument, band), training, physics) for band in response.bands]
+        bands = [_cached(trainer, advance) if cache else trainer.train(advance) for trainer in trainers]
+    header = {
+        "channels": response.channels.tolist(),
+        "left_out": dict(response.left_out),
+        "caveats": list(response.caveats),
+        "physics": physics_of(Physics.model_validate(physics)),
+        "training": training.model_dump(mode="json"),
+        "keys": [trainer.key for trainer in trainers],
+        "cells": [
+            {
+                "sources": band.sources,
+                "caveats": band.caveats,
+                "covariance": None if band.covariance is None else band.covariance.tolist(),
+            }
+            for band in response.bands
+        ],
+    }
+    model = FastModel(instrument, bands, header)
+    errors = model.errors
+    if (missed := (errors["signal_worst"] > 2 * errors["tolerance"]).values).any():
+        warn(
+            f"the fast model of {named(errors['channel'].values[missed])} is out by up to "
+            f"{errors['signal_worst'].values[missed].max():.2%} on scenes that it did not train on, which is over "
+            "twice its tolerance; give it more scenes or nodes, or a larger tolerance",
+            LblrtWarning,
+        )
+    return model
+
+
+def _differences(instrument: SpectralInstrument, band: Band) -> Any:
+    layout = getattr(getattr(instrument, "radiometer", instrument), "layout", dict)()
+    return np.array(
+        [label in layout and any(beam.weight < 0 for beam in layout[label].beams) for label in band.channels]
+    )
+
+
+def _cached(trainer: Trainer, advance: Callable[[], None]) -> TrainedBand:
+    path = data_home() / "fast" / f"band-v{VERSION}-{trainer.key}.h5"
+    with suppress(InputError, OSError):  # absent or damaged: train
+        bands, header = read_bands(path)
+        if header == {"key": trainer.key} and len(bands) == 1:
+            return bands[0]
+    band = trainer.train(advance)
+    try:
+        write_bands(path, [band], {"key": trainer.key})
+    except InputError:
+        warn(
+            f"{path.parent} cannot be written, so the fast model is trained anew each time; set LBLRT_HOME, or save it",
+            LblrtWarning,
+        )
+    return band

@@ -1,0 +1,311 @@
+"""A trained model that stands in for its instrument."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NoReturn, Self, Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from instruments.band import Band, Sampling
+from instruments.base import BAND_UNITS, Channels, Response, SpectralInstrument, listed, resolved
+from instruments.fast.batch import Conditions, scenes_of
+from instruments.fast.trained import TrainedBand, read_bands, write_bands
+from instruments.fast.training import sunlight_of
+from instruments.fast.validity import BAD_INPUT, OUT_OF_RANGE, Verdict
+from instruments.notices import warn
+from instruments.registry import load
+from lblrt import Grid, Layers, Nadir, Options, Physics, Scene, results
+from lblrt.paths.sights import Geometry
+from lblrt.results import Variables, labelled
+from lblrt.sampled.scenes import Scenes
+from lblrt.sampled.transfer import weighted_sums
+from lblrt.transfer.request import Request, jacobian_name
+from lblrt_base.errors import InputError, MissingDataError, MissingPhysicsWarning, unknown_name
+from lblrt_base.files import PathLike
+from lblrt_base.limits import RESULT_VALUES
+from lblrt_base.model import Array
+from lblrt_base.provenance import stamp
+from spectroscopy import LineList
+
+_ERRORS = {
+    "signal_rms": "root mean square of the signal's relative error",
+    "signal_worst": "largest relative error of the signal",
+    "jacobian_worst": "largest error of a Jacobian, over its peak",
+    "tolerance": "relative error of the signal that training aimed at",
+}
+_FLAGS = {
+    "units": "1",
+    "long_name": "quality flags; 0 is good",
+    "flag_masks": np.array([BAD_INPUT, OUT_OF_RANGE], np.int32),
+    "flag_meanings": "bad_input out_of_range",
+}
+
+
+def physics_of(physics: Physics) -> dict[str, Any]:
+    """The options that decide what absorbs, as plain values."""
+    lines = physics.lines.fingerprint if isinstance(physics.lines, LineList) else None
+    return physics.model_dump(mode="json", exclude={"lines", "threads", "accuracy"}) | {"lines": lines}
+
+
+class FastModel:
+    """An instrument's `observe` for views down, thousands of times faster. Make one with ``instrument.fast_model()``.
+
+    Public attributes that it lacks are the instrument's.
+    """
+
+    def __init__(self, instrument: SpectralInstrument, bands: Sequence[TrainedBand], header: Mapping[str, Any]) -> None:
+        self.instrument, self._bands, self._header = instrument, list(bands), json.loads(json.dumps(header))
+        self.channels: Array = np.array(header["channels"])
+        """The labels of those that it was trained for."""
+        layout = getattr(instrument, "layout", dict)()
+        self._solar = [label for label in header["channels"] if label in layout and layout[label].solar]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith(("_", "model_")) or name == "instrument":
+            raise AttributeError(f"FastModel has no attribute {name!r}")
+        return getattr(self.instrument, name)
+
+    def __repr__(self) -> str:
+        return f"<{self.source}>"
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the instrument, the line data and the training."""
+        return hashlib.sha256(json.dumps([self._header, self.instrument.model_dump_json()]).encode()).hexdigest()[:16]
+
+    @property
+    def source(self) -> str:
+        nodes = sum(band.table.wavenumber.size for band in self._bands)
+        return f"fast model {self.fingerprint} of {self.instrument.name or 'the instrument'}, with {nodes} nodes"
+
+    @property
+    def errors(self) -> xr.Dataset:
+        """Against the line-by-line engine, on scenes that it did not train on."""
+        response = self._response(self.channels)
+        variables = {
+            name: labelled("channel", response.join([band.facts["errors"][name] for band in self._bands]), "1", words)
+            for name, words in _ERRORS.items()
+        }
+        return xr.Dataset(variables, {"channel": self.channels}, stamp(training=self._header["training"]))
+
+    @property
+    def gases(self) -> tuple[str, ...]:
+        """Those that absorb in its channels. It ignores all others."""
+        return tuple(dict.fromkeys(gas for band in self._bands for gas in band.facts["most"]))
+
+    def noise_of(self, signal: Array, channels: Array) -> Array:
+        along = (*(f"axis{number}" for number in range(signal.ndim - 1)), "channel")
+        return self.instrument._noise(self._response(channels), xr.Variable(along, signal))["noise"][1]
+
+    def save(self, path: PathLike) -> None:
+        """As HDF5, with the instrument. `load` needs no line data."""
+        write_bands(path, self._bands, self._header | {"instrument": self.instrument.model_dump(mode="json")})
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        bands, header = read_bands(path)
+        if "instrument" not in header:
+            raise InputError(
+                f"{path}: is a part of the cache; make a whole model with instrument.fast_model().save(path)"
+            )
+        return cls(load(header.pop("instrument")), bands, header)
+
+    def observe(
+        self,
+        scene: Scene,
+        jacobians: Iterable[str] = (),
+        *,
+        channels: Channels = None,
+        weighting_functions: bool = False,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """As the instrument's. A scene outside the trained range is warned of, and recorded in ``attrs["caveats"]``.
+
+        Options that decide what absorbs must be left out, or be those of the training.
+        """
+        self._check(scene, **options)
+        if weighting_functions:
+            raise InputError("a fast model gives no weighting functions; use model.instrument.observe")
+        geometry = Geometry(scene, self._bands[0].span[0], False)
+        column, scenes = geometry.column, Scenes.of(scene, geometry)
+        request = Request(column, _as_list(jacobians), False)
+        response = self._choose(channels, scenes)
+        values, verdict = self.compute(scenes, list(request.rows), response.channels, options.get("threads"))
+        if (verdict.flag & BAD_INPUT).any():
+            raise InputError(verdict.reason[(verdict.flag & BAD_INPUT).argmax()])
+        if isinstance(scene.atmosphere, Layers):
+            firsts = 2 * np.flatnonzero(np.diff(column.owner, prepend=-1))
+            values |= {name: np.add.reduceat(values[name], firsts, axis=1) for name in request.fields}
+        rows = np.concatenate(
+            [np.empty((scenes.count, 0, response.channels.size)), *(_with_rows(values[name]) for name in request.rows)],
+            axis=1,
+        )
+        along = ("view", "channel")
+        variables = {
+            "signal": labelled(along, values["signal"].astype(float), BAND_UNITS, "signal"),
+            "transmittance": labelled(
+                along, values["transmittance"].astype(float), "cm-1", "weighted sum of the transmittance"
+            ),
+        } | results.request_variables(request, column, rows, "channel", BAND_UNITS, "cm-1")
+        variables = results.for_views(scene, self._relabelled(variables) | results.path_variables(geometry))
+        coordinates = xr.Coordinates(results.scene_coordinates(scene, column, request, False))
+        outside = [reason for reason in dict.fromkeys(verdict.reason) if reason]
+        attrs = {"atmosphere": scene.atmosphere.source, "scene": scene.model_dump_json(exclude={"atmosphere"})}
+        attrs |= {"outside_range": "; ".join(outside)} if outside else {}
+        return self._result(response, scenes, request.fields, variables, coordinates, outside).assign_attrs(attrs)
+
+    def observe_batch(
+        self,
+        *,
+        altitude_km: ArrayLike,
+        pressure_hpa: ArrayLike,
+        temperature_k: ArrayLike,
+        gases: Mapping[str, ArrayLike],
+        jacobians: Iterable[str] = (),
+        channels: Channels = None,
+        threads: int | None = None,
+        **conditions: Unpack[Conditions],
+    ) -> xr.Dataset:
+        """Many scenes at once, on the dimension "record". Profiles are (level,) or (record, level), bottom first.
+
+        A record that cannot be computed has NaN and ``flag`` 1; one outside the trained range has ``flag`` 16.
+        """
+        profiles = {"altitude_km": altitude_km, "pressure_hpa": pressure_hpa, "temperature_k": temperature_k}
+        scenes = scenes_of(profiles, gases, conditions)
+        names = list(dict.fromkeys(jacobian_name(name, scenes.gases) for name in _as_list(jacobians)))
+        response = self._choose(channels, scenes)
+        RESULT_VALUES.check(scenes.count * response.channels.size * (4 + len(names) * scenes.levels))
+        values, verdict = self.compute(scenes, names, response.channels, resolved({"threads": threads})["threads"])
+        variables = {"signal": labelled(("record", "channel"), values["signal"].astype(float), BAND_UNITS, "signal")}
+        for name in names:
+            along = ("record", "level", "channel") if values[name].ndim == 3 else ("record", "channel")
+            variables[f"jacobian_{name}"] = labelled(along, values[name], *results.jacobian_labels(name, BAND_UNITS))
+        variables = self._relabelled(variables) | {
+            "flag": ("record", verdict.flag, _FLAGS),
+            "reason": ("record", verdict.reason, {"long_name": "the flags in words"}),
+        }
+        return self._result(response, scenes, names, variables, xr.Coordinates(), [])
+
+    def _check(self, scene: Scene, **options: Unpack[Options]) -> None:
+        """Refuse a kind of scene, or options, that it was not trained for."""
+        if not isinstance(scene, Scene):
+            raise InputError(
+                f"expected a Scene(atmosphere=...), not {type(scene).__name__}; for arrays use observe_batch"
+            )
+        if not isinstance(scene.view, Nadir):
+            raise InputError(f"a fast model only looks down; for a {scene.view.kind} view use the instrument itself")
+        if scene.sun and sunlight_of(scene.sun) != self._bands[0].facts["sun"]:
+            raise InputError("this fast model was trained for another solar spectrum; train one with sun=scene.sun")
+        physics = Physics.model_validate(
+            {name: value for name, value in resolved(options).items() if name != "progress"}
+        )
+        for name, value in physics_of(physics).items():
+            if name in options and value != self._header["physics"][name]:
+                raise InputError(
+                    f"this fast model was trained with other {name}; leave the option out, or train one with it"
+                )
+
+    def compute(
+        self, scenes: Scenes, jacobians: Sequence[str], channels: Array, threads: int | None
+    ) -> tuple[dict[str, Array], Verdict]:
+        """`observe_batch` without its labels and checks of names, for retrievers."""
+        verdict, parts, response = Verdict(scenes), [], self._response(channels)
+        for band in self._bands:
+            if (own := np.isin(band.facts["channels"], channels)).any():
+                sums = weighted_sums(band.table, band.weights[own], scenes, jacobians, threads)
+                verdict.judge(band, sums)
+                parts.append(sums.values)
+        if len(parts) == 1 and np.array_equal(response.bands[0].channels, channels):
+            return parts[0], verdict
+        return {name: response.join([part[name] for part in parts]) for name in parts[0]}, verdict
+
+    def _choose(self, channels: Channels, scenes: Scenes) -> Response:
+        trained, left_out, dark = (
+            self.channels.tolist(),
+            self._header["left_out"],
+            np.all(scenes.solar_zenith_deg >= 90),
+        )
+        if channels is None:
+            skipped = self._solar if dark and len(self._solar) < len(trained) else []
+            caveats = [] if dark else self._header["caveats"]
+            reasons = dict.fromkeys(skipped, "the scene has no Sun") | left_out
+            return self._response(np.array([one for one in trained if one not in skipped]))._replace(
+                left_out=reasons, caveats=caveats
+            )
+        labels = [label for item in listed(channels) for label in self._labels(item)]
+        for label in labels:
+            if label in left_out:
+                raise MissingDataError(f"{label} cannot be computed: {left_out[label]}")
+            if label not in trained:
+                raise InputError(
+                    f"{unknown_name('channel', str(label), map(str, trained))} (this fast model has no others)"
+                )
+        if not labels:
+            raise InputError("none of this fast model's channels is chosen")
+        unlit = dark and set(labels) & set(self._solar)
+        caveats = ["the solar channels see only thermal emission; give the scene a Sun"] if unlit else []
+        return self._response(np.array(list(dict.fromkeys(labels))))._replace(caveats=caveats)
+
+    def _labels(self, item: Any) -> list[Any]:
+        """A spectrometer's window, or slice of wavenumbers, stands for those of its channels that are trained."""
+        if self.channels.dtype.kind == "U":
+            return [str(item)]
+        if not isinstance(item, str | slice):
+            return [item]
+        return np.intersect1d(self.instrument.response(item).channels, self.channels).tolist()
+
+    def _response(self, channels: Array) -> Response:
+        """What the instrument needs to label a result and give its noise."""
+        bands = []
+        for band, cells in zip(self._bands, self._header["cells"], strict=True):
+            if (own := np.isin(labels := np.array(band.facts["channels"]), channels)).any():
+                covariance = cells["covariance"] and np.array(cells["covariance"])[np.ix_(own, own)]
+                sampling = Sampling(Grid(**band.facts["grid"]), _no_weights)
+                notes = {key: tuple(cells[key]) for key in ("sources", "caveats")}
+                bands.append(Band(labels[own], sampling, band.span, 0.0, covariance=covariance, **notes))  # type: ignore[arg-type]
+        return Response(bands, channels)
+
+    def _relabelled(self, variables: Variables) -> Variables:
+        return {
+            name: (dimensions, values, self.instrument._relabelled(name, attrs))
+            for name, (dimensions, values, attrs) in variables.items()
+        }
+
+    def _result(
+        self,
+        response: Response,
+        scenes: Scenes,
+        jacobians: Sequence[str],
+        variables: Variables,
+        coordinates: xr.Coordinates,
+        outside: Sequence[str],
+    ) -> xr.Dataset:
+        bands = [band for band in self._bands if np.isin(band.facts["channels"], response.channels).any()]
+        records = [band.provenance(scenes.gases) for band in bands]
+        tabulated = {gas for band in bands for gas in band.table.gases}
+        caveats = [*response.caveats, *(f"{reason}; use the instrument itself" for reason in outside)] + [
+            f"the Jacobian of {gas} is zero: it has no lines here, or absorbs too little for the fast model"
+            for gas in jacobians
+            if gas in scenes.gases.keys() - tabulated
+        ]
+        for text in dict.fromkeys([*caveats, *(text for record in records for text in json.loads(record["caveats"]))]):
+            warn(text, MissingPhysicsWarning)
+        variables = {name: xr.Variable(*parts) for name, parts in variables.items()}
+        result = self.instrument._result(response._replace(caveats=caveats), variables, coordinates, records)
+        sunlight = result.attrs["solar_spectrum"] if np.any(scenes.solar_zenith_deg < 90) else "none"
+        return result.assign_attrs(solar_spectrum=sunlight, fast_model=self.source)
+
+
+def _no_weights() -> NoReturn:
+    raise InputError("a fast model has weights only at its nodes; use model.instrument.response")
+
+
+def _as_list(jacobians: Iterable[str]) -> list[str]:
+    return [jacobians] if isinstance(jacobians, str) else list(jacobians or ())
+
+
+def _with_rows(values: Array) -> Array:
+    return values if values.ndim == 3 else values[:, None]

@@ -1,0 +1,98 @@
+"""What training gives for one band of an instrument, and its HDF5 form."""
+
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lblrt.kernels.lanes import WIDTH
+from lblrt.sampled.table import MOST_GASES, AbsorptionTable
+from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike, atomic_path
+from lblrt_base.limits import Limit
+from lblrt_base.model import Array
+from lblrt_base.provenance import stamp
+
+FORMAT, VERSION = "lblrt fast model", 1
+_VALUES = Limit(200_000_000, "values in an array of a fast model", "train it again")
+_TABLE_ARRAYS = [field.name for field in fields(AbsorptionTable) if field.name != "gases"]
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedBand:
+    table: AbsorptionTable
+    weights: Array
+    """(channel, node)"""
+    facts: dict[str, Any]
+    """Plain JSON: "channels", "grid", "sun", the engine's "attrs", the held-out "errors", and by gas the "most"."""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.facts["grid"]["start"], self.facts["grid"]["stop"]
+
+    def provenance(self, gases: Collection[str]) -> dict[str, Any]:
+        """The engine's record of a usual scene, without what concerns other gases than these."""
+        attrs = self.facts["attrs"]
+        lacking = json.loads(attrs["missing_lines"])
+        absent = {*lacking, *self.facts["most"]} - set(gases)
+        caveats = [text for text in json.loads(attrs["caveats"]) if absent.isdisjoint(text.split()[:2])]
+        return attrs | stamp(missing_lines=[gas for gas in lacking if gas in gases], caveats=caveats)
+
+
+def write_bands(path: PathLike, bands: Sequence[TrainedBand], header: dict[str, Any]) -> None:
+    import h5py
+
+    with atomic_path(path) as scratch, h5py.File(scratch, "w") as file:
+        file.attrs.update(format=FORMAT, version=VERSION, header=json.dumps(header))
+        for number, band in enumerate(bands):
+            group = file.create_group(f"band{number}")
+            group.attrs.update(gases=json.dumps(band.table.gases), facts=json.dumps(band.facts))
+            arrays = {name: getattr(band.table, name) for name in _TABLE_ARRAYS} | {"weights": band.weights}
+            for name, values in arrays.items():
+                group.create_dataset(name, data=values, fletcher32=True, shuffle=True, compression="gzip")
+
+
+def read_bands(path: PathLike) -> tuple[list[TrainedBand], dict[str, Any]]:
+    import h5py
+
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file; check the name and the folder")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if file.attrs.get("format") != FORMAT:
+                raise InputError(f"{path}: is not a fast model; make one with instrument.fast_model().save(path)")
+            if (version := file.attrs["version"]) > VERSION:
+                raise InputError(
+                    f"{path}: is a fast model of version {version}, and this lblrt reads {VERSION}; upgrade"
+                )
+            return [_band(file[f"band{number}"]) for number in range(len(file))], json.loads(file.attrs["header"])
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        raise InputError(f"{path}: is not a whole fast model ({error}); train it again") from None
+
+
+def _band(group: Any) -> TrainedBand:
+    """The kernel trusts the shapes and indices, so they are checked here."""
+    for values in group.values():
+        _VALUES.check(values.size, group.file.filename)
+    arrays = {name: group[name][()] for name in (*_TABLE_ARRAYS, "weights")}
+    weights, facts = arrays.pop("weights"), json.loads(group.attrs["facts"])
+    table = AbsorptionTable(tuple(json.loads(group.attrs["gases"])), **arrays)
+    rows, terms, temperatures, nodes = table.values.shape
+    shapes = [(terms, 2), table.values.shape, (rows,), (temperatures,), (rows, 2), (nodes,), (nodes,)]
+    if not (
+        [values.shape for values in arrays.values()] == shapes
+        and weights.shape == (len(facts["channels"]), nodes)
+        and all(np.isfinite(values).all() for values in (weights, *arrays.values()))
+        and (nodes > 0 and nodes % WIDTH == 0 and temperatures >= 4 and rows >= 3 and rows % 2 == 1)
+        and (np.diff(table.temperature_k) > 0).all()
+        and (np.diff(table.pressure_hpa, append=0) < 0).all()
+        and len(table.gases) <= MOST_GASES
+        and np.isin(table.terms, range(WIDTH)).all()
+    ):
+        raise ValueError("its arrays do not fit each other")
+    return TrainedBand(table, weights, facts)

@@ -1,0 +1,277 @@
+"""Training one band against the line-by-line engine, and checking it on other scenes."""
+
+import functools
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator
+
+import lblrt
+from instruments.band import Band
+from instruments.fast.ensemble import Ensemble
+from instruments.fast.selection import Regression
+from instruments.fast.trained import VERSION, TrainedBand
+from lblrt import Options, Physics, Scene, Sun
+from lblrt.absorption.line_absorber import TEMPERATURE
+from lblrt.kernels.lanes import WIDTH
+from lblrt.paths.sights import Geometry
+from lblrt.sampled.scenes import Scenes
+from lblrt.sampled.table import MOST_GASES, NITROGEN, TEMPERATURES_K, WATER, Absorbers, AbsorptionTable
+from lblrt.sampled.transfer import weighted_sums
+from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE
+from lblrt_base.model import Array, Model
+from lblrt_base.provenance import lblrt_version
+from spectroscopy import canonical_gas, continua, default_lines, read_cross_sections
+from spectroscopy.molecules import LINE_GASES
+
+MOST_NODES = 512
+DIFFERENCE_TOLERANCE = 3.0  # times the tolerance
+_JACOBIAN_TOLERANCE = 20.0  # likewise, as a share of its peak
+_SIGNAL_WEIGHT = 2.0  # of the equations for one value, beside the many of a profile
+_SIGNAL_RMS, _JACOBIAN_QUANTILE = 0.12, 0.35  # shares of the tolerance: the rms error, and the 99th percentile
+_RECIPE = 1  # of training: raise it to retire the models in users' caches
+_CANDIDATES, _BLOCK = 2048, 256
+_FAINT = 3e-6  # mean absorption of a gas that is left out
+_PROFILE_EVERY = 3  # scenes: the others give only signals and the surface's Jacobians, which cost far less
+
+
+class Training(Model):
+    """The options of `fast_model`, besides those of the engine."""
+
+    tolerance: float = Field(default=1e-3, ge=1e-4, le=0.05)
+    """The largest relative error aimed at; three times this for difference signals. Nodes are added until it is met."""
+    nodes: int | None = Field(default=None, ge=WIDTH, le=MOST_NODES, multiple_of=WIDTH)
+    """Instead: their number in each band."""
+    scenes: int = Field(default=300, ge=12, le=3000)
+    """To train on. A fifth as many more are drawn to measure the error."""
+    seed: NonNegativeInt = 0
+    """Of those scenes."""
+    gases: dict[str, PositiveFloat] = Field(default_factory=dict)
+    """Usual mole fractions of gases that the AFGL atmospheres lack, or have in other amounts than your scenes."""
+    sun: Sun = Field(default_factory=Sun)
+    """For its spectrum and lines."""
+
+    @field_validator("gases")
+    @classmethod
+    def _name_gases(cls, gases: dict[str, float]) -> dict[str, float]:
+        return {canonical_gas(gas): fraction for gas, fraction in gases.items()}
+
+    @property
+    def checks(self) -> int:
+        return max(self.scenes // 5, 6)
+
+    @property
+    def steps(self) -> int:
+        return self.scenes + self.checks + TEMPERATURES_K.size
+
+
+class Example(NamedTuple):
+    scenes: Scenes
+    truth: dict[str, Array]
+    """The engine's (row, channel) values, named as the fast model's."""
+    attrs: dict[Any, Any]
+
+    @property
+    def jacobians(self) -> list[str]:
+        return list(self.truth)[2:]
+
+
+class Trainer:
+    def __init__(self, band: Band, differences: Array, training: Training, options: Options) -> None:
+        """``differences`` marks the channels that get the wider tolerance. ``options`` have their line files read."""
+        self._band, self._training, self._weights = band, training, band.weights()
+        self._tolerance = training.tolerance * np.where(differences, DIFFERENCE_TOLERANCE, 1)
+        self._physics = physics = Physics.model_validate(options)
+        start, stop, reach = band.grid.start, band.grid.stop, physics.cutoff + 1
+        self._ensemble = Ensemble(training.gases, (start, stop), training.sun)
+        span = math.floor(start - reach), math.ceil(stop + reach)
+        self._lines = default_lines(*span, LINE_GASES) if physics.lines is None else physics.lines.select(*span)
+        tabulated = read_cross_sections(physics.cross_sections) if physics.cross_sections else []
+        self._smooth = [*continua(physics.continuum, start, stop), *tabulated]
+        self._options: Any = options | Options(lines=self._lines)
+        self._absorbers = Absorbers(band.grid, self._lines, self._smooth, self._ensemble.usual, self._options)
+
+    @functools.cached_property
+    def key(self) -> str:
+        """A hash of all that the result depends on: by content, not by the names of files."""
+        band, digest = self._band, hashlib.sha256()
+        settings = self._physics.model_dump(include={"line_shape", "cutoff", "subtract_pedestal", "accuracy"})
+        facts = [VERSION, _RECIPE, lblrt_version(), self._lines.fingerprint, settings, dict(band.grid)]
+        facts += [band.channels.tolist(), self._training.model_dump(mode="json"), self._tolerance.tolist()]
+        digest.update(json.dumps(facts).encode())
+        air, wavenumber = lblrt.to_layers(self._ensemble.usual, 5).air, band.grid.wavenumber
+        smooth = [absorber.absorb(air, wavenumber).optical_depth for absorber in self._smooth]
+        for values in (self._weights, self._training.sun.light().irradiance(wavenumber), *smooth):
+            digest.update(np.ascontiguousarray(values, np.float32))
+        return digest.hexdigest()[:24]
+
+    def train(self, advance: Callable[[], None]) -> TrainedBand:
+        """``advance`` is called ``Training.steps`` times."""
+        training, grid = self._training, self._band.grid
+        absorbed = self._absorption()
+        strength = {
+            gas: float((np.abs(self._weights) @ values / np.abs(self._weights).sum(axis=1)).max())
+            for gas, values in absorbed.items()
+        }
+        ranked = sorted(strength, key=strength.__getitem__, reverse=True)
+        gases = tuple(gas for gas in ranked if strength[gas] > _FAINT or gas == WATER)[:MOST_GASES]
+        points = self._candidates([absorbed[gas] for gas in gases])
+        pool = self._tabulated(gases, points, advance)
+        examples = self._examples(training.scenes, gases, 2 * training.seed, advance)
+        nodes, weights = self._regress(pool, examples)
+        # Nodes of like opacity share a vector, so that whole vectors can take the kernel's path for thin layers.
+        order = np.argsort(sum(absorbed[gas][points[nodes]] for gas in gases))
+        table, weights = pool.at(nodes[order]), weights[:, order]
+        checks = self._examples(training.checks, gases, 2 * training.seed + 1, advance)
+        # A gas that is left out may grow until it absorbs a tenth of the tolerance.
+        absent = {*self._lines.gases, *(gas for absorber in self._smooth for gas in absorber.gases)} - set(strength)
+        most = dict.fromkeys(sorted(absent), 0.0) | {gas: self._ensemble.most(gas) for gas in strength}
+        most |= {
+            gas: most[gas] * 0.1 * training.tolerance / max(strength[gas], 1e-30) for gas in ranked if gas not in gases
+        }
+        probe = self._example(Scene(atmosphere=self._ensemble.usual, sun=training.sun.replace(zenith_deg=0)), [])
+        facts = {
+            "channels": self._band.channels.tolist(),
+            "grid": dict(grid),
+            "sun": sunlight_of(training.sun),
+            "attrs": {name: value for name, value in probe.attrs.items() if name not in ("atmosphere", "scene")},
+            "most": most,
+            "errors": self._errors(table, weights, examples, checks) | {"tolerance": self._tolerance.tolist()},
+        }
+        return TrainedBand(table, weights, facts)
+
+    def _absorption(self) -> dict[str, Array]:
+        """Of a vertical path through each gas that has data here."""
+        present = {WATER, NITROGEN, *self._lines.gases, *(gas for absorber in self._smooth for gas in absorber.gases)}
+        gases = sorted(present & self._absorbers.usual.keys())
+        return {gas: -np.expm1(-self._absorbers.vertical_depth(gas, 270.0).clip(0)) for gas in gases}
+
+    def _candidates(self, absorbed: Sequence[Array]) -> Array:
+        """Points drawn where the channels respond, and where each gas absorbs within that."""
+        response = np.abs(self._weights)
+        response = (response / response.sum(axis=1, keepdims=True)).mean(axis=0)
+        chance = response.copy()
+        for values in absorbed:
+            if (mean := response @ values) > 0:
+                chance += response * values / mean * min(1.0, math.sqrt(30 * mean)) / 2
+        count = min(_CANDIDATES, max(8 * self._training.scenes, 2 * (self._training.nodes or 0)))
+        count = max(WIDTH, min(count, np.count_nonzero(chance)) // WIDTH * WIDTH)
+        random = np.random.default_rng(self._training.seed)
+        chance = chance + 1e-12
+        return np.sort(random.choice(chance.size, count, replace=count > chance.size, p=chance / chance.sum()))
+
+    def _tabulated(self, gases: tuple[str, ...], points: Array, advance: Callable[[], None]) -> AbsorptionTable:
+        pressure, wavenumber = self._absorbers.pressure_hpa, self._band.grid.wavenumber[points]
+        usual, irradiance = self._ensemble.usual_k(pressure), self._training.sun.light().irradiance(wavenumber)
+        terms, values = self._absorbers.tabulate(gases, points, advance)
+        return AbsorptionTable(gases, terms, values, pressure, TEMPERATURES_K, usual, wavenumber, irradiance)
+
+    def _examples(self, count: int, gases: tuple[str, ...], seed: int, advance: Callable[[], None]) -> list[Example]:
+        """Each gas has its turn at a Jacobian, and CO, where it absorbs, has every turn."""
+        always = [gas for gas in gases if gas == "CO"]
+        turns = itertools.cycle([gas for gas in gases if gas not in (*always, NITROGEN)] or [WATER])
+        examples = []
+        for number, scene in enumerate(self._ensemble.scenes(count, gases, seed)):
+            profiles = [] if number % _PROFILE_EVERY else [TEMPERATURE, *always, next(turns)]
+            examples.append(self._example(scene, [SURFACE_TEMPERATURE, EMISSIVITY, *profiles]))
+            advance()
+        return examples
+
+    def _example(self, scene: Scene, jacobians: list[str]) -> Example:
+        band = self._band
+        sums = lblrt.integrate(scene, band.grid, band.sampling.packed, jacobians=jacobians, **self._options)
+        names = {"signal": "signal", "transmittance": "transmittance"} | {
+            name: f"jacobian_{name}" for name in jacobians
+        }
+        truth = {name: np.atleast_2d(band.finish(sums[variable].values)) for name, variable in names.items()}
+        return Example(Scenes.of(scene, Geometry(scene, band.grid.start, False)), truth, sums.attrs)
+
+    def _scales(self, examples: Sequence[Example], of: Sequence[Example]) -> Array:
+        """(example, channel): what errors are relative to. That is the signal, unless it is near a change of sign."""
+        width = np.abs(self._weights).sum(axis=1)
+
+        def shares(some: Sequence[Example]) -> tuple[Array, Array]:
+            signals = np.abs([one.truth["signal"][0] for one in some])
+            return signals, (signals / width).max(axis=1, keepdims=True)
+
+        signals, brightness = shares(of)
+        usual = np.median(np.divide(*shares(examples)), axis=0)
+        signed = np.abs(self._weights.sum(axis=1)) < 0.9 * width
+        return np.maximum(signals, 0.5 * signed * usual * brightness).clip(1e-30)
+
+    def _allowed(self, name: str, truth: Array, scale: Array) -> Array:
+        """(channel): the error of a value that is as bad as the tolerance in the signal."""
+        if name == "signal":
+            return self._tolerance * scale
+        if name == "transmittance":
+            return 3 * self._tolerance * np.abs(self._weights).sum(axis=1)
+        peak = np.abs(truth).max(axis=0)
+        if name in (SURFACE_TEMPERATURE, EMISSIVITY):  # as for a change of 10 K, or of 0.3
+            return self._tolerance * np.maximum(scale / (10 if name == SURFACE_TEMPERATURE else 0.3), 3 * peak)
+        return _JACOBIAN_TOLERANCE * self._training.tolerance * np.maximum(peak, _least_peak(name) * scale)
+
+    def _regress(self, pool: AbsorptionTable, examples: Sequence[Example]) -> tuple[Array, Array]:
+        blocks = [pool.at(slice(first, first + _BLOCK)) for first in range(0, pool.wavenumber.size, _BLOCK)]
+        design, targets, precision, is_signal = [], [], [], []
+        for example, scale in zip(examples, self._scales(examples, examples), strict=True):
+            parts = [_values(block, np.eye(block.wavenumber.size), example) for block in blocks]
+            for name, truth in example.truth.items():
+                allowed = self._allowed(name, truth, scale)
+                rows = (np.abs(truth) > 0.1 * allowed).any(axis=1) | (len(truth) == 1)
+                design.append(np.hstack([part[name][rows] for part in parts]))
+                targets.append(truth[rows])
+                precision.append(np.tile(1 / allowed, (rows.sum(), 1)) * (1 if len(truth) > 1 else _SIGNAL_WEIGHT))
+                is_signal += [name == "signal"] * rows.sum()
+        regression = Regression(np.vstack(design), np.vstack(targets), np.vstack(precision))
+        return self._fewest(regression, np.array(is_signal), pool.wavenumber.size)
+
+    def _fewest(self, regression: Regression, is_signal: Array, candidates: int) -> tuple[Array, Array]:
+        """The nodes and weights that first meet the tolerance with a margin, or after which more bring little."""
+        most = min(self._training.nodes or MOST_NODES, candidates)
+        count, nodes, tried = most if self._training.nodes else WIDTH, np.empty(0, int), []
+        while True:
+            nodes = regression.choose(count, nodes)
+            weights, errors = regression.fit(nodes)
+            signals = np.sqrt((errors[is_signal] ** 2).mean(axis=0)).max() / _SIGNAL_WEIGHT
+            others = np.quantile(np.abs(errors[~is_signal]), 0.99, axis=0).max()
+            tried.append((max(signals / _SIGNAL_RMS, others / _JACOBIAN_QUANTILE), nodes, weights))
+            scores = [score for score, *_ in tried]
+            if count == most or scores[-1] < 1 or min(scores[-2:]) > 0.9 * min(scores[:-2], default=np.inf):
+                return next(one for one in tried if one[0] <= 1.05 * min(scores))[1:]
+            count = min(most, count + WIDTH * (1 + count // 128))
+
+    def _errors(
+        self, table: AbsorptionTable, weights: Array, examples: Sequence[Example], checks: Sequence[Example]
+    ) -> dict[str, list[float]]:
+        signals, jacobians = [], []
+        for check, scale in zip(checks, self._scales(examples, checks), strict=True):
+            values = _values(table, weights, check)
+            signals.append((values["signal"] - check.truth["signal"])[0] / scale)
+            for name in check.jacobians:
+                peak = np.maximum(np.abs(check.truth[name]).max(axis=0), _least_peak(name) * scale)
+                jacobians.append(np.abs(values[name] - check.truth[name]).max(axis=0) / peak)
+        return {
+            "signal_rms": np.sqrt(np.mean(np.square(signals), axis=0)).tolist(),
+            "signal_worst": np.abs(signals).max(axis=0).tolist(),
+            "jacobian_worst": np.max(jacobians, axis=0).tolist(),
+        }
+
+
+def sunlight_of(sun: Sun) -> dict[str, Any]:
+    """What shapes its spectrum."""
+    return sun.model_dump(mode="json", exclude={"zenith_deg", "distance_au"})
+
+
+def _least_peak(name: str) -> float:
+    """Of a Jacobian, as a share of the signal: one that is smaller is judged as if it were this large."""
+    return {TEMPERATURE: 2e-4, SURFACE_TEMPERATURE: 2e-3, EMISSIVITY: 0.05, "CO": 3e-4}.get(name, 1e-3)
+
+
+def _values(table: AbsorptionTable, weights: Array, example: Example) -> dict[str, Array]:
+    sums = weighted_sums(table, weights, example.scenes, example.jacobians, threads=1)
+    return {name: np.atleast_2d(values[0]) for name, values in sums.values.items()}
