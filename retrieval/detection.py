@@ -19,11 +19,13 @@ from lblrt import Layers, Limb, Options, Scene, to_layers
 from lblrt.paths.layering import boundaries, with_cuts
 from lblrt.results import Variables, labelled
 from lblrt_base.errors import InputError
+from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from retrieval.estimation.vertical import overlap
 from spectroscopy import canonical_gas
 
+CHANNELS = Limit(5000, "channels in one correlation", "choose those of the gas's band with channels=")
 _TRACE = 1e-15  # added to a layer without the gas, so that it has a Jacobian
 _RICHEST = 0.5  # of the air that other gases leave
 _GROWTH = 2.0
@@ -57,6 +59,7 @@ def detection_limit(
     threshold, needed = _thresholds(detection_probability, false_alarm_probability)
     unknowns = [unknowns] if isinstance(unknowns, str) else list(unknowns)
     cloud = _Cloud(instrument, scene, gas, layer_km, unknowns, channels, resolved(options))
+    CHANNELS.check(cloud.slope.size)
     whiten = _whitener(instrument.noise_covariance(cloud.background), cloud.nuisances)
     if not (per_fraction := np.linalg.norm(whiten @ cloud.slope)):
         raise InputError(

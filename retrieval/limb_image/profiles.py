@@ -143,7 +143,7 @@ def nominal_at(nominal: xr.DataArray | PathLike, tangent_km: Array, units: str) 
     if not isinstance(nominal, xr.DataArray) or nominal.ndim != 1 or "tangent_km" not in nominal.coords:
         raise InputError(f"{where}: give one profile of radiance along the coordinate tangent_km")
     nominal = nominal[nominal.notnull()].sortby("tangent_km")
-    heights = nominal["tangent_km"].values
+    heights = convert(nominal["tangent_km"].values, nominal["tangent_km"].attrs.get("units", "km"), "km", where)
     if heights.size < 2 or not (np.diff(heights) > 0).all():
         raise InputError(f"{where}: give two or more tangent heights, each once")
     values = convert(nominal.values.astype(float), nominal.attrs.get("units") or units, units, where)

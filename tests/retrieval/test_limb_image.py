@@ -97,6 +97,8 @@ def test_statistics_and_errors_match_the_scatter(tmp_path):
     np.testing.assert_allclose(summary.sel(bin=40).to_array(), expected)
     assert summary["samples"].sel(bin=60) == 2
     assert summary.sel(bin=60).drop_vars("samples").to_array().isnull().all()
+    scan = limb_scan(binned, IMAGER, SCENE)
+    assert dict(scan["signal"].sizes) == {"record": 60, "view": binned.dropna("bin").sizes["bin"], "channel": 1}
     alike = binned.isel(image=slice(28)).sel(bin=slice(20, 50))
     assert (alike["radiance"].std("image", ddof=1) / alike["noise"].mean("image")).mean() == pytest.approx(1, abs=0.06)
 
