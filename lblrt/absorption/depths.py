@@ -24,6 +24,7 @@ from spectroscopy import Absorber, Air
 _BLOCK_POINTS, _BLOCK_BYTES = 8192, 16 << 20
 _CHUNK_POINTS, _CHUNK_BYTES = 1 << 19, 150 << 20
 _EXACT_EVALUATIONS = 3e8  # in one block, so that an interrupt is soon heard
+_MOST_STEPS = 1e9  # in a cut-off, for the fast kernels' 32-bit numbers
 _BRIEF = 5e6  # layer-points: a few milliseconds
 
 Result = TypeVar("Result")
@@ -73,7 +74,8 @@ class Depths:
         self._fast = None
         self._absorbers: list[Absorber] = list(others)
         # A line cut off near its own width is a small difference of large numbers, which needs double precision.
-        self._exact = physics.accuracy == "exact" or (lines.subtract_pedestal and lines.cutoff < 4 * survey.widest)
+        cut_short = lines.subtract_pedestal and lines.cutoff < 4 * survey.widest
+        self._exact = physics.accuracy == "exact" or cut_short or lines.cutoff > _MOST_STEPS * grid.spacing
         if self._exact:
             self._absorbers.append(lines)
         elif len(lines.lines):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lblrt.absorption.line_absorber import LineAbsorber, line_state, species_state
+from lblrt.absorption.line_absorber import HPA_PER_ATM, LineAbsorber, line_state, species_state
 from lblrt.absorption.line_table import line_table
 from lblrt.grid import Grid
 from lblrt.kernels.line_shape import SPECIES
@@ -30,6 +30,8 @@ class Survey:
         # A coarse grid sees less of a narrow line than its peak.
         missed = np.abs((centre - start) / step - np.rint((centre - start) / step)) * step if step else 0.0
         self._sampled = self._area * _height(np.where(beyond > 0, beyond, missed), gamma, sigma, absorber.cutoff)
+        # The kernels work in units of the error allowed, in which a peak must still fit single precision.
+        self._sampled = np.maximum(self._sampled, 1e-14 * self._area / (gamma + sigma))
         self.widest = float(gamma.max(initial=0.0))
         """The largest Lorentz half-width, cm⁻¹."""
         # Olivero and Longbothum, "Empirical fits to the Voigt line width".
@@ -64,9 +66,10 @@ def _height(distance: Array, gamma: Array, sigma: Array, cutoff: float) -> Array
 
 def _strongest(absorber: LineAbsorber, start: float, stop: float, air: Air) -> Array:
     """Those that would absorb most in the window, gas by gas."""
-    lines, prominent = absorber.lines, line_table(absorber.lines).prominent
-    first, end = lines.wavenumber.searchsorted([start - absorber.cutoff, stop + absorber.cutoff])
-    rows = prominent[slice(*prominent.searchsorted([first, end]))]
+    lines, table = absorber.lines, line_table(absorber.lines)
+    reach = absorber.cutoff + table.largest_shift * air.pressure_hpa.max() / HPA_PER_ATM + 1
+    first, end = lines.wavenumber.searchsorted([start - reach, stop + reach])
+    rows = table.prominent[slice(*table.prominent.searchsorted([first, end]))]
     if stop - start < 20:  # a narrow window may hold none of the prominent lines
         rows = np.union1d(rows, np.arange(*lines.wavenumber.searchsorted([start, stop])))
     wavenumber, molecule = lines.wavenumber[rows], lines.molecule[rows]

@@ -94,9 +94,9 @@ def _add_core(shape: Shape, plan: Plan, less: Any, per_radius: float, field: Pyr
             add_to(values, row + offset, voigt.rational(x * x, terms) - _polynomial(less, x * x * scale))
             x += step
     for start, stop in ((first, inner_first), (inner_last + 1, last + 1)):
-        count = single(float(start))
+        count, left = single(0.0), origin + start * step
         for offset in range(start, stop):
-            x = origin + count * step
+            x = left + count * step
             add_to(values, row + offset, voigt.wing(x * x, gamma, sigma, area) - _polynomial(less, x * x * scale))
             count += 1.0
 

@@ -27,7 +27,7 @@ RATIONAL_ERROR = 1.1e-5
 def wing(x_squared: Lanes, gamma: Lanes, sigma: Lanes, area: Lanes) -> Lanes:
     """Two Lorentzians at ±sigma (Gauss-Hermite). The relative error is 10 sigma⁴ / (x² + gamma²)²."""
     s = x_squared + (gamma * gamma + sigma * sigma)
-    return area * gamma * (1 / math.pi) * s / (s * s - 4.0 * sigma * sigma * x_squared)
+    return area * gamma * (1 / math.pi) * (s / (s * s - 4.0 * sigma * sigma * x_squared))
 
 
 @inline

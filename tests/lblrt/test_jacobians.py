@@ -23,7 +23,11 @@ SCENES = {
         "surface": GROUND.replace(reflection="specular"),
     },
     "low Sun": {"surface": Surface(temperature_k=200, emissivity=0.2), "sun": Sun(zenith_deg=88)},
-    "broken cloud": {"surface": GROUND, "sun": Sun(zenith_deg=30), "cloud": Cloud(top_km=4.2, fraction=0.4, emissivity=0.7)},
+    "broken cloud": {
+        "surface": GROUND,
+        "sun": Sun(zenith_deg=30),
+        "cloud": Cloud(top_km=4.2, fraction=0.4, emissivity=0.7),
+    },
     "under a cloud": {"surface": GROUND, "view": Nadir(observer_km=2), "cloud": Cloud(top_km=5)},
     "upward": {"view": Upward(zenith_deg=[0, 85], observer_km=0.7)},
     "at the Sun": {"view": Upward(zenith_deg=88, at_sun=True, astronomical=True)},
@@ -58,7 +62,11 @@ def check_profiles(scene, names, **options):
     for name in names:
         change = 0.25 if name == "temperature" else 0.02
         numeric = [
-            central([scene.replace(atmosphere=nudged(scene.atmosphere, name, index, by)) for by in (change, -change)], change, **options)
+            central(
+                [scene.replace(atmosphere=nudged(scene.atmosphere, name, index, by)) for by in (change, -change)],
+                change,
+                **options,
+            )
             for index in range(scene.atmosphere.temperature_k.size)
         ]
         assert_matches(out[f"jacobian_{name}"].values, np.stack(numeric, axis=-2))
@@ -93,7 +101,9 @@ def test_surface_jacobians_match_central_differences(case):
 
 
 def test_views_that_miss_the_ground_do_not_feel_it():
-    out = simulate(Scene(atmosphere=LEVELS, view=Limb(tangent_km=9)), GRID, LINES, jacobians=["surface_temperature", "emissivity"])
+    out = simulate(
+        Scene(atmosphere=LEVELS, view=Limb(tangent_km=9)), GRID, LINES, jacobians=["surface_temperature", "emissivity"]
+    )
     assert out["radiance"].all()
     assert not out["jacobian_surface_temperature"].any()
     assert not out["jacobian_emissivity"].any()

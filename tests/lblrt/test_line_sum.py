@@ -103,7 +103,10 @@ def test_pitfall_coarse_grid_warns_with_the_step_needed():
 )
 def test_any_case_keeps_the_contract(seed, centre, step, offset, count, log_atm, **options):
     width = min(2000 * step, 150)
-    grid, lines = Grid(centre + offset, centre + offset + width, step), random_lines(count, centre, centre + width, seed)
+    grid, lines = (
+        Grid(centre + offset, centre + offset + width, step),
+        random_lines(count, centre, centre + width, seed),
+    )
     air = layered(8) if log_atm is None else cell(10**log_atm, 0.1, 10 ** (seed % 4 - max(log_atm, -4)))
     found, exact = depth(air, grid, lines, **options), depth(air, grid, lines, accuracy="exact", **options)
     assert found.min() >= 0
@@ -121,7 +124,11 @@ def test_each_accuracy_keeps_its_own_contract(accuracy):
 
 def test_a_crowd_of_lines_too_weak_to_resolve_is_not_lost():
     lines = random_lines(40_000, 2149.8, 2150.4, log_intensity=(-26, -25.5))
-    lines, air, grid = spectroscopy.LineList.join([lines, make_lines(wavenumber=2151.0)]), cell(), Grid(2149, 2152, 0.01)
+    lines, air, grid = (
+        spectroscopy.LineList.join([lines, make_lines(wavenumber=2151.0)]),
+        cell(),
+        Grid(2149, 2152, 0.01),
+    )
     exact = depth(air, grid, lines, accuracy="exact")
     assert exact[0, 100] - depth(air, grid, make_lines(wavenumber=2151.0))[0, 100] > 1e-4
     assert contract_share(depth(air, grid, lines), exact) < 1
@@ -164,3 +171,26 @@ def test_bundled_co_cross_sections_agree_with_hapi(monkeypatch, atm, temperature
     found = depth(air, grid, None, cutoff=400.0, subtract_pedestal=False)
     assert contract_share(found, air.columns["CO"][:, None] * expected) < 1
     np.testing.assert_allclose(found[0] / air.columns["CO"][0], expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("start", [2174.99, 2174.997, 2175.0, 2175.5])
+@pytest.mark.parametrize("fraction", [1e-9, 1.0])
+def test_a_window_at_the_very_end_of_a_line(start, fraction):
+    grid, air = Grid(start, start + 3, 0.001), cell(fraction=fraction)
+    exact = scipy_depth(air, grid.wavenumber, make_lines())
+    assert (abs(depth(air, grid, make_lines()) - exact) <= 1e-3 * exact + 1e-5 * fraction).all()
+
+
+@pytest.mark.parametrize("step", [1e-6, 1e-7, 1e-8])
+def test_very_fine_grids_far_out_on_a_strong_line(step):
+    grid, air = Grid(2170, 2170 + 3000 * step, step), cell(fraction=1, length_cm=1e4)
+    np.testing.assert_allclose(
+        depth(air, grid, make_lines()), scipy_depth(air, grid.wavenumber, make_lines()), rtol=2e-6
+    )
+
+
+@pytest.mark.parametrize("accuracy", [1e-3, "exact"])
+def test_nothing_to_absorb(accuracy):
+    no_gas = lblrt.standard_atmosphere("tropical").only()
+    assert not depth(no_gas, Grid(2150, 2151), make_lines(), accuracy=accuracy).any()
+    assert not depth(layered(), Grid(100, 101), None, accuracy=accuracy).any()

@@ -12,7 +12,10 @@ GRID = Grid(2149.5, 2150.5, 0.001)
 AIR = lblrt.standard_atmosphere("us_standard").only("CO", "H2O")
 HEIGHT, RADIUS = 7.0, 6371.0
 EXPONENTIAL = lblrt.Atmosphere(
-    altitude_km=[0, 100], pressure_hpa=[1000, 1000 * np.exp(-100 / HEIGHT)], temperature_k=[240, 240], gases={"CO": 1e-7}
+    altitude_km=[0, 100],
+    pressure_hpa=[1000, 1000 * np.exp(-100 / HEIGHT)],
+    temperature_k=[240, 240],
+    gases={"CO": 1e-7},
 )
 GROUND_DENSITY = 1000e2 / (constants.k * 240) * 1e-6 * 1e5  # molecules/cm² in a km
 
@@ -47,7 +50,9 @@ def test_layering_keeps_the_column(layering):
 
 
 def test_a_level_without_gas_is_interpolated_linearly():
-    air = lblrt.Atmosphere(altitude_km=[0, 1], pressure_hpa=[900, 900], temperature_k=[280, 280], gases={"CO": [2e-7, 0]})
+    air = lblrt.Atmosphere(
+        altitude_km=[0, 1], pressure_hpa=[900, 900], temperature_k=[280, 280], gases={"CO": [2e-7, 0]}
+    )
     layers = lblrt.to_layers(air)
     assert layers.columns["CO"].sum() == pytest.approx(1e-7 * layers.air_column.sum())
     assert lblrt.column_weights(air, "CO") == pytest.approx([layers.columns["CO"].sum(), 0])
@@ -76,7 +81,9 @@ def test_refracted_amounts_match_the_ray_equation(zenith_deg):
         return state[0] - 100
 
     top.terminal = True
-    ray = integrate.solve_ivp(slopes, (0, 3000), [0, np.radians(zenith_deg), 0], events=top, rtol=1e-9, atol=[1e-9, 1e-12, 1e12])
+    ray = integrate.solve_ivp(
+        slopes, (0, 3000), [0, np.radians(zenith_deg), 0], events=top, rtol=1e-9, atol=[1e-9, 1e-12, 1e12]
+    )
     assert float(path(Upward(zenith_deg=zenith_deg), EXPONENTIAL)["path_air"]) == pytest.approx(ray.y[2, -1], rel=1e-4)
 
 
@@ -99,7 +106,9 @@ def test_an_observer_parts_the_column(air):
 def test_off_nadir_angle_follows_the_curved_earth():
     zenith = np.degrees(np.arcsin(np.sin(np.radians(50)) * (RADIUS + 705) / RADIUS))
     aimed = path(Nadir(off_nadir_deg=50, observer_km=705), refraction=False)
-    assert float(aimed["path_air"]) == pytest.approx(float(path(Nadir(zenith_deg=zenith), refraction=False)["path_air"]))
+    assert float(aimed["path_air"]) == pytest.approx(
+        float(path(Nadir(zenith_deg=zenith), refraction=False)["path_air"])
+    )
 
 
 def test_pitfall_ray_that_misses_the_ground_names_its_tangent_height():
@@ -109,7 +118,9 @@ def test_pitfall_ray_that_misses_the_ground_names_its_tangent_height():
 
 
 def test_pitfall_tangent_above_the_top_sees_space():
-    out = simulate(Scene(atmosphere=AIR, view=Limb(tangent_km=150)), GRID, make_lines(), jacobians=["CO", "temperature"])
+    out = simulate(
+        Scene(atmosphere=AIR, view=Limb(tangent_km=150)), GRID, make_lines(), jacobians=["CO", "temperature"]
+    )
     assert not out["radiance"].any()
     assert not out["jacobian_temperature"].any()
     assert (out["transmittance"] == 1).all()

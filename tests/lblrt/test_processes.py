@@ -27,7 +27,9 @@ print(float(lblrt.optical_depth(cell, lblrt.Grid(2147, 2148, 0.01), accuracy="ex
 
 def start(script, environment=None):
     command = [sys.executable, "-c", textwrap.dedent(script)]
-    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, cwd="/")
+    return subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, cwd="/"
+    )
 
 
 def finish(process):
@@ -103,7 +105,10 @@ def peak_bytes(call):
 
 
 def test_pitfall_memory_follows_the_output():
-    scene, lines = lblrt.Scene(atmosphere=lblrt.standard_atmosphere("tropical").only("CO")), random_lines(300, 500, 3000)
+    scene, lines = (
+        lblrt.Scene(atmosphere=lblrt.standard_atmosphere("tropical").only("CO")),
+        random_lines(300, 500, 3000),
+    )
     grid = lblrt.Grid(500, 3000, 0.001)
     all_layers = 100 * grid.size * 4
     assert peak_bytes(lambda: simulate(scene, grid, lines, threads=2)) < all_layers / 4
@@ -114,5 +119,9 @@ def test_signal_jacobians_hold_no_spectrum_for_each_level():
     grid, lines = lblrt.Grid(2000, 2500, 0.001), make_lines()
     weights = lblrt.Weights(np.ones((1, grid.size)))
     with unwarned():
-        peak = peak_bytes(lambda: lblrt.integrate(lblrt.Scene(atmosphere=air), grid, weights, jacobians=["CO"], lines=lines, threads=2))
+        peak = peak_bytes(
+            lambda: lblrt.integrate(
+                lblrt.Scene(atmosphere=air), grid, weights, jacobians=["CO"], lines=lines, threads=2
+            )
+        )
     assert peak < 200 * grid.size * 4 / 5

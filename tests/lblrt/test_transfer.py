@@ -126,7 +126,9 @@ def test_there_is_no_sunlight_at_night(zenith_deg):
 def test_reflected_sunlight_crosses_the_air_twice_even_from_a_low_sun():
     lines = make_lines(intensity=3e-21)
     toward_sun = Upward(zenith_deg=88, astronomical=True)
-    down, up = (simulate(Scene(atmosphere=AIR, view=view), GRID, lines)["transmittance"] for view in (toward_sun, Nadir()))
+    down, up = (
+        simulate(Scene(atmosphere=AIR, view=view), GRID, lines)["transmittance"] for view in (toward_sun, Nadir())
+    )
     np.testing.assert_allclose(sunlit(88, lines), sunlit(88) * down * up, rtol=2e-3)
     assert down.min() < 0.5
 
@@ -134,7 +136,10 @@ def test_reflected_sunlight_crosses_the_air_twice_even_from_a_low_sun():
 @pytest.mark.parametrize("view", [Upward(zenith_deg=70, at_sun=True), Limb(tangent_km=15, at_sun=True)])
 def test_looking_at_the_sun(view):
     scene = Scene(atmosphere=AIR, view=view)
-    out, sky = simulate(scene, GRID, make_lines()), simulate(scene.replace(view=view.replace(at_sun=False)), GRID, make_lines())
+    out, sky = (
+        simulate(scene, GRID, make_lines()),
+        simulate(scene.replace(view=view.replace(at_sun=False)), GRID, make_lines()),
+    )
     disc = spectroscopy.solar_spectrum().irradiance(GRID.wavenumber) / 6.794e-5
     np.testing.assert_allclose(out["radiance"], sky["radiance"] + disc * out["transmittance"], rtol=1e-4)
 
@@ -202,7 +207,9 @@ def test_fluxes_count_sunlight_and_clouds():
     beam = 0.5 * np.trapezoid(spectroscopy.solar_spectrum().irradiance(grid.wavenumber), grid.wavenumber)
     clear = grey(scene, 0.1, grid, fluxes=True)
     np.testing.assert_allclose(clear["downward_flux"], beam * np.exp(-0.2 * np.arange(5))[::-1], rtol=1e-5)
-    np.testing.assert_allclose(clear["upward_flux"], 0.3 * beam * np.exp(-0.8) * 2 * expn(3, 0.1 * np.arange(5)), rtol=1e-4)
+    np.testing.assert_allclose(
+        clear["upward_flux"], 0.3 * beam * np.exp(-0.8) * 2 * expn(3, 0.1 * np.arange(5)), rtol=1e-4
+    )
     cloudy = grey(scene.replace(cloud=Cloud(top_km=2, fraction=0.4)), 0.1, grid, fluxes=True)
     np.testing.assert_allclose(cloudy["downward_flux"], clear["downward_flux"] * [0.6, 0.6, 1, 1, 1], rtol=1e-5)
 
@@ -216,8 +223,17 @@ def test_weights_inside_the_loop_equal_weights_after_it(sparse):
     options = {"jacobians": ["CO", "temperature", "emissivity"], "weighting_functions": True, "continuum": False}
     full = simulate(scene, grid, lines, **options)
     with unwarned():
-        sums = lblrt.integrate(scene, grid, scipy.sparse.csr_array(weights) if sparse else weights, lines=lines, **options)
-    for name in ("signal", "transmittance", "jacobian_CO", "jacobian_temperature", "jacobian_emissivity", "contribution"):
+        sums = lblrt.integrate(
+            scene, grid, scipy.sparse.csr_array(weights) if sparse else weights, lines=lines, **options
+        )
+    for name in (
+        "signal",
+        "transmittance",
+        "jacobian_CO",
+        "jacobian_temperature",
+        "jacobian_emissivity",
+        "contribution",
+    ):
         expected = full["radiance" if name == "signal" else name].values @ weights.T
         np.testing.assert_allclose(sums[name], expected, atol=1e-9 * abs(expected).max())
 

@@ -44,7 +44,9 @@ def random_lines(count, start, stop, seed=0, log_intensity=(-27, -19), molecules
 
 
 def cell(atm=1.0, fraction=1e-4, length_cm=100.0, temperature_k=296.0):
-    return lblrt.gas_cell(length_cm=length_cm, pressure_hpa=atm * ATM, temperature_k=temperature_k, gases={"CO": fraction})
+    return lblrt.gas_cell(
+        length_cm=length_cm, pressure_hpa=atm * ATM, temperature_k=temperature_k, gases={"CO": fraction}
+    )
 
 
 def scipy_depth(layers, wavenumber, lines, line_shape="voigt", cutoff=25.0, subtract_pedestal=True):
