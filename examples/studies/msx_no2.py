@@ -60,7 +60,7 @@ save(figure, args.output / "msx_no2.png")
 afresh = 2.69e19 * 4600e-6 * 46 / AVOGADRO * FOOTPRINT_CM2 * 1e3 / 1e6
 print(f"\nThe paper's 4600 ppmv weigh {afresh:.0f} tonnes, not its 4000: it writes 10 m as 1e4 cm.")
 print("It scales an earlier result and assumes a thin cloud. But an opaque cloud gives no more than the contrast of")
-print("5 K, so the limit lies above the thin one, and is 'inf' where even that contrast is too faint.")
+print("5 K, so the limit lies above the thin one, and is infinite where even that contrast is too faint.")
 print("Near saturation it hangs on the resolution, which the paper does not give: agreement there is partly chance.")
 for caveat in json.loads(limit.attrs["caveats"]):
     print("Caveat:", caveat)
