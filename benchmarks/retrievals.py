@@ -42,9 +42,7 @@ def report(label: str, method: retrieval.Retriever, truths: list[lblrt.Scene], *
     for gas in (gas for gas in ("CO", "CH4") if f"{gas}_column" in result):
         off = 100 * (result[f"{gas}_column"] / result[f"true_{gas}_column"] - 1).values
         noise = 100 * (result[f"{gas}_column_error_budget"].sel(source="noise") / result[f"{gas}_column"]).values
-        print(
-            f"{label}, {gas} column: off by {off.round(2)}%, rms {np.sqrt(np.mean(off**2)):.2f}%; noise {noise.round(2)}%"
-        )
+        print(f"{label}, {gas} column: {off.round(2)}%, rms {np.sqrt(np.mean(off**2)):.2f}%; noise {noise.round(2)}%")
     print(f"  flags {result['flag'].values}, iterations {result['iterations'].values}")
 
 

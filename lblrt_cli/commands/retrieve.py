@@ -67,7 +67,7 @@ def retrieve(
 def _summarise(result: "xr.Dataset") -> None:
     flagged = result["flag"].values != 0
     typer.echo(f"{(~flagged).sum():,} of {flagged.size:,} records are good.")
-    if "summary" in result.attrs:
+    if result.attrs.get("summary"):
         typer.echo(result.attrs["summary"])
     for reason, count in Counter(result["reason"].values[flagged]).most_common(_REASONS_SHOWN):
         console.say(f"{count:,} flagged: {reason}")

@@ -108,7 +108,8 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
         record["fitted"].values,
         (record["residual"] / record["noise"]).values,
     )
-    dots = {"linestyle": "none", "marker": "o", "markersize": 1.5 if spectral else 6}
+    dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 1.5 if spectral else 6}
+    thin: dict[str, Any] = {"linewidth": 0.6} if spectral else dots
     for column, group in enumerate(groups):
         dress(upper := figure.add_subplot(cells[0, column]))
         dress(lower := figure.add_subplot(cells[1, column], sharex=upper))
@@ -117,7 +118,7 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
             upper.plot(axis[own], measured[own], color="#222222", label="measured", **dots)
             line = {"linewidth": 0.9} if spectral else dots | {"marker": "x", "markersize": 9}
             upper.plot(axis[own], fitted[own], color=_TRUE, label="fitted", **line)
-            lower.plot(axis[own], scaled[own], color=_RETRIEVED, **({"linewidth": 0.6} if spectral else dots))
+            lower.plot(axis[own], scaled[own], color=_RETRIEVED, **thin)
         lower.axhspan(-1, 1, color=_PRIOR, alpha=0.15, linewidth=0)
         lower.set_xlabel("Wavenumber (cm⁻¹)" if spectral else "Channel")
         upper.tick_params(labelbottom=False)
@@ -151,7 +152,13 @@ def _draw_references(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heig
     if f"true_{name}" in record:
         heights = axis.of("true_")
         shown = np.convolve(axis.shown(heights), [1, 1, 1])[1:-1] > 0  # and on to the panel's edges
-        panel.plot(record[f"true_{name}"].values[shown] / size, heights[shown], color=_TRUE, label="truth", marker=_marker(heights))
+        panel.plot(
+            record[f"true_{name}"].values[shown] / size,
+            heights[shown],
+            color=_TRUE,
+            label="truth",
+            marker=_marker(heights),
+        )
     if name != "temperature" and 0 < 20 * np.nanmin(panel.lines[0].get_xdata()) < panel.get_xlim()[1]:
         panel.set_xscale("log")
         panel.autoscale(axis="x")
@@ -180,11 +187,9 @@ def _draw_profile(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights
 def _draw_scaled(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
     shown = axis.shown(axis.own)
     label, size = _unit(name, record[f"{name}_profile"].values[shown])
-    for end, style in {
-        "_prior": {"color": _PRIOR, "linestyle": "--", "label": "prior"},
-        "": {"label": "scaled"},
-    }.items():
-        panel.plot(record[f"{name}_profile{end}"].values[shown] / size, axis.own[shown], marker=_marker(axis.own), **style)  # type: ignore[arg-type]
+    prior, value = (record[f"{name}_profile{end}"].values[shown] / size for end in ("_prior", ""))
+    panel.plot(prior, axis.own[shown], color=_PRIOR, linestyle="--", label="prior", marker=_marker(prior))
+    panel.plot(value, axis.own[shown], color=_RETRIEVED, label="scaled", marker=_marker(value))
     panel.set_xlabel(label)
     _draw_references(panel, record, name, axis, size)
 

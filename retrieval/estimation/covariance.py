@@ -16,7 +16,7 @@ _LEAST_PIVOT = 1e-7  # the square root of rounding error
 def numbers(value: ArrayLike, name: str) -> Array:
     """Finite floats, or an error that says which is not."""
     try:
-        array = np.ma.filled(np.ma.array(value, dtype=float, ndmin=1), np.nan)
+        array: Array = np.ma.filled(np.ma.array(value, dtype=float, ndmin=1), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers") from None
     if not np.isfinite(array).all():
@@ -71,7 +71,7 @@ class Noise:
     sigma: Array
     """(sounding, measurement)"""
     decorrelator: Array | None = None
-    """The inverse root of the correlation within each view, which all soundings share; without rows that hold no noise."""
+    """The inverse root of the correlation within a view, less any rows without noise. All soundings share it."""
 
     @classmethod
     def of_root(cls, root: Array) -> Self:

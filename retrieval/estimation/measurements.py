@@ -64,11 +64,15 @@ class _Columns:
 
     def numbers(self, *aliases: str, unit: str | None, position: int | None = None) -> Array:
         self.has(*aliases)
-        names = [*aliases, *(split_unit(alias)[0] for alias in aliases), *([] if position is None else [position])]
+        names: list[Any] = [
+            *aliases,
+            *(split_unit(alias)[0] for alias in aliases),
+            *([] if position is None else [position]),
+        ]
         return self.table.numbers(*names, unit=unit, missing=True)
 
     def unused(self) -> list[str]:
-        names = self.table.names
+        names = filter(name_key, self.table.names)
         return [name for name in names if not {name_key(name), name_key(split_unit(name)[0])} & self._asked]
 
     def inputs(self) -> dict[str, Array]:

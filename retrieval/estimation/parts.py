@@ -116,7 +116,8 @@ class GasProfile(Profile, Unknown):
         values = place.sampling @ _gas_fraction(setting.scene.atmosphere, self.gas)
         if (empty := place.present & (values == 0)).any():
             raise InputError(
-                f"the prior has no {self.gas} at {place.altitude_km[empty][0]:g} km; give it some, or leave that height out"
+                f"the prior has no {self.gas} at {place.altitude_km[empty][0]:g} km; "
+                "give it some, or leave that height out"
             )
         values, root = np.where(place.present, values, 1.0), self.prior_root(self.sigma, place)
         if self.column_sigma:

@@ -70,7 +70,7 @@ def _vector(value: ArrayLike, name: str) -> Array:
 
 
 class _Single:
-    """A user's forward model as a stack of one. An error at the first guess is theirs to see; later it is a bad step."""
+    """A user's forward model as a stack of one. An error at the first guess is raised; later it is a bad step."""
 
     def __init__(self, forward: Callable[[Array], tuple[ArrayLike, ArrayLike]], measurements: int) -> None:
         self._forward, self._measurements, self._started = forward, measurements, False

@@ -68,7 +68,7 @@ class Sounding:
         self, scene: Scene, sensor: Sensor, measured: Array, state: Sequence[Unknown], parameters: Sequence[Unknown]
     ) -> None:
         """``parameters`` stay at their priors, and matter only to the error budget."""
-        parts = [*state, *parameters]
+        parts: list[Any] = [*state, *parameters]
         air = refine(scene.atmosphere, [part for part in parts if isinstance(part, Profile)])
         surface = scene.surface
         if any(part.kind == SURFACE_TEMPERATURE for part in parts):  # or else it would follow the lowest air

@@ -18,7 +18,8 @@ method = "optimal_estimation"
 grid = { start = 2169, stop = 2169.4, step = 0.002 }
 noise = 1e-5
 state = [{ kind = "scaling", gas = "CO" }]
-scene = { atmosphere = { length_cm = 10, pressure_hpa = 500, temperature_k = 250, gases = { CO = 1e-3 } }, surface = { temperature_k = 300 } }
+scene.atmosphere = { length_cm = 10, pressure_hpa = 500, temperature_k = 250, gases = { CO = 1e-3 } }
+scene.surface = { temperature_k = 300 }
 """
 TRUTH = """
 [truth]
