@@ -13,6 +13,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import InputPath, Model
 from lblrt_base.netcdf import is_netcdf
 from retrieval.batches import observe_many, retrieve_many
+from retrieval.fast import with_fast_model
 from retrieval.processing import CloudFilter
 from retrieval.registry import RetrieverLike
 
@@ -60,14 +61,13 @@ class BatchRun(Model):
             model: Any = self.grid or self.instrument
             model = model.fast_model(**physics) if self.fast and hasattr(model, "fast_model") else model
             return observe_many(model, source, output, scene=self.scene, jacobians=self.jacobians, **shared)
-        retriever = self.retriever
-        if self.fast:
-            from retrieval.fast import with_fast_model
-
-            retriever = with_fast_model(retriever, **physics)
         if self.clouds is None:
+            retriever = with_fast_model(self.retriever, **physics) if self.fast else self.retriever
             return retrieve_many(retriever, source, output, **shared)
-        with open_netcdf(source) if is_netcdf(source) else retriever.read(source) as measurements:
+        with open_netcdf(source) if is_netcdf(source) else self.retriever.read(source) as measurements:
+            retriever = self.retriever
+            if self.fast:
+                retriever = with_fast_model(retriever, channels=self.clouds.needs(retriever, measurements), **physics)
             cleared = self.clouds.apply(retriever, measurements, **physics, **batch)
             attrs["cloud_filter"] = cleared.attrs["cloud_filter"]
             return retrieve_many(retriever, cleared, output, **shared)

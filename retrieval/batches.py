@@ -11,18 +11,21 @@ import xarray as xr
 
 import instruments
 from instruments.base import Channels, resolved
+from instruments.fast import FastModel
 from lblrt import Grid, Scene
 from lblrt.batch import BatchOptions, run_batch
 from lblrt.batch.items import open_netcdf
+from lblrt.batch.job import Job
+from lblrt.batch.parts import as_dataset
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.netcdf import is_netcdf
 from retrieval.estimation.sensor import Monochromatic
 from retrieval.registry import load
 from retrieval.retriever import Retriever
-from retrieval.scene_records import cloudy_scene_of, read_scenes, scene_records
+from retrieval.scene_records import can_stack, cloudy_scene_of, observe_stack, read_scenes, scene_records
 
-_FAST_CHUNK = 500
+_FAST_CHUNK = 1000
 
 
 def observe_many(
@@ -57,6 +60,9 @@ def observe_many(
         elif scene is not None:
             raise InputError("scene is for records to build on; a list of scenes needs none")
         task.rehearse(items)
+        if isinstance(instrument, FastModel) and isinstance(items, xr.Dataset) and can_stack(task.scene, items):
+            batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
+            return run_batch(task.stacked, items, output, stacked=True, attrs=attrs, **batch)
         return run_batch(task, items, output, attrs=attrs, **batch)
 
 
@@ -82,7 +88,7 @@ def retrieve_many(
         )
     batch, physics = _split(options)
     with _opened(measurements, retriever.read) as records:
-        if hasattr(getattr(retriever, "instrument", None), "observe_batch"):
+        if isinstance(getattr(retriever, "instrument", None), FastModel):
             batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
         return run_batch(
             _Retrieve(retriever, _names(keep), physics), records, output, stacked=True, attrs=attrs, **batch
@@ -139,6 +145,22 @@ class _Observe:
         if isinstance(self.instrument, Monochromatic):
             result = result.drop_vars("noise").rename_vars(signal="radiance").swap_dims(channel="wavenumber")
         return _kept(result, self.keep)
+
+    def stacked(self, records: xr.Dataset) -> xr.Dataset:
+        """A fast model takes a chunk in one call, unless a record is unusual."""
+        result = observe_stack(
+            self.instrument,
+            self.scene,
+            records,
+            jacobians=self.jacobians,
+            channels=self.channels,
+            threads=self.physics.get("threads"),
+        )
+        if result is None:
+            result = as_dataset(Job(self, "record", stacked=False).answer(records).part)
+            result = result.drop_vars([name for name in result if str(name).startswith(("path_", "transmittance"))])
+            result = result.drop_dims(["gas", "layer"], errors="ignore").drop_vars("zenith_deg", errors="ignore")
+        return _kept(result, self.keep, has_values="signal" in result)
 
     def rehearse(self, items: Any) -> None:
         """A fault of the settings is raised at once, and not laid to every record."""

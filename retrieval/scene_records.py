@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lblrt import Cloud, Scene
+from instruments.fast import FastModel
+from lblrt import Atmosphere, Cloud, Scene, Spectrum
+from lblrt.results import labelled
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.tables import name_key, read_table
 from lblrt_base.units import convert, split_unit
 from retrieval.estimation.inputs import NUMBERS, scene_of
+from retrieval.records import RECORD_ERRORS, Flag, reason_of
+from retrieval.stack.inputs import stack_of, suits
 
 CLOUD = {"cloud_top_km": "km", "cloud_fraction": "1", "cloud_emissivity": "1"}
 _INPUTS = NUMBERS | CLOUD
@@ -77,3 +81,62 @@ def cloudy_scene_of(scene: Scene, record: xr.Dataset) -> Scene:
         raise InputError("a cloud needs cloud_top_km, or a cloud in the scene")
     base = scene.cloud.model_dump(exclude={"top_hpa"} if "top_km" in given else None) if scene.cloud else {}
     return scene.replace(cloud=Cloud.model_validate(base | given))
+
+
+def can_stack(scene: Scene, records: xr.Dataset) -> bool:
+    """Whether `FastModel.observe_batch` has a keyword for all that these scenes say."""
+    usual = Scene(atmosphere=scene.atmosphere)
+    return (
+        suits(scene, records)
+        and all(getattr(scene, name) == getattr(usual, name) for name in ("refraction", "earth_radius_km", "top_km"))
+        and scene.surface.reflection == "lambertian"
+        and not (isinstance(scene.surface.emissivity, Spectrum) and "surface_emissivity" in records.variables)
+        and ("cloud_top_km" in records.variables or not CLOUD.keys() & records.variables.keys())
+    )
+
+
+def observe_stack(model: FastModel, scene: Scene, records: xr.Dataset, **wanted: Any) -> xr.Dataset | None:
+    """All records in one call. None if a valid one is too unusual for that, as with a gas that the scene lacks."""
+    count = records.sizes["record"]
+    stack, good = stack_of(scene, records, scene.atmosphere.gases if isinstance(scene.atmosphere, Atmosphere) else ())
+    clouds = {
+        name: np.broadcast_to(records[name].values.astype(float), count) for name in CLOUD if name in records.variables
+    }
+    if "cloud_fraction" in clouds:
+        good &= np.isfinite(clouds["cloud_top_km"]) | (clouds["cloud_fraction"] == 0)
+    faults = {}
+    for row in np.flatnonzero(~good):
+        try:
+            cloudy_scene_of(scene, records.isel(record=row))
+        except RECORD_ERRORS as error:
+            faults[row] = reason_of(error)
+        else:
+            return None
+    if not good.any():
+        return None
+    air, conditions = stack.air, dict[str, Any](stack.numbers | clouds)
+    conditions["zenith_deg"] = np.where(good, conditions["zenith_deg"], np.nan)
+    if isinstance(scene.surface.emissivity, Spectrum):
+        conditions["emissivity"] = scene.surface.emissivity
+    result = model.observe_batch(
+        altitude_km=air.altitude_km,
+        pressure_hpa=air.pressure_hpa,
+        temperature_k=air.temperature_k,
+        gases=air.gases,
+        **wanted,
+        **conditions,
+    )
+    for row, reason in faults.items():
+        result["flag"].values[row], result["reason"].values[row] = Flag.BAD_INPUT, reason
+    if "level" not in result.dims:
+        return result
+    # A short profile repeats its top level, and any of the repeats may hold that level's derivative.
+    repeats, top = np.arange(result.sizes["level"]) >= air.sizes[:, None], (np.arange(count), air.sizes - 1)
+    for values in (one.values for one in result.values() if "level" in one.dims):
+        values[top] += (values * repeats[..., None]).sum(axis=1)
+        values[repeats] = np.nan
+    along, mask = ("record", "level"), np.where(repeats | ~good[:, None], np.nan, 1)
+    return result.assign_coords(
+        altitude_km=labelled(along, mask * air.altitude_km, "km", "height of the level", "altitude"),
+        pressure_hpa=labelled(along, mask * air.pressure_hpa, "hPa", "pressure of the level", "air_pressure"),
+    )

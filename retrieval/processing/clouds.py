@@ -20,7 +20,7 @@ from lblrt_base.provenance import stamp
 from retrieval.batches import observe_many
 from retrieval.estimation.inputs import NUMBERS
 from retrieval.estimation.measurements import as_records, in_units, with_channels
-from retrieval.estimation.sensor import origin
+from retrieval.estimation.sensor import origin, signals_in
 from retrieval.processing.globe import places, positions_km
 
 _NEIGHBOURS = 8
@@ -65,6 +65,12 @@ class CloudFilter(Model):
     """Errors grow as 1 / (1 − N*)."""
     tolerance: PositiveFloat = 0.02
     """The relative difference allowed between two pixels' predictions, and between the results of two partners."""
+
+    def needs(self, retriever: Any, measurements: xr.Dataset) -> list[str]:
+        """The signals that a fast model must have, for the retriever and this filter."""
+        measured = [str(label) for label in np.ravel(as_records(measurements).get("channel", []))]
+        tested = [label for label in (self.thermal, self.solar) if label in measured]
+        return signals_in([*(getattr(retriever, "channels", None) or measured), *tested])
 
     def apply(self, retriever: Any, measurements: xr.Dataset, **options: Any) -> xr.Dataset:
         """The measurements with cleared signals and their larger noise; those of rejected pixels are NaN.

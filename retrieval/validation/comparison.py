@@ -106,6 +106,7 @@ class Comparison(Model):
             yield number, rows, {
                 "profile": labelled("record", np.full(rows.size, number), "1", "number of the measured profile"),
                 "profile_name": ("record", np.full(rows.size, profile.name, object), {"long_name": "its name"}),
+                "reach_hpa": labelled("record", np.full(rows.size, profile.pressure_hpa.min()), "hPa", "its top"),
                 "sounding": labelled("record", rows, "1", "place of the sounding in its file"),
                 "time": ("record", times[rows], {"long_name": "time of the sounding (UTC)"}),
                 "latitude": labelled("record", latitude[rows], "degrees_north", "latitude of the sounding"),

@@ -1,5 +1,6 @@
 """Correlative profiles: from a table of samples, or from a ground station's retrievals."""
 
+import unicodedata
 import warnings
 from datetime import UTC, datetime
 from typing import Self
@@ -18,7 +19,7 @@ from lblrt_base.tables import Table, read_table
 from retrieval.processing.globe import distance_km, middle, places, positions_km
 from spectroscopy import canonical_gas
 
-_NAME = ("profile", "profile_id", "flight", "flight_id", "site", "site_code", "station", "name", "id")
+_NAME = ("profile", "profile_id", "flight", "flight_id", "site", "site_code", "station")
 _TIME = ("datetime", "time_utc", "timestamp", "time", "utc", "date")
 _PRESSURE = ("pressure", "air_pressure", "static_pressure", "pres", "press", "p")
 _ALTITUDE = ("altitude", "gps_altitude", "height", "alt", "z")
@@ -80,8 +81,10 @@ def read_profiles(source: PathLike | xr.Dataset, gas: str = "CO") -> list[Measur
         text = f"{(~good).sum():,} row(s) with missing or fill values are left out, the first at"
         warnings.warn(f"{text} {table.where(int(good.argmin()))}", LblrtWarning, stacklevel=2)
     names = np.array(table.texts(*_NAME) if _has(table, _NAME) else [""] * len(table))
-    rows = np.flatnonzero(good)[np.lexsort((times[good], names[good]))]
-    starts = (names[rows][1:] != names[rows][:-1]) | (np.diff(times[rows]) > _LONGEST_PAUSE)
+    keys = np.array([unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in names])
+    _refuse(table, good & (keys == "") & (keys != "").any(), "the profile's name is missing; give it in every row")
+    rows = np.flatnonzero(good)[np.lexsort((times[good], keys[good]))]
+    starts = (keys[rows][1:] != keys[rows][:-1]) | (np.diff(times[rows]) > _LONGEST_PAUSE)
     profiles = []
     for own in np.split(rows, np.flatnonzero(starts) + 1):
         north, east = middle(latitude[own], longitude[own])

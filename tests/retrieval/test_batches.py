@@ -1,5 +1,7 @@
 """Many scenes and soundings against the same ones, one at a time."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,6 +11,7 @@ import lblrt
 import retrieval
 from lblrt_base.netcdf import write_netcdf
 from retrieval.batches import observe_many, retrieve_many
+from retrieval.scene_records import cloudy_scene_of
 
 
 def test_each_record_is_the_scene_that_it_describes(tmp_path):
@@ -76,3 +79,34 @@ def test_another_kind_of_retriever_runs_too_but_not_with_settings_that_need_all_
     xr.testing.assert_allclose(retrieve_many(soi, counts, chunk_size=2, workers=1), soi.retrieve(counts))
     with pytest.raises(lblrt.InputError, match="all records at once"):
         retrieve_many(soi.replace(map_step_deg=1), counts)
+
+
+@pytest.mark.filterwarnings("ignore::lblrt.LblrtWarning")
+@pytest.mark.parametrize(
+    "more", [{}, {"N2O": ("level", np.full(AIR.altitude_km.size, 3e-7))}], ids=["stack", "one by one"]
+)
+def test_a_fast_model_gives_each_record_what_it_gives_its_scene(fast, more):
+    scenes = records(view_zenith_deg=[0, 95, 40], surface_pressure_hpa=[700.0, 900, 1013], cloud_top_km=5.0)
+    scenes = scenes.assign(records(cloud_fraction=[0, 0, 0.4]))
+    if more:
+        scenes = scenes.assign(
+            more | {name: ("level", getattr(AIR, name)) for name in ("altitude_km", "pressure_hpa", "temperature_k")}
+        )
+    scene = SCENE.replace(layering=lblrt.Scene(atmosphere=AIR).layering)
+    result = observe_many(fast, scenes, scene=scene, jacobians=["CO", "emissivity"], **QUICK)
+    assert result["flag"].values[1] == 1 and "zenith_deg is 95" in result["reason"].values[1]
+    assert set(result.data_vars) == {"signal", "noise", "jacobian_CO", "jacobian_emissivity", "flag", "reason"}
+    for row in (0, 2):
+        expected = fast.observe(cloudy_scene_of(scene, scenes.isel(record=row)), ["CO", "emissivity"])
+        own = result.isel(record=row).dropna("level", subset=["jacobian_CO"])
+        for name in ("signal", "jacobian_CO", "jacobian_emissivity", "pressure_hpa"):
+            np.testing.assert_allclose(
+                own[name], expected[name], rtol=1e-4, atol=1e-4 * np.abs(expected[name]).max().item()
+            )
+
+
+@pytest.fixture(scope="module")
+def fast():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lblrt.LblrtWarning)  # so few scenes train a rough model
+        return MOPITT.fast_model(channels=CHANNELS, scenes=12, nodes=16, continuum=False, cache=False)
