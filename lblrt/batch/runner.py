@@ -39,7 +39,7 @@ _FLAG_ATTRS = {
 
 
 class BatchOptions(TypedDict, total=False):
-    """How a batch is run. None of them changes its results."""
+    """How a batch is run. What it computes is the task's alone."""
 
     workers: int | None
     """Processes on this machine; 1 is the calling one. Left out: one a core, unless the batch takes only seconds."""

@@ -44,11 +44,12 @@ def draw(maps: xr.Dataset, name: str, level: int = 0) -> "Figure":
     for ending, (colours, label) in looks.items():
         panel, values = mosaic[ending], np.where(filled, maps[name + ending].values, np.nan)
         values = values[np.ix_(rows, columns % filled.shape[1])] * (1 if ending == "_count" else factor)
-        low, high = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
+        low, high = np.nanpercentile(values, [1, 99], method="nearest") if np.isfinite(values).any() else (0, 1)
         mesh = panel.pcolormesh(longitude, latitude, values, cmap=colours, vmin=low, vmax=high, rasterized=True)
         figure.colorbar(mesh, ax=panel, label=label, shrink=0.8, extend="both")
         panel.set(xlabel="longitude (°E)", ylabel="latitude (°N)", facecolor="#f2f2f2")
         panel.set_aspect(1 / max(np.cos(np.radians(latitude.mean())), 0.3))
+        panel.locator_params(nbins=4 if ending else 8)
     return figure
 
 
