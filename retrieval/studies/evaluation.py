@@ -1,0 +1,162 @@
+"""One case from its inputs to its outputs: the task that the batch layer runs."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import lblrt
+from instruments import SpectralInstrument
+from instruments.memo import Memo
+from lblrt import Grid, Options, Physics
+from lblrt.batch.identity import digest
+from lblrt_base.errors import InputError, unknown_name
+from retrieval.estimation.inputs import NUMBERS
+from retrieval.studies import spectra
+from retrieval.studies.design import NOISE, Case, Plan
+from retrieval.studies.fields import Edit, edited_measurements, within
+from retrieval.studies.inputs import MEASUREMENTS, Inputs, Setup, fitted
+
+ANCILLARY = frozenset(
+    {
+        *NUMBERS,
+        *("altitude_km", "pressure_hpa", "temperature_k", "H2O"),
+        *("DNSFT", "DNPSFT", "SZN", "LW", "TER"),  # MAPS
+        "roll_deg",  # MicroMAPS
+        "azimuth_deg",  # SOI
+    }
+)
+"""What simulated measurements say of the scene besides the signals."""
+_SURFACE = (("scene", "surface", "temperature_k"), ("scene", "surface", "emissivity"))
+_BY_LAYER = {"weighting_function", "contribution"}
+_JACOBIAN = "jacobian_"
+_NOISE_STREAM = 1 << 20  # beyond those of the parameters
+
+
+def keeps_absorption(edit: Edit) -> bool:
+    return edit.path[0] == "instrument" or edit.path[:3] in _SURFACE
+
+
+class Evaluation:
+    def __init__(self, nominal: Inputs, plan: Plan, grid: Grid | None, outputs: Sequence[str], seed: int) -> None:
+        self._plan, self._grid, self._outputs, self._seed = plan, grid, list(outputs), seed
+        self._physics, self._told = Memo(4), Memo(4)
+        # Workers get the lines themselves: they may not see the files.
+        self._nominal = nominal.replace(physics=Physics.model_validate(nominal.physics.options()))
+        self._axes: dict[str, Any] = {}
+        self._spectra = self._kept_spectra()
+
+    def _kept_spectra(self) -> spectra.Spectra | None:
+        """The nominal case takes the same route as the others, so that no change is an artefact of the route."""
+        scene, instrument = self._nominal.scene, self._nominal.instrument
+        edits = self._plan.edits(tuple((place, 0) for place in range(len(self._plan.vary))))
+        if self._nominal.retriever or not any(map(keeps_absorption, edits)) or set(self._outputs) - spectra.OUTPUTS:
+            return None
+        if self._grid:
+            return spectra.Spectra(scene, [], widen=False)
+        if not isinstance(instrument, SpectralInstrument) or "transmittance" in self._outputs:
+            return None
+        bands = instrument.response(scene=scene, **self._options(self._nominal)).bands
+        return spectra.Spectra(scene, [band.grid for band in bands], widen=bool(within(edits, "instrument")))
+
+    def nominal(self) -> xr.Dataset:
+        """The outputs without any change. It comes first, and settles their names and axes."""
+        if self._grid and not self._grid.step:  # or each case would choose its own
+            scene, grid = self._nominal.scene, self._grid
+            step = lblrt.suggest_step(scene.atmosphere, grid.start, grid.stop, **self._options(self._nominal))
+            self._grid = Grid(grid.start, grid.stop, step)
+        result = self._result(())
+        numbers = [str(name) for name, one in result.items() if one.dtype.kind in "fiub" and name != "flag"]
+        self._outputs = self._outputs or _usual_outputs(numbers)
+        for name in self._outputs:
+            if name not in numbers:
+                raise InputError(f"outputs: {unknown_name('output', name, numbers)}")
+        heights = [f"{name}_{axis}" for name in self._outputs for axis in ("pressure_hpa", "altitude_km")]
+        chosen = result.set_coords([name for name in heights if name in numbers and name not in self._outputs])
+        chosen = chosen[self._outputs]
+        self._axes = _axes(chosen)
+        return chosen.assign(_flag(result)).assign_attrs(caveats=_caveats(result))
+
+    def __call__(self, case: Case) -> xr.Dataset:
+        result = self._result(case)
+        chosen = result[self._outputs]
+        if "channel" in self._axes and "wavenumber" not in chosen.coords:  # solar channels come and go with the Sun
+            chosen = chosen.reindex(channel=self._axes["channel"])
+        axes = _axes(chosen)
+        for name, axis in self._axes.items():
+            if not np.array_equal(axis, axes.get(name, ())):
+                raise InputError(
+                    f"its {name} axis differs from the nominal one, so the two cannot be compared; choose outputs "
+                    "without that axis, or make it a study of its own"
+                )
+        values = {name: chosen[name].variable.astype(float) for name in self._outputs}
+        return xr.Dataset(values | _flag(result) | {"caveats": _caveats(result)})
+
+    def _options(self, inputs: Inputs) -> Options:
+        return self._physics.get(digest([inputs.physics]), inputs.physics.options).copy()
+
+    def _result(self, case: Case) -> xr.Dataset:
+        edits = self._plan.edits(case)
+        setup = Setup.of(self._nominal, edits)
+        if self._nominal.retriever is None:
+            return self._forward(setup.true)
+        records = self._measurements(setup, edits)
+        if not case:
+            for place, size in enumerate(self._plan.shape):  # their names are known only now
+                edited_measurements(records, within(self._plan.edits(((place, size - 1),)), MEASUREMENTS))
+        result = fitted(setup.assumed).retrieve(records, **self._options(setup.assumed))
+        return result.isel(record=0, drop=True) if result.sizes.get("record") == 1 else result
+
+    def _forward(self, inputs: Inputs) -> xr.Dataset:
+        scene, instrument, options = inputs.scene, inputs.instrument, self._options(inputs)
+        if self._spectra and self._grid:
+            return self._spectra.simulate(scene, self._grid, options)
+        if self._spectra:
+            return self._spectra.observe(instrument, scene, options)
+        more: Any = {"jacobians": [one.removeprefix(_JACOBIAN) for one in self._outputs if one.startswith(_JACOBIAN)]}
+        more |= {"weighting_functions": True} if _BY_LAYER & set(self._outputs) else {}
+        if self._grid:
+            return lblrt.simulate(scene, self._grid, **more, **options)
+        return instrument.observe(scene, **more, **options)
+
+    def _measurements(self, setup: Setup, edits: Sequence[Edit]) -> xr.Dataset:
+        """The true signals, with the geometry and meteorology of the scene that the retrieval assumes."""
+        draws = [edit.value for edit in within(edits, NOISE)]
+        seed = int(np.random.SeedSequence([self._seed, _NOISE_STREAM, *draws]).generate_state(1)[0]) if draws else None
+        records = self._simulated(setup.true, seed)
+        if not setup.is_known:
+            told = self._told.get(digest([setup.assumed]), lambda: self._simulated(setup.assumed, None))
+            records = records.drop_vars(ANCILLARY & set(map(str, records)))
+            records = records.assign({name: one.variable for name, one in told.items() if name in ANCILLARY})
+        return edited_measurements(records, within(edits, MEASUREMENTS))
+
+    def _simulated(self, inputs: Inputs, seed: int | None) -> xr.Dataset:
+        return fitted(inputs).simulate(inputs.scene, seed=seed, **self._options(inputs))
+
+
+def _usual_outputs(names: Sequence[str]) -> list[str]:
+    """Of a retrieval: all that it gives an error for."""
+    with_errors = {name.replace("_error", "") for name in names if "_error" in name and "_prior" not in name}
+    retrieved = sorted((name for name in names if name in with_errors), key=lambda name: "_column" not in name)
+    return retrieved or [name for name in ("signal", "radiance") if name in names] or list(names)
+
+
+def _axes(result: xr.Dataset) -> dict[str, Any]:
+    """What must match between two cases. Angles and heights may move."""
+    axes = {str(name): np.arange(size) for name, size in result.sizes.items()}
+    return axes | {name: result[name].values for name in ("channel", "wavenumber", "gas") if name in result.coords}
+
+
+def _caveats(result: xr.Dataset) -> str:
+    """As a JSON list. SOI gives plain text."""
+    text = str(result.attrs.get("caveats") or "[]")
+    return text if text.startswith("[") else json.dumps([text])
+
+
+def _flag(result: xr.Dataset) -> dict[str, Any]:
+    """That of the first flagged record."""
+    flags = np.ravel(result["flag"]) if "flag" in result else np.zeros(1, int)
+    first = int(np.argmax(flags != 0))
+    return {"flag": np.int32(flags[first]), "reason": str(np.ravel(result["reason"])[first]) if flags[first] else ""}
