@@ -57,12 +57,13 @@ def scenes_of(
         numbers["cloud_fraction"] = np.where(np.isnan(numbers["cloud_top_km"]), 0, numbers.get("cloud_fraction", 1))
     if (surface := numbers.pop("surface_pressure_hpa", None)) is not None:
         numbers["ground_km"] = _height_at(np.broadcast_to(surface, count), air["pressure_hpa"], air["altitude_km"])
-    return Scenes(count, gases=fractions, **(own | air | numbers))
+    own |= air | numbers
+    return Scenes(count, gases=fractions, **own)
 
 
 def _numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...]) -> Array:
     try:
-        array = np.ma.filled(np.ma.asarray(values, float), np.nan)
+        array: Array = np.ma.filled(np.ma.asarray(values, float), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers") from None
     if array.ndim not in dimensions:

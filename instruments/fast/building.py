@@ -94,7 +94,7 @@ def fast_model(
 
 
 def _differences(instrument: SpectralInstrument, band: Band) -> Any:
-    layout = getattr(getattr(instrument, "radiometer", instrument), "layout", dict)()
+    layout: dict[str, Any] = getattr(getattr(instrument, "radiometer", instrument), "layout", dict)()
     return np.array(
         [label in layout and any(beam.weight < 0 for beam in layout[label].beams) for label in band.channels]
     )

@@ -60,7 +60,7 @@ class FastModel:
         self.instrument, self._bands, self._header = instrument, list(bands), json.loads(json.dumps(header))
         self.channels: Array = np.array(header["channels"])
         """The labels of those that it was trained for."""
-        layout = getattr(instrument, "layout", dict)()
+        layout: dict[str, Any] = getattr(instrument, "layout", dict)()
         self._solar = [label for label in header["channels"] if label in layout and layout[label].solar]
 
     def __getattr__(self, name: str) -> Any:

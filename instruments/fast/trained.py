@@ -39,7 +39,7 @@ class TrainedBand:
         lacking = json.loads(attrs["missing_lines"])
         absent = {*lacking, *self.facts["most"]} - set(gases)
         caveats = [text for text in json.loads(attrs["caveats"]) if absent.isdisjoint(text.split()[:2])]
-        return attrs | stamp(missing_lines=[gas for gas in lacking if gas in gases], caveats=caveats)
+        return attrs | stamp(missing_lines=[gas for gas in gases if gas in lacking], caveats=caveats)
 
 
 def write_bands(path: PathLike, bands: Sequence[TrainedBand], header: dict[str, Any]) -> None:
@@ -88,7 +88,7 @@ def _band(group: Any) -> TrainedBand:
         [values.shape for values in arrays.values()] == shapes
         and weights.shape == (len(facts["channels"]), nodes)
         and all(np.isfinite(values).all() for values in (weights, *arrays.values()))
-        and (nodes > 0 and nodes % WIDTH == 0 and temperatures >= 4 and rows >= 3 and rows % 2 == 1)
+        and (nodes > 0 and nodes % WIDTH == 0 and temperatures >= 4 and rows >= 2)
         and (np.diff(table.temperature_k) > 0).all()
         and (np.diff(table.pressure_hpa, append=0) < 0).all()
         and len(table.gases) <= MOST_GASES

@@ -33,8 +33,8 @@ MOST_NODES = 512
 DIFFERENCE_TOLERANCE = 3.0  # times the tolerance
 _JACOBIAN_TOLERANCE = 20.0  # likewise, as a share of its peak
 _SIGNAL_WEIGHT = 2.0  # of the equations for one value, beside the many of a profile
-_SIGNAL_RMS, _JACOBIAN_QUANTILE = 0.12, 0.35  # shares of the tolerance: the rms error, and the 99th percentile
-_RECIPE = 1  # of training: raise it to retire the models in users' caches
+_SIGNAL_RMS, _JACOBIAN_QUANTILE = 0.17, 0.5  # shares of the tolerance: the rms error, and the 99th percentile
+_RECIPE = 3  # of training: raise it to retire the models in users' caches
 _CANDIDATES, _BLOCK = 2048, 256
 _FAINT = 3e-6  # mean absorption of a gas that is left out
 _PROFILE_EVERY = 3  # scenes: the others give only signals and the surface's Jacobians, which cost far less
@@ -107,7 +107,7 @@ class Trainer:
         air, wavenumber = lblrt.to_layers(self._ensemble.usual, 5).air, band.grid.wavenumber
         smooth = [absorber.absorb(air, wavenumber).optical_depth for absorber in self._smooth]
         for values in (self._weights, self._training.sun.light().irradiance(wavenumber), *smooth):
-            digest.update(np.ascontiguousarray(values, np.float32))
+            digest.update(values.astype(np.float32).tobytes())
         return digest.hexdigest()[:24]
 
     def train(self, advance: Callable[[], None]) -> TrainedBand:
@@ -160,7 +160,7 @@ class Trainer:
             if (mean := response @ values) > 0:
                 chance += response * values / mean * min(1.0, math.sqrt(30 * mean)) / 2
         count = min(_CANDIDATES, max(8 * self._training.scenes, 2 * (self._training.nodes or 0)))
-        count = max(WIDTH, min(count, np.count_nonzero(chance)) // WIDTH * WIDTH)
+        count = max(WIDTH, min(count, int(np.count_nonzero(chance))) // WIDTH * WIDTH)
         random = np.random.default_rng(self._training.seed)
         chance = chance + 1e-12
         return np.sort(random.choice(chance.size, count, replace=count > chance.size, p=chance / chance.sum()))

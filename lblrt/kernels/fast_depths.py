@@ -1,17 +1,17 @@
 """The fast model's optical depths, from its table. Lanes run over the nodes: the wavenumbers that it samples."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lblrt.kernels.fast_layers import AIR, MEAN_HPA, MEAN_K, ROW, Layering
+from lblrt.kernels.fast_layers import AIR, MEAN_HPA, MEAN_K, Layering
 from lblrt.kernels.jit import inline, routine
-from lblrt.kernels.lanes import add_to, load, store
+from lblrt.kernels.lanes import Lanes, add_to, load, store
 from lblrt_base.model import Array
 
 AIR_UNIT = 1e24  # molecules/cm²: the table is per this much air, which keeps it well within single precision
 PLANCK_K = (100, 400)
-_NEGLIGIBLE = 2e-7  # optical depth of one term in one layer
+_NEGLIGIBLE = 1e-6  # optical depth of one term in one layer
 
 Four = tuple[float, float, float, float]
 
@@ -21,9 +21,8 @@ class Table(NamedTuple):
 
     values: Array  # (row, term, temperature, vector) flattened, 16
     peaks: Array  # (row, term): the largest magnitude
-    terms: Array  # (term, 2), int64: lanes of the fractions
-    pressures: Array  # (row,), hPa, descending: the ladder's rungs, and the middles between them
-    ladder: Array  # (rung,): ln pressure
+    terms: Array  # (term, 2), int64: lanes of the fractions; the second is the first, or holds 1
+    pressures: Array  # (row,), hPa, descending
     first_k: float
     step_k: float
     temperatures: int
@@ -44,21 +43,20 @@ def _cubic(u: float) -> tuple[Four, Four]:
 
 
 @inline
-def _parabola(pressures: Array, middle: int, at: float) -> tuple[float, float, float]:
-    """In pressure itself, which is exact both for wings and for Doppler cores."""
-    a, b, c = pressures[middle - 1], pressures[middle], pressures[middle + 1]
-    first, last = (at - b) * (at - c) / ((a - b) * (a - c)), (at - a) * (at - b) / ((c - a) * (c - b))
-    return first, 1 - first - last, last
+def _single(weights: Four, scale: float) -> tuple[Any, Any, Any, Any]:
+    a, b, c, d = weights
+    return np.float32(a * scale), np.float32(b * scale), np.float32(c * scale), np.float32(d * scale)
 
 
 @inline
-def _add(values: Array, source: int, size: int, weights: Four, scale: float, out: Array, first: int) -> None:
-    w0, w1 = np.float32(weights[0] * scale), np.float32(weights[1] * scale)
-    w2, w3 = np.float32(weights[2] * scale), np.float32(weights[3] * scale)
-    for vector in range(size):
-        at = source + vector
-        low = w0 * load(values, at) + w1 * load(values, at + size)
-        add_to(out, first + vector, low + w2 * load(values, at + 2 * size) + w3 * load(values, at + 3 * size))
+def _dot(weights: Four, values: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
+    return weights[0] * values[0] + weights[1] * values[1] + (weights[2] * values[2] + weights[3] * values[3])
+
+
+@inline
+def _between_rows(values: Array, at: int, stride: int, higher: float) -> Lanes:
+    lower = load(values, at)
+    return lower + higher * (load(values, at + stride) - lower)
 
 
 @routine
@@ -70,8 +68,8 @@ def fill_depths(
 
     Returns how many kelvin the air lies outside the usual range.
     """
-    size, last, middle, unusual = len(table.wavenumber), len(table.pressures) - 1, 1, 0.0
-    per_k = 1 / table.step_k
+    size, last, low, unusual = len(table.wavenumber), len(table.pressures) - 1, 0, 0.0
+    per_k, stride = 1 / table.step_k, len(table.terms) * table.temperatures * size
     for index in range(count * size):
         store(depths, index, 0.0)
     for index in range(first * size, (first + (len(gases) + warming) * (count + 1)) * size):
@@ -81,29 +79,40 @@ def fill_depths(
         place = min(max((own[MEAN_K] - table.first_k) * per_k, 0.0), table.temperatures - 1.0)
         column = min(max(int(place) - 1, 0), table.temperatures - 4)
         weights, rates = _cubic(place - column - 1)
-        low, rows, shares = int(own[ROW]), 1, (1.0, 0.0, 0.0)
-        if low < 0:
-            pressure = max(own[MEAN_HPA], table.pressures[last])
-            while middle < last - 1 and pressure < 0.5 * (table.pressures[middle] + table.pressures[middle + 1]):
-                middle += 1
-            low, rows, shares = middle - 1, 3, _parabola(table.pressures, middle, pressure)
+        # Linear in pressure itself, which is exact both for wings and for Doppler cores.
+        pressure = max(own[MEAN_HPA], table.pressures[last])
+        while pressure < table.pressures[low + 1]:
+            low += 1
+        higher = (table.pressures[low] - pressure) / (table.pressures[low] - table.pressures[low + 1])
         if own[AIR] > 1:
-            usual = table.usual_k[low + rows // 2]
+            usual = table.usual_k[low]
             unusual = max(unusual, usual[0] - own[MEAN_K], own[MEAN_K] - usual[1])
-        for row in range(low, low + rows):
-            air = own[AIR] * (1 / AIR_UNIT) * shares[row - low]
-            for term in range(len(table.terms)):
-                one, other = table.terms[term, 0], table.terms[term, 1]
-                source = ((row * len(table.terms) + term) * table.temperatures + column) * size
-                amount = air * fractions[one] * fractions[other]
-                if abs(amount) * table.peaks[row, term] > _NEGLIGIBLE:
-                    _add(table.values, source, size, weights, amount, depths, layer * size)
+        air, higher32 = own[AIR] * (1 / AIR_UNIT), np.float32(higher)
+        by_value, by_kelvin = _single(weights, air), _single(rates, air * per_k)
+        warmed = (first + len(gases) * (count + 1) + layer) * size
+        for term in range(len(table.terms)):
+            one, other, target = table.terms[term, 0], table.terms[term, 1], -1
+            for run, gas in enumerate(gases):
+                if gas == one:
+                    target = (first + run * (count + 1) + layer) * size
+            amount, partner = fractions[one] * fractions[other], np.float32(fractions[other] * (1 + (one == other)))
+            counts = air * amount * table.peaks[low, term] > _NEGLIGIBLE
+            if not counts and target < 0:
+                continue
+            source = ((low * len(table.terms) + term) * table.temperatures + column) * size
+            for vector in range(size):
+                at = source + vector
+                values = (
+                    _between_rows(table.values, at, stride, higher32),
+                    _between_rows(table.values, at + size, stride, higher32),
+                    _between_rows(table.values, at + 2 * size, stride, higher32),
+                    _between_rows(table.values, at + 3 * size, stride, higher32),
+                )
+                value = _dot(by_value, values)
+                if target >= 0:
+                    add_to(slopes, target + vector, value * partner)
+                if counts:
+                    add_to(depths, layer * size + vector, value * amount)
                     if warming:
-                        target = (first + len(gases) * (count + 1) + layer) * size
-                        _add(table.values, source, size, rates, amount * per_k, slopes, target)
-                for run, gas in enumerate(gases):
-                    if gas in (one, other):
-                        partner = (gas == one) * fractions[other] + (gas == other) * fractions[one]
-                        target = (first + run * (count + 1) + layer) * size
-                        _add(table.values, source, size, weights, air * partner, slopes, target)
+                        add_to(slopes, warmed + vector, _dot(by_kelvin, values) * amount)
     return unusual

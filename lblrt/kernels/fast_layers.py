@@ -11,8 +11,8 @@ from lblrt_base.model import Array
 HEIGHT, PRESSURE, TEMPERATURE, MEAN_TEMPERATURE, AIR_COLUMN, FIRST_GAS = range(6)
 # A scene's numbers. FLOOR is the ground or a cloud top; a SURFACE_K of 0 is that of the air there.
 GROUND, FLOOR, OBSERVER, SURFACE_K, EMISSIVITY, VIEW_SINE, SUN_ZENITH, SUN_DILUTION, NUMBERS = range(9)
-# The columns of `Layering.layers`: means, and then what holds at the base. ROW is the table's, or −1 between rows.
-AIR, MEAN_HPA, MEAN_K, MEAN_KM, ROW, BASE_K, BASE_LEVEL, BASE_WEIGHT, LAYER_VALUES = range(9)
+# The columns of `Layering.layers`: means, and then what holds at the base.
+AIR, MEAN_HPA, MEAN_K, MEAN_KM, BASE_K, BASE_LEVEL, BASE_WEIGHT, LAYER_VALUES = range(8)
 # The columns of `Layering.points`, the nodes of the quadrature. WEIGHT is that of the level above.
 LAYER, LEVEL, WEIGHT, AMOUNT, KELVIN, POINT_VALUES = range(6)
 
@@ -57,7 +57,7 @@ def _between(profiles: Array, row: int, level: int, weight: float) -> float:
 @inline
 def _open(work: Layering, layer: int, profiles: Array, level: int, weight: float) -> None:
     own = work.layers[layer]
-    own[AIR], own[MEAN_HPA], own[MEAN_K], own[MEAN_KM], own[ROW] = 0.0, 0.0, 0.0, 0.0, -1.0
+    own[AIR], own[MEAN_HPA], own[MEAN_K], own[MEAN_KM] = 0.0, 0.0, 0.0, 0.0
     own[BASE_K], own[BASE_LEVEL], own[BASE_WEIGHT] = _between(profiles, TEMPERATURE, level, weight), level, weight
     store(work.fractions, layer, 0.0)
 
@@ -103,11 +103,11 @@ def _close(work: Layering, count: int) -> None:
 
 @routine
 def layer_levels(profiles: Array, numbers: Array, ladder: Array, top_km: float, work: Layering) -> tuple[int, int, int]:
-    """Curtis-Godson layers between the ``ladder``'s ln pressures, with a cut at the observer.
+    """Curtis-Godson layers between the ``ladder``'s heights, with a cut at the observer.
 
     Returns the numbers of layers, of those below the observer, and of points.
     """
-    layer, seen, point, rung, whole = -1, -1, 0, 0, False
+    layer, seen, point, rung = -1, -1, 0, 0
     height, top = numbers[FLOOR], min(top_km, profiles[HEIGHT, -1])
     upper_log = math.log(profiles[PRESSURE, 0])
     for level in range(profiles.shape[1] - 1):
@@ -120,12 +120,10 @@ def layer_levels(profiles: Array, numbers: Array, ladder: Array, top_km: float, 
         if layer < 0:
             layer = 0
             _open(work, 0, profiles, level, (height - base) * per_km)
-            while rung < len(ladder) and ladder[rung] >= lower_log + fall * (height - base) * per_km:
+            while rung < len(ladder) and ladder[rung] <= height:
                 rung += 1
         while height < ceiling:
-            crossing = math.inf
-            if rung < len(ladder) and ladder[rung] >= upper_log:
-                crossing = base + (ladder[rung] - lower_log) / min(fall, -_NONE) / per_km
+            crossing = ladder[rung] if rung < len(ladder) else math.inf
             end = max(height, min(ceiling, crossing, numbers[OBSERVER] if seen < 0 else math.inf))
             for share in (_GAUSS, 1 - _GAUSS):
                 here = height + share * (end - height)
@@ -136,9 +134,7 @@ def layer_levels(profiles: Array, numbers: Array, ladder: Array, top_km: float, 
                 point += 1
             height, at_rung, at_observer = end, end >= crossing, seen < 0 and end >= numbers[OBSERVER]
             if at_rung or at_observer or end >= top:
-                if at_rung and whole:
-                    work.layers[layer, ROW] = 2 * rung - 1
-                whole, rung, layer = at_rung, rung + at_rung, layer + 1
+                rung, layer = rung + at_rung, layer + 1
                 seen = layer if at_observer else seen
                 _open(work, layer, profiles, level, (end - base) * per_km)
     _close(work, layer)

@@ -25,6 +25,7 @@ class Plan(NamedTuple):
     reflecting: bool  # the emissivity's is
     specular: bool
     homogeneous: bool  # the profiles hold layers
+    ladder: Array  # km, ascending: the boundaries between layers
     top_km: float
     radius_km: float
     refractivity: float  # (n − 1) T / p, K/hPa
@@ -149,7 +150,7 @@ def observe_scenes(
         if plan.homogeneous:
             count, seen, points = at.take_layers(air, own, layering)
         else:
-            count, seen, points = at.layer_levels(air, own, table.ladder, plan.top_km, layering)
+            count, seen, points = at.layer_levels(air, own, plan.ladder, plan.top_km, layering)
         _trace(plan, air, own, layering.layers, count, work.sweeps.factors)
         report[UNUSUAL_K] = fill_depths(
             table, layering, count, plan.gases, plan.warming, work.sweeps.depths, work.by_node, FIRST_PROFILE

@@ -80,7 +80,8 @@ class Profiles:
 
     def map(self, change: Callable[..., Array], *others: "Profiles") -> Self:
         """With ``change`` applied to each array, and to the same array of the others."""
-        states = ((air.altitude_km, air.pressure_hpa, air.temperature_k) for air in (self, *others))
+        every: list[Profiles] = [self, *others]
+        states = ((air.altitude_km, air.pressure_hpa, air.temperature_k) for air in every)
         altitude, pressure, temperature = map(change, *states)
         gases = {gas: change(own, *(air.gases[gas] for air in others)) for gas, own in self.gases.items()}
         return type(self)(altitude, pressure, temperature, gases)

@@ -9,12 +9,14 @@ import numpy as np
 
 from lblrt.layers import Layers
 from lblrt.paths.column import BOTTOM, MEAN, TOP
-from lblrt.paths.layering import DEFAULT_TOP_KM
+from lblrt.paths.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM
 from lblrt.paths.sights import Geometry
 from lblrt.scene import Scene, Sun
 from lblrt.spectrum import Spectrum
 from lblrt_base.model import Array
 
+LADDER_KM = np.concatenate([np.arange(-2, 20, 0.5), np.arange(20, 28), np.arange(28, 44, 2), [44, 48, 52, 58, 66, 80]])
+"""The boundaries between layers: the engine's own up to 28 km, and fewer of them above."""
 PROFILES = ("altitude_km", "pressure_hpa", "temperature_k")
 
 
@@ -46,6 +48,7 @@ class Scenes:
     refraction: bool = True
     earth_radius_km: float = 6371.0
     top_km: float = DEFAULT_TOP_KM
+    ladder_km: Array = field(default_factory=lambda: LADDER_KM)
     layer_means: tuple[Array, Array] | None = field(default=None, repr=False)
     """For homogeneous layers, one above each level: their mean temperatures and air columns."""
 
@@ -103,6 +106,8 @@ class Scenes:
             }
         else:
             own = {name: getattr(air, name) for name in (*PROFILES, "gases")} | {"top_km": column.edges_km[-1]}
+            if scene.layering != DEFAULT_LAYERS:
+                own["ladder_km"] = column.edges_km
         own |= _emissivity("emissivity", scene.surface.emissivity)
         if scene.cloud and geometry.cloud is not None:
             own |= {"cloud_top_km": column.edges_km[geometry.cloud], "cloud_fraction": scene.cloud.fraction}

@@ -26,14 +26,8 @@ DRY_AIR = {NITROGEN: 0.78084, "O2": 0.20946}
 TEMPERATURES_K = np.arange(150.0, 346.0, 15.0)
 _AIR_PER_HPA = 2.12e22  # molecules/cm²
 _MOIST = 0.02  # mole fraction at which water's broadening of its own lines is exact
-# The layers' boundaries: this many between these pressures, evenly in ln p.
-_RUNGS, _RUNG_HPA = (0, 11, 31, 47, 54, 60, 63), (1100, 550, 100, 15, 3, 0.2, 2e-4)
-
-
-def table_pressures() -> Array:
-    """Descending: the layers' boundaries, and between each two the mean pressure of their layer."""
-    rungs = np.exp(np.interp(np.arange(_RUNGS[-1] + 1), _RUNGS, np.log(_RUNG_HPA)))
-    return np.interp(np.arange(2 * rungs.size - 1) / 2, np.arange(rungs.size), rungs)
+# The table's rows: this many up to these pressures, evenly in ln p.
+_ROWS, _ROW_HPA = (0, 60, 97, 117, 126), (1100, 100, 5, 0.1, 2e-4)
 
 
 def aligned(values: Array) -> Array:
@@ -83,7 +77,6 @@ class AbsorptionTable:
             np.abs(self.values).max(axis=(2, 3)).astype(float, order="C"),
             np.array(self.terms, np.int64, order="C"),
             pressure,
-            np.log(pressure[::2]),
             float(kelvin[0]),
             float(kelvin[1] - kelvin[0]),
             kelvin.size,
@@ -102,7 +95,7 @@ class Absorbers:
     ) -> None:
         """``air`` has the usual amount of each gas, by which the line sum sets its error budget."""
         self._grid, self._lines, self._smooth, self._options = grid, lines, smooth, options
-        self.pressure_hpa = pressure = table_pressures()
+        self.pressure_hpa = pressure = np.exp(np.interp(np.arange(_ROWS[-1] + 1), _ROWS, np.log(_ROW_HPA)))
         self.air_column = -np.gradient(pressure) * _AIR_PER_HPA
         self.usual = {
             gas: np.maximum(log_linear(-np.log(pressure), -np.log(air.pressure_hpa), values), 1e-3 * values.mean())

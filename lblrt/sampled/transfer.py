@@ -84,6 +84,7 @@ class _Run:
             EMISSIVITY in jacobians,
             False,
             scenes.layer_means is not None,
+            np.array(scenes.ladder_km, float),
             float(scenes.top_km),
             float(scenes.earth_radius_km),
             refractivity_of_air(float(table.wavenumber.mean())) * scenes.refraction,
@@ -152,7 +153,7 @@ class _Run:
 
     def _scratch(self, plan: Plan) -> Scratch:
         table, levels = self._table.packed, self._scenes.levels
-        size, cuts = len(table.wavenumber), len(table.ladder) + 3
+        size, cuts = len(table.wavenumber), len(plan.ladder) + 3
         run, points = levels if plan.homogeneous else cuts, 2 * (levels + cuts)
         cosines, shares = (np.ones(1), np.ones(1)) if plan.specular else streams(_SKY_STREAMS)
         factors = np.ones((FIRST_SKY + cosines.size, run), np.float32)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ KINDS = (GasProfile, GasScaling, TemperatureProfile, SurfaceTemperature, Emissiv
 
 def refined(air: Profiles, parts: Sequence[Unknown]) -> Profiles:
     """As `vertical.refine`. Profiles have been anchored, so each has levels or layers of its own."""
-    cuts = []
+    cuts: list[Array] = []
     for part in parts:
         if isinstance(part, Profile):
             heights = _heights(part, air)
@@ -38,7 +39,7 @@ def refined(air: Profiles, parts: Sequence[Unknown]) -> Profiles:
 def block_of(part: Unknown, like: Block, stack: Stack) -> tuple[Block, Array]:
     """``like`` is the part's block in any one sounding. Also returns the records for which the part makes sense."""
     air, count = stack.air, len(stack.air.altitude_km)
-    good = air.gases[like.field].any(axis=1) if like.is_gas else np.ones(count, bool)
+    good: Any = air.gases[like.field].any(axis=1) if like.is_gas else np.ones(count, bool)
     if isinstance(part, GasProfile | TemperatureProfile):
         block, placed = _profile(part, like, air)
         return block, good & placed
@@ -54,7 +55,7 @@ def block_of(part: Unknown, like: Block, stack: Stack) -> tuple[Block, Array]:
 def each_block(block: Block, rows: Array) -> list[Block]:
     """One for each of these records, as a report takes them."""
     place, labels = block.placement, (block.name, block.field, block.units)
-    arrays = [getattr(place, name) for name in Placement.__dataclass_fields__] if place else []
+    arrays: list[Any] = [getattr(place, name) for name in Placement.__dataclass_fields__] if place else []
     return [
         Block(
             *labels,
@@ -62,10 +63,14 @@ def each_block(block: Block, rows: Array) -> list[Block]:
             block.root[row],
             block.basis[row],
             block.log,
-            place and Placement(*(values if values is None else values[row] for values in arrays)),
+            place and Placement(*(_row(values, row) for values in arrays)),
         )
         for row in rows.tolist()
     ]
+
+
+def _row(values: Array | None, row: int) -> Any:
+    return None if values is None else values[row]
 
 
 def _heights(part: Profile, air: Profiles) -> Array:
@@ -99,7 +104,7 @@ def _profile(part: GasProfile | TemperatureProfile, like: Block, air: Profiles) 
         present, tops = np.diff(heights, append=np.inf) > 0, (None, None)  # type: ignore[assignment]
     size = present.shape[1]
     place = Placement(basis, basis.mT, present, heights[:, :size], pressure[:, :size], *tops)
-    good = present.any(axis=1)
+    good: Any = present.any(axis=1)
     if not isinstance(part, GasProfile):
         return replace(like, prior=values, root=_root(part, part.sigma_k, place), basis=basis, placement=place), good
     good &= ~(present & (values == 0)).any(axis=1)

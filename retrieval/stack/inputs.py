@@ -9,6 +9,7 @@ import xarray as xr
 
 from lblrt import Atmosphere, Nadir, Scene, Spectrum, Sun, standard_atmosphere
 from lblrt.atmosphere import log_linear
+from lblrt.paths.layering import DEFAULT_LAYERS
 from lblrt.profiles.standard import STANDARD_NAMES
 from lblrt.sampled.profiles import Profiles
 from lblrt.sampled.scenes import Scenes
@@ -26,7 +27,7 @@ def suits(scene: Scene, records: xr.Dataset) -> bool:
         isinstance(scene.atmosphere, Atmosphere)
         and isinstance(scene.view, Nadir)
         and isinstance(scene.view.zenith_deg, float)
-        and isinstance(scene.layering, int)
+        and scene.layering == DEFAULT_LAYERS
         and scene.view.off_nadir_deg is None
         and scene.cloud is None
         and "view" not in records.dims
