@@ -13,6 +13,8 @@ from lblrt.profiles.checks import (
     check_fractions,
     check_sizes,
     check_state,
+    kept_gases,
+    looks_like_pascals,
     noted,
     only_note,
     present_gas,
@@ -80,9 +82,7 @@ class Atmosphere(Model):
         scale_heights = math.log(self.pressure_hpa[0]) - math.log(self.pressure_hpa[-1])
         if top > 2000 or bottom < -100 or (top > 100 and top - bottom > 1000 * scale_heights):
             raise InputError(f"altitudes from {bottom:g} to {top:g} km: are they in metres? Give km, or name the unit")
-        # Earth's pressure reduced to sea level reads about 100,000 in Pa. Air that dense for real (Venus) is hot.
-        sea_level = self.pressure_hpa[0] * math.exp(bottom / 7) if bottom <= 120 else 0
-        if 20_000 < sea_level < 250_000 and self.temperature_k[0] < 400:
+        if looks_like_pascals(self.pressure_hpa[0], bottom, self.temperature_k[0]):
             raise InputError(
                 f"a pressure of {self.pressure_hpa[0]:g} hPa at {bottom:g} km: is it in Pa? Give hPa, or name the unit "
                 "(for compressed gas use gas_cell or Layers)"
@@ -112,9 +112,9 @@ class Atmosphere(Model):
         amounts, step = scale_amounts(gas, self.gases[gas], factor)
         return self.replace(gases=self.gases | {gas: amounts}, source=noted(self.source, step))
 
-    def only(self, *gases: str) -> Self:
+    def only(self, *gases: str | Iterable[str]) -> Self:
         """Keep these gases and drop the rest."""
-        kept = [present_gas(gas, self.gases) for gas in gases]
+        kept = kept_gases(gases, self.gases)
         return self.replace(gases={gas: self.gases[gas] for gas in kept}, source=noted(self.source, only_note(kept)))
 
     def at(self, altitude_km: ArrayLike) -> Self:

@@ -14,6 +14,7 @@ from lblrt.blackbody import brightness_temperature
 from lblrt.grid import Grid
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.layers import Layers
+from lblrt.paths.caveats import path_caveats
 from lblrt.paths.column import Column, build_column
 from lblrt.paths.sights import Geometry
 from lblrt.results import RADIANCE_UNITS, Variables, labelled
@@ -24,7 +25,6 @@ from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.packing import Packer
 from lblrt.transfer.radiance import Signals, Spectra
 from lblrt.transfer.request import EMISSIVITY, Request
-from lblrt.views import Limb
 from lblrt.weights import Weights
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
@@ -142,7 +142,8 @@ class _Run:
         weights = np.vstack([geometry.weights(), np.full((int(fluxes), self.column.size), 2.0)])
         self.medium = Medium(self.column.air, grid, weights, options)
         lighting = Lighting(scene, grid.start, grid.stop)
-        self._attrs = self.medium.report(self.request.fields, self._caveats()) | {
+        caveats = path_caveats(scene, self.column, weights, grid.stop)
+        self._attrs = self.medium.report(self.request.fields, caveats) | {
             "atmosphere": scene.atmosphere.source,
             "scene": scene.model_dump_json(exclude={"atmosphere"}),
             "solar_spectrum": lighting.source,
@@ -151,13 +152,6 @@ class _Run:
         self._fluxes = Fluxes(scene, geometry, lighting, self.medium.grid) if fluxes else None
         packer = Packer(geometry, self.request, surface_follows_air=scene.surface.temperature_k is None)
         self.parts = geometry, packer, lighting, self._depths, self.request
-
-    def _caveats(self) -> list[str]:
-        view, top = self._scene.view, self.column.edges_km[-1]
-        lowest = np.atleast_1d(view.tangent_km) if isinstance(view, Limb) else np.empty(0)
-        if ((lowest > top - 5) & (lowest < self.column.knots_km[-1]) & (top < self.column.knots_km[-1])).any():
-            return [f"the air above {top:g} km is left out, which matters this near the top; raise top_km"]
-        return []
 
     def compute(self, views: Spectra | Signals) -> tuple[Array, Array]:
         consumers: list[Any] = [views, self._fluxes] if self._fluxes else [views]
@@ -169,4 +163,5 @@ class _Run:
     def dataset(self, variables: Variables, coordinates: Variables) -> xr.Dataset:
         variables = results.for_views(self._scene, variables | results.path_variables(self._geometry))
         coordinates |= results.scene_coordinates(self._scene, self.column, self.request, bool(self._fluxes))
-        return xr.Dataset(variables | (self._fluxes.variables() if self._fluxes else {}), coordinates, self._attrs)
+        variables |= results.flux_variables(*self._fluxes.result()) if self._fluxes else {}
+        return xr.Dataset(variables, coordinates, self._attrs)

@@ -1,6 +1,6 @@
 """Homogeneous layers, and the gas cell, which is one of them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from lblrt.profiles.checks import (
     check_fractions,
     check_sizes,
     check_state,
+    kept_gases,
     noted,
     only_note,
     present_gas,
@@ -115,9 +116,9 @@ class Layers(Model):
         amounts, step = scale_amounts(gas, self.columns[gas], factor)
         return self.replace(columns=self.columns | {gas: amounts}, source=noted(self.source, step))
 
-    def only(self, *gases: str) -> Self:
+    def only(self, *gases: str | Iterable[str]) -> Self:
         """Keep these gases and drop the rest."""
-        kept = [present_gas(gas, self.columns) for gas in gases]
+        kept = kept_gases(gases, self.columns)
         columns = {gas: self.columns[gas] for gas in kept}
         return self.replace(columns=columns, source=noted(self.source, only_note(kept)))
 

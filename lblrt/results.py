@@ -25,12 +25,8 @@ def wavenumber_coordinate(grid: Grid) -> Variables:
     return {"wavenumber": labelled("wavenumber", grid.wavenumber, "cm-1", "vacuum wavenumber", "radiation_wavenumber")}
 
 
-def _outer_edges(column: Column) -> Array:
-    return column.edges_km[np.flatnonzero(np.diff(column.owner, prepend=-1, append=-1))]
-
-
 def layer_coordinates(column: Column) -> Variables:
-    edges, amount = _outer_edges(column), column.air.air_column
+    edges, amount = column.edges_km[column.outer_edges], column.air.air_column
     pressure = np.bincount(column.owner, amount * column.air.pressure_hpa) / np.bincount(column.owner, amount)
     return {
         "bottom_km": labelled("layer", edges[:-1], "km", "height of the layer's base"),
@@ -50,7 +46,9 @@ def scene_coordinates(scene: Scene, column: Column, request: Request, fluxes: bo
         coordinates["altitude_km"] = labelled("level", column.knots_km, "km", "height of the level", "altitude")
         coordinates["pressure_hpa"] = labelled("level", column.knot_hpa, "hPa", "pressure of the level", "air_pressure")
     if fluxes:
-        coordinates["boundary_km"] = labelled("boundary", _outer_edges(column), "km", "height", "altitude")
+        coordinates["boundary_km"] = labelled(
+            "boundary", column.edges_km[column.outer_edges], "km", "height", "altitude"
+        )
     return coordinates
 
 
@@ -72,6 +70,14 @@ def path_variables(geometry: Geometry) -> Variables:
         "path_air": labelled(("view",), air.sum(axis=1), "cm-2", "molecules of air along the line of sight"),
         "path_length": labelled(("view",), np.array(lengths), "km", "length of the line of sight in the air"),
         "air_mass_factor": labelled(("view", "layer"), ratios, "1", "amount on the line of sight / vertical amount"),
+    }
+
+
+def flux_variables(fluxes: Array, cooling: Array) -> Variables:
+    return {
+        "upward_flux": labelled("boundary", fluxes[0], "W m-2", "upward flux in the grid's range"),
+        "downward_flux": labelled("boundary", fluxes[1], "W m-2", "downward flux in the grid's range"),
+        "cooling_rate": labelled("layer", cooling, "K day-1", "radiative cooling rate"),
     }
 
 

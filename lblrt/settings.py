@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypedDict
 
+import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, PositiveInt, ValidationInfo, WithJsonSchema
 
 from lblrt_base.errors import InputError
@@ -14,6 +15,7 @@ from lblrt_base.progress import Progress
 from spectroscopy import Absorber, LineList, read_lines
 
 _PATHS = [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]
+_OPTION_BY_SUFFIX = {".par": "lines", ".cia": "continuum", ".xsc": "cross_sections"}
 _LEAST_ERROR, _MOST_ERROR = 1e-4, 1e-2
 
 
@@ -22,7 +24,7 @@ class Options(TypedDict, total=False):
 
     lines: LineList | PathLike | Sequence[PathLike] | None
     continuum: bool | str | Sequence[str | PathLike | Absorber]
-    cross_sections: PathLike | Sequence[PathLike | Absorber]
+    cross_sections: PathLike | Sequence[PathLike | Absorber] | None
     line_shape: Literal["voigt", "lorentz"]
     cutoff: float
     subtract_pedestal: bool
@@ -37,12 +39,16 @@ def _sources(value: Any, info: ValidationInfo) -> tuple[Any, ...]:
     for item in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
         if isinstance(item, str | os.PathLike):
             path = locate(Path(item), info)
+            if (option := _OPTION_BY_SUFFIX.get(path.suffix.casefold(), info.field_name)) != info.field_name:
+                raise InputError(f"{item}: a {path.suffix} file belongs under {option}; move it there")
             is_name = info.field_name == "continuum" and Path(item).stem == item and not os.path.isfile(path)  # noqa: PTH113
             sources.append(item if is_name else path)
         elif info.field_name != "lines" and isinstance(item, Absorber):
             sources.append(item)
         else:
             hint = "; join line lists with LineList.join" if isinstance(item, LineList) else ""
+            if info.field_name == "continuum":
+                hint = '; give true, false, or a list of all that are wanted, such as ["H2O", "N2", "O2-O2.cia"]'
             raise InputError(f"expected file names, not {type(item).__name__}{hint}")
     return tuple(sources)
 
@@ -52,7 +58,11 @@ def _lines(value: Any, info: ValidationInfo) -> Any:
 
 
 def _continuum(value: Any, info: ValidationInfo) -> Any:
-    return value if isinstance(value, bool) else _sources(value, info)
+    return bool(value) if isinstance(value, bool | np.bool_) else _sources(value, info)
+
+
+def _cross_sections(value: Any, info: ValidationInfo) -> Any:
+    return () if value is None else _sources(value, info)
 
 
 def _accuracy(value: Any) -> Any:
@@ -79,7 +89,7 @@ class Physics(Model):
         Any, PlainValidator(_continuum), _AS_TEXT, WithJsonSchema({"anyOf": [{"type": "boolean"}, *_PATHS]})
     ] = True
     """All that are built in, none, or a list of names ("H2O", "N2"), files and absorbers."""
-    cross_sections: Annotated[Any, PlainValidator(_sources), _AS_TEXT, WithJsonSchema({"anyOf": _PATHS})] = ()
+    cross_sections: Annotated[Any, PlainValidator(_cross_sections), _AS_TEXT, WithJsonSchema({"anyOf": _PATHS})] = ()
     """HITRAN .xsc files, or absorbers."""
     line_shape: Literal["voigt", "lorentz"] = "voigt"
     """The profile of every line."""

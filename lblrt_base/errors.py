@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_CHOICES = 40
+
 
 class LblrtError(Exception):
     """Base of every error that lblrt raises on purpose."""
@@ -39,4 +41,7 @@ def unknown_name(kind: str, name: str, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name.casefold().replace("0", "o"), by_folded, n=3, cutoff=0.5)
     if nearest:
         return f"unknown {kind} {name!r}; did you mean {' or '.join(repr(by_folded[near]) for near in nearest)}?"
-    return f"unknown {kind} {name!r}; choose from {', '.join(by_folded.values()) or 'nothing (there are none)'}"
+    choices = list(by_folded.values())
+    if len(choices) > _MOST_CHOICES:
+        choices[_MOST_CHOICES:] = [f"and {len(choices) - _MOST_CHOICES} more"]
+    return f"unknown {kind} {name!r}; choose from {', '.join(choices) or 'nothing (there are none)'}"

@@ -20,6 +20,7 @@ GRID_POINTS = Limit(100_000_000, "grid points", "use a larger step, or split the
 LAYERS = Limit(20_000, "levels or layers", "thin the profile")
 LINES = Limit(30_000_000, "lines", "read a narrower range, or drop the weakest lines")
 VIEWS = Limit(10_000, "views in one call", "split them over several calls")
+VIEW_LAYERS = Limit(5_000_000, "views × layers in one call", "split the views over several calls")
 RESULT_VALUES = Limit(1_000_000_000, "values in one result", "narrow the grid, or ask for fewer views or Jacobians")
 STATE_SIZE = Limit(10_000, "state elements", "retrieve on fewer levels")
 FILE_BYTES = Limit(2_000_000_000, "bytes (decompressed)", "split the file")

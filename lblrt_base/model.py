@@ -100,6 +100,7 @@ def explain(error: ValidationError) -> str:
         keys = [key for key in finding["loc"] if not (isinstance(key, str) and _is_type_name(key))]
         place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
         problem = finding["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        problem = problem.replace("a valid tuple", "a list, in [brackets]")
         if finding["type"] == "missing":
             problem = "is missing"
         findings.append(f"{place}: {problem}" if place else problem)

@@ -1,6 +1,6 @@
 """The run file of ``lblrt simulate``."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,9 @@ from lblrt_base.errors import InputError
 from lblrt_base.model import Model
 from lblrt_base.progress import Progress
 from lblrt_cli import observation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Simulation(Model):
@@ -68,6 +71,14 @@ class Simulation(Model):
         else:
             result = self._radiance(self.grid, options)
         return result.assign_attrs(title=self.title) if self.title else result
+
+    def draw(self, result: xr.Dataset, title: str) -> "Figure":
+        from lblrt_cli.plots.instrument import draw_observation
+        from lblrt_cli.plots.spectrum import draw_result
+
+        if self.instrument is None:
+            return draw_result(result, title)
+        return draw_observation(result, self.instrument, self.physics.options(), title)
 
     def _radiance(self, grid: lblrt.Grid, options: lblrt.Options) -> xr.Dataset:
         return lblrt.simulate(

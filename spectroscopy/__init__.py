@@ -2,7 +2,7 @@
 
 from spectroscopy.absorber import Absorber, Absorption, Air
 from spectroscopy.catalogue import import_lines, list_catalogue
-from spectroscopy.coverage import Gap, missing_lines
+from spectroscopy.coverage import missing_lines
 from spectroscopy.defaults import default_lines
 from spectroscopy.download import fetch_lines
 from spectroscopy.formats.par import read_lines
@@ -17,7 +17,6 @@ __all__ = [
     "Absorber",
     "Absorption",
     "Air",
-    "Gap",
     "LineList",
     "SolarSpectrum",
     "canonical_gas",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt.absorption.groups import Budget, LayerGroup, build_groups, group_layers
-from lblrt.absorption.line_absorber import HPA_PER_ATM, TEMPERATURE, LineAbsorber
+from lblrt.absorption.line_absorber import TEMPERATURE, LineAbsorber
 from lblrt.absorption.line_table import line_table
 from lblrt.absorption.mesh import build_mesh
 from lblrt.absorption.survey import Survey
@@ -19,7 +19,7 @@ from lblrt.kernels.line_sum import Coarse, Scratch
 from lblrt.kernels.multigrid import Pyramid
 from lblrt_base.model import Array
 from spectroscopy import Air, gas_name
-from spectroscopy.constants import C2
+from spectroscopy.constants import C2, HPA_PER_ATM
 
 # One line's error in one group, as a share of the accuracy: the contract allows 1/100 in a layer, 1/10 in the column.
 _LAYER_SHARE, _COLUMN_SHARE, _MOST_SHARE = 0.005, 0.12, 0.04

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lblrt.absorption.line_absorber import HPA_PER_ATM, TEMPERATURE, SpeciesState
+from lblrt.absorption.line_absorber import TEMPERATURE, SpeciesState
 from lblrt.grid import Grid
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.kernels.line_shape import Group
 from lblrt_base.model import Array
 from spectroscopy import Air
-from spectroscopy.constants import C2, REFERENCE_K
+from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K
 
 _WIDTH_RATIO = 6.0
 _TYPICAL_WIDTH = 0.07  # cm⁻¹/atm

@@ -10,11 +10,11 @@ import numpy as np
 from lblrt.kernels.exact import sum_lines
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt_base.model import Array
-from spectroscopy import Absorption, Air, Gap, LineList, gas_name, isotopologue_mass, missing_lines, partition_sum
-from spectroscopy.constants import C2, REFERENCE_K
+from spectroscopy import Absorption, Air, LineList, gas_name, isotopologue_mass, missing_lines, partition_sum
+from spectroscopy.constants import ATOMIC_MASS_KG, BOLTZMANN_J_K, C2, HPA_PER_ATM, LIGHT_KM_S, REFERENCE_K
+from spectroscopy.coverage import Gap
 
-HPA_PER_ATM = 1013.25
-_THERMAL_SPEED = math.sqrt(1.380649e-23 / 1.66053906660e-27) / 299_792_458  # √(k/u)/c: sigma/ν at 1 K and 1 u
+_THERMAL_SPEED = math.sqrt(BOLTZMANN_J_K / ATOMIC_MASS_KG) / (1e3 * LIGHT_KM_S)  # √(k/u)/c: sigma/ν at 1 K and 1 u
 TEMPERATURE = "temperature"
 
 LineShape = Literal["voigt", "lorentz"]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from lblrt.absorption.depths import Block, Depths, Result
-from lblrt.absorption.line_absorber import HPA_PER_ATM, TEMPERATURE, LineAbsorber, gap_message
+from lblrt.absorption.line_absorber import TEMPERATURE, LineAbsorber, gap_message
 from lblrt.absorption.line_table import line_table
 from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
@@ -16,6 +16,7 @@ from lblrt_base.errors import InputError, MissingPhysicsWarning, ResolutionWarni
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from spectroscopy import Air, LineList, continua, default_lines, missing_lines, read_cross_sections, read_lines
+from spectroscopy.constants import HPA_PER_ATM
 
 _STEPS_PER_HALF_WIDTH, _FEWEST_STEPS_PER_HALF_WIDTH = 2.5, 0.8
 _FEWEST_POINTS, _LONGEST_STEP = 200, 0.1

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from lblrt.absorption.line_absorber import HPA_PER_ATM, LineAbsorber, line_state, species_state
+from lblrt.absorption.line_absorber import LineAbsorber, line_state, species_state
 from lblrt.absorption.line_table import line_table
 from lblrt.grid import Grid
 from lblrt.kernels.line_shape import SPECIES
 from lblrt_base.model import Array
 from spectroscopy import Air, gas_name, molecule_id
+from spectroscopy.constants import HPA_PER_ATM
 
 _LINES_PER_GAS = 8
 

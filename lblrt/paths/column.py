@@ -48,6 +48,11 @@ class Column(ABC):
         """Edges between which the air is smooth enough for four nodes."""
         return with_cuts(self.edges_km, [*self.knots_km, *regular_heights(self.edges_km[0], self.edges_km[-1])])
 
+    @property
+    def outer_edges(self) -> Array:
+        """The indices of the edges that bound the result's layers."""
+        return np.flatnonzero(np.diff(self.owner, prepend=-1, append=-1))
+
     def edge_at(self, height_km: float) -> int:
         return int(np.abs(self.edges_km - height_km).argmin())
 

@@ -14,6 +14,7 @@ DEFAULT_LAYERS, DEFAULT_TOP_KM = 100, 100.0
 SAME_KM = 1e-9
 # Of the default layers, 40 lie below 20 km, 40 more below 60 km, and those above are 2 km thick.
 _COUNTS, _HEIGHTS_KM = (-200, 0, 40, 80, 1080), (-100, 0, 20, 60, 2060)
+_NEAR_KM = 1.5 ** np.arange(-14, 1)  # from 3 m to 1 km
 
 
 def _check_layering(value: Any) -> Any:
@@ -62,6 +63,14 @@ def boundaries(levels_km: Array, layering: Layering, top_km: float) -> Array:
             f"({bottom:g} km) and end it at or below the highest ({top:g} km)"
         )
     return np.clip(layering, bottom, top)
+
+
+def levels_near(levels_km: Array, observer_km: float, upward: bool) -> Array:
+    """Those of the levels in the first kilometre of a view that resolve it: more sparsely with distance."""
+    distances = np.sort((levels_km - observer_km) * (1 if upward else -1))
+    distances = distances[(distances > 0) & (distances < _NEAR_KM[-1])]
+    _, firsts = np.unique(_NEAR_KM.searchsorted(distances), return_index=True)
+    return observer_km + distances[firsts] * (1 if upward else -1)
 
 
 def with_cuts(heights: Array, cuts: Iterable[float]) -> Array:

@@ -7,11 +7,13 @@ import numpy as np
 
 from lblrt.atmosphere import Atmosphere
 from lblrt.paths.column import BOTTOM, TOP, Column, build_column
+from lblrt.paths.layering import DEFAULT_LAYERS, levels_near
 from lblrt.paths.rays import Ray, Shells, ray_toward, refractivity_of_air
 from lblrt.scene import Scene, Sun
 from lblrt.spectrum import Spectrum
 from lblrt.views import Limb, Nadir, Upward, pointing
 from lblrt_base.errors import InputError
+from lblrt_base.limits import VIEW_LAYERS
 from lblrt_base.model import Array
 
 _SUN_SOLID_ANGLE = math.pi * (695_700 / 149_597_870.7) ** 2  # sr, at 1 au
@@ -44,6 +46,15 @@ class Leg:
     weight: float = 1.0
 
 
+def segments_of(legs: list[Leg]) -> tuple[Array, Array, Array]:
+    """The layers, near edges and factors of several legs, end to end."""
+    return (
+        np.concatenate([leg.layers for leg in legs]),
+        np.concatenate([leg.near_edges for leg in legs]),
+        np.concatenate([leg.factors for leg in legs]),
+    )
+
+
 @dataclass(frozen=True)
 class Sight:
     """The clear or the cloudy part of one view."""
@@ -64,12 +75,10 @@ class Geometry:
         view = scene.view
         aims = np.atleast_1d(pointing(view)[1]).tolist()
         cloud_km = _cloud_height(scene)
-        cuts = [height for height in (view.observer_km, cloud_km) if height is not None]
-        if isinstance(view, Limb):
-            steps = _TANGENT_CUTS_KM if isinstance(scene.atmosphere, Atmosphere) else (0.0,)
-            cuts += [tangent + step for tangent in aims for step in steps]
+        cuts = _view_cuts(scene) + ([] if cloud_km is None else [cloud_km])
         self.column: Column = build_column(scene.atmosphere, scene.layering, scene.top_km, cuts)
         column = self.column
+        VIEW_LAYERS.check(len(aims) * column.size)
         self.shells = Shells(column, scene.earth_radius_km, refractivity_of_air(wavenumber) * scene.refraction)
         self.cloud = None if cloud_km is None else self._edge(cloud_km, "the cloud top", within=True)
         """Its edge."""
@@ -120,10 +129,7 @@ class Geometry:
         low = self._edge(aim, "the tangent height")
         ray = Ray(shells, low, 1.0, edges[low])
         near, far = self._downward(ray, SPACE), self._upward(low, ray.factors)
-        joined = (
-            np.concatenate([getattr(near, name), getattr(far, name)]) for name in ("layers", "near_edges", "factors")
-        )
-        return Leg(next(joined), next(joined), next(joined), SPACE, ray)
+        return Leg(*segments_of([near, far]), SPACE, ray)
 
     def _sine_at_surface(self, off_nadir_deg: float, observer_km: float) -> float:
         heights = np.linspace(self.column.edges_km[0], observer_km, 4001)
@@ -208,6 +214,22 @@ class Geometry:
 def _reflectance(emissivity: float | Spectrum) -> float:
     """Rounded up, so that a small change of emissivity changes no approximation."""
     return 1.0 if isinstance(emissivity, Spectrum) or emissivity < 0.75 else 0.25
+
+
+def _view_cuts(scene: Scene) -> list[float]:
+    """The heights at which a view needs boundaries between layers."""
+    view, air = scene.view, scene.atmosphere
+    cuts = [] if view.observer_km is None else [view.observer_km]
+    if isinstance(view, Limb):
+        steps = _TANGENT_CUTS_KM if isinstance(air, Atmosphere) else (0.0,)
+        return cuts + [tangent + step for tangent in np.atleast_1d(view.tangent_km).tolist() for step in steps]
+    upward = isinstance(view, Upward)
+    sees_near_air = not view.at_sun if isinstance(view, Upward) else bool(cuts)
+    fine = isinstance(scene.layering, int) and scene.layering >= DEFAULT_LAYERS
+    if isinstance(air, Atmosphere) and sees_near_air and fine:
+        # Opaque channels show only the nearest metres, so an inversion there must not be averaged away.
+        return cuts + levels_near(air.altitude_km, cuts[0] if cuts else air.altitude_km[0], upward).tolist()
+    return cuts
 
 
 def _cloud_height(scene: Scene) -> float | None:

@@ -1,5 +1,6 @@
 """Checks that levels and layers share. Each names the slip that it suspects."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
@@ -36,6 +37,12 @@ def present_gas(name: str, present: Iterable[str]) -> str:
     return gas
 
 
+def kept_gases(names: Iterable[str | Iterable[str]], present: Iterable[str]) -> list[str]:
+    """The usual names of gases given one by one or in lists."""
+    groups = (name if isinstance(name, Iterable) and not isinstance(name, str) else [name] for name in names)
+    return [present_gas(gas, present) for group in groups for gas in group]
+
+
 def check_sizes(size: int, **vectors: Array) -> None:
     for name, values in vectors.items():
         if values.size != size:
@@ -48,6 +55,11 @@ def check_state(pressure_hpa: Array, *temperatures_k: Array) -> None:
     coldest = min(values.min() for values in temperatures_k)
     if coldest < _COLDEST_K:
         raise InputError(f"a temperature of {coldest:g} K is too cold: is it in °C? Give kelvin, or name the unit")
+
+
+def looks_like_pascals(pressure_hpa: float, altitude_km: float, temperature_k: float) -> bool:
+    """Earth's pressure reduced to sea level reads about 100,000 in Pa. Air that dense for real (Venus) is hot."""
+    return altitude_km <= 120 and 20_000 < pressure_hpa * math.exp(altitude_km / 7) < 250_000 and temperature_k < 400
 
 
 def check_fractions(fractions: Mapping[str, Array]) -> None:

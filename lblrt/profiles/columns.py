@@ -25,8 +25,9 @@ _NAMES = {
     "air": "air aircolumn airdensity airnumberdensity numberdensity n",
     "bottom": "bottom bottomaltitude altitudebottom bottomheight zbottom zbot",
     "top": "top topaltitude altitudetop topheight ztop",
-    "bottom temperature": "bottomtemperature temperaturebottom tbottom tbot",
-    "top temperature": "toptemperature temperaturetop ttop",
+    "bottom temperature": "bottomtemperature temperaturebottom tbottom tbot tempbottom bottomtemp tlower "
+    "lowertemperature temperaturelower tbase basetemperature",
+    "top temperature": "toptemperature temperaturetop ttop temptop toptemp tupper uppertemperature temperatureupper",
     "specific humidity": "specifichumidity q qv hus",
     "vapour pressure": "vapourpressure vaporpressure watervapourpressure watervaporpressure "
     "watervaporpartialpressureinair",

@@ -1,14 +1,20 @@
 """From a profile's columns to homogeneous layers."""
 
+import re
+import warnings
+
 import numpy as np
 
 from lblrt.layers import CM_PER_KM, Layers, number_density
 from lblrt.profiles.amounts import Amounts, humidity_form
-from lblrt.profiles.checks import check_state, refuse_gaps
+from lblrt.profiles.checks import check_state, looks_like_pascals, refuse_gaps
 from lblrt.profiles.columns import Column, Profile
-from lblrt_base.errors import InputError
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
 from lblrt_base.units import convertible
+
+_SCALE_HEIGHTS_KM = (4.0, 12.0)  # of Earth's air
+_TEMPERATURE_LIKE = re.compile(r"t[\W_\d]|.*temp", re.IGNORECASE)
 
 
 def to_stack(profile: Profile, gases: list[str] | None) -> Layers:
@@ -21,6 +27,8 @@ def to_stack(profile: Profile, gases: list[str] | None) -> Layers:
     pressure, temperature = state["pressure"], state["temperature"]
     check_state(pressure, temperature)
     air = state.get("air", number_density(pressure, temperature) * abs(state["top"] - state["bottom"]) * CM_PER_KM)
+    _check_unnamed_units(profile, state)
+    _check_edge_temperatures(profile, state)
     amounts = Amounts(profile, pressure, temperature)
     found = profile.gases(None if gases is None else [*gases, "H2O"])
     columns = {}
@@ -43,6 +51,46 @@ def to_stack(profile: Profile, gases: list[str] | None) -> Layers:
         columns={gas: values[order] for gas, values in columns.items()},
         source=profile.source,
     )
+
+
+def _check_unnamed_units(profile: Profile, state: dict[str, Array]) -> None:
+    """Layers may hold any gas, so only a stack whose pressure falls, and a slip of one known factor, is refused."""
+    pressure, temperature, middle = state["pressure"], state["temperature"], (state["bottom"] + state["top"]) / 2
+    low, high = middle.argmin(), middle.argmax()
+    if pressure[high] >= pressure[low]:
+        return
+
+    def refuse(quantity: str, suspicion: str, unit: str) -> None:
+        if (column := profile.find(quantity)) and column.unit is None:
+            raise InputError(f'{suspicion} name the unit, as "{column.name} [{unit}]"')
+
+    scale_height = (middle[high] - middle[low]) / np.log(pressure[low] / pressure[high])
+    if 1000 * _SCALE_HEIGHTS_KM[0] < scale_height < 1000 * _SCALE_HEIGHTS_KM[1] and middle[high] > 100:
+        refuse("top", f"a height of {state['top'][high]:g} km: is it in metres? Then", "m")
+    if not _SCALE_HEIGHTS_KM[0] < scale_height < _SCALE_HEIGHTS_KM[1]:
+        return
+    if looks_like_pascals(pressure[low], middle[low], temperature[low]):
+        refuse("pressure", f"a pressure of {pressure[low]:g} hPa at {middle[low]:g} km: is it in Pa? Then", "Pa")
+    if "air" in state:
+        per_cm = state["air"] / number_density(pressure, temperature)
+        if (abs(per_cm - 1) < 0.3).all():
+            refuse("air", "the air looks like a number density: leave it out, or if it is a column", "cm-2")
+        if (abs(per_cm / (abs(state["top"] - state["bottom"]) * CM_PER_KM) / 1e4 - 1) < 0.3).all():
+            refuse("air", "the air column is 10,000 times what the gas law gives: are the columns per m²? Then", "m-2")
+
+
+def _check_edge_temperatures(profile: Profile, state: dict[str, Array]) -> None:
+    """A layer without them is isothermal, which must not come from a name that was not understood."""
+    lacking = [name for name in ("bottom temperature", "top temperature") if name not in state]
+    strays = [column.name for column in profile.unknown() if _TEMPERATURE_LIKE.match(column.name)]
+    if len(lacking) == 1 or (lacking and strays):
+        unused = f" ({', '.join(map(repr, strays[:4]))} passed over)" if strays else ""
+        warnings.warn(
+            f"{profile.source}: has no {' or '.join(lacking)}{unused}, so each layer's mean is taken there; "
+            "call the columns bottom_temperature and top_temperature",
+            LblrtWarning,
+            stacklevel=2,
+        )
 
 
 def _gas_column(gas: str, column: Column, amounts: Amounts, air: Array, water: Array | float) -> Array:

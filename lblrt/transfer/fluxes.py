@@ -1,7 +1,6 @@
 """Fluxes and cooling rates, summed over the grid."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from lblrt.spectrum import Spectrum
 from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.packing import descending
 from lblrt_base.model import Array
+from spectroscopy.constants import BOLTZMANN_J_K
 
 _STREAMS = 8
-_HEAT_CAPACITY = 3.5 * 1.380649e-23  # J/K of one diatomic molecule at constant pressure
+_HEAT_CAPACITY = 3.5 * BOLTZMANN_J_K  # J/K of one diatomic molecule at constant pressure
 _CM2_PER_M2, _SECONDS_PER_DAY = 1e4, 86_400
 
 
@@ -78,7 +78,8 @@ class Fluxes:
         for total, more in zip(self._sums, part, strict=True):
             total += more
 
-    def variables(self) -> dict[str, Any]:
+    def result(self) -> tuple[Array, Array]:
+        """(upward or downward, boundary) in W/m², and each layer's cooling in K/day."""
         column = self._geometry.column
         fluxes, loss = np.zeros((2, column.size + 1)), np.zeros(column.size)
         for (slab, _), sums in zip(self._slabs, self._sums, strict=True):
@@ -89,17 +90,4 @@ class Fluxes:
             loss[layers] += np.diff(sums[0] - sums[1])
         heat_capacity = _HEAT_CAPACITY * _CM2_PER_M2 * np.bincount(column.owner, column.air.air_column)
         cooling = np.bincount(column.owner, loss) / heat_capacity * _SECONDS_PER_DAY
-        edges = np.flatnonzero(np.diff(column.owner, prepend=-1, append=-1))
-        return {
-            "upward_flux": (
-                "boundary",
-                fluxes[0, edges],
-                {"units": "W m-2", "long_name": "upward flux in the grid's range"},
-            ),
-            "downward_flux": (
-                "boundary",
-                fluxes[1, edges],
-                {"units": "W m-2", "long_name": "downward flux in the grid's range"},
-            ),
-            "cooling_rate": ("layer", cooling, {"units": "K day-1", "long_name": "radiative cooling rate"}),
-        }
+        return fluxes[:, column.outer_edges], cooling

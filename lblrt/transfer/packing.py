@@ -9,7 +9,7 @@ from lblrt.absorption.line_absorber import TEMPERATURE
 from lblrt.kernels import transfer
 from lblrt.kernels.transfer import Projection, Rows
 from lblrt.paths.column import BOTTOM, MEAN
-from lblrt.paths.sights import SPACE, Geometry, Leg, Sight
+from lblrt.paths.sights import SPACE, Geometry, Leg, Sight, segments_of
 from lblrt.transfer.request import CONTRIBUTION, EMISSIVITY, SURFACE_TEMPERATURE, WEIGHTING_FUNCTION, Request
 from lblrt_base.model import Array
 
@@ -47,9 +47,7 @@ class Packer:
         size, emitting = self._column.size, [sight.main, *sight.sky]
         legs = [*emitting, sight.sun] if sight.sun else emitting
         starts = np.cumsum([0, *(leg.layers.size for leg in legs)])
-        layers, near_edges, factors = (
-            np.concatenate([getattr(leg, name) for leg in legs]) for name in ("layers", "near_edges", "factors")
-        )
+        layers, near_edges, factors = segments_of(legs)
         means, edges, ends = MEAN * size + layers, near_edges * size + layers, np.array([leg.end for leg in emitting])
         sun_segment = int(starts[len(emitting)])
         used = np.concatenate([means[:sun_segment], edges[:sun_segment], ends, [self._geometry.air_temperature(0)]])

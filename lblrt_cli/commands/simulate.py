@@ -25,16 +25,13 @@ def simulate(
     plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
 ) -> None:
     """Compute the spectrum, or the instrument's signals, that a run file describes."""
-    from lblrt_base.files import check_writable
-    from lblrt_cli.plots import style
+    from lblrt_cli.outputs import check_outputs, write_outputs
 
     if output is None and plot is None:
         raise InputError("say where the result goes: -o out.nc, --plot out.png, or both")
-    if output is not None and output.resolve() == run_file.resolve():
-        raise InputError(f"{output}: is the run file; give the result another name")
-    style.check_format(plot)
+    if output is not None and output.suffix.casefold() in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".csv"):
+        raise InputError(f"{output}: -o writes netCDF, so name it .nc; a figure comes from --plot")
 
-    from lblrt_base.netcdf import write_netcdf
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
     from lblrt_cli.observation import summary
@@ -42,22 +39,10 @@ def simulate(
 
     simulation = load_model(Simulation, run_file)
     recorded = read_text(run_file)
-    check_writable(output, plot)
+    check_outputs([run_file], output, plot=plot)
     with console.progress("Simulating") as report:
         result = simulation.run(report).assign_attrs(run_file=recorded)
     if simulation.instrument is not None:
         for line in summary(result):
             typer.echo(line)
-    if output is not None:
-        write_netcdf(result, output)
-        typer.echo(f"Wrote {output}")
-    if plot is not None:
-        from lblrt_cli.plots.instrument import draw_observation
-        from lblrt_cli.plots.spectrum import draw_result
-
-        title = simulation.title or run_file.stem
-        if simulation.instrument is None:
-            style.save(draw_result(result, title), plot)
-        else:
-            style.save(draw_observation(result, simulation.instrument, simulation.physics.options(), title), plot)
-        typer.echo(f"Wrote {plot}")
+    write_outputs(result, output, plot, lambda: simulation.draw(result, simulation.title or run_file.stem))

@@ -187,8 +187,10 @@ class MeasuredAbsorber:
                 outside = amounts[(layers < low) | (layers > high)].sum()
                 if outside > 0.05 * amounts.sum() and outside * peak > 0.1 * NOTICEABLE:
                     span = "-".join(f"{edge:.4g}" for edge in np.unique([measured.min(), measured.max()]))
+                    # No figure: a text that changed with the air would be shown anew at each step of a loop.
+                    share = "most" if outside > 0.5 * amounts.sum() else "part"
                     yield (
                         unit,
                         f"measured at {span} {unit} only; the nearest spectrum is extrapolated unchanged to "
-                        f"{outside / amounts.sum():.0%} of the amount; add spectra for the path's conditions",
+                        f"{share} of the amount; add spectra for the path's conditions",
                     )

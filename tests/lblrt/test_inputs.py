@@ -40,6 +40,11 @@ def test_grid_includes_both_ends():
         (lambda: simulate(SCENE, GRID, NO_LINES, cutof=5), "did you mean 'cutoff'"),
         (lambda: simulate(SCENE, GRID, NO_LINES, accuracy=0.5), "0.0001 to 0.01"),
         (lambda: simulate(SCENE, Grid(500, 3000, 5e-5), NO_LINES, jacobians=["CO"]), "values in one result"),
+        (lambda: simulate(SCENE.replace(view=Limb(tangent_km=np.linspace(1, 90, 3000))), GRID, NO_LINES), "× layers"),
+        (lambda: lblrt.Physics(continuum=["HNO3.xsc"]), "belongs under cross_sections"),
+        (lambda: lblrt.Physics(cross_sections="O2-O2.cia"), "belongs under continuum"),
+        (lambda: lblrt.Physics(continuum=[True, "O2-O2.cia"]), "a list of all that are wanted"),
+        (lambda: SCENE.atmosphere.only("unobtainium"), r"and \d+ more"),
         (lambda: lblrt.integrate(SCENE, GRID, np.ones((2, 7))), "must match"),
         (lambda: lblrt.optical_depth("us_standard", GRID), "standard_atmosphere"),
     ],
@@ -47,6 +52,26 @@ def test_grid_includes_both_ends():
 def test_pitfall_bad_input_names_its_remedy(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_usual_spellings_of_arguments_are_taken():
+    assert SCENE.atmosphere.only(["co", "H2O"]) == SCENE.atmosphere.only("CO", "H2O")
+    assert lblrt.Physics(continuum=np.False_, cross_sections=None) == lblrt.Physics(continuum=False)
+
+
+@pytest.mark.parametrize(
+    ("view", "grid", "message"),
+    [
+        (Upward(observer_km=2850), GRID, "is it in metres"),
+        (Limb(tangent_km=15_000), GRID, "is it in metres"),
+        (Upward(observer_km=99), GRID, "raise top_km"),
+        (Nadir(), Grid(20_000, 20_001), "Rayleigh scattering is left out.* about 0.1"),  # 0.143 at 500 nm
+    ],
+)
+def test_what_a_path_leaves_out_is_warned_of(view, grid, message):
+    scene = Scene(atmosphere=SCENE.atmosphere.only(), view=view)
+    with pytest.warns(lblrt.MissingPhysicsWarning, match=message):
+        lblrt.simulate(scene, grid, continuum=False)
 
 
 def test_a_scene_survives_json_and_pickle():

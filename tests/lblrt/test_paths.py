@@ -152,3 +152,20 @@ def test_a_ducted_ray_is_refused():
     inversion = lblrt.Atmosphere(altitude_km=[0, 0.1, 5], pressure_hpa=[1000, 987, 520], temperature_k=[240, 280, 250])
     with pytest.raises(lblrt.InputError, match="trapped by refraction"):
         path(Limb(tangent_km=0), inversion)
+
+
+@pytest.mark.parametrize("view", [lblrt.Upward(), lblrt.Nadir(observer_km=0.2)], ids=["upward", "nadir"])
+@pytest.mark.parametrize("spacing_km", [None, 0.005], ids=["few levels", "sounding"])
+def test_an_inversion_beside_the_observer_is_resolved(view, spacing_km):
+    air = lblrt.Atmosphere(
+        altitude_km=[0, 0.03, 0.1, 0.3, 1, 5],
+        pressure_hpa=[1000, 996, 987, 962, 880, 520],
+        temperature_k=[235, 245, 252, 256, 255, 235],
+        gases={"CO": 3e-5},
+    )
+    scene = lblrt.Scene(atmosphere=air.at(np.arange(0, 5, spacing_km)) if spacing_km else air, view=view)
+    ours, fine = (
+        simulate(scene.replace(layering=layers), lblrt.Grid(2149, 2151, 0.02), make_lines())["brightness_temperature"]
+        for layers in (100, np.arange(0, 4.9951, 0.005))
+    )
+    np.testing.assert_allclose(ours, fine, atol=0.15)

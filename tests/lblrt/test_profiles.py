@@ -207,6 +207,33 @@ def test_reanalysis_names():
         read_atmosphere(dataset.expand_dims(time=2))
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("bottom,top,p,T\n0,1,95000,280\n1,2,85000,272\n", "is it in Pa"),
+        ("bottom,top,p,T\n0,500,980,280\n500,1500,890,272\n", "is it in metres"),
+        ("bottom,top,p,T,air\n0,1,950,280,2.4e28\n1,2,850,272,2.2e28\n", "per m²"),
+        ("bottom,top,p,T,air\n0,1,950,280,2.4e19\n1,2,850,272,2.2e19\n", "number density"),
+    ],
+)
+def test_pitfall_layers_in_an_unnamed_unit(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        read_layers(saved(text))
+
+
+def test_dense_layers_pass_once_their_unit_is_named(saved):
+    assert read_layers(saved("bottom,top,p [hPa],T\n0,1,95000,280\n1,2,85000,272\n")).pressure_hpa[0] == 95_000
+
+
+def test_edge_temperatures_are_not_passed_over_in_silence(saved):
+    text = "bottom,top,p,T,t_lower,t_upper\n0,1,950,280,284,276\n"
+    assert read_layers(saved(text)).bottom_temperature_k.tolist() == [284]
+    with pytest.warns(LblrtWarning, match="'T_in', 'T_out' passed over"):
+        read_layers(saved(text.replace("t_lower,t_upper", "T_in,T_out")))
+    with pytest.warns(LblrtWarning, match="has no top temperature"):
+        read_layers(saved(text.replace("t_upper", "note")))
+
+
 def test_layers(saved):
     text = "bottom_m,top_m,p,T,CO [ppmv],O3\n1000,2000,900,280,2,1e16\n0,1000,1013.25,273.15,1,2e16\n"
     layers = read_layers(saved(text))

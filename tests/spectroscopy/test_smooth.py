@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from lblrt_base.errors import InputError
-from spectroscopy import Absorber, continua, read_cross_sections
+from spectroscopy import Absorber, Air, continua, read_cross_sections
 
 C2, LOSCHMIDT = 1.438776877, 2.6867801e19
 SHAPE = 1 + np.sin(np.linspace(0, 3, 25))
@@ -169,6 +169,11 @@ def test_caveats_of_cross_sections(planar, layer):
     assert caveats() == caveats(start=800, stop=900) == caveats(kelvin=100, stop=1400, share=1e-15) == ""
     assert "measured at 200-300 K" in caveats(kelvin=180)
     assert "measured at 101.3-1013 hPa" in caveats(hpa=10)
+    mixed = [
+        Air(np.array([10.0, 500]), np.full(2, 250.0), np.array([n, 1e23]), {"HNO3": np.full(2, 1e-6)})
+        for n in (2e23, 3e23)
+    ]
+    assert planar.caveats(mixed[0], 810, 890) == planar.caveats(mixed[1], 810, 890) != []  # so a loop warns once
     assert "no data for 900-910" in caveats(stop=910)
     assert "no data for 1300-1310" in caveats(start=1300, stop=1310)
     assert caveats(start=2100, stop=2200) == ""
