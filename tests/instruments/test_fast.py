@@ -79,7 +79,8 @@ def test_result_has_the_instruments_layout(model):
     fast, slow = (
         one.observe(SCENES["mountain"], JACOBIANS, channels=["7D", "5A"]) for one in (model, model.instrument)
     )
-    assert fast.coords.identical(slow.coords)
+    assert fast.coords.keys() == slow.coords.keys()
+    assert all(fast[name].variable.identical(slow[name].variable) for name in slow.coords)
     assert {name: (one.dims, one.attrs) for name, one in fast.items()} == {
         name: (one.dims, one.attrs) for name, one in slow.items()
     }
