@@ -132,7 +132,7 @@ def main() -> None:
                 f"| {size:,} | {seconds:.1f} s | {size / seconds:,.0f} | {peak / 1e6:,.0f} MB | {good:.1%} |",
                 flush=True,
             )
-    if size != DAY:
+    if 50_000 <= size != DAY:  # a smaller run is mostly start-up
         print(f"At that rate a day of {DAY:,} takes {DAY * seconds / size:,.0f} s.")
 
 
