@@ -78,7 +78,8 @@ def summary(result: "xr.Dataset") -> str:
             what, rows = "change", {"least": np.fmin.reduce(change), "most": np.fmax.reduce(change)}
         values = np.array([np.ravel(row * factor) for row in rows.values()])
         if nominal.size > _MOST_ELEMENTS:
-            frame = pd.DataFrame({f"largest of {nominal.size:,}": np.fmax.reduce(abs(values), axis=1)}, list(rows))
+            extreme = values[np.arange(len(rows)), np.nan_to_num(abs(values)).argmax(axis=1)]
+            frame = pd.DataFrame({f"extreme of {nominal.size:,}": extreme}, list(rows))
         else:
             frame = pd.DataFrame([np.ravel(nominal), *values], ["(nominal)", *rows], element_labels(nominal))
         text = frame.to_string(float_format="{:.4g}".format, max_rows=_MOST_ROWS, line_width=_WIDTH)
