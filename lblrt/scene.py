@@ -29,6 +29,8 @@ _COLDEST_K, _HOTTEST_K = 60.0, 1e5
 def _read_emissivity(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, str | os.PathLike):
         return Spectrum.read(locate(Path(value), info), "emissivity")
+    if isinstance(value, list | tuple) or (hasattr(value, "ndim") and value.ndim):
+        raise InputError("several emissivities need their wavenumbers: give Spectrum(wavenumber=[...], values=[...])")
     return Spectrum.model_validate(value) if isinstance(value, Mapping) else value
 
 

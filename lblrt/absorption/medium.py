@@ -1,5 +1,6 @@
 """What absorbs in one calculation, on which grid, and what the user should know about it."""
 
+import functools
 import math
 import sys
 import warnings
@@ -13,9 +14,11 @@ from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
 from lblrt.settings import Options, Physics
 from lblrt_base.errors import InputError, MissingPhysicsWarning, ResolutionWarning
+from lblrt_base.limits import GRID_POINTS
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from spectroscopy import Air, LineList, continua, default_lines, missing_lines, read_cross_sections, read_lines
+from spectroscopy.computed import computed_caveats
 from spectroscopy.constants import HPA_PER_ATM
 
 _STEPS_PER_HALF_WIDTH, _FEWEST_STEPS_PER_HALF_WIDTH = 2.5, 0.8
@@ -30,6 +33,8 @@ class Medium:
         if not isinstance(grid, Grid):
             raise InputError(f"expected a Grid(start, stop, step), not {type(grid).__name__}")
         self._progress = options.get("progress")
+        if self._progress and not callable(self._progress):
+            raise InputError("progress must be a function of (done, total), such as print")
         self._physics = physics = Physics.model_validate({k: v for k, v in options.items() if k != "progress"})
         self._air, self._factors = air, factors
         lines = _line_list(physics, air, grid)
@@ -52,9 +57,13 @@ class Medium:
         decade = 10 ** math.floor(math.log10(step))
         return float(f"{max(digit for digit in (1, 2, 5) if digit * decade <= step * (1 + 1e-9)) * decade:.1g}")
 
-    @property
+    @functools.cached_property
     def grid(self) -> Grid:
-        return self._given if self._given.step else Grid(self._given.start, self._given.stop, self.step)
+        given = self._given
+        if given.step:
+            return given
+        GRID_POINTS.check((given.stop - given.start) / self.step, f"the lines need a step of {self.step:g} cm-1")
+        return Grid(given.start, given.stop, self.step)
 
     def depths(self, fields: Sequence[str] = ()) -> Depths:
         return Depths(
@@ -78,7 +87,7 @@ class Medium:
         gaps = missing_lines(line_table(lines).outline, columns, grid.start, grid.stop)
         lineless = {gap.gas for gap in gaps if (gap.start, gap.stop) == (grid.start, grid.stop)}
         gaps = [gap for gap in gaps if gap.gas not in tabulated]
-        found = [*caveats, *(gap_message(gap) for gap in gaps if gap.matters)]
+        found = [*caveats, *(gap_message(gap) for gap in gaps if gap.matters), *computed_caveats(lines, air)]
         found += [text for absorber in self._smooth for text in absorber.caveats(air, grid.start, grid.stop)]
         found += [
             f"{gas} has both lines and cross sections here, and both count; keep one unless their bands differ"

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from engine_cases import NO_LINES, simulate
+from engine_cases import NO_LINES, cell, simulate
 
 import lblrt
 from lblrt import Cloud, Grid, Limb, Nadir, Scene, Sun, Surface, Upward
@@ -45,6 +45,9 @@ def test_grid_includes_both_ends():
         (lambda: lblrt.Physics(cross_sections="O2-O2.cia"), "belongs under continuum"),
         (lambda: lblrt.Physics(continuum=[True, "O2-O2.cia"]), "a list of all that are wanted"),
         (lambda: SCENE.atmosphere.only("unobtainium"), r"and \d+ more"),
+        (lambda: Surface(emissivity=np.array([0.9, 0.8])), "need their wavenumbers"),
+        (lambda: simulate(SCENE, GRID, NO_LINES, progress=True), "must be a function"),
+        (lambda: lblrt.optical_depth(cell(1e-9), Grid(2100, 2200), line_shape="lorentz"), "the lines need a step of"),
         (lambda: lblrt.integrate(SCENE, GRID, np.ones((2, 7))), "must match"),
         (lambda: lblrt.optical_depth("us_standard", GRID), "standard_atmosphere"),
     ],
@@ -72,6 +75,12 @@ def test_what_a_path_leaves_out_is_warned_of(view, grid, message):
     scene = Scene(atmosphere=SCENE.atmosphere.only(), view=view)
     with pytest.warns(lblrt.MissingPhysicsWarning, match=message):
         lblrt.simulate(scene, grid, continuum=False)
+
+
+def test_computed_lines_warn_in_hot_gas():
+    flame = lblrt.gas_cell(length_cm=1, pressure_hpa=1000, temperature_k=1500, gases={"CO2": 0.1, "N2O": 0})
+    with pytest.warns(lblrt.MissingPhysicsWarning, match="computed lines of CO2 lack the hot bands"):
+        lblrt.optical_depth(flame, Grid(2250, 2251), continuum=False)
 
 
 def test_a_scene_survives_json_and_pickle():

@@ -16,12 +16,12 @@ from engine_cases import make_lines, random_lines, simulate, unwarned
 import lblrt
 from lblrt.threads import Workers
 
-# The exact sum is the quickest kernel to compile, and is cached like all others.
+# A continuum without lines needs only the quickest kernel to compile, which is cached like all others.
 SCRIPT = """
 import logging, lblrt
 logging.basicConfig(level=logging.INFO)
-cell = lblrt.gas_cell(length_cm=1, pressure_hpa=500, temperature_k=296, gases={"CO": 1})
-print(float(lblrt.optical_depth(cell, lblrt.Grid(2147, 2148, 0.01), accuracy="exact").max()))
+cell = lblrt.gas_cell(length_cm=1, pressure_hpa=500, temperature_k=296, gases={"N2": 1})
+print(float(lblrt.optical_depth(cell, lblrt.Grid(2330, 2331, 0.01)).max()))
 """
 
 
@@ -53,6 +53,7 @@ def test_pitfall_four_cold_starts_with_nowhere_to_write_but_the_temporary_folder
     output, errors = finish(start(SCRIPT, environment))
     assert "Compiling" not in errors
     assert {answer for answer, _ in cold} == {output}
+    assert float(output) > 0
     assert list(tmp_path.glob("lblrt-*/*/*.nbi"))
 
 
@@ -94,11 +95,11 @@ def test_a_failing_job_stops_the_rest():
     assert done == [0, 1, 2]
 
 
-def peak_bytes(call):
-    call()
+def peak_bytes(call, grid):
+    call(lblrt.Grid(2149, 2151, 0.001))  # loads the kernels
     tracemalloc.start()
     try:
-        call()
+        call(grid)
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -111,17 +112,15 @@ def test_pitfall_memory_follows_the_output():
     )
     grid = lblrt.Grid(500, 3000, 0.001)
     all_layers = 100 * grid.size * 4
-    assert peak_bytes(lambda: simulate(scene, grid, lines, threads=2)) < all_layers / 4
+    assert peak_bytes(lambda grid: simulate(scene, grid, lines, threads=2), grid) < all_layers / 4
 
 
 def test_signal_jacobians_hold_no_spectrum_for_each_level():
     air = lblrt.standard_atmosphere("tropical").only("CO").at(np.linspace(0, 100, 200))
-    grid, lines = lblrt.Grid(2000, 2500, 0.001), make_lines()
-    weights = lblrt.Weights(np.ones((1, grid.size)))
-    with unwarned():
-        peak = peak_bytes(
-            lambda: lblrt.integrate(
-                lblrt.Scene(atmosphere=air), grid, weights, jacobians=["CO"], lines=lines, threads=2
-            )
-        )
-    assert peak < 200 * grid.size * 4 / 5
+    scene, grid, lines = lblrt.Scene(atmosphere=air), lblrt.Grid(2000, 2500, 0.001), make_lines()
+
+    def integrate(grid):
+        with unwarned():
+            lblrt.integrate(scene, grid, np.ones((1, grid.size)), jacobians=["CO"], lines=lines, threads=2)
+
+    assert peak_bytes(integrate, grid) < 200 * grid.size * 4 / 5
