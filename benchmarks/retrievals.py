@@ -1,6 +1,6 @@
 """How well the optimal-estimation retrievers do, at full resolution. See docs/retrievals.md.
 
-python benchmarks/retrievals.py thermal | img | solar LINES | scatter | sfit4 CASE LINES
+python benchmarks/retrievals.py thermal | img | unseen | solar LINES | scatter | sfit4 CASE LINES
 """
 
 import argparse
@@ -36,13 +36,30 @@ def scenes(**fields: Any) -> list[lblrt.Scene]:
     return made
 
 
+def random_scenes(count: int = 24, seed: int = 20261220) -> list[lblrt.Scene]:
+    """Held out: change no default by what these give. Each climate in turn, with pollution near the ground or aloft."""
+    rng, made = np.random.default_rng(seed), []
+    for number in range(count):
+        air = lblrt.standard_atmosphere(STANDARD_NAMES[number % len(STANDARD_NAMES)])
+        height_km, width_km, plume = rng.uniform([0, 1.5, -0.3], [10, 4, 1])
+        shape = 1 + plume * np.exp(-(((air.altitude_km - height_km) / width_km) ** 2))
+        air = air.scaled("CO", 2 ** rng.uniform(-1, 1) * shape).scaled("H2O", rng.uniform(0.6, 1.2))
+        surface = lblrt.Surface(
+            temperature_k=air.temperature_k[0] + rng.uniform(-2, 10), emissivity=rng.uniform(0.92, 0.99)
+        )
+        made.append(lblrt.Scene(atmosphere=air, surface=surface, view=lblrt.Nadir(zenith_deg=rng.uniform(0, 30))))
+    return made
+
+
 def report(label: str, method: retrieval.Retriever, truths: list[lblrt.Scene], **options: Any) -> None:
     """Without noise."""
     result = method.retrieve(xr.concat([method.simulate(scene, **options) for scene in truths], "record"), **options)
     for gas in (gas for gas in ("CO", "CH4") if f"{gas}_column" in result):
         off = 100 * (result[f"{gas}_column"] / result[f"true_{gas}_column"] - 1).values
         noise = 100 * (result[f"{gas}_column_error_budget"].sel(source="noise") / result[f"{gas}_column"]).values
+        stated = 100 * (result[f"{gas}_column_error"] / result[f"true_{gas}_column"]).values
         print(f"{label}, {gas} column: {off.round(2)}%, rms {np.sqrt(np.mean(off**2)):.2f}%; noise {noise.round(2)}%")
+        print(f"  largest {abs(off).max():.1f}%, {sum(abs(off) > 10)} past 10%; median stated {np.median(stated):.1f}%")
     print(f"  flags {result['flag'].values}, iterations {result['iterations'].values}")
 
 
@@ -60,6 +77,12 @@ def thermal() -> None:
 
 def img() -> None:
     report("IMG", retrieval.load("mopitt", instrument="dgc"), scenes())
+
+
+def unseen() -> None:
+    truths = random_scenes()
+    for settings in ({}, {"column_sigma": 0}, {"signals": "operational"}, {"instrument": "dgc"}):
+        report(str(settings or "defaults"), retrieval.load("mopitt", **settings), truths)
 
 
 def solar(lines: Path) -> None:
@@ -117,7 +140,7 @@ def sfit4(case: Path, lines: Path) -> None:
 
 
 if __name__ == "__main__":
-    studies: dict[str, Any] = {study.__name__: study for study in (thermal, img, solar, scatter, sfit4)}
+    studies: dict[str, Any] = {study.__name__: study for study in (thermal, img, unseen, solar, scatter, sfit4)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("paths", nargs="*", type=Path)

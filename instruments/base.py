@@ -122,7 +122,7 @@ class SpectralInstrument(Model):
             raise InputError(f"expected a Scene(atmosphere=...), not {type(scene).__name__}; for a spectrum use apply")
         options = resolved(options)
         response = self._response(self._choice(channels), scene, options)
-        names = [jacobians] if isinstance(jacobians, str) else list(jacobians or ())
+        names = [] if jacobians is None else listed(jacobians)
         own = [name for name in response.bands[0].derivatives if name in names]
         wanted = [name for name in names if name not in own]
         pieces: dict[Any, list[Array]] = {}

@@ -67,7 +67,17 @@ class AssembledRadiometer(CorrelationRadiometer):
         if not self.filters or (not self.signals and (self.cells or self.modulators)):
             raise InputError("give at least one filter, and signals that say how any cells and modulators are used")
         self.layout()
+        self._check_added_filters()
         return self
+
+    def _check_added_filters(self) -> None:
+        """A change to a preset's filter under a misspelt name would otherwise add one, and change nothing."""
+        field, used = type(self).model_fields["filters"], {signal.filter for signal in self.signals.values()}
+        if field.is_required() or not self.signals or None in used or not (idle := self.filters.keys() - used):
+            return
+        own = field.get_default(call_default_factory=True)
+        if added := sorted(idle - own.keys()):
+            raise InputError(f"no signal uses it: {unknown_name('filter', added[0], own)}")
 
     def layout(self) -> dict[str, Channel]:
         signals = self.signals or {name: Signal(filter=name) for name in self.filters}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from instruments.arguments import floats
 from instruments.band import Band
 from instruments.notices import warn
 from lblrt import Spectrum
@@ -17,7 +18,7 @@ from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.tables import read_table
 from lblrt_base.units import convert
 
-SpectrumLike = xr.Dataset | xr.DataArray | Spectrum | PathLike | tuple[Any, Any]
+SpectrumLike = xr.Dataset | xr.DataArray | Spectrum | PathLike | tuple[Any, Any] | Array
 _UNNAMED = "the spectrum"
 
 
@@ -28,6 +29,8 @@ def as_radiance(spectrum: SpectrumLike) -> xr.DataArray:
         where, spectrum = str(spectrum), read_netcdf(spectrum) if is_netcdf(spectrum) else _read_table(spectrum)
     if isinstance(spectrum, Spectrum):
         spectrum = spectrum.wavenumber, spectrum.values
+    if isinstance(spectrum, np.ndarray) and spectrum.ndim == 2 and 2 in spectrum.shape:
+        spectrum = tuple(spectrum.T if spectrum.shape[1] == 2 else spectrum)  # as numpy.loadtxt gives it
     if isinstance(spectrum, tuple | list) and len(spectrum) == 2:
         spectrum = _from_arrays(*spectrum)
     if isinstance(spectrum, xr.Dataset):
@@ -42,9 +45,9 @@ def as_radiance(spectrum: SpectrumLike) -> xr.DataArray:
 
 def _from_arrays(wavenumber: Any, radiance: Any) -> xr.DataArray:
     try:
-        values = np.asarray(radiance, dtype=float)
+        values = floats(radiance)
         others = ["spectrum"] if values.ndim == 2 else []
-        return xr.DataArray(values, {"wavenumber": np.asarray(wavenumber, dtype=float)}, [*others, "wavenumber"])
+        return xr.DataArray(values, {"wavenumber": floats(wavenumber)}, [*others, "wavenumber"])
     except (TypeError, ValueError):
         raise InputError("give numbers: wavenumbers, and one radiance (or a row of them) for each") from None
 

@@ -14,6 +14,8 @@ from retrieval.fast import with_fast_model
 from retrieval.registry import RetrieverLike
 from retrieval.retriever import Retriever
 
+_ONE_SOURCE = 'give either measurements = "FILE" (above the first table) or a [truth] scene'
+
 
 class RetrievalRun(Model):
     """A retriever, and the measurements that it works on: from a file, or simulated."""
@@ -23,7 +25,7 @@ class RetrievalRun(Model):
     retriever: RetrieverLike
     """Its method and settings."""
     measurements: InputPath | None = None
-    """What the retriever reads."""
+    """What the retriever reads, unless the command line names it."""
     truth: lblrt.Scene | None = None
     """Instead: the scene whose measurements are simulated."""
     seed: NonNegativeInt | None = None
@@ -45,8 +47,8 @@ class RetrievalRun(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.measurements is None) == (self.truth is None):
-            raise InputError('give either measurements = "FILE" (above the first table) or a [truth] scene')
+        if self.measurements is not None and self.truth is not None:
+            raise InputError(f"{_ONE_SOURCE}, not both")
         if self.truth is None and self.seed is not None:
             raise InputError("seed is for the noise of a simulated [truth]; leave it out")
         return self
@@ -62,8 +64,10 @@ class RetrievalRun(Model):
         options = self.physics.options()
         if self.truth is not None:
             measurements = self.retriever.simulate(self.truth, seed=self.seed, **options)
+        elif self.measurements is not None:
+            measurements = self.retriever.read(self.measurements)
         else:
-            measurements = self.retriever.read(self.measurements or "")
+            raise InputError(f"{_ONE_SOURCE} in the run file, or --measurements FILE")
         options["progress"] = progress
         result = self.solver(progress).retrieve(measurements, **options)
         return result.assign_attrs(title=self.title) if self.title else result

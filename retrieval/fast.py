@@ -4,7 +4,8 @@ from typing import Any, TypeVar
 
 from instruments import SpectralInstrument
 from lblrt_base.errors import InputError
-from retrieval.estimation.sensor import origin, signals_in
+from retrieval.estimation.sensor import signals_in
+from retrieval.instrument_fields import origin
 from retrieval.retriever import Retriever
 
 Chosen = TypeVar("Chosen", bound=Retriever)

@@ -1,47 +1,26 @@
 """What the retrievals of one uniform mixing ratio from a broadband and a difference signal share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import TypeAdapter, ValidationInfo, WrapSerializer, WrapValidator
 
 import lblrt
 from instruments import SpectralInstrument
-from instruments.fast import FastModel
-from instruments.registry import InstrumentLike
+from instruments.arguments import generator
 from lblrt import Atmosphere, Layers, Scene
 from lblrt.results import labelled
 from lblrt_base.model import Array
-from retrieval.estimation.sensor import origin
 
 PPBV = 1e-9
 CO_NAME = "mole_fraction_of_carbon_monoxide_in_air"
 
 
-def instrument_field(kind: str) -> WrapValidator:
-    """Lets a field take all that `instruments.load` does, and a fast model; a table needs no ``kind``."""
-
-    def load(value: Any, check: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, FastModel):
-            check(value.instrument)
-            return value
-        if isinstance(value, Mapping) and "file" not in value:
-            value = {"kind": kind, **value}
-        return check(TypeAdapter(InstrumentLike).validate_python(value, context=info.context))
-
-    return WrapValidator(load)
-
-
-AS_INSTRUMENT = WrapSerializer(lambda value, dump: dump(origin(value)))
-"""Dumps a fast model as its instrument, from which these retrievals make their own tables."""
-
-
 def noisy(seen: xr.Dataset, seed: int | None) -> Array:
     """(view, channel): the signals of an observation, with its noise if there is a seed."""
     signals, noise = np.atleast_2d(seen["signal"].values, seen["noise"].values)
-    return signals if seed is None else signals + noise * np.random.default_rng(seed).standard_normal(signals.shape)
+    return signals if seed is None else signals + noise * generator(seed).standard_normal(signals.shape)
 
 
 def uniform_co(atmosphere: Atmosphere | Layers, co_ppbv: float) -> Layers:

@@ -1,6 +1,6 @@
-"""Flags, and the loop in which a bad record does not stop the rest."""
+"""What all retrievers do with records: check them, flag the bad ones, and gather the results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntFlag
 from typing import Any
 
@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, explain
-from lblrt_base.progress import Progress
+from lblrt_base.units import convert
 
 RECORD_ERRORS = (ValueError, ArithmeticError)
 """What one record's values can cause. InputError, ValidationError and LinAlgError are among them."""
@@ -44,27 +44,23 @@ def flag_variables(flags: ArrayLike, reasons: ArrayLike, dimensions: Sequence[st
     }
 
 
-def each_record(
-    measurements: xr.Dataset, solve: Callable[[xr.Dataset], xr.Dataset], progress: Progress | None = None
-) -> xr.Dataset:
-    """Stack what ``solve`` gives for each record, with ``flag``, ``reason`` and the measurements' coordinates.
+def as_dataset(measurements: Any, where: str = "the measurements") -> xr.Dataset:
+    if not isinstance(measurements, xr.Dataset):
+        raise InputError(f"{where}: expected an xarray Dataset, not {type(measurements).__name__}; for a file use read")
+    return measurements
 
-    ``solve`` may return a ``flag`` and ``reason`` of its own. Where it raises, the record gets BAD_INPUT and NaN.
-    """
-    count = record_count(measurements)
-    flags, reasons, solved = np.zeros(count, int), np.full(count, "", object), []
-    for index in range(count):
-        try:
-            result = solve(measurements.isel(record=index))
-        except RECORD_ERRORS as error:
-            flags[index], reasons[index] = Flag.BAD_INPUT, reason_of(error)
-        else:
-            if "flag" in result:
-                flags[index], reasons[index] = result["flag"].item(), result["reason"].item()
-            solved.append(result.drop_vars(["flag", "reason", "record"], errors="ignore").expand_dims(record=[index]))
-        if progress:
-            progress(index + 1, count)
-    return gathered(measurements, solved, flags, reasons)
+
+def numbers_in(variable: xr.Variable | xr.DataArray, unit: str | None, where: str) -> Array:
+    """Its values, converted to ``unit`` if it names another."""
+    if variable.dtype.kind not in "fiu":
+        raise InputError(f"{where} holds {variable.dtype}; give numbers")
+    values, own = variable.values.astype(float), variable.attrs.get("units")
+    return convert(values, own, unit, where) if unit and own and own != unit else values
+
+
+def record_labels(measurements: xr.Dataset) -> dict[Any, xr.Variable]:
+    """The coordinates that pass into a result."""
+    return {name: values.variable for name, values in measurements.coords.items() if values.dims == ("record",)}
 
 
 def record_count(measurements: xr.Dataset) -> int:
@@ -80,5 +76,4 @@ def gathered(measurements: xr.Dataset, pieces: Sequence[xr.Dataset], flags: Arra
         whole = xr.concat(pieces, "record", data_vars="minimal", coords="different", compat="equals", join="outer")
         absent = {name: False for name, values in whole.items() if values.dtype == bool}
         whole = whole.reindex(record=np.arange(flags.size), fill_value=absent).drop_vars("record")
-    labels = {name: values.variable for name, values in measurements.coords.items() if values.dims == ("record",)}
-    return whole.assign(flag_variables(flags, reasons)).assign_coords(labels)
+    return whole.assign(flag_variables(flags, reasons)).assign_coords(record_labels(measurements))

@@ -35,22 +35,26 @@ def retriever_class(method: str) -> type[Retriever]:
 def _build(settings: Mapping[str, Any], context: Any) -> Retriever:
     if "method" not in settings:
         raise InputError(f"the retriever has no method; choose from {', '.join(METHODS)}")
-    method = str(settings["method"]).casefold()
+    method = str(settings["method"]).strip().casefold()
     return retriever_class(method).model_validate({**settings, "method": method}, context=context)
 
 
-def load(source: PathLike | Mapping[str, Any], /, **overrides: Any) -> Retriever:
-    """A retriever from a method's name, a dict, or a TOML file: its [retriever] table, or else all of it."""
-    if isinstance(source, Mapping):
-        return _build({**source, **overrides}, None)
+def load(source: PathLike | Mapping[str, Any] | Retriever, /, **overrides: Any) -> Retriever:
+    """A retriever from a method's name, a dict, another retriever, or a TOML file: its [retriever], or else all."""
+    where, context = "retriever", None
     if isinstance(source, str) and not Path(source).suffix and os.sep not in source:
-        return _build({"method": source, **overrides}, None)
-    content = read_toml(source)
-    settings = content["retriever"] if isinstance(content.get("retriever"), Mapping) else content
+        source = {"method": source}
+    elif isinstance(source, str | os.PathLike):
+        where, context, content = str(source), {"folder": Path(source).parent}, read_toml(source)
+        source = content["retriever"] if isinstance(content.get("retriever"), Mapping) else content
+    if not isinstance(source, Mapping | Retriever):
+        raise InputError(f"a retriever is a method's name, a TOML file or a dict, not {type(source).__name__}")
     try:
-        return _build(settings | overrides, {"folder": Path(source).parent})
+        return (
+            source.replace(**overrides) if isinstance(source, Retriever) else _build({**source, **overrides}, context)
+        )
     except ValidationError as error:
-        raise InputError(f"{source}: {explain(error)}") from None
+        raise InputError(f"{where}: {explain(error)}") from None
 
 
 def _resolve(value: Any, info: ValidationInfo) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from instruments.arguments import floats
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
 from lblrt_base.limits import Limit
@@ -146,7 +147,7 @@ def as_tape(values: Mapping[Any, Any], *, year: int = YEAR) -> xr.Dataset:
     if not 1700 <= year <= 2200:
         raise InputError(f"the year is {year}; give all four digits")
     try:
-        given = [np.array(values.get(name, np.nan), dtype=float, ndmin=1) for name in COLUMNS]
+        given = [np.atleast_1d(floats(values.get(name, np.nan))) for name in COLUMNS]
         arrays = dict(zip(COLUMNS, np.array(np.broadcast_arrays(*given)).reshape(len(given), -1), strict=True))
     except (TypeError, ValueError):
         raise InputError("each variable of a tape must be one number, or one for each record") from None

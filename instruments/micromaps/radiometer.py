@@ -89,6 +89,8 @@ class MicroMaps(CorrelationRadiometer):
 
         ``emission`` adds the external cell's own, which equation 5 leaves out.
         """
+        if np.ndim(blackbody_k):
+            raise InputError("blackbody_k is one temperature; call once for each")
         if not 60 <= blackbody_k <= 2000:
             raise InputError(f"a blackbody of {blackbody_k:g} K is outside 60 to 2000; give kelvin")
         grid = self.grid_for([self.temperature_k])

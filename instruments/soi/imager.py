@@ -1,24 +1,28 @@
 """The instrument: a scene's albedo in the two channels, and the counts that it gives."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from pydantic import TypeAdapter
 
+from instruments.arguments import floats, generator
 from instruments.soi.build import build_table
 from instruments.soi.filters import WAVELENGTHS_NM, UvFilter
 from instruments.soi.photometer import NADIR_SCAN_LINE, SCAN_LINES, Conversion, Photometer
 from instruments.soi.solver import Band
 from instruments.soi.table import AXES, BLOCK_PIXELS, AlbedoTable, bundled_table, read_albedo_table
 from lblrt.atmosphere import Atmosphere
-from lblrt.profiles.standard import standard_atmosphere
+from lblrt.profiles.choice import AtmosphereLike
 from lblrt.scattering import check_range, solver_name
 from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array, InputPath, Model
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
+from lblrt_base.units import convert
 
 PIXELS = Limit(20_000_000, "pixels", "split them over several calls")
 PIXEL_ATTRS = {
@@ -49,6 +53,14 @@ class Soi(Model):
     """Counts to albedo at 317.5 nm."""
     table: InputPath | None = None
     """An albedo table from ``lblrt soi-table``, in place of the bundled one."""
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            # Still an AttributeError, since hasattr(instrument, "observe") is how a spectral instrument is told.
+            if name in ("observe", "apply", "fast_model"):
+                raise AttributeError(f"SOI is not a line-by-line instrument, and has no {name}; use albedo or counts")
+            return super().__getattr__(name)
 
     def albedo(
         self,
@@ -86,7 +98,7 @@ class Soi(Model):
         azimuth_deg: ArrayLike,
         reflectivity: ArrayLike,
         ozone_du: ArrayLike,
-        atmosphere: Atmosphere | None = None,
+        atmosphere: Atmosphere | PathLike | None = None,
     ) -> xr.DataArray:
         """As ``albedo``, but by solving each pixel; this needs the extra ``uv``.
 
@@ -94,7 +106,7 @@ class Soi(Model):
         """
         scene = _scene(solar_zenith_deg, view_zenith_deg, azimuth_deg, reflectivity, ozone_du)
         check_range("ozone_du", scene["ozone_du"], 0, 2000)
-        atmosphere = atmosphere or standard_atmosphere()
+        atmosphere = _levels(atmosphere)
         bands = [Band.resolved(each, atmosphere).condensed() for each in (self.filter_317, self.filter_360)]
         albedo = np.array([[band.albedo(*pixel) for band in bands] for pixel in _flat(scene).T])
         return self._labelled(albedo, scene, f"{solver_name()}; {atmosphere.source}")
@@ -111,7 +123,7 @@ class Soi(Model):
         sun_distance_au: ArrayLike = 1.0,
         pixels: ArrayLike = 1,
         seed: int | None = None,
-        atmosphere: Atmosphere | None = None,
+        atmosphere: Atmosphere | PathLike | None = None,
     ) -> xr.Dataset:
         """A scene's counts with their geometry, ready to retrieve from.
 
@@ -136,7 +148,7 @@ class Soi(Model):
         counts = albedo.values / self.albedo_per_count(scene["scan_line"], scene["sun_distance_au"])
         if seed is not None:
             averaged = scene["pixels"].values[..., None]
-            counts = np.random.default_rng(seed).poisson(counts * averaged) / averaged
+            counts = generator(seed).poisson(counts * averaged) / averaged
         dims = scene["ozone_du"].dims
         result = scene.drop_vars(["reflectivity", "ozone_du"]).assign(
             counts_317=(dims, counts[..., 0]), counts_360=(dims, counts[..., 1])
@@ -160,9 +172,11 @@ class Soi(Model):
             )
         return table
 
-    def build_table(self, atmosphere: Atmosphere | None = None, progress: Progress | None = None) -> xr.Dataset:
+    def build_table(
+        self, atmosphere: Atmosphere | PathLike | None = None, progress: Progress | None = None
+    ) -> xr.Dataset:
         """Solve for a new albedo table, to be saved as netCDF; this needs the extra ``uv``."""
-        return build_table((self.filter_317, self.filter_360), atmosphere or standard_atmosphere(), progress)
+        return build_table((self.filter_317, self.filter_360), _levels(atmosphere), progress)
 
     def _labelled(self, albedo: Array, scene: xr.Dataset, source: str) -> xr.DataArray:
         like = scene["ozone_du"]
@@ -175,11 +189,21 @@ class Soi(Model):
         )
 
 
+def _levels(atmosphere: Atmosphere | PathLike | None) -> Atmosphere:
+    air: object = TypeAdapter(AtmosphereLike).validate_python(atmosphere or "us_standard")
+    if not isinstance(air, Atmosphere):
+        raise InputError(f"{getattr(air, 'source', '')}: holds layers; the solver needs an atmosphere on levels")
+    return air
+
+
 def _scene(*optics: ArrayLike, **others: ArrayLike) -> xr.Dataset:
     """The arguments, broadcast against each other."""
     given: dict[str, Any] = dict(zip(_SCENE, optics, strict=True)) | others
+    for name, value in given.items():
+        if name.endswith("_deg") and isinstance(value, xr.DataArray) and (unit := value.attrs.get("units")):
+            given[name] = value.copy(data=convert(value.values, unit, "degree", name))
     try:
-        plain = {name: np.asarray(value, float) for name, value in given.items() if not isinstance(value, xr.DataArray)}
+        plain = {name: floats(value) for name, value in given.items() if not isinstance(value, xr.DataArray)}
         shape = np.broadcast_shapes(*(value.shape for value in plain.values()))
         dims = {0: (), 1: ("record",), 2: ("y", "x")}.get(len(shape), tuple(f"dim_{n}" for n in range(len(shape))))
         given |= {name: xr.DataArray(np.broadcast_to(value, shape), dims=dims) for name, value in plain.items()}

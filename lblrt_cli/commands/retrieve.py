@@ -35,33 +35,23 @@ def retrieve(
     ] = None,
 ) -> None:
     """Retrieve gases, temperature or the surface from measurements."""
-    from lblrt_base.files import check_writable
-    from lblrt_base.netcdf import write_netcdf
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
-    from lblrt_cli.plots import style
+    from lblrt_cli.outputs import check_outputs, write_outputs
     from lblrt_cli.retrieval_run import RetrievalRun
 
     if output is None and plot is None:
         raise InputError("say where the result goes: -o out.nc, --plot out.png, or both")
-    style.check_format(plot)
     run = load_model(RetrievalRun, run_file)
-    inputs = [path.resolve() for path in (run_file, run.measurements, measurements) if path is not None]
-    if output is not None and output.resolve() in inputs:
-        raise InputError(f"{output}: is an input of this run; give the result another name")
+    check_outputs(filter(None, (run_file, run.measurements, measurements)), output, plot=plot)
     if measurements is not None:
         run = run.replace(measurements=measurements, truth=None, seed=None)
     recorded = read_text(run_file)
-    check_writable(output, plot)
     with console.progress("Retrieving") as report:
         result = run.run(report).assign_attrs(run_file=recorded)
     _summarise(result)
-    if output is not None:
-        write_netcdf(result, output)
-        typer.echo(f"Wrote {output}")
-    if plot is not None:
-        style.save(importlib.import_module(f"lblrt_cli.plots.{run.retriever.method}").draw(result), plot)
-        typer.echo(f"Wrote {plot}")
+    plots = f"lblrt_cli.plots.{run.retriever.method}"
+    write_outputs(result, output, plot, lambda: importlib.import_module(plots).draw(result))
 
 
 def _summarise(result: "xr.Dataset") -> None:

@@ -18,12 +18,8 @@ def soi_table(
     ] = "us_standard",
 ) -> None:
     """Build the ozone imager's table of I0, T and Sb with SASKTRAN2 (the extra "uv")."""
-    from pydantic import TypeAdapter
-
     from instruments import load
     from instruments.soi import Soi
-    from lblrt.atmosphere import Atmosphere
-    from lblrt.profiles.choice import AtmosphereLike
     from lblrt_base.errors import InputError
     from lblrt_base.files import check_writable
     from lblrt_base.netcdf import write_netcdf
@@ -33,10 +29,7 @@ def soi_table(
     imager = load(instrument or "soi")
     if not isinstance(imager, Soi):
         raise InputError(f'{instrument}: is another instrument; give a file with kind = "soi"')
-    air: object = TypeAdapter(AtmosphereLike).validate_python(atmosphere)
-    if not isinstance(air, Atmosphere):
-        raise InputError(f"{atmosphere}: holds layers; the table needs an atmosphere on levels")
     with progress("Solving") as report:
-        table = imager.build_table(air, report)
+        table = imager.build_table(atmosphere, report)
     write_netcdf(table, output)
     say(f"Wrote {output}")

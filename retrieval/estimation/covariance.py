@@ -1,11 +1,12 @@
 """Covariances as square roots, which make the algebra free of units. Arrays may have a leading axis of soundings."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from instruments.arguments import floats
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 
@@ -13,12 +14,20 @@ _ASYMMETRY = 1e-6  # of a correlation: single precision, or a matrix that was pr
 _LEAST_PIVOT = 1e-7  # the square root of rounding error
 
 
+def dense(value: Any, name: str) -> Array:
+    """Floats, also from a sparse matrix; masked ones are NaN."""
+    value = value.toarray() if hasattr(value, "toarray") else value
+    try:
+        if not np.iscomplexobj(value):
+            return np.array(floats(value), ndmin=1)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be an array of real numbers")
+
+
 def numbers(value: ArrayLike, name: str) -> Array:
     """Finite floats, or an error that says which is not."""
-    try:
-        array: Array = np.ma.filled(np.ma.array(value, dtype=float, ndmin=1), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers") from None
+    array = dense(value, name)
     if not np.isfinite(array).all():
         raise InputError(f"{name}{np.argwhere(~np.isfinite(array))[0].tolist()} is not a finite number")
     return array

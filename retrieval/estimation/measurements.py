@@ -1,160 +1,54 @@
-"""Measurements from a table, netCDF or xarray, in one layout: "signal" and "noise" on (record, [view,] channel).
+"""Measurements in one layout: "signal" and "noise" on (record, [view,] channel).
 
 The coordinate "channel" holds labels, or else "wavenumber" runs along that dimension.
 """
 
 import re
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from instruments.base import BAND_UNITS
 from instruments.notices import warn
-from lblrt.results import RADIANCE_UNITS
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
-from lblrt_base.files import PathLike
-from lblrt_base.limits import TABLE_CELLS
-from lblrt_base.model import Array
-from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.tables import Table, name_key, read_table
-from lblrt_base.units import convert, split_unit
-from retrieval.estimation.inputs import AIMS, NUMBERS
+from lblrt_base.units import convert
+from retrieval.estimation.inputs import NUMBERS
 from retrieval.estimation.sensor import signals_in
+from retrieval.records import as_dataset, numbers_in, record_labels
 
-_ALIASES = {
-    "view_zenith_deg": ("zenith_deg", "satellite_zenith_deg", "vza"),
-    "solar_zenith_deg": ("sza",),
-    "surface_temperature_k": ("skin_temperature_k",),
+ALIASES = {
+    "view_zenith_deg": (
+        "zenith_deg",
+        "satellite_zenith_deg",
+        "vza",
+        "view_zenith",
+        *(f"{viewer}_zenith_angle" for viewer in ("view", "viewing", "sensor", "satellite")),
+    ),
+    "solar_zenith_deg": ("sza", "solar_zenith", "solar_zenith_angle"),
+    "surface_temperature_k": ("skin_temperature_k", "surface_temperature", "skin_temperature"),
+    "surface_pressure_hpa": ("surface_pressure", "surface_air_pressure"),
     "surface_emissivity": ("emissivity",),
     "latitude": ("lat",),
     "longitude": ("lon",),
 }
-_SIGNAL, _NOISE = ("signal", "radiance", "spectral_radiance"), ("noise", "sigma", "error", "uncertainty", "nesr")
-_PLACES = {"latitude": "degree", "longitude": "degree"}
+SIGNAL_NAMES = ("signal", "radiance", "spectral_radiance")
+KNOWN_INPUTS = f"The inputs that a record can have are {', '.join(NUMBERS)} and atmosphere"
+_LIKE_AN_INPUT = re.compile(r"zenith|emissivity|(surface|skin).?(temp|pres)", re.IGNORECASE)
 _ENGINE_OUTPUTS = ("path_air", "path_length")
 
 
-def read_measurements(path: PathLike, labels: Collection[str] = ()) -> xr.Dataset:
-    """``labels`` are the instrument's channels, if it has named ones."""
-    if is_netcdf(path):
-        return as_records(read_netcdf(path), str(path))
-    table = _Columns(read_table(path))
-    is_long = "wavenumber" in table.table or "channel" in table.table or not table.table.names
-    records = _from_long(table) if is_long else _from_wide(table, labels)
-    if unused := table.unused():
-        warn(
-            f"{path}: these columns are not used: {', '.join(unused)}. The inputs that a record can have are "
-            f"{', '.join(NUMBERS)} and atmosphere",
-            LblrtWarning,
-        )
-    return as_records(records, str(path))
-
-
-class _Columns:
-    """A table that knows which of its columns nobody asked for."""
-
-    def __init__(self, table: Table) -> None:
-        self.table, self._asked = table, set[str]()
-
-    def has(self, *aliases: str) -> bool:
-        self._asked |= {name_key(form) for alias in aliases for form in (alias, split_unit(alias)[0])}
-        return any(alias in self.table or split_unit(alias)[0] in self.table for alias in aliases)
-
-    def numbers(self, *aliases: str, unit: str | None, position: int | None = None) -> Array:
-        self.has(*aliases)
-        names: list[Any] = [
-            *aliases,
-            *(split_unit(alias)[0] for alias in aliases),
-            *([] if position is None else [position]),
-        ]
-        return self.table.numbers(*names, unit=unit, missing=True)
-
-    def unused(self) -> list[str]:
-        names = filter(name_key, self.table.names)
-        return [name for name in names if not {name_key(name), name_key(split_unit(name)[0])} & self._asked]
-
-    def inputs(self) -> dict[str, Array]:
-        """One value for each row."""
-        found: dict[str, Any] = {}
-        for name, unit in (NUMBERS | _PLACES).items():
-            if self.has(*(aliases := (name, *_ALIASES.get(name, ())))):
-                found[name] = self.numbers(*aliases, unit=unit or None)
-        if self.has(*(aliases := ("time", "datetime", "date"))):
-            found["time"] = self.table.times(*aliases)
-        return found | {name: np.array(self.table.texts(name)) for name in ("atmosphere", "record") if self.has(name)}
-
-
-def _from_wide(table: _Columns, labels: Collection[str]) -> xr.Dataset:
-    """A row for each record, and a column for each channel and for its noise."""
-
-    def noise_names(label: str) -> list[str]:
-        return [name for word in _NOISE for name in (f"{label}_{word}", f"{word}_{label}")]
-
-    inputs = table.inputs()
-    others = [split_unit(name)[0] for name in table.unused() if not re.search("|".join(_NOISE), name.casefold())]
-    present = [label for label in labels or others if table.has(label)]
-    if not present:
-        raise InputError(
-            f"{table.table.source}: has no signals; name its columns after channels ({', '.join(labels)}), or give "
-            "the columns wavenumber and radiance"
-        )
-    units = [None if "/" in label else BAND_UNITS for label in present]
-    signal = [table.numbers(label, unit=unit) for label, unit in zip(present, units, strict=True)]
-    variables: dict[str, Any] = {"signal": (("record", "channel"), np.column_stack(signal))}
-    if any(given := [table.has(*noise_names(label)) for label in present]):
-        noise = [
-            table.numbers(*noise_names(label), unit=unit) if own else np.full(len(table.table), np.nan)
-            for label, unit, own in zip(present, units, given, strict=True)
-        ]
-        variables["noise"] = ("record", "channel"), np.column_stack(noise)
-    return xr.Dataset(variables | {name: ("record", values) for name, values in inputs.items()}, {"channel": present})
-
-
-def _from_long(table: _Columns) -> xr.Dataset:
-    """A row for each wavenumber or channel of each view of each record."""
-    inputs, rows = table.inputs(), table.table
-    spectral = table.has("wavenumber") or not rows.names
-    table.has("channel", "window")
-    axis = rows.numbers("wavenumber", 0, unit="cm-1") if spectral else np.array(rows.texts("channel"))
-    unit = RADIANCE_UNITS if spectral else BAND_UNITS
-    values = {"signal": table.numbers(*_SIGNAL, unit=unit, position=1)}
-    if table.has(*_NOISE) or (not rows.names and rows.width == 3):
-        values["noise"] = table.numbers(*_NOISE, unit=unit, position=2)
-    same = np.zeros(len(rows), int)
-    _, first, record = np.unique(inputs.get("record", inputs.get("time", same)), return_index=True, return_inverse=True)
-    record, first = first.argsort().argsort()[record], np.sort(first)
-    points, point = np.unique(axis, return_inverse=True)
-    aim, view = next((name for name in AIMS if name in inputs), None), same
-    if aim:  # each record's own views, ascending
-        pairs, pair = np.unique(
-            np.column_stack([record, np.nan_to_num(inputs[aim], nan=np.inf)]), axis=0, return_inverse=True
-        )
-        view = pair.ravel() - pairs[:, 0].searchsorted(record)
-    shape = first.size, view.max() + 1, points.size
-    TABLE_CELLS.check(np.prod(shape, dtype=float), f"{rows.source} (all records must share their wavenumbers)")
-    place = np.ravel_multi_index((record, view, point), shape)
-    if (once := np.unique(place, return_index=True)[1]).size < place.size:
-        row = int(np.setdiff1d(np.arange(place.size), once)[0])
-        raise InputError(f"{rows.where(row)}: repeats {axis[row]}; tell records apart with a column named record")
-    variables: dict[str, Any] = {name: ("record", column[first]) for name, column in inputs.items()}
-    for name, column in values.items():
-        variables[name] = ("record", "view", "channel"), np.full(shape, np.nan)
-        variables[name][1].flat[place] = column
-    if aim:
-        variables[aim] = ("record", "view"), np.full(shape[:2], np.nan)
-        variables[aim][1][record, view] = inputs[aim]
-    records = xr.Dataset(variables, {"wavenumber" if spectral else "channel": ("channel", points)})
-    return records if shape[1] > 1 else records.isel(view=0)
+def warn_of_unused(records: xr.Dataset) -> None:
+    """Other variables only label their records. One that is named like an input was probably meant as one."""
+    known = set(NUMBERS).union(*ALIASES.values())
+    labels = [str(name) for name in record_labels(records) if name not in known]
+    if unused := [name for name in labels if _LIKE_AN_INPUT.search(name) and not name.startswith("true_")]:
+        warn(f"these variables are not used: {', '.join(unused)}. {KNOWN_INPUTS}", LblrtWarning)
 
 
 def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
     """Also takes the results of ``observe`` and `lblrt.simulate`. What describes a record becomes its coordinates."""
-    data = data.to_dataset(name="signal") if isinstance(data, xr.DataArray) else data
-    if not isinstance(data, xr.Dataset):
-        raise InputError(f"{where}: expected an xarray Dataset, not {type(data).__name__}; for a file use read")
-    name = next((name for name in _SIGNAL if name in data), None)
+    data = data.to_dataset(name="signal") if isinstance(data, xr.DataArray) else as_dataset(data, where)
+    name = next((name for name in SIGNAL_NAMES if name in data), None)
     axis = next(
         (data[axis].dims[0] for axis in ("wavenumber", "channel") if axis in data.variables and data[axis].ndim == 1),
         None,
@@ -166,12 +60,8 @@ def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
     others = [dimension for dimension in data[name].dims if dimension not in (axis, "view")]
     if len(others) > 1:
         raise InputError(f"{where}: the signals run along {' and '.join(map(str, others))}; stack these into 'record'")
-    names = {
-        alias: own
-        for own, aliases in _ALIASES.items()
-        for alias in aliases
-        if alias in data.variables and own not in data.variables
-    }
+    found = {own: [alias for alias in (own, *ALIASES[own]) if alias in data.variables] for own in ALIASES}
+    names = {aliases[0]: own for own, aliases in found.items() if aliases and aliases[0] != own}
     data = data.rename(names | ({name: "signal"} if name != "signal" else {}))
     data = data.swap_dims(
         {old: new for old, new in [(axis, "channel"), *((old, "record") for old in others)] if old != new}
@@ -195,11 +85,7 @@ def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
         data = data.drop_vars("record", errors="ignore").expand_dims("record")
     for key, unit in (NUMBERS | {"wavenumber": "cm-1"}).items():
         if unit and key in data.variables and data[key].attrs.get("units", unit) != unit:
-            data[key] = (
-                data[key].dims,
-                convert(data[key].values, data[key].attrs["units"], unit, f"{where}, {key}"),
-                {"units": unit},
-            )
+            data[key] = data[key].dims, numbers_in(data[key], unit, f"{where}, {key}"), {"units": unit}
     if "noise" in data:
         data["noise"] = data["noise"].broadcast_like(data["signal"])
     data = data.transpose("record", ..., "channel")

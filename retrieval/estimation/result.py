@@ -12,7 +12,7 @@ from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
-from retrieval.estimation.covariance import Noise, checked_root, numbers
+from retrieval.estimation.covariance import Noise, checked_root, dense, numbers
 from retrieval.estimation.solver import Evaluation, Solution, solve
 from retrieval.records import RECORD_ERRORS, Flag, flag_variables, reason_of
 
@@ -37,6 +37,8 @@ def optimal_estimation(
     of variances. The search ends when the next step, squared and in units of the error, averages below ``tolerance``.
     If it fails, ``converged`` is false, and ``flag`` and ``reason`` say why.
     """
+    if not callable(forward):
+        raise InputError("forward must be a function; for a matrix K, give lambda x: (K @ x, K)")
     measured, mean = _vector(measurement, "measurement"), _vector(prior, "prior")
     guess = mean if first_guess is None else _vector(first_guess, "first_guess")
     if guess.size != mean.size:
@@ -62,8 +64,13 @@ def optimal_estimation(
     return xr.Dataset(variables, attrs=attrs).isel(record=0)
 
 
+def _flat(array: Array) -> Array:
+    """A matrix of one column or one row is a vector."""
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
+
+
 def _vector(value: ArrayLike, name: str) -> Array:
-    vector = numbers(value, name)
+    vector = _flat(numbers(value, name))
     if vector.ndim != 1 or not vector.size:
         raise InputError(f"{name} must be a vector of one or more numbers, not of shape {vector.shape}")
     return vector
@@ -87,7 +94,10 @@ class _Single:
         self._started = True
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise InputError("forward(x) must return two things: the signals and their Jacobian")
-        signal, jacobian = (np.array(part, dtype=float, ndmin=1) for part in answer)
+        signal, jacobian = (
+            _flat(dense(answer[0], "the signals of forward(x)")),
+            dense(answer[1], "the Jacobian of forward(x)"),
+        )
         if jacobian.ndim == 1 and 1 in shape and jacobian.size == max(shape):
             jacobian = jacobian.reshape(shape)
         if signal.shape != shape[:1] or jacobian.shape != shape:

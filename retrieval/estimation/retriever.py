@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
 import instruments
+from instruments.arguments import generator
 from instruments.base import BAND_UNITS, resolved
 from lblrt import Grid, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
@@ -20,14 +21,16 @@ from lblrt_base.provenance import stamp
 from retrieval.estimation.budget import SOURCES, Errors
 from retrieval.estimation.fitting import PLAUSIBLE, Case, Fitter
 from retrieval.estimation.inputs import Supplied, inputs_of, scene_of, truth_of
-from retrieval.estimation.measurements import as_records, in_units, read_measurements, with_channels
+from retrieval.estimation.measurements import as_records, in_units, warn_of_unused, with_channels
 from retrieval.estimation.parts import Parts, Unknown
+from retrieval.estimation.reading import read_measurements
 from retrieval.estimation.report import summary
 from retrieval.estimation.search import Search
 from retrieval.estimation.selection import Labels, Spans, within
-from retrieval.estimation.sensor import Monochromatic, Observer, Sensor, origin, signals_in
+from retrieval.estimation.sensor import Monochromatic, Sensor, signals_in
 from retrieval.estimation.sounding import Sounding
 from retrieval.estimation.vertical import Profile, gases_of
+from retrieval.instrument_fields import Observer, origin
 from retrieval.records import RECORD_ERRORS, Flag, gathered, reason_of, record_count
 from retrieval.retriever import Retriever
 from retrieval.stack.running import solve_stacks
@@ -102,7 +105,7 @@ class OptimalEstimationRetriever(Retriever):
         axis = seen["wavenumber" if spectral else "channel"].values
         values = signal.values.astype(float)
         if seed is not None:
-            draws = np.random.default_rng(seed).standard_normal(values.shape)
+            draws = generator(seed).standard_normal(values.shape)
             correlation = self._correlation(Sensor(self._observer, scene, axis, np.zeros(axis.size, int), options))
             values = values + sigma.values * (draws if correlation is None else draws @ correlation[0].T)
         along, units = ("record", *map(str, signal.dims)), signal.attrs["units"]
@@ -117,6 +120,7 @@ class OptimalEstimationRetriever(Retriever):
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The state of each record, both as one vector and part by part, with columns and the error budget."""
         records = as_records(measurements)
+        warn_of_unused(records)
         usual = RADIANCE_UNITS if "wavenumber" in records.coords else BAND_UNITS
         records = in_units(records, getattr(self.instrument, "signal_units", usual))
         records, chosen, window = self._selected(records)
@@ -229,9 +233,8 @@ class OptimalEstimationRetriever(Retriever):
         truth = {name: values for name, values in records.variables.items() if str(name).startswith("true_")}
         taken = [*truth, "flag", "reason", *(pieces[0].variables.keys() - {"record"} if pieces else ())]
         result = gathered(records.drop_vars(taken, errors="ignore"), pieces, flags, reasons).assign(truth)
-        if isinstance(
-            self.scene.view, Limb
-        ):  # it sees nothing of the air below its lowest ray, which is most of a column
+        # A limb view sees nothing of the air below its lowest ray, which is most of a column.
+        if isinstance(self.scene.view, Limb):
             result = result.drop_vars([name for name in map(str, result) if "_column" in name])
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), summary=summary(result)))
 

@@ -3,47 +3,25 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from pydantic import PlainSerializer, WrapValidator
 
 import lblrt
 from instruments.interferometer import FourierSpectrometer
 from instruments.notices import warn
-from instruments.registry import InstrumentLike
 from lblrt import Grid, Scene
 from lblrt.results import Variables, labelled
 from lblrt_base.errors import InputError, MissingPhysicsWarning
 from lblrt_base.model import Array
+from retrieval.instrument_fields import origin
 
 _SAME_POINT = 0.05  # of the spacing
 _SPLINE_DEGREE, _MARGIN_POINTS = 7, 12  # near enough to sinc interpolation for a spectrum sampled past Nyquist's rate
 _MOST_CORRELATED = 3000
 # Of a combination of signals. Those with less, as in an oversampled spectrum, hold only rounding and model error.
 _LEAST_VARIANCE = 1e-4
-
-
-def _observer(value: Any, load: Any) -> Any:
-    instrument = value if value is None or hasattr(value, "observe") else load(value)
-    if instrument is not None and not hasattr(instrument, "observe"):
-        raise InputError("this instrument has no spectral forward model; use its own method")
-    return instrument
-
-
-def _dumped(instrument: Any, info: Any) -> Any:
-    if hasattr(instrument, "model_dump"):
-        return instrument.model_dump(mode=info.mode)
-    return (
-        instrument
-        if instrument is None or info.mode == "python"
-        else getattr(instrument, "source", None) or type(instrument).__name__
-    )
-
-
-Observer = Annotated[InstrumentLike, WrapValidator(_observer), PlainSerializer(_dumped)]
-"""A field for an instrument, or for anything with its ``observe``, such as a fast model."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +53,6 @@ def signals_in(labels: Iterable[str]) -> list[str]:
 def has_own_shift(instrument: Any) -> bool:
     """Whether it has the field and the Jacobian "shift"."""
     return isinstance(instrument, FourierSpectrometer) or getattr(instrument, "has_own_shift", False)
-
-
-def origin(instrument: Any) -> Any:
-    """The instrument itself, or the one that a stand-in such as a fast model names as its ``instrument``."""
-    return getattr(instrument, "instrument", instrument)
 
 
 class Sensor:

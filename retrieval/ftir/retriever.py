@@ -19,18 +19,20 @@ from lblrt_base.netcdf import is_netcdf
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.estimation.budget import Errors
-from retrieval.estimation.measurements import as_records, read_measurements
+from retrieval.estimation.measurements import as_records
 from retrieval.estimation.parts import Baseline, GasProfile, GasScaling, Part, Parts, Shift, SunVelocity
+from retrieval.estimation.reading import read_measurements
 from retrieval.estimation.retriever import OptimalEstimationRetriever
 from retrieval.estimation.search import Search
 from retrieval.estimation.selection import Span, Spans, within
-from retrieval.estimation.sensor import Observer, origin
 from retrieval.estimation.vertical import gases_of
 from retrieval.ftir import sfit4
 from retrieval.ftir.sunlight import DIAMETER_MRAD, Transmitted, orbital_velocity_km_s
+from retrieval.instrument_fields import Observer, instrument_field, origin
 from retrieval.retriever import Retriever
 
 _INTERFERING = ("H2O", "CO2", "O3", "N2O", "OCS")
+_SPECTROMETER = instrument_field("ftir", Spectrometer, schema=dict)
 _WIDEST_MICROWINDOW = 10.0  # cm⁻¹
 _NO_SOLAR_LINES = (
     "the Sun's own lines are neither modelled nor masked, and its CO lines lie on the air's; give solar_lines "
@@ -53,7 +55,7 @@ class FtirRetriever(Retriever):
     """The prior: as in a scene, or SFIT4's aprfs.table."""
     observer_km: float | None = None
     """The station's height. Left out: that of the lowest level."""
-    instrument: Observer = Field(default="ftir", validate_default=True)
+    instrument: Annotated[Observer, _SPECTROMETER] = Field(default="ftir", validate_default=True)
     """It gives the line shape; the wavenumbers are the spectrum's own."""
     target: Part = GasProfile(gas="CO")
     """What is wanted, written as in a state."""
@@ -80,7 +82,12 @@ class FtirRetriever(Retriever):
 
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """One spectrum in units of the Sun's continuum. A scene without a Sun gets the retriever's."""
-        if not (isinstance(scene.view, Upward) and scene.view.at_sun and np.isscalar(scene.view.zenith_deg)):
+        if not (
+            isinstance(scene, Scene)
+            and isinstance(scene.view, Upward)
+            and scene.view.at_sun
+            and np.isscalar(scene.view.zenith_deg)
+        ):
             raise InputError('the scene must look at the Sun: view = {kind = "upward", zenith_deg = 60, at_sun = true}')
         instrument = self.instrument
         if self.windows and isinstance(instrument, Spectrometer):

@@ -16,13 +16,15 @@ from lblrt.results import labelled
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
+from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-from retrieval.estimation.sensor import origin
-from retrieval.gas_filter import AS_INSTRUMENT, CO_NAME, PPBV, instrument_field, noisy
+from retrieval.gas_filter import CO_NAME, PPBV, noisy
+from retrieval.instrument_fields import AS_INSTRUMENT, instrument_field, origin
 from retrieval.maps.atmospheres import with_model_gases
 from retrieval.maps.regression import Inference, infer, matching_temperature
 from retrieval.maps.training import CASES, CO_LIMIT_PPBV, case_scene, regression_sets
+from retrieval.records import as_dataset, record_labels
 from retrieval.retriever import Retriever
 
 _WEIGHTED, _CO = ("DNSFT", "DNPSFT"), ("CO1", "CO2")
@@ -40,7 +42,7 @@ class MapsRetriever(Retriever):
     """The uniform mixing ratio of CO that explains each difference channel, by the paper's regressions."""
 
     method: Literal["maps"] = "maps"
-    instrument: Annotated[Maps, instrument_field("maps"), AS_INSTRUMENT] = Field(default_factory=Maps)
+    instrument: Annotated[Maps, instrument_field("maps", Maps), AS_INSTRUMENT] = Field(default_factory=Maps)
     """Its optics and calibration constants."""
     radiance_threshold: NonNegativeFloat = 9e-6
     """The least N, in W cm⁻² sr⁻¹. The paper gives none; its tape keeps 9.35e-6 and rejects 8.96e-6."""
@@ -50,8 +52,8 @@ class MapsRetriever(Retriever):
     """How `weighted_temperatures` reduces a temperature profile. A tape's own values are always used as they are."""
 
     def read(self, path: PathLike) -> xr.Dataset:
-        """A tape. Damaged records are kept, to be flagged."""
-        return read_tape(path, strict=False)
+        """A tape, whose damaged records are kept to be flagged; or netCDF with a tape's variables."""
+        return read_netcdf(path) if is_netcdf(path) else read_tape(path, strict=False)
 
     def train(self, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The regression sets. `retrieve` calls this; they are computed once, and then read from disk."""
@@ -99,6 +101,7 @@ class MapsRetriever(Retriever):
 
         The result holds the tape's variables too, with our N, DN, DNP, CO1, CO2 and CDST, so `write_tape` takes it.
         """
+        measurements = as_dataset(measurements)
         if lacking := [name for name in _NEEDED if name not in measurements]:
             raise InputError(f"the measurements have no {', '.join(lacking)}; give a tape's records, from read_tape")
         given = as_tape(measurements)
@@ -131,7 +134,8 @@ class MapsRetriever(Retriever):
             flag=("record", flag, _FLAG_ATTRS),
             reason=("record", reason, {"long_name": "the flag in words"}),
         )
-        labels = {name: own.variable for name, own in measurements.coords.items() if own.dims == ("record",)}
+        labels = {"latitude": result["LAT"].variable, "longitude": result["LONG"].variable}
+        labels |= record_labels(measurements)
         physics = {name: value for name, value in sets.attrs.items() if name not in ("scene", "atmosphere")}
         attrs = measurements.attrs | physics | stamp(method=self.method, retriever=self, summary=_summary(co_ppbv))
         return result.assign_coords(labels).assign_attrs(attrs)

@@ -13,6 +13,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from lblrt_base.tables import Table, name_key, read_table
+from retrieval.records import as_dataset, numbers_in
 
 Difference = Literal["physical", "printed"]
 REQUIRED = ("chopper_k", "clear", "cold", "co266")
@@ -27,7 +28,7 @@ _COLUMNS = {
     "co266": (None, "counts through 266 torr of CO", ()),
     "n2o": (None, "counts through the N2O cell", ()),
     "altitude_km": ("km", "altitude of the aircraft", ("altitude",)),
-    "roll_deg": ("deg", "angle of the view from nadir", ("roll",)),
+    "roll_deg": ("degree", "angle of the view from nadir", ("roll",)),
     "latitude": (None, "latitude", ("lat",)),
     "longitude": (None, "longitude", ("lon", "long")),
     "blackbody_k": ("K", "temperature of the blackbody", ("blackbody_temperature",)),
@@ -44,13 +45,31 @@ def labelled_counts(flight: Mapping[str, Any], runs: Mapping[str, Any]) -> xr.Da
     for prefix, dimension, columns in (("", "record", flight), (RUN_PREFIX, "run", runs)):
         for name, values in zip(columns, np.broadcast_arrays(*columns.values()), strict=True):
             unit, long_name, _ = _COLUMNS[name]
-            unit = {"latitude": "degrees_north", "longitude": "degrees_east", "roll_deg": "degree"}.get(name, unit)
+            unit = {"latitude": "degrees_north", "longitude": "degrees_east"}.get(name, unit)
             variables[prefix + name] = (
                 dimension,
                 np.array(values, float),
                 {"units": unit or "1", "long_name": long_name},
             )
     return xr.Dataset(variables)
+
+
+def as_flight(measurements: xr.Dataset) -> xr.Dataset:
+    """Counts as a caller gives them, along "record" and in our units."""
+    flight = as_dataset(measurements).copy()
+    if "record" not in flight.dims and all(name in flight and not flight[name].ndim for name in REQUIRED):
+        flight = flight.assign({name: flight[name].expand_dims("record") for name in REQUIRED})
+    if not (all(name in flight for name in REQUIRED) and flight.sizes.get("record")):
+        raise InputError(f'give one or more records with {", ".join(REQUIRED)}, on the dimension "record"')
+    for key, variable in list(flight.variables.items()):
+        if (name := str(key).removeprefix(RUN_PREFIX)) not in _COLUMNS or name == "external_cell":
+            continue
+        if name == key and variable.dims not in ((), ("record",)):
+            raise InputError(f'{key} runs along {" and ".join(map(str, variable.dims))}; give it on "record"')
+        unit = _COLUMNS[name][0]
+        attrs = variable.attrs | ({"units": unit} if unit else {})
+        flight[key] = variable.dims, numbers_in(variable, unit, str(key)), attrs
+    return flight
 
 
 def read_flight(path: PathLike) -> xr.Dataset:

@@ -19,10 +19,11 @@ from lblrt.scene import Emissivity
 from lblrt_base.errors import InputError, LblrtWarning, MissingPhysicsWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, InputPath
+from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-from retrieval.estimation.sensor import origin
-from retrieval.gas_filter import AS_INSTRUMENT, CO_NAME, averaging_kernel, instrument_field, uniform_co
+from retrieval.gas_filter import CO_NAME, averaging_kernel, uniform_co
+from retrieval.instrument_fields import AS_INSTRUMENT, instrument_field, origin
 from retrieval.micromaps import counts
 from retrieval.micromaps.model import CHANNELS, CO_PPBV, SURFACE_K, Gain, Optics, solve
 from retrieval.micromaps.simulation import Simulation
@@ -49,7 +50,9 @@ class MicroMapsRetriever(Retriever):
     """The surface temperature and uniform mixing ratio of CO at which the predicted counts equal the measured ones."""
 
     method: Literal["micromaps"] = "micromaps"
-    instrument: Annotated[MicroMaps, instrument_field("micromaps"), AS_INSTRUMENT] = Field(default_factory=MicroMaps)
+    instrument: Annotated[MicroMaps, instrument_field("micromaps", MicroMaps), AS_INSTRUMENT] = Field(
+        default_factory=MicroMaps
+    )
     """Its altitude serves where the flight gives none."""
     calibration: InputPath | None = None
     """A table of laboratory runs: chopper_k, blackbody_k, external_cell, clear, cold and co266."""
@@ -71,8 +74,8 @@ class MicroMapsRetriever(Retriever):
     """What ``simulate`` needs beyond the scene."""
 
     def read(self, path: PathLike) -> xr.Dataset:
-        """A flight's table: chopper_k, clear, cold and co266; perhaps n2o, altitude_km, roll_deg, time and position."""
-        return counts.read_flight(path)
+        """A table or netCDF: chopper_k, clear, cold and co266; perhaps n2o, altitude_km, roll_deg, time and place."""
+        return read_netcdf(path) if is_netcdf(path) else counts.read_flight(path)
 
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """Counts of a flight, with those of its calibration. A view without an observer is taken from the aircraft."""
@@ -85,6 +88,7 @@ class MicroMapsRetriever(Retriever):
 
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """Surface temperature and CO for each record, and the averaging kernel of the flight's median state."""
+        measurements = counts.as_flight(measurements)
         flight, optics = self._flight(measurements), self._optics(options)
         gains, caveats = self._gains(self._runs(measurements), optics)
         if absent := [gas for gas in _MAIN_GASES if gas not in lblrt.to_layers(self.atmosphere).columns]:
@@ -126,9 +130,7 @@ class MicroMapsRetriever(Retriever):
         return Scene(atmosphere=self.atmosphere, surface=surface, view=view, sun=self.sun)
 
     def _flight(self, measurements: xr.Dataset) -> dict[str, Array]:
-        lacking = [name for name in counts.REQUIRED if name not in measurements]
-        if lacking or not (size := measurements.sizes.get("record")):
-            raise InputError(f'give one or more records with {", ".join(counts.REQUIRED)}, on the dimension "record"')
+        size = measurements.sizes["record"]
         defaults = {"n2o": np.nan, "altitude_km": self.instrument.altitude_km, "roll_deg": 0.0}
         columns = {name: measurements.get(name, defaults.get(name)) for name in (*counts.REQUIRED, *defaults)}
         return {name: np.broadcast_to(np.asarray(column, dtype=float), size) for name, column in columns.items()}

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.polynomial.polynomial import polyval
 from pydantic import Field
 
+from instruments.arguments import generator
 from instruments.micromaps.radiometer import COLDEST_K, WARMEST_K
 from lblrt import Scene, planck
 from lblrt.views import pointing
@@ -40,9 +41,7 @@ class Simulation(Model):
         roll_deg = np.tile(pointing(scene.view)[1], chopper_k.size)
         chopper_k, radiances = np.repeat(chopper_k, radiances.shape[1]), radiances.reshape(-1, len(CHANNELS))
         if seed is not None:
-            radiances = np.random.default_rng(seed).normal(
-                radiances, instrument.noise_of(radiances, np.array(CHANNELS))
-            )
+            radiances = generator(seed).normal(radiances, instrument.noise_of(radiances, np.array(CHANNELS)))
         flight = self._detected(chopper_k, radiances) | {"altitude_km": scene.view.observer_km, "roll_deg": roll_deg}
         return labelled_counts(flight, self._runs(optics))
 

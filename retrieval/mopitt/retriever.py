@@ -1,12 +1,13 @@
 """MOPITT's retrieval: section 4.2.1 of Wang et al., "MOPITT Data Validation Plan"."""
 
 import re
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from instruments.correlation import CorrelationRadiometer
 from instruments.digital import DigitalCorrelation
 from instruments.mopitt import THERMAL
 from lblrt import Scene, Spectrum, Surface, standard_atmosphere
@@ -22,7 +23,8 @@ from retrieval.estimation.parts import Emissivity, GasProfile, GasScaling, Parts
 from retrieval.estimation.retriever import OptimalEstimationRetriever
 from retrieval.estimation.search import Search
 from retrieval.estimation.selection import Labels
-from retrieval.estimation.sensor import Observer, origin, signals_in
+from retrieval.estimation.sensor import signals_in
+from retrieval.instrument_fields import Observer, instrument_field, origin
 from retrieval.mopitt.spectra import correlated, simulated_spectrum
 from retrieval.retriever import Retriever
 
@@ -39,12 +41,9 @@ SIGNALS = {
     "solar": ("2D/2A", "6D/6A", "4D/4A", "8D/8A"),
 }
 _SOLAR_GASES = {"2": "CO", "6": "CO", "4": "CH4", "8": "CH4"}
-_BAND_EDGES = (
-    1000.0,
-    3000.0,
-    4000.0,
-    6000.0,
-)  # cm⁻¹: the thermal band lies in the first span, the solar ones in the last
+# cm⁻¹: the thermal band lies in the first span, and the solar ones in the last.
+_BAND_EDGES = (1000.0, 3000.0, 4000.0, 6000.0)
+_MOPITT = instrument_field("mopitt", CorrelationRadiometer, DigitalCorrelation, schema=dict)
 
 
 def _default_scene() -> Scene:
@@ -55,7 +54,7 @@ class MopittRetriever(Retriever):
     """A CO profile from the thermal signals, columns of CO and CH4 from the solar channels' D/A, or both at once."""
 
     method: Literal["mopitt"] = "mopitt"
-    instrument: Observer = Field(default="mopitt", validate_default=True)
+    instrument: Annotated[Observer, _MOPITT] = Field(default="mopitt", validate_default=True)
     """MOPITT, its fast model, or "dgc" for the spectra of IMG."""
     signals: Literal["thermal", "operational", "solar_co", "solar"] | Labels = "thermal"
     """The plan's eight thermal ones; today's 5A, 5D and 7D; D/A of the solar channels; or a list, such as "6D/6A"."""

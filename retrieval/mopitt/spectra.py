@@ -12,7 +12,8 @@ from lblrt.results import RADIANCE_UNITS
 from lblrt_base.errors import InputError
 from retrieval.estimation.measurements import in_units
 from retrieval.estimation.retriever import OptimalEstimationRetriever
-from retrieval.estimation.sensor import origin, signals_in
+from retrieval.estimation.sensor import signals_in
+from retrieval.instrument_fields import origin
 
 _MARGIN = 25  # over the path difference: a little more than the correlation needs past a filter
 

@@ -20,7 +20,8 @@ from lblrt_base.provenance import stamp
 from retrieval.batches import observe_many
 from retrieval.estimation.inputs import NUMBERS
 from retrieval.estimation.measurements import as_records, in_units, with_channels
-from retrieval.estimation.sensor import origin, signals_in
+from retrieval.estimation.sensor import signals_in
+from retrieval.instrument_fields import origin
 from retrieval.processing.globe import places, positions_km
 
 _NEIGHBOURS = 8

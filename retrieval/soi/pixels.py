@@ -12,6 +12,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.tables import Table, name_key, read_table
+from retrieval.records import as_dataset, numbers_in, record_labels
 
 ANGLES = ("solar_zenith_deg", "view_zenith_deg", "azimuth_deg")
 TIME_NAMES = ("time_utc", "time", "datetime")
@@ -22,7 +23,7 @@ PLACE_ATTRS = {
 _REQUIRED = (*ANGLES, "counts_360")
 _ALIASES = {
     "solar_zenith_deg": ("solar_zenith", "solar_zenith_angle", "sza"),
-    "view_zenith_deg": ("view_zenith", "view_zenith_angle", "viewing_zenith_angle", "vza"),
+    "view_zenith_deg": ("view_zenith", "view_zenith_angle", "viewing_zenith_angle", "sensor_zenith_angle", "vza"),
     "azimuth_deg": ("azimuth", "relative_azimuth", "relative_azimuth_angle", "raa"),
     "counts_317": ("counts_317.5", "c1"),
     "counts_360": ("c2",),
@@ -30,6 +31,7 @@ _ALIASES = {
     "pixels": (),
     "sun_distance_au": (),
 }
+_OTHER_ALIASES = {"latitude_deg": ("latitude", "lat"), "longitude_deg": ("longitude", "lon"), "time": TIME_NAMES}
 
 
 def read_pixels(path: PathLike) -> xr.Dataset:
@@ -70,6 +72,7 @@ def read_places(table: Table) -> dict[str, Array]:
 
 def as_records(pixels: xr.Dataset, source: str = "the measurements") -> xr.Dataset:
     """The variables that the retrieval knows, along "record"; an image is flattened row by row."""
+    pixels = _renamed(as_dataset(pixels, source))
     if lacking := [name for name in _REQUIRED if name not in pixels.variables]:
         raise InputError(f"{source}: no {' or '.join(lacking)}; pixels need {', '.join(_REQUIRED)}")
     sizes = {**pixels["counts_360"].sizes}
@@ -85,10 +88,21 @@ def as_records(pixels: xr.Dataset, source: str = "the measurements") -> xr.Datas
         kinds, wanted = {"time": ("M", "dates"), "station": ("USO", "text")}.get(name, ("fiu", "numbers"))
         if variable.dtype.kind not in kinds:
             raise InputError(f"{source}: {name} holds {variable.dtype}; give {wanted}")
+        if name in ANGLES:
+            variable = variable.copy(data=numbers_in(variable, "degree", f"{source}: {name}"))
         values = variable.set_dims(sizes).values.ravel()
         attrs = (PIXEL_ATTRS | PLACE_ATTRS).get(name, {"long_name": name})
         records[name] = ("record", values.astype({"numbers": float, "text": str}.get(wanted, values.dtype)), attrs)
-    return records
+    labels = record_labels(pixels) if list(sizes) == ["record"] else {}
+    return records.assign_coords({name: own for name, own in labels.items() if name not in known})
+
+
+def _renamed(pixels: xr.Dataset) -> xr.Dataset:
+    """The other names that a table's columns may have serve here too."""
+    for name, aliases in (_ALIASES | _OTHER_ALIASES).items():
+        alias = next((alias for alias in (name, *aliases) if alias in pixels.variables), name)
+        pixels = pixels if alias == name else pixels.rename({alias: name})
+    return pixels
 
 
 def completed(records: xr.Dataset) -> xr.Dataset:

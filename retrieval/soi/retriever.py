@@ -1,14 +1,13 @@
 """The SOI retriever: counts in, flagged ozone and reflectivity out."""
 
-import warnings
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, PositiveFloat, TypeAdapter, ValidationInfo, field_validator
+from pydantic import Field, PositiveFloat, field_validator
 
-from instruments.registry import InstrumentLike
+from instruments.base import resolved
+from instruments.notices import warn
 from instruments.soi import Conversion, Soi
 from lblrt import Scene
 from lblrt_base.errors import InputError, LblrtWarning
@@ -16,6 +15,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
+from retrieval.instrument_fields import instrument_field
 from retrieval.retriever import Retriever
 from retrieval.soi.calibration import Calibration, fit_conversion
 from retrieval.soi.dobson import read_dobson, station_means
@@ -42,7 +42,7 @@ class SoiRetriever(Retriever):
     """Reflectivity from the counts at 360 nm, then total ozone from those at 317.5 nm."""
 
     method: Literal["soi"] = "soi"
-    instrument: Soi = Soi()
+    instrument: Annotated[Soi, instrument_field("soi", Soi)] = Soi()
     """Its filters, table and calibration constants: a table of changes, or an instrument file."""
     algorithm: Algorithm = "paper"
     """Equations 9 and 14 over the ozone-free table, or "full_physics", which inverts the table with ozone in it."""
@@ -63,12 +63,12 @@ class SoiRetriever(Retriever):
     simulation: Simulation = Simulation()
     """What ``simulate`` needs beyond the scene."""
 
-    @field_validator("instrument", mode="before", json_schema_input_type=str | Soi)
+    @field_validator("reflectivity_range")
     @classmethod
-    def _load_instrument(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, Mapping) and "file" not in value:
-            value = {"kind": "soi", **value}
-        return TypeAdapter(InstrumentLike).validate_python(value, context=info.context)
+    def _ascending(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        if limits[0] >= limits[1]:
+            raise InputError("give [least, most]")
+        return limits
 
     def read(self, path: PathLike) -> xr.Dataset:
         """A table of pixels: the three angles, counts_360, and for ozone counts_317 and scan_line."""
@@ -76,10 +76,12 @@ class SoiRetriever(Retriever):
 
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """Counts for a sunlit scene seen from space, with a record for each view. Engine options do not apply."""
+        resolved(options)  # type: ignore[arg-type]  # to refuse a setting that was given here by mistake
         return as_records(self.simulation.counts(self.instrument, scene, seed))
 
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """Ozone and reflectivity for each record; reflectivity alone where there is no counts_317."""
+        resolved(options)  # type: ignore[arg-type]
         records = as_records(measurements)
         instrument = self.instrument
         inversion = Inversion(instrument.albedo_table(), self.algorithm, self.absorption_per_atm_cm)
@@ -94,14 +96,14 @@ class SoiRetriever(Retriever):
         if with_ozone and instrument.conversion.slope and "scan_line" not in records:
             raise InputError("K depends on the scan line; add scan_line to the pixels (62 is nadir), or zero K's slope")
         if with_ozone and instrument.conversion == Conversion() and "simulated" not in attrs:
-            warnings.warn(_PRINTED_K, LblrtWarning, stacklevel=2)
-            attrs["caveats"] = _PRINTED_K
+            warn(_PRINTED_K, LblrtWarning)
+            attrs |= stamp(caveats=[_PRINTED_K])
 
         result = self._process(completed(records), instrument, inversion, with_ozone, progress)
         if self.map_step_deg:
             extras.append(grid_pixels(result, self.map_step_deg))
         attrs |= stamp(method=self.method, retriever=self, instrument=instrument, source=inversion.table.source)
-        return xr.merge([result, *extras], combine_attrs="override").assign_attrs(attrs)
+        return xr.merge([result, *extras], combine_attrs="override").assign_attrs(attrs, summary=_summary(result))
 
     def _calibrate(self, settings: Calibration, measured: xr.Dataset, inversion: Inversion) -> xr.Dataset:
         records = read_pixels(settings.overpasses) if settings.overpasses else measured
@@ -149,6 +151,13 @@ class SoiRetriever(Retriever):
             raised[SoiFlag.OZONE_OUT_OF_RANGE] = beyond("ozone_du", 0, table.most("ozone_du"))
         outputs = {name: xr.Variable("record", found, _OUTPUTS[name]) for name, found in values.items()}
         return records.assign(outputs | quality_variables(raised, bad_inputs))
+
+
+def _summary(result: xr.Dataset) -> str:
+    if not (good := result["flag"].values == 0).any():
+        return "no record is good"
+    ozone = f"{np.median(result['ozone_du'].values[good]):.1f} DU of ozone, " if "ozone_du" in result else ""
+    return f"medians of the good records: {ozone}reflectivity {np.median(result['reflectivity'].values[good]):.3f}"
 
 
 def _invert(

@@ -1,16 +1,16 @@
 """What the imager would count over an ``lblrt.Scene``."""
 
-import warnings
-
 import xarray as xr
 from pydantic import Field
 
+from instruments.notices import warn
 from instruments.soi import Soi
 from instruments.soi.photometer import NADIR_SCAN_LINE, SCAN_LINES
 from instruments.soi.solver import MOLECULES_PER_DU
 from lblrt import Atmosphere, Nadir, Scene, to_layers
 from lblrt_base.errors import InputError, MissingPhysicsWarning
 from lblrt_base.model import Model
+from lblrt_base.provenance import stamp
 
 _PRESSURE_TOLERANCE = 0.02
 
@@ -28,6 +28,8 @@ class Simulation(Model):
     """Solve through the scene's own air and ozone profile (this needs the extra ``uv``), and not by the table."""
 
     def counts(self, instrument: Soi, scene: Scene, seed: int | None) -> xr.Dataset:
+        if not isinstance(scene, Scene):
+            raise InputError(f"expected a Scene(atmosphere=...), not {type(scene).__name__}")
         view, emissivity = scene.view, scene.surface.emissivity
         if (
             scene.sun is None
@@ -59,9 +61,10 @@ class Simulation(Model):
         if levels and not self.solver:
             ground, tabulated = levels.pressure_hpa[0], instrument.albedo_table().surface_pressure_hpa
             if abs(ground / tabulated - 1) > _PRESSURE_TOLERANCE:
-                counts.attrs["caveats"] = (
+                caveat = (
                     f"the scene's ground is at {ground:g} hPa, and the table that simulates it at {tabulated:g} hPa; "
                     "set simulation.solver, or build a table for this atmosphere with `lblrt soi-table`"
                 )
-                warnings.warn(counts.attrs["caveats"], MissingPhysicsWarning, stacklevel=3)
+                warn(caveat, MissingPhysicsWarning)
+                counts.attrs |= stamp(caveats=[caveat])
         return counts

@@ -20,7 +20,7 @@ from lblrt_base.model import Model
 from lblrt_base.netcdf import write_netcdf
 from lblrt_base.provenance import stamp
 from retrieval.estimation.search import Search
-from retrieval.estimation.sensor import Observer
+from retrieval.instrument_fields import Observer
 from retrieval.registry import RetrieverLike
 from retrieval.studies import results, table
 from retrieval.studies.design import NOISE, Case, Design, Plan

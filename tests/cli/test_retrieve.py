@@ -1,6 +1,7 @@
 """The retrieve command."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -8,10 +9,13 @@ import pytest
 import lblrt
 from lblrt_base.netcdf import read_netcdf
 from lblrt_base.tables import write_table
-from lblrt_base.toml import load_model
 from lblrt_cli.main import main
-from lblrt_cli.retrieval_run import RetrievalRun
+from retrieval.registry import METHODS, retriever_class
 
+FOLDER = Path(__file__).resolve().parents[2] / "examples"
+EXAMPLES = [path for path in sorted(FOLDER.glob("*.toml")) if path.read_bytes().startswith(b"# lblrt retrieve")]
+# The step of tests/retrieval/test_maps.py, so that MAPS is trained once.
+SMALLER = {"maps": ('method = "maps"', 'method = "maps"\ninstrument.step = 0.01')}
 RETRIEVER = """
 [retriever]
 method = "optimal_estimation"
@@ -50,7 +54,8 @@ def test_a_simulated_truth_gives_netcdf_a_plot_and_a_summary(retrieve):
     assert all("units" in values.attrs for name, values in result.items() if name != "reason")
 
 
-def test_a_table_in_place_of_the_truth(retrieve):
+@pytest.mark.parametrize("source", [TRUTH, ""])
+def test_a_table_in_place_of_the_truth_or_of_nothing(retrieve, source):
     cell = lblrt.gas_cell(length_cm=10, pressure_hpa=500, temperature_k=250, gases={"CO": 5e-4})
     spectrum = lblrt.simulate(
         lblrt.Scene(atmosphere=cell, surface={"temperature_k": 300}), lblrt.Grid(2169, 2169.4, 0.002)
@@ -58,7 +63,7 @@ def test_a_table_in_place_of_the_truth(retrieve):
     write_table(
         "in.csv", {"wavenumber": spectrum["wavenumber"], "radiance (mW/(m2 sr cm-1))": 1e3 * spectrum["radiance"]}
     )
-    assert retrieve(RETRIEVER + TRUTH, "-o", "out.nc", "--measurements", "in.csv")[0] == 0
+    assert retrieve(RETRIEVER + source, "-o", "out.nc", "--measurements", "in.csv")[0] == 0
     assert read_netcdf("out.nc")["CO_scale"] == pytest.approx(0.5, rel=1e-3)
 
 
@@ -77,13 +82,24 @@ def test_bad_run_files(retrieve, run_file, message):
     assert (status, message in printed, Path("out.nc").exists()) == (1, True, False)
 
 
-@pytest.mark.parametrize(
-    "path", sorted((Path(__file__).resolve().parents[2] / "examples").glob("retrieve_*.toml")), ids=str
-)
-def test_the_examples_are_valid(path):
-    assert load_model(RetrievalRun, path).truth is not None
+@pytest.mark.filterwarnings("ignore::lblrt.MissingPhysicsWarning", "ignore::lblrt.ResolutionWarning")
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_every_example_runs_as_its_first_line_says(retrieve, example):
+    shutil.copytree(example.parent, ".", dirs_exist_ok=True)
+    text = example.read_text(encoding="utf-8")
+    _, name, *arguments = text.splitlines()[0].removeprefix("# lblrt").split()
+    status, printed = retrieve(text.replace(*SMALLER.get(example.stem, ("", ""))), *arguments)
+    assert (status, name) == (0, example.name), printed
+    result = read_netcdf(f"{example.stem}.nc")
+    assert Path(f"{example.stem}.png").read_bytes()[1:4] == b"PNG"
+    assert result.attrs["summary"] in printed
+    assert (result["flag"] <= (example.stem == "maps")).any()  # the tape's one usable record is marked as cloudy
+    if "CO_column" in result:
+        assert result["CO_column"].item() == pytest.approx(result["true_CO_column"].item(), rel=0.1)
 
 
-def test_the_schema_describes_every_method():
-    schema = json.dumps(RetrievalRun.model_json_schema())
-    assert all(name in schema for name in ("MopittRetriever", "FtirRetriever", "SoiRetriever", "GasProfile"))
+def test_the_schema_describes_every_method(capsys):
+    with pytest.raises(SystemExit):
+        main(["schema", "retrieve"])
+    models = json.loads(capsys.readouterr().out)["$defs"]
+    assert {retriever_class(method).__name__ for method in METHODS} | {"GasProfile"} <= models.keys()

@@ -284,3 +284,23 @@ def test_apply_refuses_what_it_cannot_use():
     with pytest.warns(lblrt.ResolutionWarning, match="step of 1 cm-1 is too coarse"):
         coarse = MOPITT.apply((wavenumber[::500], flat[::500]))
     np.testing.assert_allclose(coarse["signal"], MOPITT.apply((wavenumber, flat))["signal"], rtol=1e-9)
+
+
+def test_plain_numpy_arguments():
+    radiometer = instruments.load("radiometer", filters={"band": {"start": 2169, "stop": 2170}})
+    wavenumber = np.linspace(2168, 2171, 3001)
+    table = np.column_stack([wavenumber, np.full(wavenumber.size, 0.003)])
+    for spectrum in (table, table.T):
+        assert radiometer.apply(spectrum)["signal"].item() == pytest.approx(0.003)
+    with pytest.raises(lblrt.InputError, match=r"no finite value at 2169\.5"):
+        radiometer.apply((wavenumber, np.ma.array(table[:, 1], mask=np.arange(3001) == 1500)))
+    scene = lblrt.Scene(atmosphere=lblrt.standard_atmosphere().only("CO"), layering=5)
+    assert "jacobian_temperature" in radiometer.observe(scene, np.array(["CO", "temperature"]))
+
+
+def test_a_misspelt_filter_of_a_preset_is_not_added_in_silence():
+    band = {"centre": 2160, "width": 20}
+    with pytest.raises(lblrt.InputError, match="unknown filter 'Thermal'; did you mean 'thermal'"):
+        instruments.load("mopitt", filters={"Thermal": band})
+    used = instruments.load("mopitt", filters={"narrow": band}, signals={"5A": {"filter": "narrow"}, "4A": None})
+    assert used.layout()["5A"].filter.span == (2150, 2170)

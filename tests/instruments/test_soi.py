@@ -180,3 +180,13 @@ def test_the_model_round_trips_and_checks_itself():
         UvFilter()
     with pytest.raises(InputError, match="within 300 to 380"):
         UvFilter(centre_nm=302).transmission()
+
+
+def test_named_units_masks_and_seeds_are_heeded():
+    scene = {"view_zenith_deg": 40, "azimuth_deg": 47, "reflectivity": 0.1, "ozone_du": 300}
+    in_radians = Soi().albedo(solar_zenith_deg=xr.DataArray(np.pi / 3, attrs={"units": "radian"}), **scene)
+    assert in_radians.values == pytest.approx(Soi().albedo(solar_zenith_deg=60, **scene).values)
+    with pytest.raises(InputError, match="solar_zenith_deg is nan"):
+        Soi().albedo(solar_zenith_deg=np.ma.masked_equal([50, 0], 0), **scene)
+    with pytest.raises(InputError, match="seed is -1"):
+        Soi().counts(solar_zenith_deg=50, seed=-1, **scene)

@@ -16,7 +16,6 @@ from retrieval.estimation.inputs import scene_of
 from retrieval.estimation.sensor import Sensor
 from retrieval.estimation.sounding import Sounding
 from retrieval.estimation.vertical import interpolation, overlap
-from retrieval.records import each_record
 
 AIR = lblrt.standard_atmosphere("us_standard").only("H2O", "CO").at([0, 1, 2, 4, 6, 9, 12, 16, 22, 30])
 SCENE = lblrt.Scene(atmosphere=AIR, surface=lblrt.Surface(temperature_k=295, emissivity=0.95), layering=30)
@@ -246,10 +245,3 @@ def test_the_bases_equal_numpy_s_interpolation_and_share_out_each_cell(nodes):
     nodes, at = np.array(nodes, float), np.arange(-1.5, 22)
     assert interpolation(nodes, at) @ nodes**2 == pytest.approx(np.interp(at, nodes, nodes**2))
     assert np.diff(at) @ overlap(np.array([nodes] * 2), at)[1] == pytest.approx(np.diff(nodes))
-
-
-def test_a_bad_record_does_not_stop_the_loop():
-    records = xr.Dataset({"x": ("record", [1.0, 0.0, 4.0])}, {"record": ["a", "b", "c"]})
-    result = each_record(records, lambda one: xr.Dataset({"inverse": 1 / one["x"].item()}))
-    assert result["inverse"].values == pytest.approx([1, np.nan, 0.25], nan_ok=True)
-    assert result["reason"].sel(record="b") == "float division by zero"

@@ -160,3 +160,11 @@ def test_pitfall_a_home_that_cannot_be_written_works(trainings, tmp_path):
     (tmp_path / "maps").touch()
     with pytest.warns(lblrt.LblrtWarning, match="set LBLRT_HOME"):
         assert RETRIEVER.retrieve(read_tape(EXCERPT))["flag"][0] == 1
+
+
+def test_netcdf_records_equal_the_tapes_and_are_located_like_other_results(tmp_path):
+    tape = RETRIEVER.read(EXCERPT)
+    write_netcdf(tape, tmp_path / "tape.nc")
+    result = RETRIEVER.retrieve(RETRIEVER.read(tmp_path / "tape.nc"))
+    np.testing.assert_array_equal(result["co_ppbv"], RETRIEVER.retrieve(tape)["co_ppbv"])
+    np.testing.assert_array_equal([result["latitude"], result["longitude"]], [tape["LAT"], tape["LONG"]])

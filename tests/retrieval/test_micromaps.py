@@ -121,3 +121,16 @@ def test_settings_round_trip(method):
     retriever = retrieval.load({"method": method, "instrument": {"filter": {"shift": 0.5}}})
     assert retrieval.load(retriever.model_dump(mode="json")) == retriever == pickle.loads(pickle.dumps(retriever))
     assert "instrument" in retriever.model_json_schema()["properties"]
+
+
+def test_netcdf_counts_are_read_in_the_units_that_they_name(tmp_path):
+    counts = RETRIEVER.simulate(scene(120, 295)).isel(record=[0, 0])
+    counts["altitude_km"] = (1e3 * counts["altitude_km"]).assign_attrs(units="m")
+    counts["chopper_k"] = (counts["chopper_k"] - 273.15).assign_attrs(units="degC")
+    counts["roll_deg"] = "record", [0, 0.5], {"units": "radian"}
+    write_netcdf(counts, tmp_path / "flight.nc")
+    result = RETRIEVER.retrieve(RETRIEVER.read(tmp_path / "flight.nc"))
+    assert result["co_ppbv"][0] == pytest.approx(120, rel=0.01)
+    assert result["reason"].values.tolist() == ["", "the aircraft is rolling"]
+    with pytest.raises(lblrt.InputError, match=r"clear holds .*; give numbers"):
+        RETRIEVER.retrieve(counts.isel(record=0).assign(clear="many"))

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import xarray as xr
+from small_mopitt import MOPITT
+from small_mopitt import SCENE as MOPITT_SCENE
 
 import lblrt
 import retrieval
@@ -129,3 +131,12 @@ def test_ch4_without_lines_says_how_to_get_them():
         retrieval.load("mopitt", signals=["4D/4A"]).retrieve(records)
     with pytest.raises(ValueError, match="nor a solar ratio"):
         retrieval.load("mopitt", signals=["4A"])
+
+
+def test_inputs_under_their_cf_names_are_used_and_near_misses_are_warned_of():
+    method = mopitt(MOPITT_SCENE, instrument=MOPITT, signals="operational")
+    slant = method.simulate(MOPITT_SCENE.replace(view={"zenith_deg": 50}))
+    result = method.retrieve(slant.rename(view_zenith_deg="sensor_zenith_angle"))
+    assert result["CO_column"].item() == pytest.approx(result["true_CO_column"].item(), rel=1e-3)
+    with pytest.warns(lblrt.LblrtWarning, match="not used: SatelliteZenith"):
+        method.retrieve(slant.rename(view_zenith_deg="SatelliteZenith"))

@@ -290,3 +290,16 @@ def test_what_a_scene_cannot_give_is_said():
             FULL.simulate(sunlit(air, **change))
     with pytest.warns(MissingPhysicsWarning, match="795 hPa"):
         FULL.simulate(sunlit(air.above(altitude_km=2)))
+
+
+def test_xarray_pixels_keep_their_labels_and_may_use_other_names_and_units():
+    scene = {"solar_zenith_deg": 50, "view_zenith_deg": 40, "azimuth_deg": 47, "reflectivity": 0.1}
+    pixels = Soi().counts(**scene, ozone_du=[280, 350]).assign_coords(record=["a", "b"])
+    pixels["solar_zenith_angle"] = np.radians(pixels["solar_zenith_deg"]).assign_attrs(units="radian")
+    pixels = pixels.drop_vars("solar_zenith_deg").assign(latitude=41.0, lon=-105.0)
+    result = FULL.retrieve(pixels)
+    assert result["ozone_du"].sel(record=["b", "a"]).values == pytest.approx([350, 280], abs=0.1)
+    assert grid_pixels(result)["ozone_map_du"].item() == pytest.approx(315, abs=0.1)
+    assert "315.0 DU" in result.attrs["summary"]
+    with pytest.raises(ValueError, match="unknown key 'algorithm'"):
+        FULL.retrieve(pixels, algorithm="paper")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.optimize import least_squares
 
 from lblrt import InputError
@@ -172,3 +173,24 @@ def test_gain_covariance_and_kernel_equal_those_of_sfit4(shared):
         (fit["averaging_kernel"][15:58, 15:58], read("ak", 2, (43, 43))),
     ]:
         assert abs(ours.values - theirs).max() < 1e-6 * abs(theirs).max()
+
+
+def test_columns_and_sparse_matrices_give_what_vectors_do():
+    matrix, measured = np.array([[1.0, 2], [3, 1], [0, 1]]), np.array([5.0, 5, 2])
+    fit = optimal_estimation(
+        lambda state: ((matrix @ state)[:, None], sparse.csr_array(matrix)),
+        measured[:, None],
+        sparse.eye_array(3),
+        np.zeros((2, 1)),
+        4 * np.eye(2),
+    )
+    assert fit["state"].values == pytest.approx(np.linalg.solve(matrix.T @ matrix + np.eye(2) / 4, matrix.T @ measured))
+
+
+def test_masked_and_complex_values_are_not_taken_for_numbers():
+    masked = optimal_estimation(lambda state: (np.ma.masked_all(1), [[1]]), [1], [1], [0], [1])
+    assert masked["flag"] == Flag.FORWARD_MODEL_FAILED
+    with pytest.raises(InputError, match="measurement must be an array of real"):
+        optimal_estimation(linear(np.eye(1)), np.array([1j]), [1], [0], [1])
+    with pytest.raises(InputError, match="forward must be a function"):
+        optimal_estimation(np.eye(1), [1], [1], [0], [1])
