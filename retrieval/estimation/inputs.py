@@ -36,6 +36,7 @@ Supplied = Literal["geometry", "meteorology", "surface"]
 _SUN = {"solar_zenith_deg": "zenith_deg", "sun_distance_au": "distance_au", "sun_velocity_km_s": "velocity_km_s"}
 _SURFACE = {"surface_temperature_k": "temperature_k", "surface_emissivity": "emissivity"}
 KM_PER_KELVIN = 0.02927  # R/g of dry air
+_HPA_PER_COLUMN = 4.717e-23  # the weight of one molecule of air on each cm²
 DEEPEST = 1.1  # times the lowest level's pressure
 
 
@@ -145,9 +146,10 @@ def inputs_of(scene: Scene, supplied: Collection[Supplied], retrieved: Collectio
     if "surface" in supplied:
         numbers["surface_temperature_k"] = scene.surface.temperature_k
         numbers["surface_emissivity"] = scene.surface.emissivity if np.isscalar(scene.surface.emissivity) else None
-    if "meteorology" in supplied and isinstance(air := scene.atmosphere, Atmosphere):
+    if "meteorology" in supplied:
         if "temperature" in retrieved:
             raise InputError('"meteorology" would give away the temperature that is retrieved; take it out of supplied')
+        air = scene.atmosphere if isinstance(scene.atmosphere, Atmosphere) else _as_levels(scene.atmosphere)
         profiles = {"altitude_km": "km", "pressure_hpa": "hPa", "temperature_k": "K"}
         for name, units in profiles.items():
             variables[name] = labelled(("record", "level"), getattr(air, name)[None], units, name.rpartition("_")[0])
@@ -158,6 +160,20 @@ def inputs_of(scene: Scene, supplied: Collection[Supplied], retrieved: Collectio
             dimensions = ("record", "view")[: 1 + np.ndim(value)]
             variables[name] = labelled(dimensions, np.array([value]), NUMBERS[name] or "au", name.replace("_", " "))
     return variables
+
+
+def _as_levels(layers: Layers) -> Atmosphere:
+    """The ground, and then each layer's means, at hydrostatic heights."""
+    ground_hpa = layers.pressure_hpa[0] + _HPA_PER_COLUMN * layers.air_column[0] / 2
+    pressure = np.append(ground_hpa, layers.pressure_hpa)
+    temperature = np.append(layers.bottom_temperature_k[0], layers.temperature_k)
+    steps = KM_PER_KELVIN * (temperature[1:] + temperature[:-1]) / 2 * -np.diff(np.log(pressure))
+    return Atmosphere(
+        altitude_km=layers.bottom_km[0] + np.append(0, steps.cumsum()),
+        pressure_hpa=pressure,
+        temperature_k=temperature,
+        gases={gas: np.pad(fraction(layers, gas), (1, 0), "edge") for gas in layers.columns},
+    )
 
 
 def truth_of(scene: Scene, retrieved: Collection[str]) -> Variables:

@@ -30,10 +30,12 @@ ALIASES = {
     "surface_emissivity": ("emissivity",),
     "latitude": ("lat",),
     "longitude": ("lon",),
+    "noise": ("sigma", "error", "uncertainty", "nesr"),
 }
 SIGNAL_NAMES = ("signal", "radiance", "spectral_radiance")
 KNOWN_INPUTS = f"The inputs that a record can have are {', '.join(NUMBERS)} and atmosphere"
 _LIKE_AN_INPUT = re.compile(r"zenith|emissivity|(surface|skin).?(temp|pres)", re.IGNORECASE)
+_TEMPERATURE = re.compile(r"(air_)?t(emp(erature)?)?(_k)?", re.IGNORECASE)
 _ENGINE_OUTPUTS = ("path_air", "path_length")
 
 
@@ -66,6 +68,7 @@ def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
     data = data.swap_dims(
         {old: new for old, new in [(axis, "channel"), *((old, "record") for old in others)] if old != new}
     )
+    data = _with_levels(data, where)
     with_profiles = any(
         values.dims[-1:] == ("level",) or values.dims[:1] == ("level",)
         for key, values in data.items()
@@ -90,6 +93,17 @@ def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
         data["noise"] = data["noise"].broadcast_like(data["signal"])
     data = data.transpose("record", ..., "channel")
     return data.set_coords([key for key, values in data.items() if values.dims == ("record",)])
+
+
+def _with_levels(data: xr.Dataset, where: str) -> xr.Dataset:
+    """The dimension of a temperature profile becomes "level", whatever it was called."""
+    profiles = [values for name, values in data.items() if _TEMPERATURE.fullmatch(str(name))]
+    vertical = {name for values in profiles for name in values.dims} - {"record", "view", "channel", "level"}
+    if not vertical:
+        return data
+    if len(vertical) > 1 or "level" in data.dims or "layer" in str(own := vertical.pop()).casefold():
+        raise InputError(f"{where}: give a record's atmosphere on levels, along the one dimension 'level'")
+    return data.swap_dims({own: "level"}) if own in data.variables else data.rename_dims({own: "level"})
 
 
 def in_units(records: xr.Dataset, units: str) -> xr.Dataset:

@@ -20,7 +20,7 @@ from lblrt_base.units import split_unit
 from retrieval.estimation.inputs import AIMS, NUMBERS
 from retrieval.estimation.measurements import ALIASES, KNOWN_INPUTS, SIGNAL_NAMES, as_records
 
-_NOISE = ("noise", "sigma", "error", "uncertainty", "nesr")
+_NOISE = ("noise", *ALIASES["noise"])
 _PLACES = {"latitude": "degree", "longitude": "degree"}
 
 

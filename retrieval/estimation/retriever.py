@@ -10,9 +10,10 @@ from pydantic import Field, PositiveFloat, model_validator
 import instruments
 from instruments.arguments import generator
 from instruments.base import BAND_UNITS, resolved
-from lblrt import Grid, Limb, Scene
+from instruments.notices import warn
+from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
-from lblrt_base.errors import InputError
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
 from lblrt_base.model import Array
@@ -113,9 +114,21 @@ class OptimalEstimationRetriever(Retriever):
             "signal": labelled(along, values[None], units, "simulated signal"),
             "noise": labelled(along, sigma.values[None], units, "standard deviation of the signal's noise"),
         }
-        variables |= inputs_of(scene, self.supplied, self._retrieved) | truth_of(scene, self._retrieved)
+        variables |= inputs_of(scene, self._suppliable(scene), self._retrieved) | truth_of(scene, self._retrieved)
         coordinates = {"wavenumber": ("channel", axis, {"units": "cm-1"})} if spectral else {"channel": axis}
         return xr.Dataset(variables, coordinates, seen.attrs | stamp(seed=seed))
+
+    def _suppliable(self, truth: Scene) -> set[Supplied]:
+        """A prior of layers cannot take a record's meteorology."""
+        prior, air = self.scene.atmosphere, truth.atmosphere
+        if "meteorology" not in self.supplied or not (isinstance(prior, Layers) and isinstance(air, Layers)):
+            return set(self.supplied)
+        same_water = "H2O" in self._retrieved or np.array_equal(prior.columns.get("H2O", 0), air.columns.get("H2O", 0))
+        if not (same_water and np.array_equal(prior.temperature_k, air.temperature_k)):
+            warn(
+                "the true temperature and water are not supplied, as the prior has layers; give it levels", LblrtWarning
+            )
+        return set(self.supplied) - {"meteorology"}
 
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The state of each record, both as one vector and part by part, with columns and the error budget."""

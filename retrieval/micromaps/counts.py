@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from instruments.micromaps.radiometer import COLDEST_K, WARMEST_K
-from lblrt_base.errors import InputError
+from instruments.notices import warn
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
@@ -27,13 +28,14 @@ _COLUMNS = {
     "cold": (None, "counts of the cold reference", ("cold_reference",)),
     "co266": (None, "counts through 266 torr of CO", ()),
     "n2o": (None, "counts through the N2O cell", ()),
-    "altitude_km": ("km", "altitude of the aircraft", ("altitude",)),
+    "altitude_km": ("km", "altitude of the aircraft", ("altitude", "height_km", "height", "alt")),
     "roll_deg": ("degree", "angle of the view from nadir", ("roll",)),
     "latitude": (None, "latitude", ("lat",)),
     "longitude": (None, "longitude", ("lon", "long")),
     "blackbody_k": ("K", "temperature of the blackbody", ("blackbody_temperature",)),
     "external_cell": (None, "1 with the external cell in view", ()),
 }
+_HEIGHT = re.compile("alt|height", re.IGNORECASE)
 _ANSWERS = dict.fromkeys(("1", "1.0", "yes", "true", "in"), 1.0) | dict.fromkeys(
     ("0", "0.0", "no", "false", "out"), 0.0
 )
@@ -57,6 +59,9 @@ def labelled_counts(flight: Mapping[str, Any], runs: Mapping[str, Any]) -> xr.Da
 def as_flight(measurements: xr.Dataset) -> xr.Dataset:
     """Counts as a caller gives them, along "record" and in our units."""
     flight = as_dataset(measurements).copy()
+    for name, (*_, aliases) in _COLUMNS.items():
+        alias = next((alias for alias in (name, *aliases) if alias in flight), name)
+        flight = flight if alias == name else flight.rename_vars({alias: name})
     if "record" not in flight.dims and all(name in flight and not flight[name].ndim for name in REQUIRED):
         flight = flight.assign({name: flight[name].expand_dims("record") for name in REQUIRED})
     if not (all(name in flight for name in REQUIRED) and flight.sizes.get("record")):
@@ -77,6 +82,8 @@ def read_flight(path: PathLike) -> xr.Dataset:
     table = read_table(path)
     optional = [name for name in _COLUMNS if name not in RUN_COLUMNS and _has(table, name)]
     counts = labelled_counts({name: _column(table, name, missing=True) for name in (*REQUIRED, *optional)}, {})
+    if "altitude_km" not in optional and (alike := [name for name in table.names if _HEIGHT.search(name)]):
+        warn(f"{path}: {alike[0]} is not used; if it is the aircraft's altitude, head it altitude_km", LblrtWarning)
     if "time" in table:
         counts.coords["time"] = ("record", table.times("time"))
     return counts.assign_attrs(stamp(flight=str(path)))

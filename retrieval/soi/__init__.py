@@ -4,6 +4,5 @@ from retrieval.soi.calibration import Calibration
 from retrieval.soi.flags import SoiFlag
 from retrieval.soi.mapping import grid_pixels
 from retrieval.soi.retriever import SoiRetriever
-from retrieval.soi.simulation import Simulation
 
-__all__ = ["Calibration", "Simulation", "SoiFlag", "SoiRetriever", "grid_pixels"]
+__all__ = ["Calibration", "SoiFlag", "SoiRetriever", "grid_pixels"]

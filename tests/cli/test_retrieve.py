@@ -1,6 +1,7 @@
 """The retrieve command."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -14,8 +15,12 @@ from retrieval.registry import METHODS, retriever_class
 
 FOLDER = Path(__file__).resolve().parents[2] / "examples"
 EXAMPLES = [path for path in sorted(FOLDER.glob("*.toml")) if path.read_bytes().startswith(b"# lblrt retrieve")]
-# The step of tests/retrieval/test_maps.py, so that MAPS is trained once.
-SMALLER = {"maps": ('method = "maps"', 'method = "maps"\ninstrument.step = 0.01')}
+# Coarse steps and few layers, for speed. With the step of tests/retrieval/test_maps.py, MAPS is trained only once.
+SMALLER = {
+    r'(method = "(micro)?maps")': r"\1\ninstrument.step = 0.01",
+    r"(scene = \{)": r"\1 layering = 20,",
+    r"(?m)^(\[(retriever\.scene|truth)\])": r"\1\nlayering = 20",
+}
 RETRIEVER = """
 [retriever]
 method = "optimal_estimation"
@@ -88,7 +93,9 @@ def test_every_example_runs_as_its_first_line_says(retrieve, example):
     shutil.copytree(example.parent, ".", dirs_exist_ok=True)
     text = example.read_text(encoding="utf-8")
     _, name, *arguments = text.splitlines()[0].removeprefix("# lblrt").split()
-    status, printed = retrieve(text.replace(*SMALLER.get(example.stem, ("", ""))), *arguments)
+    for pattern, smaller in SMALLER.items():
+        text = re.sub(pattern, smaller, text)
+    status, printed = retrieve(text, *arguments)
     assert (status, name) == (0, example.name), printed
     result = read_netcdf(f"{example.stem}.nc")
     assert Path(f"{example.stem}.png").read_bytes()[1:4] == b"PNG"

@@ -71,7 +71,11 @@ def test_the_sun_recedes_fastest_in_april():
 def test_the_ny_alesund_column_agrees_with_sfit4(shared):
     case = shared / "data/observed/ftir_ny_alesund"
     method = retrieval.load(
-        "ftir", atmosphere=case / "aprfs.table", solar_lines=case / "solar.dat.gz", errors=QUICK["errors"]
+        "ftir",
+        atmosphere=case / "aprfs.table",
+        solar_lines=case / "solar.dat.gz",
+        errors=QUICK["errors"],
+        search={"tolerance": 0.1},  # half the steps, and 0.1% from the default's column
     )
     lines = spectroscopy.read_lines(shared / "data/hitran/4.7um")
     fit = method.retrieve(method.read(case / "spectrum"), lines=lines).isel(record=0)

@@ -134,3 +134,11 @@ def test_netcdf_counts_are_read_in_the_units_that_they_name(tmp_path):
     assert result["reason"].values.tolist() == ["", "the aircraft is rolling"]
     with pytest.raises(lblrt.InputError, match=r"clear holds .*; give numbers"):
         RETRIEVER.retrieve(counts.isel(record=0).assign(clear="many"))
+
+
+def test_an_altitude_under_another_heading_is_used_or_warned_of(tmp_path):
+    (flight := tmp_path / "flight.csv").write_text("chopper_k,clear,cold,co266,height (m)\n280,3,1,2,8000\n")
+    assert RETRIEVER.read(flight)["altitude_km"].item() == pytest.approx(8)
+    flight.write_text("chopper_k,clear,cold,co266,gps_alt\n280,3,1,2,8\n")
+    with pytest.warns(lblrt.LblrtWarning, match="gps_alt is not used"):
+        RETRIEVER.read(flight)

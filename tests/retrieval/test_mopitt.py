@@ -140,3 +140,32 @@ def test_inputs_under_their_cf_names_are_used_and_near_misses_are_warned_of():
     assert result["CO_column"].item() == pytest.approx(result["true_CO_column"].item(), rel=1e-3)
     with pytest.warns(lblrt.LblrtWarning, match="not used: SatelliteZenith"):
         method.retrieve(slant.rename(view_zenith_deg="SatelliteZenith"))
+
+
+@pytest.fixture(scope="module")
+def narrow():
+    """A scene whose meteorology is far from the prior's."""
+    method = mopitt(instrument=MOPITT, signals="operational")
+    scene = truth("tropical", 1.3, surface={"temperature_k": 302, "emissivity": 0.98})
+    signals = method.simulate(scene)
+    return method, scene, signals, method.retrieve(signals)
+
+
+def test_profiles_and_noise_are_found_under_other_names(narrow):
+    method, _, signals, expected = narrow
+    by_pressure = signals.assign(pressure_hpa=signals["pressure_hpa"][0]).swap_dims(level="pressure_hpa")
+    for other in (signals.rename(level="lev"), by_pressure):
+        assert method.retrieve(other)["CO_column"].item() == pytest.approx(expected["CO_column"].item())
+    noisier = method.retrieve(signals.drop_vars("noise").assign(sigma=10 * signals["noise"]))
+    assert noisier["noise"].values == pytest.approx(10 * expected["noise"].values)
+    with pytest.raises(lblrt.InputError, match="atmosphere on levels"):
+        method.retrieve(signals.rename(level="layer"))
+
+
+def test_a_truth_of_layers_supplies_its_meteorology_or_warns(narrow):
+    method, scene, _, expected = narrow
+    layered = lblrt.Scene(atmosphere=lblrt.to_layers(scene.atmosphere, 60), surface=scene.surface)
+    column = method.retrieve(method.simulate(layered))["CO_column"].item()
+    assert column == pytest.approx(expected["CO_column"].item(), rel=0.02)
+    with pytest.warns(lblrt.LblrtWarning, match="not supplied"):
+        method.replace(scene=lblrt.Scene(atmosphere=lblrt.to_layers(PRIOR.atmosphere, 20))).simulate(layered)
