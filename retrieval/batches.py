@@ -12,7 +12,7 @@ import xarray as xr
 import instruments
 from instruments.base import Channels, resolved
 from instruments.fast import FastModel
-from lblrt import Grid, Scene
+from lblrt import Grid, Nadir, Scene
 from lblrt.batch import BatchOptions, run_batch
 from lblrt.batch.items import open_netcdf
 from lblrt.batch.job import Job
@@ -21,6 +21,7 @@ from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.netcdf import is_netcdf
 from retrieval.estimation.sensor import Monochromatic
+from retrieval.fast import with_range_flag
 from retrieval.registry import load
 from retrieval.retriever import Retriever
 from retrieval.scene_records import can_stack, cloudy_scene_of, observe_stack, read_scenes, scene_records
@@ -142,9 +143,11 @@ class _Observe:
     def __call__(self, item: Scene | xr.Dataset) -> xr.Dataset:
         scene = cloudy_scene_of(self.scene, item) if isinstance(item, xr.Dataset) else item
         result = self.instrument.observe(scene, jacobians=self.jacobians, channels=self.channels, **self.physics)
+        if isinstance(item, xr.Dataset) and isinstance(scene.view, Nadir) and "view" not in result.dims:
+            result = result.drop_vars("zenith_deg", errors="ignore")  # a record's own is view_zenith_deg
         if isinstance(self.instrument, Monochromatic):
             result = result.drop_vars("noise").rename_vars(signal="radiance").swap_dims(channel="wavenumber")
-        return _kept(result, self.keep)
+        return _kept(with_range_flag(result), self.keep)
 
     def stacked(self, records: xr.Dataset) -> xr.Dataset:
         """A fast model takes a chunk in one call, unless a record is unusual."""
@@ -159,7 +162,7 @@ class _Observe:
         if result is None:
             result = as_dataset(Job(self, "record", stacked=False).answer(records).part)
             result = result.drop_vars([name for name in result if str(name).startswith(("path_", "transmittance"))])
-            result = result.drop_dims(["gas", "layer"], errors="ignore").drop_vars("zenith_deg", errors="ignore")
+            result = result.drop_dims(["gas", "layer"], errors="ignore")
         return _kept(result, self.keep, has_values="signal" in result)
 
     def rehearse(self, items: Any) -> None:

@@ -1,11 +1,15 @@
-"""Any retriever, with its instrument's fast model in place of the instrument."""
+"""Fast models in place of their instruments: in any retriever, and among flagged records."""
 
 from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
 
 from instruments import SpectralInstrument
 from lblrt_base.errors import InputError
 from retrieval.estimation.sensor import signals_in
 from retrieval.instrument_fields import origin
+from retrieval.records import Flag
 from retrieval.retriever import Retriever
 
 Chosen = TypeVar("Chosen", bound=Retriever)
@@ -19,3 +23,16 @@ def with_fast_model(retriever: Chosen, **options: Any) -> Chosen:
     labels, windows = getattr(retriever, "channels", None), getattr(retriever, "windows", ())
     used = signals_in(labels) if labels else [slice(*span) for span in windows] or None
     return retriever.replace(instrument=instrument.fast_model(**{"channels": used} | options))
+
+
+def with_range_flag(observed: xr.Dataset) -> xr.Dataset:
+    """A fast model's result, flagged if its scene is outside the trained range. Among many, a warning names none."""
+    if "fast_model" not in observed.attrs:
+        return observed
+    result = observed.copy()
+    reason = result.attrs.pop("outside_range", "")
+    flag = np.int32(Flag.OUT_OF_RANGE if reason else 0)
+    return result.assign(
+        flag=((), flag, {"units": "1", "long_name": "0 is good; 1 failed; 16 is outside the fast model's range"}),
+        reason=((), reason, {"long_name": "the flag in words"}),
+    )

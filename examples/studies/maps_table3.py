@@ -21,7 +21,7 @@ args = arguments(__doc__)
 lines, gases = line_data(args)
 some = slice(None, None, 30 if args.quick else 1)
 models = [air.only(*gases).with_gas("CO", 55e-9) for air in model_atmospheres()]
-air = models[4].at(np.union1d(models[4].altitude_km, [1.001]))  # model E, with a sharp top for the mixing layer
+air = models[4].at(np.union1d(models[4].altitude_km, [1.001, 3.001]))  # model E, with sharp tops for mixing layers
 sea = Scene(atmosphere=air, surface=Surface(temperature_k=295, emissivity=0.98), sun=Sun(zenith_deg=75))
 
 analysis_km = [0, *map(air.altitude_at, (850, 700, 500, 400, 300, 250, 200, 150, 100, 50, 10)), 70]
@@ -42,6 +42,7 @@ vary = [
     Vary("scene.atmosphere.gases.H2O", multiply=[25 / 77, 90 / 77], name="water"),  # the models have 77% at the ground
     Vary("scene.atmosphere.gases.O3", multiply=[0.8, 1.2], name="ozone"),
     Vary("scene.atmosphere.gases.CO", multiply=[0.5, 2], between_km=(0, 1), name="mixing layer"),
+    Vary("scene.atmosphere.gases.CO", multiply=[0.5, 2][some], between_km=(0, 3), name="deeper"),
     Vary("scene.atmosphere.gases.N2O", multiply=305 / 280, name="N2O"),
     Vary("scene", set=others[some], known=True, name="regression"),
     Vary("scene", set=lit[some], known=True, name="Sun and emissivity"),
@@ -68,6 +69,8 @@ for cause, theirs, own in zip(causes, paper, ours, strict=True):
     changes = high["co_ppbv_percent"].sel(parameter=cause)
     print(f"{cause:20}{theirs:6g}{own:7.2f}  {changes.min():+6.2f} to {changes.max():+.2f}")
 print(f"{'in quadrature':20}{np.linalg.norm(paper):6.1f}{np.linalg.norm(ours):7.2f}")
+deeper = high["co_ppbv_percent"].sel(parameter="deeper")
+print(f"A mixing layer up to 3 km instead gives {deeper.min():+.1f} to {deeper.max():+.1f}.")
 
 figure, axes = new_figure(size=(7, 4.2), title="MAPS at 55 ppbv: the errors of the 266 torr channel")
 rows = np.arange(len(causes))

@@ -215,7 +215,8 @@ class FastModel:
         verdict, parts, response = Verdict(scenes), [], self._response(channels)
         for band in self._bands:
             if (own := np.isin(band.facts["channels"], channels)).any():
-                sums = weighted_sums(band.table, band.weights[own], scenes, jacobians, threads)
+                layered = scenes.fully_layered() if band.facts.get("all_layers") else scenes
+                sums = weighted_sums(band.table, band.weights[own], layered, jacobians, threads)
                 verdict.judge(band, sums)
                 parts.append(sums.values)
         if len(parts) == 1 and np.array_equal(response.bands[0].channels, channels):

@@ -1,4 +1,4 @@
-"""The choice of nodes and weights, after Moncet et al., "Infrared radiance modeling by optimal spectral sampling"."""
+"""The choice of nodes and weights: optimal spectral sampling."""
 
 import numpy as np
 

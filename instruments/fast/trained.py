@@ -27,7 +27,8 @@ class TrainedBand:
     weights: Array
     """(channel, node)"""
     facts: dict[str, Any]
-    """Plain JSON: "channels", "grid", "sun", the engine's "attrs", the held-out "errors", and by gas the "most"."""
+    """Plain JSON: "channels", "grid", "sun", the engine's "attrs", the held-out "errors", by gas the "most", and
+    perhaps "all_layers"."""
 
     @property
     def span(self) -> tuple[float, float]:

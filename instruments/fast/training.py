@@ -19,8 +19,9 @@ from instruments.fast.trained import VERSION, TrainedBand
 from lblrt import Options, Physics, Scene, Sun
 from lblrt.absorption.line_absorber import TEMPERATURE
 from lblrt.kernels.lanes import WIDTH
+from lblrt.paths.layering import DEFAULT_TOP_KM
 from lblrt.paths.sights import Geometry
-from lblrt.sampled.scenes import Scenes
+from lblrt.sampled.scenes import LADDER_KM, Scenes
 from lblrt.sampled.table import MOST_GASES, NITROGEN, TEMPERATURES_K, WATER, Absorbers, AbsorptionTable
 from lblrt.sampled.transfer import weighted_sums
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE
@@ -34,7 +35,8 @@ DIFFERENCE_TOLERANCE = 3.0  # times the tolerance
 _JACOBIAN_TOLERANCE = 20.0  # likewise, as a share of its peak
 _SIGNAL_WEIGHT = 2.0  # of the equations for one value, beside the many of a profile
 _SIGNAL_RMS, _JACOBIAN_QUANTILE = 0.17, 0.5  # shares of the tolerance: the rms error, and the 99th percentile
-_RECIPE = 3  # of training: raise it to retire the models in users' caches
+_RECIPE = 4  # of training: raise it to retire the models in users' caches
+_LAYERING_SHARE = 0.2  # of a Jacobian's tolerance, that thick upper layers may take
 _CANDIDATES, _BLOCK = 2048, 256
 _FAINT = 3e-6  # mean absorption of a gas that is left out
 _PROFILE_EVERY = 3  # scenes: the others give only signals and the surface's Jacobians, which cost far less
@@ -141,9 +143,24 @@ class Trainer:
             "sun": sunlight_of(training.sun),
             "attrs": {name: value for name, value in probe.attrs.items() if name not in ("atmosphere", "scene")},
             "most": most,
+            "all_layers": self._needs_all_layers,
             "errors": self._errors(table, weights, examples, checks) | {"tolerance": self._tolerance.tolist()},
         }
         return TrainedBand(table, weights, facts)
+
+    @functools.cached_property
+    def _needs_all_layers(self) -> bool:
+        """Whether thick upper layers would distort the Jacobians, as behind a cell at low pressure."""
+        air = self._ensemble.usual.scaled("CO", 4)
+        names = [TEMPERATURE, *(gas for gas in self._lines.gases if gas in ("CO", WATER))]
+        usual = Scene(atmosphere=air, view=lblrt.Nadir(zenith_deg=45))
+        coarse = usual.replace(layering=[*LADDER_KM[LADDER_KM >= 0], DEFAULT_TOP_KM])
+        truth, rough = (self._sums(scene, names)[0] for scene in (usual, coarse))
+        scale = np.abs(truth["signal"][0])
+        return any(
+            (np.abs(rough[name] - truth[name]) > _LAYERING_SHARE * self._allowed(name, truth[name], scale)).any()
+            for name in names
+        )
 
     def _absorption(self) -> dict[str, Array]:
         """Of a vertical path through each gas that has data here."""
@@ -183,13 +200,18 @@ class Trainer:
         return examples
 
     def _example(self, scene: Scene, jacobians: list[str]) -> Example:
+        scenes = Scenes.of(scene, Geometry(scene, self._band.grid.start, False))
+        return Example(scenes.fully_layered() if self._needs_all_layers else scenes, *self._sums(scene, jacobians))
+
+    def _sums(self, scene: Scene, jacobians: list[str]) -> tuple[dict[str, Array], dict[Any, Any]]:
+        """The engine's values, and its attributes."""
         band = self._band
         sums = lblrt.integrate(scene, band.grid, band.sampling.packed, jacobians=jacobians, **self._options)
         names = {"signal": "signal", "transmittance": "transmittance"} | {
             name: f"jacobian_{name}" for name in jacobians
         }
         truth = {name: np.atleast_2d(band.finish(sums[variable].values)) for name, variable in names.items()}
-        return Example(Scenes.of(scene, Geometry(scene, band.grid.start, False)), truth, sums.attrs)
+        return truth, sums.attrs
 
     def _scales(self, examples: Sequence[Example], of: Sequence[Example]) -> Array:
         """(example, channel): what errors are relative to. That is the signal, unless it is near a change of sign."""

@@ -2,14 +2,14 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from lblrt.layers import Layers
 from lblrt.paths.column import BOTTOM, MEAN, TOP
-from lblrt.paths.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM
+from lblrt.paths.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, regular_heights
 from lblrt.paths.sights import Geometry
 from lblrt.scene import Scene, Sun
 from lblrt.spectrum import Spectrum
@@ -17,6 +17,8 @@ from lblrt_base.model import Array
 
 LADDER_KM = np.concatenate([np.arange(-2, 20, 0.5), np.arange(20, 28), np.arange(28, 44, 2), [44, 48, 52, 58, 66, 80]])
 """The boundaries between layers: the engine's own up to 28 km, and fewer of them above."""
+FULL_LADDER_KM = regular_heights(LADDER_KM[0], DEFAULT_TOP_KM)
+"""The engine's own throughout, for channels that see the upper stratosphere."""
 PROFILES = ("altitude_km", "pressure_hpa", "temperature_k")
 
 
@@ -48,7 +50,8 @@ class Scenes:
     refraction: bool = True
     earth_radius_km: float = 6371.0
     top_km: float = DEFAULT_TOP_KM
-    ladder_km: Array = field(default_factory=lambda: LADDER_KM)
+    ladder_km: Array | None = None
+    """None: `LADDER_KM`."""
     layer_means: tuple[Array, Array] | None = field(default=None, repr=False)
     """For homogeneous layers, one above each level: their mean temperatures and air columns."""
 
@@ -58,6 +61,10 @@ class Scenes:
 
     def each(self, values: Any) -> Array:
         return np.broadcast_to(np.asarray(values, float), self.count)
+
+    def fully_layered(self) -> Self:
+        """With `FULL_LADDER_KM`, unless they have a layering of their own."""
+        return replace(self, ladder_km=FULL_LADDER_KM) if self.ladder_km is None else self
 
     @functools.cached_property
     def ground(self) -> Array:

@@ -14,7 +14,7 @@ from lblrt.kernels.fast_transfer import FIRST_PROFILE, FIRST_SKY, PER_EMISSIVITY
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.paths.rays import refractivity_of_air
 from lblrt.paths.sights import streams
-from lblrt.sampled.scenes import Scenes
+from lblrt.sampled.scenes import LADDER_KM, Scenes
 from lblrt.sampled.table import DRY_AIR, NITROGEN, WATER, AbsorptionTable, aligned
 from lblrt.spectrum import Spectrum
 from lblrt.threads import Workers
@@ -84,7 +84,7 @@ class _Run:
             EMISSIVITY in jacobians,
             False,
             scenes.layer_means is not None,
-            np.array(scenes.ladder_km, float),
+            np.array(LADDER_KM if scenes.ladder_km is None else scenes.ladder_km, float),
             float(scenes.top_km),
             float(scenes.earth_radius_km),
             refractivity_of_air(float(table.wavenumber.mean())) * scenes.refraction,

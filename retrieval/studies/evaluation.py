@@ -14,6 +14,7 @@ from lblrt import Grid, Options, Physics
 from lblrt.batch.identity import digest
 from lblrt_base.errors import InputError, unknown_name
 from retrieval.estimation.inputs import NUMBERS
+from retrieval.fast import with_range_flag
 from retrieval.studies import spectra
 from retrieval.studies.design import NOISE, Case, Plan
 from retrieval.studies.fields import Edit, edited_measurements, within
@@ -119,7 +120,7 @@ class Evaluation:
         more |= {"weighting_functions": True} if _BY_LAYER & set(self._outputs) else {}
         if self._grid:
             return lblrt.simulate(scene, self._grid, **more, **options)
-        return instrument.observe(scene, **more, **options)
+        return with_range_flag(instrument.observe(scene, **more, **options))
 
     def _measurements(self, setup: Setup, edits: Sequence[Edit]) -> xr.Dataset:
         """The true signals, with the geometry and meteorology of the scene that the retrieval assumes."""

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 
+from instruments.fast import FastModel
 from instruments.notices import warn
 from lblrt import BatchOptions, Grid, Physics, Scene, run_batch
 from lblrt_base.errors import InputError, LblrtWarning, ResolutionWarning
@@ -105,6 +106,8 @@ class Study(Model):
             for root, _, rest in (field.strip().partition(".") for field in vary.field):
                 if root == NOISE:
                     raise InputError("for draws of the noise give noise = true; its size is a field of the instrument")
+                if root == "instrument" and rest and isinstance(self._inputs().instrument, FastModel):
+                    raise InputError(f"{vary.label}: a fast model is trained for one instrument; give model.instrument")
                 if root == MEASUREMENTS and not rest:
                     raise InputError("name one of the measurements, as in measurements.signal")
                 if self.retriever is None and (vary.known or root in ("retriever", MEASUREMENTS)):
@@ -147,7 +150,7 @@ class Study(Model):
         result = results.assembled(plan, nominal, cases)
         recorded = dict.fromkeys([nominal.attrs["caveats"], *np.ravel(cases.get("caveats", ""))])
         caveats = list(dict.fromkeys(caveat for text in recorded if text for caveat in json.loads(text)))
-        nominal_caveat = f"the nominal retrieval is flagged: {nominal['reason'].item()}" if nominal["flag"] else ""
+        nominal_caveat = f"the nominal case is flagged: {nominal['reason'].item()}" if nominal["flag"] else ""
         for caveat in filter(None, [nominal_caveat, results.flag_caveat(result)]):
             caveats.append(caveat)
             warn(caveat, LblrtWarning)

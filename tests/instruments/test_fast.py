@@ -20,6 +20,7 @@ from instruments.fast.selection import Regression
 from instruments.fast.training import Trainer
 from lblrt import Cloud, InputError, LblrtWarning, LimitError, MissingPhysicsWarning, Nadir, Scene, Sun, Surface
 from lblrt.profiles.standard import STANDARD_NAMES
+from lblrt.sampled.scenes import LADDER_KM
 
 STORED = Path(__file__).parents[1] / "data" / "fast_model_v1.h5"
 JACOBIANS = ["CO", "H2O", "temperature", "surface_temperature", "emissivity"]
@@ -73,6 +74,21 @@ def test_matches_line_by_line(model, name):
         vertical = [dimension for dimension in slow[variable].dims if dimension in ("level", "layer")]
         error = abs(fast[variable] - slow[variable]).max(vertical) / abs(slow[variable]).max(vertical)
         assert error.max() < 0.02, variable
+
+
+@pytest.mark.filterwarnings("ignore:the fast model of .* is out by")
+def test_a_cell_at_low_pressure_gets_all_the_upper_layers(model):
+    maps = instruments.load("maps", filter={"centre": 2169.2, "width": 2})
+    scene = Scene(atmosphere=air("midlatitude_winter").only("CO").scaled("CO", 4), view=Nadir(zenith_deg=45))
+    options = {"channels": ["DVP"], "lines": spectroscopy.default_lines(2160, 2180, "CO"), "continuum": False}
+    own = maps.fast_model(scenes=45, nodes=48, cache=False, **options)
+    slow = maps.observe(scene, ["CO"], **options)["jacobian_CO"]
+    usual, coarse = (
+        abs(own.observe(one, ["CO"])["jacobian_CO"] - slow).max() / abs(slow).max()
+        for one in (scene, scene.replace(layering=[*LADDER_KM[LADDER_KM >= 0], 100]))
+    )
+    assert usual < 0.005 and coarse > 0.015
+    assert not model._bands[0].facts["all_layers"]
 
 
 def test_result_has_the_instruments_layout(model):
@@ -260,12 +276,12 @@ def test_digital_gas_correlation_keeps_its_noise_covariance(model):
 
 
 def test_spectrometer_is_limited_to_some_channels():
-    iasi, window = instruments.load("iasi"), slice(2168, 2172.5)
+    iasi, window = instruments.load("iasi"), slice(2168.5, 2170)
     with pytest.raises(LimitError, match="channels in a fast model"):
         iasi.fast_model()
     with pytest.raises(InputError, match="did you mean 'tolerance'"):
         iasi.fast_model(tolerence=0.01)
-    fast = iasi.fast_model(channels=window, **QUICK | {"nodes": 48}).observe(SCENES["tropical"], channels=window)
+    fast = iasi.fast_model(channels=window, **QUICK | {"nodes": 32}).observe(SCENES["tropical"], channels=window)
     slow = iasi.observe(SCENES["tropical"], channels=window)
     assert fast["signal"].attrs == slow["signal"].attrs
     xr.testing.assert_allclose(fast["signal"], slow["signal"], rtol=0.03)

@@ -105,6 +105,18 @@ def test_a_fast_model_gives_each_record_what_it_gives_its_scene(fast, more):
             )
 
 
+@pytest.mark.filterwarnings("ignore::lblrt.LblrtWarning")
+def test_a_scene_outside_a_fast_models_range_is_flagged_in_a_list_and_in_a_study(fast):
+    scenes = [SCENE.replace(view=lblrt.Nadir(zenith_deg=angle)) for angle in (10, 70)]
+    angles = retrieval.Vary("scene.view.zenith_deg", set=[10, 70])
+    study = retrieval.Study(scene=SCENE, instrument=fast, physics={"continuum": False}, vary=[angles])
+    for result in (observe_many(fast, scenes, keep="signal", **QUICK), study.run(workers=1)):
+        assert result["flag"].values.tolist() == [0, 16] and "past 60°" in result["reason"].values[1]
+        assert np.isfinite(result["signal"]).all()
+    with pytest.raises(ValueError, match="trained for one instrument"):
+        study.replace(vary=[retrieval.Vary("instrument.filters.thermal.shift", add=1)])
+
+
 @pytest.fixture(scope="module")
 def fast():
     with warnings.catch_warnings():

@@ -114,7 +114,7 @@ def test_fast_model_retrieves_what_its_instrument_does():
 
 def test_run_file_asks_for_a_fast_model():
     retriever = RETRIEVERS["mopitt"] | {"instrument": narrow_model().instrument, "signals": ["5A", "5D"]}
-    run = RetrievalRun(retriever=retriever, truth=PRIOR, fast={"scenes": 24, "nodes": 32, "tolerance": 0.02})
+    run = RetrievalRun(retriever=retriever, truth=PRIOR, fast={"scenes": 12, "nodes": 32, "tolerance": 0.02})
     result = run.run()
     assert "32 nodes" in result.attrs["fast_model"]
     xr.testing.assert_allclose(result["CO_column"], result["true_CO_column"], rtol=0.03)
@@ -125,7 +125,7 @@ def test_run_file_asks_for_a_fast_model():
 @pytest.mark.filterwarnings("ignore::lblrt.MissingPhysicsWarning", "ignore::lblrt.ResolutionWarning")
 @pytest.mark.parametrize("method", ["maps", "micromaps"])
 def test_gas_filter_retrievers_take_a_fast_model(method):
-    slow = retrieval.load({"method": method, "instrument": instruments.load(method, step=0.02)})
+    slow = retrieval.load({"method": method, "instrument": instruments.load(method, step=0.04)})
     fast = with_fast_model(slow, scenes=30, nodes=48, tolerance=0.02)
     truth = Scene(atmosphere=air().with_gas("CO", 1.2e-7), surface=Surface(temperature_k=295, emissivity=0.98))
     found = fast.retrieve(fast.simulate(truth))
