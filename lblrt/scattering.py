@@ -127,5 +127,5 @@ def _sasktran2() -> ModuleType:
         import sasktran2
         import sasktran2.optical.rayleigh
     except ImportError as error:
-        raise MissingDataError(f"scattering needs SASKTRAN2 ({error}); run: pip install 'lblrt[uv]'") from None
+        raise MissingDataError(f"scattering needs SASKTRAN2 ({error}); run: pip install sasktran2") from None
     return sasktran2

@@ -1,5 +1,6 @@
-"""What a command checks of its outputs before it starts, and how it writes them."""
+"""What a command checks of its outputs before it starts, and how it writes and reports them."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,20 +9,28 @@ import typer
 
 from lblrt_base.errors import InputError
 from lblrt_base.files import check_writable
+from lblrt_cli import console
 from lblrt_cli.plots import style
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+_NOT_NETCDF = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".csv")
+_REASONS_SHOWN, _REASONS_COUNTED, _BLOCK = 5, 1000, 10_000
 
-def check_outputs(inputs: Iterable[Path], *outputs: Path | None, plot: Path | None = None) -> None:
+
+def check_outputs(
+    inputs: Iterable[Path], output: Path | None, table: Path | None = None, *, plot: Path | None = None
+) -> None:
+    if output is not None and output.suffix.casefold() in _NOT_NETCDF:
+        raise InputError(f"{output}: -o writes netCDF, so name it .nc; a figure comes from --plot")
     style.check_format(plot)
     taken = {path.resolve() for path in inputs}
-    for path in (*outputs, plot):
+    for path in (output, table, plot):
         if path is not None and path.resolve() in taken:
             raise InputError(f"{path}: is an input of this run; give the result another name")
-    check_writable(*outputs, plot)
+    check_writable(output, table, plot)
 
 
 def write_outputs(result: "xr.Dataset", output: Path | None, plot: Path | None, draw: Callable[[], "Figure"]) -> None:
@@ -33,3 +42,14 @@ def write_outputs(result: "xr.Dataset", output: Path | None, plot: Path | None, 
     if plot is not None:
         style.save(draw(), plot)
         typer.echo(f"Wrote {plot}")
+
+
+def report_flags(result: "xr.Dataset") -> None:
+    flagged, reasons = result["flag"].values != 0, Counter[str]()
+    typer.echo(f"{(~flagged).sum():,} of {flagged.size:,} records are good.")
+    for start in range(0, flagged.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        reasons.update(result["reason"][block].values[flagged[block]])
+        reasons = Counter(dict(reasons.most_common(_REASONS_COUNTED)))
+    for reason, count in reasons.most_common(_REASONS_SHOWN):
+        console.say(f"{count:,} flagged: {reason}")

@@ -239,5 +239,5 @@ def _pool(job: bytes, client: Any, workers: int) -> Pool:
     try:
         from lblrt.batch.cluster import ClusterPool
     except ImportError:
-        raise MissingDataError('a client needs Dask: pip install "lblrt[cluster]"') from None
+        raise MissingDataError('a client needs Dask: pip install "dask[distributed]"') from None
     return ClusterPool(job, client)

@@ -1,20 +1,13 @@
 """``lblrt batch``: many scenes or soundings, from a file to netCDF."""
 
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from lblrt_base.errors import InputError, MissingDataError
+from lblrt_base.errors import InputError
 from lblrt_cli import console
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-_REASONS_SHOWN, _REASONS_COUNTED, _BLOCK = 5, 1000, 10_000
+from lblrt_cli.scheduler import dask_client
 
 
 def register(app: typer.Typer) -> None:
@@ -42,7 +35,7 @@ def batch(
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
     from lblrt_cli.batch_run import BatchRun
-    from lblrt_cli.outputs import check_outputs
+    from lblrt_cli.outputs import check_outputs, report_flags
 
     run = load_model(BatchRun, run_file)
     if (source := source or run.input) is None:
@@ -52,36 +45,5 @@ def batch(
     with dask_client(scheduler) as client, console.progress("Working") as report:
         result = run.run(source, output, attrs, **options, client=client, restart=restart, progress=report)
     with result:
-        _summarise(result)
+        report_flags(result)
     typer.echo(f"Wrote {output}")
-
-
-@contextmanager
-def dask_client(scheduler: str | None) -> Iterator[Any]:
-    """A client of the scheduler at an address or in a scheduler file; None for none."""
-    if scheduler is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise MissingDataError('--scheduler needs Dask: pip install "lblrt[cluster]"') from None
-    if scheduler.endswith(".json") and not Path(scheduler).is_file():  # Dask would wait for it for ever
-        raise InputError(f"{scheduler}: no such file; start the scheduler first, with --scheduler-file")
-    try:
-        client = Client(scheduler_file=scheduler) if scheduler.endswith(".json") else Client(scheduler)
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler} ({error}); check that it runs") from None
-    with client:
-        yield client
-
-
-def _summarise(result: "xr.Dataset") -> None:
-    flagged, reasons = result["flag"].values != 0, Counter[str]()
-    typer.echo(f"{(~flagged).sum():,} of {flagged.size:,} records are good.")
-    for start in range(0, flagged.size, _BLOCK):
-        block = slice(start, start + _BLOCK)
-        reasons.update(result["reason"][block].values[flagged[block]])
-        reasons = Counter(dict(reasons.most_common(_REASONS_COUNTED)))
-    for reason, count in reasons.most_common(_REASONS_SHOWN):
-        console.say(f"{count:,} flagged: {reason}")

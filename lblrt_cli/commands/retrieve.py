@@ -1,19 +1,13 @@
 """``lblrt retrieve``: a run file to retrieved values in netCDF, and a plot."""
 
 import importlib
-from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from lblrt_base.errors import InputError
 from lblrt_cli import console
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-_REASONS_SHOWN = 5
 
 
 def register(app: typer.Typer) -> None:
@@ -37,7 +31,7 @@ def retrieve(
     """Retrieve gases, temperature or the surface from measurements."""
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
-    from lblrt_cli.outputs import check_outputs, write_outputs
+    from lblrt_cli.outputs import check_outputs, report_flags, write_outputs
     from lblrt_cli.retrieval_run import RetrievalRun
 
     if output is None and plot is None:
@@ -49,15 +43,8 @@ def retrieve(
     recorded = read_text(run_file)
     with console.progress("Retrieving") as report:
         result = run.run(report).assign_attrs(run_file=recorded)
-    _summarise(result)
-    plots = f"lblrt_cli.plots.{run.retriever.method}"
-    write_outputs(result, output, plot, lambda: importlib.import_module(plots).draw(result))
-
-
-def _summarise(result: "xr.Dataset") -> None:
-    flagged = result["flag"].values != 0
-    typer.echo(f"{(~flagged).sum():,} of {flagged.size:,} records are good.")
+    report_flags(result)
     if result.attrs.get("summary"):
         typer.echo(result.attrs["summary"])
-    for reason, count in Counter(result["reason"].values[flagged]).most_common(_REASONS_SHOWN):
-        console.say(f"{count:,} flagged: {reason}")
+    plots = f"lblrt_cli.plots.{run.retriever.method}"
+    write_outputs(result, output, plot, lambda: importlib.import_module(plots).draw(result))

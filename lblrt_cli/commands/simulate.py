@@ -29,8 +29,6 @@ def simulate(
 
     if output is None and plot is None:
         raise InputError("say where the result goes: -o out.nc, --plot out.png, or both")
-    if output is not None and output.suffix.casefold() in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".csv"):
-        raise InputError(f"{output}: -o writes netCDF, so name it .nc; a figure comes from --plot")
 
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lblrt_cli import console
+from lblrt_cli.scheduler import dask_client
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,7 +37,6 @@ def study(
     from lblrt_base.tables import write_table
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
-    from lblrt_cli.commands.batch import dask_client
     from lblrt_cli.outputs import check_outputs, write_outputs
     from lblrt_cli.plots.study import draw
     from retrieval import Study

@@ -109,5 +109,5 @@ def test_bad_input_never_reaches_the_solver(wrong):
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "sasktran2", None)
-    with pytest.raises(MissingDataError, match=r"lblrt\[uv\]"):
+    with pytest.raises(MissingDataError, match="pip install sasktran2"):
         rayleigh_albedo(0.5, **ANGLES)
