@@ -1,6 +1,6 @@
 """Measures everything on docs/performance.md and rewrites its tables and plot: python -m benchmarks.performance
 
-Name sections to redo only those. It takes about ten minutes, most of them HAPI's, on an otherwise idle machine.
+Name sections to redo only those. It takes about 25 minutes, most of them HAPI's, on an otherwise idle machine.
 """
 
 import functools

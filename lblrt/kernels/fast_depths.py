@@ -54,7 +54,7 @@ def _dot(weights: Four, values: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
 
 
 @inline
-def _between_rows(values: Array, at: int, stride: int, higher: float) -> Lanes:
+def _between_rows(values: Array, at: int, stride: int, higher: np.float32) -> Lanes:
     lower = load(values, at)
     return lower + higher * (load(values, at + stride) - lower)
 
