@@ -96,7 +96,7 @@ def scaling() -> str:
         "200,001 to 2,000,001 points": (nadir(), nadir((2080, 2280, 0.0001))),
         "100 to 1,000 layers": (nadir(), nadir(layers=1000)),
     }
-    times = {label: median_seconds(*pair, rounds=15 if "threads" in label else 5) for label, pair in pairs.items()}
+    times = {label: median_seconds(*pair, rounds=41 if "threads" in label else 5) for label, pair in pairs.items()}
     rows = [(label, _shown(before), _shown(after), f"{after / before:.2f}") for label, (before, after) in times.items()]
     return _table("From the speed case | Before | After | Ratio", rows)
 

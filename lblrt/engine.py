@@ -10,7 +10,6 @@ from lblrt import results
 from lblrt.absorption.depths import Block
 from lblrt.absorption.medium import Medium
 from lblrt.atmosphere import Atmosphere
-from lblrt.blackbody import brightness_temperature
 from lblrt.grid import Grid
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.layers import Layers
@@ -81,7 +80,7 @@ def simulate(
     grid = run.medium.grid
     spectra, derivatives = run.compute(Spectra(*run.parts, grid.size))
     coordinate, along = results.wavenumber_coordinate(grid), ("view", "wavenumber")
-    brightness = brightness_temperature(coordinate["wavenumber"][1], spectra[:, 0])
+    brightness = spectra[:, 2]
     variables = {
         "radiance": labelled(along, spectra[:, 0], RADIANCE_UNITS, "spectral radiance"),
         "transmittance": labelled(along, spectra[:, 1], "1", "transmittance of the line of sight"),

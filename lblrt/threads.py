@@ -30,9 +30,13 @@ class Workers:
         task: Callable[[Job, dict[str, Any]], Result],
         jobs: Sequence[Job],
         on_finish: Callable[[], None] | None = None,
+        cost: Callable[[Job], float] | None = None,
     ) -> list[Result]:
-        """Run ``task(job, the thread's own memory)`` for each job; ``on_finish`` runs on this thread for each."""
-        waiting = list(range(len(jobs)))[::-1]
+        """Run ``task(job, the thread's own memory)`` for each job; ``on_finish`` runs on this thread for each.
+
+        Jobs of high ``cost`` go first, so that no thread waits long for the last one.
+        """
+        waiting = sorted(range(len(jobs)), key=lambda index: (cost(jobs[index]) if cost else 0, -index))
         results: dict[int, Result] = {}
         failures: list[Exception] = []
         reported = 0

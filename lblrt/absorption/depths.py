@@ -71,7 +71,7 @@ class Depths:
     ) -> None:
         """``fields`` name the derivatives wanted: "temperature", or gases for their ln fraction."""
         self._air, self._grid, self._fields = air, grid, fields
-        self._fast = None
+        self._fast, self._line_positions = None, lines.lines.wavenumber
         self._absorbers: list[Absorber] = list(others)
         # A line cut off near its own width is a small difference of large numbers, which needs double precision.
         cut_short = lines.subtract_pedestal and lines.cutoff < 4 * survey.widest
@@ -142,7 +142,12 @@ class Depths:
             count = min(self._chunk_points, self._points - first)
             blocks = self._prepare(first, count, consume, workers)
             starts = range(first, first + count, self.block_points)
-            yield from workers.map(blocks, starts, progress and (lambda: progress(next(finished), total)))
+            yield from workers.map(blocks, starts, progress and (lambda: progress(next(finished), total)), self._cost)
+
+    def _cost(self, first: int) -> float:
+        """Of a block: the lines in it."""
+        start, stop = self._grid.start + np.array([first, first + self.block_points]) * self._grid.spacing
+        return float(self._line_positions.searchsorted(stop) - self._line_positions.searchsorted(start))
 
     def _prepare(
         self, first: int, count: int, consume: Callable[[Block], Result], workers: Workers

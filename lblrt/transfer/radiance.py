@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lblrt.absorption.depths import Block, Depths
+from lblrt.blackbody import brightness_temperature
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.kernels.transfer import Output, radiate
 from lblrt.paths.sights import Geometry
@@ -50,23 +51,26 @@ class Spectra:
         self._views, self._lighting = _Views(geometry, packer, lighting, depths), lighting
         self._points, self._stride, self._rows = points, math.ceil(points / WIDTH), request.size
         RESULT_VALUES.check(self._views.count * (3 + request.size) * points)
-        self._spectra = vectors(self._views.count * 2 * self._stride, dtype=float)
+        self._spectra = vectors(self._views.count * 3 * self._stride, dtype=float)
         self._derivatives = vectors(self._views.count * request.size * self._stride, dtype=depths.dtype)
 
     def consume(self, block: Block) -> None:
         irradiance, first = self._lighting.irradiance(block.wavenumber), block.first // WIDTH
         for view in range(self._views.count):
-            spectra = Output(self._spectra, view * 2 * self._stride + first, self._stride)
+            spectra = Output(self._spectra, view * 3 * self._stride + first, self._stride)
             derivatives = Output(self._derivatives, view * self._rows * self._stride + first, self._stride)
             self._views.radiate(view, block, irradiance, spectra, derivatives)
+            radiance = self._spectra[spectra.first :][: block.count]
+            brightness = self._spectra[spectra.first + 2 * self._stride :][: block.count]
+            brightness[:] = brightness_temperature(block.wavenumber, radiance)
 
     def collect(self, _: None) -> None:
         """The blocks have written straight into the result."""
 
     def result(self) -> tuple[Array, Array]:
-        """(view, radiance or transmittance, point) and (view, row of the request, point)."""
+        """(view, radiance or transmittance or brightness temperature, point) and (view, row of the request, point)."""
         count, length = self._views.count, self._stride * WIDTH
-        spectra, derivatives = self._spectra.reshape(count, 2, length), self._derivatives.reshape(count, -1, length)
+        spectra, derivatives = self._spectra.reshape(count, 3, length), self._derivatives.reshape(count, -1, length)
         return spectra[..., : self._points], derivatives[..., : self._points]
 
 
