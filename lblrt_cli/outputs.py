@@ -23,13 +23,13 @@ _REASONS_SHOWN, _REASONS_COUNTED, _BLOCK = 5, 1000, 10_000
 def check_outputs(
     inputs: Iterable[Path], output: Path | None, table: Path | None = None, *, plot: Path | None = None
 ) -> None:
-    if output is not None and output.suffix.casefold() in _NOT_NETCDF:
-        raise InputError(f"{output}: -o writes netCDF, so name it .nc; a figure comes from --plot")
     style.check_format(plot)
     taken = {path.resolve() for path in inputs}
     for path in (output, table, plot):
         if path is not None and path.resolve() in taken:
             raise InputError(f"{path}: is an input of this run; give the result another name")
+    if output is not None and output.suffix.casefold() in _NOT_NETCDF:
+        raise InputError(f"{output}: -o writes netCDF, so name it .nc; a figure comes from --plot")
     check_writable(output, table, plot)
 
 
