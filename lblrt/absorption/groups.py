@@ -74,7 +74,8 @@ def build_groups(
     packed_wide, packed_narrow = _packed(wide, np.float64), _packed(narrow, np.float32)
 
     low, high = pressure.min(axis=1), pressure.max(axis=1)
-    least_doppler, totals = doppler.min(axis=2), amount.sum(axis=2) * step
+    least_doppler = doppler.min(axis=2)
+    totals = np.maximum(amount.sum(axis=2), amount.max(axis=2) * budget.layer_strictness) * step
     sharpness = -np.log((_LEAST_WIDTH * low + grid.start * least_doppler) * step)
     bounds = np.stack([_log(totals), sharpness, least_doppler, doppler.max(axis=2)], axis=2).swapaxes(0, 1).copy()
     return [

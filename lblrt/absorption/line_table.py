@@ -13,6 +13,7 @@ from spectroscopy import LineList
 from spectroscopy.constants import C2, REFERENCE_K
 
 _LORENTZ_OVERLAP, _DOPPLER_OVERLAP = 0.1, 1e-6  # cm⁻¹, and a share of the wavenumber
+_MULTIPLET = 2e-3  # cm⁻¹; in the far infrared, hyperfine components this close lie within one pressure-broadened width
 
 
 class LineTable(NamedTuple):
@@ -43,7 +44,7 @@ def _build(lines: LineList) -> LineTable:
     others = _neighbours(wavenumber, _DOPPLER_OVERLAP * wavenumber) - 1
     overlapping = _neighbours(wavenumber, _LORENTZ_OVERLAP)
     density = np.maximum(overlapping / (2 * _LORENTZ_OVERLAP), others / (4 * _DOPPLER_OVERLAP * wavenumber))
-    screen, table = np.empty((len(lines), 4), np.float32), np.empty((len(lines), 6), np.float32)
+    screen, table = np.empty((len(lines), 4), np.float32), np.empty((len(lines), 7), np.float32)
     screen[:, columns.LOG_STRENGTH] = log_intensity - np.log(emission)
     screen[:, columns.LOWER_ENERGY] = np.nan_to_num(lines.lower_energy)
     screen[:, columns.LOG_DENSITY] = np.log(density)
@@ -52,7 +53,10 @@ def _build(lines: LineList) -> LineTable:
     table[:, columns.GAMMA_EXCESS] = lines.gamma_self - lines.gamma_air
     table[:, columns.N_AIR] = lines.n_air
     table[:, columns.DELTA_AIR] = lines.delta_air
-    table[:, columns.CROWDING] = _crowding(lines, log_intensity)
+    coinciding, alike = _like_neighbours(lines, log_intensity)
+    # Errors of lines that coincide add up; those of lines that only overlap add in quadrature.
+    table[:, columns.CROWDING] = np.maximum(coinciding, np.sqrt(alike / 2))
+    table[:, columns.LIKE_DENSITY] = alike / (2 * _LORENTZ_OVERLAP)
     table[:, columns.CORRECTED] = ~unknown
     arrays = Lines(wavenumber, screen, table)
     prominent = _prominent(lines)
@@ -63,19 +67,16 @@ def _neighbours(positions: Array, distance: float | Array) -> Array:
     return positions.searchsorted(positions + distance, side="right") - positions.searchsorted(positions - distance)
 
 
-def _crowding(lines: LineList, log_intensity: Array) -> Array:
-    """How many times its own error a line's neighbourhood suffers, since lines of like strength are treated alike.
-
-    Errors of lines that coincide add up; those of lines that only overlap add in quadrature.
-    """
+def _like_neighbours(lines: LineList, log_intensity: Array) -> tuple[Array, Array]:
+    """How many lines of like strength, which are treated alike, coincide with each line, and how many overlap it."""
     likeness = (lines.molecule * 256 + np.floor(log_intensity / -3).clip(0, 255)).astype(np.int16)
     order = np.argsort(likeness, kind="stable")
     wavenumber = lines.wavenumber[order]
     positions = wavenumber + likeness[order] * (lines.wavenumber.max(initial=0) + 1)
-    coinciding = _neighbours(positions, _DOPPLER_OVERLAP * wavenumber)
-    crowding = np.empty(len(lines))
-    crowding[order] = np.maximum(coinciding, np.sqrt(_neighbours(positions, _LORENTZ_OVERLAP) / 2))
-    return crowding
+    coinciding, overlapping = np.empty((2, len(lines)))
+    coinciding[order] = _neighbours(positions, np.maximum(_DOPPLER_OVERLAP * wavenumber, _MULTIPLET))
+    overlapping[order] = _neighbours(positions, _LORENTZ_OVERLAP)
+    return coinciding, overlapping
 
 
 def _prominent(lines: LineList) -> Array:

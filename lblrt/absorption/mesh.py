@@ -10,6 +10,7 @@ from lblrt.kernels.multigrid import Mesh
 from lblrt_base.model import Array
 
 _FINEST_CHARGE, _SPLIT = 2, 5
+_WIDEST_SPLIT_NODE = 0.065  # cm⁻¹; folding weak lines onto wider nodes would flatten a Q branch
 
 
 def build_mesh(start: float, step: float, cutoff: float, pedestal: bool, accuracy: float) -> Mesh:
@@ -18,7 +19,7 @@ def build_mesh(start: float, step: float, cutoff: float, pedestal: bool, accurac
     radius, steps = float(round(10 * strictness**0.2)), cutoff / step
     # The softened centre and the tapered cut-off must not meet.
     top = max(-1, math.floor(math.log2(steps / (2 * radius))))
-    split = max(0, min(_SPLIT, top))
+    split = max(0, min(_SPLIT, top, math.floor(math.log2(_WIDEST_SPLIT_NODE / step))))
     runs, taps = _split_wing(steps, pedestal, radius, split, top)
     return Mesh(
         start=float(start),

@@ -89,14 +89,16 @@ def _add_core(shape: Shape, plan: Plan, less: Any, per_radius: float, field: Pyr
             x = origin + offset * step
             add_to(values, row + offset, area * voigt.precise(x, gamma, sigma) - _polynomial(less, x * x * scale))
     else:
-        terms, x = voigt.rational_terms(gamma, sigma, area), origin + inner_first * step
+        terms, count = voigt.rational_terms(gamma, sigma, area), single(float(inner_first))
         for offset in range(inner_first, inner_last + 1):
+            x = origin + count * step
             add_to(values, row + offset, voigt.rational(x * x, terms) - _polynomial(less, x * x * scale))
-            x += step
+            count += 1.0
     for start, stop in ((first, inner_first), (inner_last + 1, last + 1)):
-        count, left = single(0.0), origin + start * step
+        # Counted from the centre, or rounding would move a line that is far narrower than the step.
+        count = single(float(start))
         for offset in range(start, stop):
-            x = left + count * step
+            x = origin + count * step
             add_to(values, row + offset, voigt.wing(x * x, gamma, sigma, area) - _polynomial(less, x * x * scale))
             count += 1.0
 

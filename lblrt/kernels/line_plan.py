@@ -8,7 +8,9 @@ import numpy as np
 from lblrt.kernels.jit import inline
 from lblrt.kernels.lanes import floor_log2, lane_max, lane_min, lane_sum, load
 from lblrt.kernels.line_shape import (
+    CROWDING,
     LEAST_DOPPLER,
+    LIKE_DENSITY,
     LOG_DENSITY,
     LOG_SHARPNESS,
     LOG_STRENGTH,
@@ -51,10 +53,23 @@ def matters(lines: Lines, line: int, group: Group) -> bool:
 
 
 @inline
-def peak_of(shape: Shape, group: Group) -> float:
+def _peak_of(shape: Shape, group: Group) -> float:
     """A line's errors in all layers add up, and each layer has a limit of its own: this bounds both."""
     peak = shape.area / (3.0 * shape.gamma + 2.0 * shape.sigma)
     return max(lane_sum(peak), lane_max(peak) * group.layer_strictness)
+
+
+@inline
+def _company(lines: Lines, line: int, mesh: Mesh, width: float) -> float:
+    """The lines of like strength within a width. An error that keeps its sign that far adds up over all of them."""
+    return max(1.0, lines.table[line, LIKE_DENSITY] * width / mesh.per_wavenumber)
+
+
+@inline
+def crowded_peak(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape) -> float:
+    """The peak of a line together with its like neighbours. Broad lines overlap more of them."""
+    overlapping = _company(lines, line, mesh, lane_max(shape.gamma))
+    return _peak_of(shape, group) * max(lines.table[line, CROWDING], overlapping)
 
 
 @inline
@@ -72,12 +87,13 @@ def _edge_level(height: float, mesh: Mesh) -> int:
 
 
 @inline
-def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, peak: float, crowding: float) -> Plan:
+def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, peak: float) -> Plan:
     bounds, wavenumber = group.bounds[int(lines.screen[line, SPECIES])], lines.wavenumber[line]
     least_gamma, most_gamma = lane_min(shape.gamma), lane_max(shape.gamma)
     least_sigma, most_sigma = wavenumber * bounds[LEAST_DOPPLER], wavenumber * bounds[MOST_DOPPLER]
     wings = shape.area * shape.gamma * (1 / math.pi)  # over x²
-    wing = crowding * max(lane_sum(wings), lane_max(wings) * group.layer_strictness)
+    own_wing = max(lane_sum(wings), lane_max(wings) * group.layer_strictness)
+    wing = own_wing * lines.table[line, CROWDING]
     octaves = max(0, min(127, floor_log2(peak)))
     demand, gaussian = _DEMAND[octaves], _GAUSSIAN_REACH[octaves] * most_sigma
 
@@ -91,17 +107,26 @@ def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, pea
 
     # Charges take their pedestal from 1/x², which is too high for a broad line by gamma²/cut-off² of itself.
     height, taper = wing / mesh.cutoff**2, mesh.radius * (1 << min(max(charge, mesh.split), 40))
-    too_broad = height * most_gamma**2 > mesh.cutoff**2 and span**2 > 2 * mesh.relative_error * taper * mesh.cutoff
+    own_height = own_wing / mesh.cutoff**2
+    pedestal_error = own_height * (most_gamma / mesh.cutoff) ** 2 * _company(lines, line, mesh, mesh.cutoff)
+    too_broad = pedestal_error > 1 and span**2 > 2 * mesh.relative_error * taper * mesh.cutoff
     too_strong = height > 1e3 and lane_max(wings * load(group.narrow, RINGING)) > mesh.cutoff**2
     edge = _edge_level(height, mesh)
     if charge > mesh.top or too_broad or too_strong:
         base = 0 if mesh.cutoff < 2 * gaussian else min(base, edge)
         charge, edge, reach = NO_LEVEL, NO_LEVEL, mesh.cutoff - shape.spread - 1.5 * (1 << base)
     else:
-        reach = min(mesh.radius * (1 << charge), max(gaussian, 2 * math.sqrt(wing)) + shape.spread + (1 << base))
+        # Past the core the softened wing is too low. That must not show in one line, nor summed over its like.
+        density = lines.table[line, LIKE_DENSITY] / mesh.per_wavenumber
+        faint = max(gaussian, 2 * math.sqrt(wing), 4 * own_wing * density)
+        reach = min(mesh.radius * (1 << charge), faint + shape.spread + (1 << base))
         if 2 * reach < mesh.radius * (1 << charge):  # no wing to speak of: spare the fine levels its charge
             charge = max(charge, mesh.split)
-        edge = edge if edge <= max(charge, mesh.split) else NO_LEVEL
+        # The taper is too low on both sides of the cut-off, so its errors add up over all the lines within it.
+        tapered = max(charge, mesh.split)
+        company = _company(lines, line, mesh, mesh.radius * (1 << tapered))
+        needs_edge = min(edge, _edge_level(own_height * company, mesh)) <= tapered
+        edge = min(edge, tapered) if needs_edge else NO_LEVEL
 
     per_node = 1.0 / (1 << base)
     two_poles = max(gaussian, most_sigma * min(1.5 * mesh.radius, 3.7 * demand))

@@ -12,7 +12,7 @@ from lblrt_base.model import Array
 
 # Columns of Lines.screen and Lines.table.
 LOG_STRENGTH, LOWER_ENERGY, LOG_DENSITY, SPECIES = range(4)
-GAMMA_AIR, GAMMA_EXCESS, N_AIR, DELTA_AIR, CROWDING, CORRECTED = range(6)
+GAMMA_AIR, GAMMA_EXCESS, N_AIR, DELTA_AIR, CROWDING, LIKE_DENSITY, CORRECTED = range(7)
 # Rows of Group.wide and Group.narrow; the last of each is the first of one row for each species.
 BOLTZMANN, LOG_AMOUNT = range(2)
 LOG_COOLING, PRESSURE, EMISSION, RINGING, FRACTION = range(5)
@@ -23,7 +23,9 @@ LOG_TOTAL, LOG_SHARPNESS, LEAST_DOPPLER, MOST_DOPPLER = range(4)
 class Lines(NamedTuple):
     wavenumber: Array  # (line,), cm⁻¹, ascending
     screen: Array  # (line, 4), float32: enough to tell if a line matters; the density is of lines in a cm⁻¹ nearby
-    table: Array  # (line, 6), float32; CORRECTED is 0 for a line whose strength does not depend on temperature
+    # (line, 7), float32. LIKE_DENSITY counts the lines of like strength in a cm⁻¹ nearby, and CORRECTED is 0 for a
+    # line whose strength does not depend on temperature
+    table: Array
 
 
 class Group(NamedTuple):

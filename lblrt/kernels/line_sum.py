@@ -10,8 +10,8 @@ from typing import NamedTuple
 from lblrt.kernels.jit import inline, kernel
 from lblrt.kernels.lanes import WIDTH, add_to, load, maximum, plain, slope, store, transpose
 from lblrt.kernels.line_deposit import deposit, fold
-from lblrt.kernels.line_plan import NO_LEVEL, Plan, fold_level, matters, peak_of, plan_of
-from lblrt.kernels.line_shape import CROWDING, Group, Lines, Shapes, get_shape, put_shape, shape_of
+from lblrt.kernels.line_plan import NO_LEVEL, Plan, crowded_peak, fold_level, matters, plan_of
+from lblrt.kernels.line_shape import Group, Lines, Shapes, get_shape, put_shape, shape_of
 from lblrt.kernels.multigrid import FIRST, LAST, ORIGIN, Mesh, Pyramid, add_wings, clear, lay_out, refine
 from lblrt_base.model import Array
 
@@ -87,7 +87,7 @@ def _sum_slab(
         for slot in range(count):
             shape = shape_of(lines, shapes.lines[slot], group, mesh)
             put_shape(shapes, slot, shape)
-            shapes.scalars[slot, 2] = lines.table[shapes.lines[slot], CROWDING] * peak_of(shape, group)
+            shapes.scalars[slot, 2] = crowded_peak(lines, shapes.lines[slot], group, mesh, shape)
             queues[2, slot] = fold_level(shape, mesh)
         for slot in range(count):
             weak = (shapes.scalars[slot, 2] < 1) & (queues[2, slot] <= mesh.top)
@@ -97,7 +97,7 @@ def _sum_slab(
             fold(get_shape(shapes, slot), queues[2, slot], mesh, charges, field)
         for slot in queues[1, :resolved]:
             shape, chosen = get_shape(shapes, slot), shapes.lines[slot]
-            plan = plan_of(lines, chosen, group, mesh, shape, shapes.scalars[slot, 2], lines.table[chosen, CROWDING])
+            plan = plan_of(lines, chosen, group, mesh, shape, shapes.scalars[slot, 2])
             deposit(shape, plan, mesh, mesh.split, max(mesh.top, 0), charges, field)
             if min(plan.base, plan.edge) < mesh.split:
                 _leave_order(coarse, summary, chosen, plan, mesh)
