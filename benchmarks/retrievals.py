@@ -94,7 +94,7 @@ def scatter(count: int = 100) -> None:
     """Whole retrievals of truths drawn from the prior, with noise."""
     air = lblrt.standard_atmosphere("tropical").only("H2O", "CO2", "N2O", "CO")
     prior = lblrt.Scene(atmosphere=air, surface=lblrt.Surface(temperature_k=300, emissivity=0.95), layering=25)
-    errors = {"temperature": None, "water_vapour": None}
+    errors = {"temperature": None, "water_vapour": None, "line_strength": 0}
     method, rng, records = (
         retrieval.load("mopitt", scene=prior, emissivity_sigma=0.015, errors=errors),
         np.random.default_rng(0),
@@ -134,7 +134,15 @@ def sfit4(case: Path, lines: Path) -> None:
     print(
         {
             name: fit[name].item()
-            for name in ("CO_column", "residual_rms", "CO_dofs", "chi_square", "iterations", "flag")
+            for name in (
+                "CO_column",
+                "residual_rms",
+                "residual_rms_of_mean",
+                "CO_dofs",
+                "chi_square",
+                "iterations",
+                "flag",
+            )
         }
     )
 

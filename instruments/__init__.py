@@ -1,4 +1,7 @@
-"""Instruments: from a spectrum, or a scene, to signals with their noise."""
+"""Instruments: from a spectrum, or a scene, to signals with their noise.
+
+Part of lblrt.
+"""
 
 from instruments.base import SpectralInstrument
 from instruments.digital import DigitalCorrelation

@@ -16,6 +16,7 @@ from instruments.memo import Memo
 from instruments.spectra import SpectrumLike, as_radiance, on_grid
 from lblrt import Options, Physics, Scene
 from lblrt.results import RADIANCE_UNITS, Variables, labelled
+from lblrt_base.caveats import one_warning, ranked
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 from lblrt_base.progress import Progress
@@ -83,6 +84,10 @@ class SpectralInstrument(Model):
     def _choice(self, channels: Channels) -> Channels:
         return self.channels if channels is None else channels
 
+    def _spans(self) -> list[tuple[float, float]]:
+        """The ranges of wavenumber that it computes. They must be known without any lines."""
+        return [(band.grid.start, band.grid.stop) for band in self.response().bands]
+
     def _noise(self, response: Response, signal: xr.Variable) -> Variables:
         return {"noise": self._deviations(signal.dims, self.noise_of(signal.values, response.channels))}
 
@@ -99,12 +104,14 @@ class SpectralInstrument(Model):
         changed._parts = self._parts
         return changed
 
+    @one_warning()
     def response(
         self, channels: Channels = None, *, scene: Scene | None = None, **options: Unpack[Options]
     ) -> Response:
         """The bands of weights behind the signals. With a scene, channels that it leaves dark are left out."""
         return self._response(self._choice(channels), scene, resolved(options))
 
+    @one_warning()
     def observe(
         self,
         scene: Scene,
@@ -152,6 +159,7 @@ class SpectralInstrument(Model):
             variables[name] = xr.Variable(like.dims, response.join(parts), attrs)
         return self._result(response, variables, sums.coords, records)
 
+    @one_warning()
     def apply(self, spectrum: SpectrumLike, *, channels: Channels = None, **options: Unpack[Options]) -> xr.Dataset:
         """The signals and their noise for a monochromatic radiance spectrum on any grid that covers the channels.
 
@@ -203,6 +211,7 @@ class SpectralInstrument(Model):
         lists = {key: [item for record in records for item in json.loads(record.get(key, "[]"))] for key in _LISTS}
         lists["data_sources"] += [source for band in response.bands for source in band.sources]
         lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
+        lists["caveats"] = ranked(lists["caveats"])
         attrs = records[0] | stamp(
             instrument=self.name or str(getattr(self, "kind", type(self).__name__)),
             instrument_settings=self.model_dump_json(),

@@ -12,14 +12,14 @@ import xarray as xr
 import lblrt
 from instruments.band import WEIGHTS, Band, Sampling, covering_grid, resolving_step
 from instruments.base import Channels, Response, SpectralInstrument, listed, resolved
-from instruments.notices import warn
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise
 from instruments.spectra import named
 from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.results import Variables, labelled, wavenumber_coordinate
-from lblrt_base.errors import InputError, MissingDataError, MissingPhysicsWarning, unknown_name
+from lblrt_base.caveats import report
+from lblrt_base.errors import InputError, MissingDataError, unknown_name
 from lblrt_base.model import Array
 from spectroscopy import LineList, default_lines, missing_lines
 
@@ -85,6 +85,9 @@ class CorrelationRadiometer(SpectralInstrument):
     def _layout(self) -> dict[str, Channel]:
         return self._parts.get(("layout", type(self), self.model_dump_json()), self.layout)
 
+    def _spans(self) -> list[tuple[float, float]]:
+        return [channel.filter.span for channel in self._layout().values()]
+
     def _coordinates(self, channels: Array) -> Variables:
         layout = self._layout()
         centres = np.array([sum(layout[label].filter.span) / 2 for label in channels])
@@ -111,7 +114,7 @@ class CorrelationRadiometer(SpectralInstrument):
             return response
         remedy = "give the scene a Sun" if night else "give the surface an emissivity below 1"
         caveat = f"{named(unlit)} are meant for sunlight, and see only thermal emission; {remedy}"
-        warn(caveat, MissingPhysicsWarning)
+        report([caveat])
         return response._replace(caveats=[*response.caveats, caveat])
 
     def _without(self, skipped: Mapping[str, str], channels: Channels, options: Options) -> Response:
@@ -129,10 +132,9 @@ class CorrelationRadiometer(SpectralInstrument):
             *sorted(one.fingerprint for one in lines.values()),
         )
         response = self._responses.get(key, lambda: self._build(labels, lines, options))
-        for caveat in response.caveats:
-            if channels is not None or not response.bands:
-                raise MissingDataError(caveat.replace("are left out", "cannot be computed"))
-            warn(caveat, MissingPhysicsWarning)
+        if response.caveats and (channels is not None or not response.bands):
+            raise MissingDataError(response.caveats[0].replace("are left out", "cannot be computed"))
+        report(response.caveats)
         return response._replace(left_out={**skipped, **response.left_out})
 
     def _build(self, labels: list[str], lines: Mapping[Any, LineList], options: Options) -> Response:

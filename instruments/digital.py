@@ -93,6 +93,11 @@ class DigitalCorrelation(SpectralInstrument):
     def _coordinates(self, channels: Array) -> Variables:
         return self.radiometer._coordinates(channels) | {"other_channel": ("other_channel", channels)}
 
+    def _spans(self) -> list[tuple[float, float]]:
+        layout, reach = self.radiometer._layout(), _MARGIN / self.interferometer.path_difference_cm
+        needed = [self._needed(layout[label].filter.span) for label in self._reachable()]
+        return [(low - reach, high + reach) for low, high in needed]
+
     def _needed(self, span: tuple[float, float]) -> tuple[float, float]:
         margin = _MARGIN / self.interferometer.path_difference_cm
         return span[0] - margin, span[1] + margin

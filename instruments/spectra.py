@@ -8,9 +8,9 @@ import xarray as xr
 
 from instruments.arguments import floats
 from instruments.band import Band
-from instruments.notices import warn
 from lblrt import Spectrum
 from lblrt.results import RADIANCE_UNITS
+from lblrt_base.caveats import Caveat, report
 from lblrt_base.errors import InputError, ResolutionWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
@@ -114,7 +114,7 @@ def on_grid(spectrum: xr.DataArray, band: Band) -> tuple[Array, list[str]]:
             f"{where}: a step of {steps.max():.2g} cm-1 is too coarse for {user}, unless the spectrum is smooth; "
             f"use {band.coarsest:.2g} or less"
         )
-        warn(caveats[0], ResolutionWarning)
+        report([Caveat.of_kind(caveats[0], ResolutionWarning)])
     points = grid.wavenumber
     union = np.union1d(points, wavenumber.clip(points[0], points[-1]))
     widths = np.convolve(np.diff(union), [0.5, 0.5])

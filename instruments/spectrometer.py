@@ -140,7 +140,7 @@ class Spectrometer(SpectralInstrument):
         own = firsts.searchsorted(channels, side="right") - 1
         wavenumber = starts[own] + (channels - firsts[own]) * spacings[own]
         return {
-            "wavenumber": labelled("channel", wavenumber, "cm-1", "nominal wavenumber", "radiation_wavenumber"),
+            "wavenumber": labelled("channel", wavenumber, "cm-1", "nominal wavenumber"),
             "window": ("channel", np.array([comb.name for comb in combs])[own], {"long_name": "window"}),
         }
 

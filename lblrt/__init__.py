@@ -1,5 +1,6 @@
 """Line-by-line radiative transfer: from an atmosphere and a view to optical depths, radiances and Jacobians."""
 
+from lblrt import _imports  # noqa: F401
 from lblrt.atmosphere import Atmosphere
 from lblrt.batch import BatchOptions, run_batch
 from lblrt.blackbody import brightness_temperature, planck

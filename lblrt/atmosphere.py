@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from lblrt.profiles import hydrostatics
 from lblrt.profiles.checks import (
     by_canonical_gas,
     check_fractions,
@@ -22,13 +23,13 @@ from lblrt.profiles.checks import (
 )
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS
-from lblrt_base.model import Array, Model, Vector
+from lblrt_base.model import Array, Vector
 from spectroscopy import canonical_gas
 
-_BULK_GASES = frozenset({"N2", "O2", "H2O", "CO2", "CH4", "H2", "He", "Ar"})
+_LEAST_FALL = 0.99  # of the pressure from bottom to top, in air that is no horizontal path
 
 
-class Atmosphere(Model):
+class Atmosphere(hydrostatics.WeighedAir):
     """Levels, bottom first. Between them temperature is linear in height, pressure and fractions log-linear."""
 
     altitude_km: Vector
@@ -94,11 +95,27 @@ class Atmosphere(Model):
             return
         middle = self.altitude_km.size // 2
         for gas, values in self.gases.items():
-            if values[0] > 0.01 and values[middle] > 0.01 and gas not in _BULK_GASES:
+            if values[0] > 0.01 and values[middle] > 0.01 and gas not in ("H2O", *hydrostatics.BULK_GASES):
                 raise InputError(
                     f"{gas} makes up {values[0]:.0%} of the air: is {values[0]:g} in ppmv? Give a fraction "
                     "(1 ppmv is 1e-6), or name the unit (for so rich a mixture use gas_cell or Layers)"
                 )
+
+    def _fractions(self) -> dict[str, Array]:
+        return self.gases
+
+    def _highest_km(self) -> float:
+        return float(self.altitude_km[-1])
+
+    def _is_air_under_gravity(self) -> bool:
+        return bool(self.pressure_hpa[-1] < _LEAST_FALL * self.pressure_hpa[0])
+
+    def hydrostatic(self) -> Self:
+        """The same levels at the heights that their pressures and temperatures imply, from the same ground."""
+        mass = hydrostatics.moist_air_mass(self.gases.get("H2O", 0.0), self._dry_air_g_mol())
+        thickness = hydrostatics.thickness_km(self.pressure_hpa, self.temperature_k, mass, self._gravity())
+        altitude = hydrostatics.altitudes_km(self.altitude_km[0], thickness)
+        return self.replace(altitude_km=altitude, source=noted(self.source, "hydrostatic heights"))
 
     def with_gas(self, gas: str, fraction: ArrayLike) -> Self:
         """Set or add a gas: one mole fraction for all levels, or one for each."""
@@ -115,7 +132,8 @@ class Atmosphere(Model):
     def only(self, *gases: str | Iterable[str]) -> Self:
         """Keep these gases and drop the rest."""
         kept = kept_gases(gases, self.gases)
-        return self.replace(gases={gas: self.gases[gas] for gas in kept}, source=noted(self.source, only_note(kept)))
+        fractions = {gas: self.gases[gas] for gas in kept}
+        return self.replace(gases=fractions, source=noted(self.source, only_note(kept)), **self._weight_fields())
 
     def at(self, altitude_km: ArrayLike) -> Self:
         """The same air on other levels, which must lie within these."""

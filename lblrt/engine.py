@@ -13,6 +13,7 @@ from lblrt.atmosphere import Atmosphere
 from lblrt.grid import Grid
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.layers import Layers
+from lblrt.paths.air_mass import mass_caveats
 from lblrt.paths.caveats import path_caveats
 from lblrt.paths.column import Column, build_column
 from lblrt.paths.sights import Geometry
@@ -24,6 +25,7 @@ from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.packing import Packer
 from lblrt.transfer.radiance import Signals, Spectra
 from lblrt.transfer.request import EMISSIVITY, Request
+from lblrt.views import Nadir
 from lblrt.weights import Weights
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
@@ -38,7 +40,8 @@ def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack
     column, medium = _vertical(atmosphere, grid, options)
     grid = medium.grid
     RESULT_VALUES.check(column.size * grid.size)
-    attrs = medium.report() | {"atmosphere": atmosphere.source, "units": "1", "long_name": "vertical optical depth"}
+    attrs = medium.report(caveats=mass_caveats(atmosphere, column, np.ones((1, column.size))))
+    attrs |= {"atmosphere": atmosphere.source, "units": "1", "long_name": "vertical optical depth"}
     depths = medium.depths()
     out = vectors(column.size, -(-grid.size // WIDTH), dtype=depths.dtype)
 
@@ -141,7 +144,9 @@ class _Run:
         weights = np.vstack([geometry.weights(), np.full((int(fluxes), self.column.size), 2.0)])
         self.medium = Medium(self.column.air, grid, weights, options)
         lighting = Lighting(scene, grid.start, grid.stop)
-        caveats = path_caveats(scene, self.column, weights, grid.stop)
+        # Against space, even a faint gas is all that is seen.
+        prominence = self.medium.prominence(relative=not isinstance(scene.view, Nadir))
+        caveats = path_caveats(scene, geometry, weights, (grid.start, grid.stop), prominence)
         self._attrs = self.medium.report(self.request.fields, caveats) | {
             "atmosphere": scene.atmosphere.source,
             "scene": scene.model_dump_json(exclude={"atmosphere"}),

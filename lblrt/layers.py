@@ -18,6 +18,7 @@ from lblrt.profiles.checks import (
     present_gas,
     scale_amounts,
 )
+from lblrt.profiles.hydrostatics import BULK_GASES, WeighedAir
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array, Model, Vector
@@ -25,6 +26,7 @@ from spectroscopy import Air
 from spectroscopy.constants import BOLTZMANN
 
 CM_PER_KM = 1e5
+_THINNEST_AIR_KM = 0.5  # a thinner stack is a train of cells
 
 
 def number_density(pressure_hpa: ArrayLike, temperature_k: ArrayLike) -> Array:
@@ -32,7 +34,7 @@ def number_density(pressure_hpa: ArrayLike, temperature_k: ArrayLike) -> Array:
     return np.asarray(pressure_hpa) / (BOLTZMANN * np.asarray(temperature_k))
 
 
-class Layers(Model):
+class Layers(WeighedAir):
     """Homogeneous layers, bottom first, each resting on the one before."""
 
     bottom_km: Vector
@@ -100,6 +102,21 @@ class Layers(Model):
                 "Give hPa, or name the unit"
             )
 
+    def _fractions(self) -> dict[str, Array]:
+        return {gas: self.columns[gas] / self.air_column for gas in BULK_GASES if gas in self.columns}
+
+    def _highest_km(self) -> float:
+        return float(self.top_km[-1])
+
+    def _is_air_under_gravity(self) -> bool:
+        falls = np.diff(self.pressure_hpa) < 0
+        return bool(falls.size and falls.all() and self.top_km[-1] - self.bottom_km[0] >= _THINNEST_AIR_KM)
+
+    def _is_a_cell(self) -> bool:
+        """Whether the layers are set by their lengths, and hold what the gas law gives."""
+        ideal = number_density(self.pressure_hpa, self.temperature_k) * (self.top_km - self.bottom_km) * CM_PER_KM
+        return not self._is_air_under_gravity() and bool(np.allclose(ideal, self.air_column, rtol=1e-3, atol=0))
+
     @property
     def air(self) -> Air:
         """The layers as absorbers see them."""
@@ -120,7 +137,14 @@ class Layers(Model):
         """Keep these gases and drop the rest."""
         kept = kept_gases(gases, self.columns)
         columns = {gas: self.columns[gas] for gas in kept}
-        return self.replace(columns=columns, source=noted(self.source, only_note(kept)))
+        return self.replace(columns=columns, source=noted(self.source, only_note(kept)), **self._weight_fields())
+
+
+class OpenLayers(Layers):
+    """Layers that keep their length, pressure and mole fractions as they warm, so that their amounts fall.
+
+    Their temperature Jacobian includes that. A retrieval sees a gas cell in this way.
+    """
 
 
 class GasCell(Model):

@@ -18,11 +18,18 @@ Variables = dict[str, Any]
 
 
 def labelled(dimensions: str | tuple[str, ...], values: Array, units: str, name: str, cf: str = "") -> tuple[Any, ...]:
-    return dimensions, values, {"units": units, "long_name": name} | ({"standard_name": cf} if cf else {})
+    """``cf`` is a CF standard name. Empty ``units`` are for values of several kinds, which CF has no unit for."""
+    attrs = {"units": units, "long_name": name, "standard_name": cf, "positive": "up" if cf == "altitude" else ""}
+    return dimensions, values, {key: text for key, text in attrs.items() if text}
+
+
+def axis(name: str, values: Array, units: str, long_name: str, cf: str = "") -> Variables:
+    """A dimension's own coordinate, which CF allows no fill value."""
+    return {name: (*labelled(name, values, units, long_name, cf), {"_FillValue": None})}
 
 
 def wavenumber_coordinate(grid: Grid) -> Variables:
-    return {"wavenumber": labelled("wavenumber", grid.wavenumber, "cm-1", "vacuum wavenumber", "radiation_wavenumber")}
+    return axis("wavenumber", grid.wavenumber, "cm-1", "vacuum wavenumber")
 
 
 def layer_coordinates(column: Column) -> Variables:
@@ -36,7 +43,9 @@ def layer_coordinates(column: Column) -> Variables:
 
 
 def scene_coordinates(scene: Scene, column: Column, request: Request, fluxes: bool) -> Variables:
-    coordinates = layer_coordinates(column) | {"gas": ("gas", np.array(list(column.air.fractions), dtype=str))}
+    coordinates = layer_coordinates(column) | {
+        "gas": ("gas", np.array(list(column.air.fractions), dtype=str), {"long_name": "gas"})
+    }
     name, aim = pointing(scene.view)
     dimensions = ("view",) if isinstance(aim, tuple) else ()
     coordinates[name] = labelled(
@@ -81,15 +90,15 @@ def flux_variables(fluxes: Array, cooling: Array) -> Variables:
     }
 
 
-def request_variables(request: Request, column: Column, values: Array, axis: str, units: str, plain: str) -> Variables:
-    """``values`` is (view, row, axis). ``units`` are the radiance's, and ``plain`` the transmittance's."""
+def request_variables(request: Request, column: Column, values: Array, last: str, units: str, plain: str) -> Variables:
+    """``values`` is (view, row, last). ``units`` are the radiance's, and ``plain`` the transmittance's."""
     variables = {}
     dimensions: tuple[str, ...]
     for name, rows in request.rows.items():
         if name in (SURFACE_TEMPERATURE, EMISSIVITY):
-            dimensions, part = ("view", axis), values[:, rows.start]
+            dimensions, part = ("view", last), values[:, rows.start]
         else:
-            dimensions, part = ("view", column.dimension if name in request.fields else "layer", axis), values[:, rows]
+            dimensions, part = ("view", column.dimension if name in request.fields else "layer", last), values[:, rows]
         if name == WEIGHTING_FUNCTION:
             own = "km-1" if plain == "1" else f"{plain} km-1"
             variables[name] = labelled(dimensions, part, own, "transmittance lost in each km of height")

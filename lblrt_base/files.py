@@ -1,14 +1,17 @@
 """Bounded reading and atomic writing."""
 
 import bz2
+import errno
 import gzip
+import hashlib
 import io
 import os
 import tempfile
+import time
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
@@ -18,6 +21,7 @@ from lblrt_base.limits import FILE_BYTES, Limit
 
 PathLike = str | os.PathLike[str]
 _CHUNK_BYTES = 1 << 24
+_REPLACE_WAITS_S = (0.1, 0.3, 1.0)
 
 
 def data_home() -> Path:
@@ -36,6 +40,12 @@ def read_start(path: PathLike, size: int) -> bytes:
     """The first bytes of what ``read_bytes`` would give."""
     with _opened(path) as stream:
         return stream.read(size)
+
+
+def content_hash(path: PathLike) -> str:
+    """Of a file's bytes as they are on disk."""
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager
@@ -81,11 +91,32 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-            scratch.replace(target)
+            replace_file(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(target, error) from None
+
+
+def replace_file(finished: Path, target: Path) -> None:
+    """Put a finished file in place, once it has reached the disk.
+
+    Windows cannot replace a file that is open. A virus scanner or a reader soon lets go; if not, the new file is kept
+    under another name.
+    """
+    with finished.open("rb+") as file:
+        os.fsync(file.fileno())
+    for wait_s in (0, *_REPLACE_WAITS_S):
+        time.sleep(wait_s)
+        with suppress(PermissionError):
+            finished.replace(target)
+            return
+    spare = target.with_name(f"{target.stem}.new-{uuid.uuid4().hex[:4]}{target.suffix}")
+    finished.replace(spare)
+    raise InputError(
+        f"{target}: cannot be replaced; is it open in a program, or as a Dataset? The new file is {spare.name}: close "
+        "the old one, and rename this"
+    )
 
 
 def check_writable(*paths: PathLike | None) -> None:
@@ -106,4 +137,6 @@ def check_writable(*paths: PathLike | None) -> None:
 
 
 def _unwritable(target: Path, error: OSError) -> InputError:
-    return InputError(f"{target}: cannot be written ({error.strerror or error}); choose another place")
+    is_full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+    remedy = "make room, raise the limit on file size, or choose another place" if is_full else "choose another place"
+    return InputError(f"{target}: cannot be written ({error.strerror or error}); {remedy}")

@@ -1,11 +1,13 @@
 """netCDF in and out, without the netCDF4 package."""
 
 import io
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lblrt_base.errors import InputError, LblrtError
 from lblrt_base.files import PathLike, atomic_path, read_bytes, read_start
+from lblrt_base.hdf5 import hdf5_output
 from lblrt_base.limits import FILE_BYTES, Limit
 from lblrt_base.provenance import FORMAT_VERSION
 
@@ -13,6 +15,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _HDF5, _CLASSIC = b"\x89HDF", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_USUAL_ATTRS = {
+    "latitude": {"standard_name": "latitude", "units": "degrees_north"},
+    "longitude": {"standard_name": "longitude", "units": "degrees_east"},
+}
 
 
 def is_netcdf(path: PathLike) -> bool:
@@ -21,12 +27,23 @@ def is_netcdf(path: PathLike) -> bool:
 
 def write_netcdf(dataset: "xr.Dataset | xr.DataArray", path: PathLike) -> None:
     """Write netCDF-4. The file appears whole or not at all."""
-    with atomic_path(path) as scratch:
-        # HDF5 reports a missing permission in a paragraph; the system does it in two words.
-        scratch.touch()
-        # On the main thread, Ctrl-C mostly lands in h5py's weak-reference callbacks, which swallow it.
-        with ThreadPoolExecutor(1) as pool:
-            pool.submit(lambda: dataset.to_netcdf(scratch, engine="h5netcdf")).result()
+    # On the main thread, Ctrl-C mostly lands in h5py's weak-reference callbacks, which swallow it.
+    with atomic_path(path) as scratch, hdf5_output(scratch) as file, ThreadPoolExecutor(1) as pool:
+        pool.submit(_write, dataset, file).result()
+
+
+def _write(dataset: "xr.Dataset | xr.DataArray", file: Any) -> None:
+    dataset = dataset.copy(deep=False)
+    for name, axis in dataset.coords.variables.items():
+        if name in dataset.dims:  # CF allows an axis no fill value
+            axis.encoding = axis.encoding | {"_FillValue": None}
+    dataset.to_netcdf(file, engine="h5netcdf")
+
+
+def described(name: str, attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """With what CF asks of every variable, for those that pass from a user's records into a result."""
+    usual = _USUAL_ATTRS.get(name, {})
+    return {"long_name": name.replace("_", " "), **usual, **attrs}
 
 
 def read_netcdf(path: PathLike, limit: Limit = FILE_BYTES) -> "xr.Dataset":

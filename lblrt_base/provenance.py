@@ -24,7 +24,11 @@ def lblrt_version() -> str:
 
 def stamp(**settings: Any) -> dict[str, str | int]:
     """Attributes that survive netCDF: the versions, and each setting as JSON (text stays as it is)."""
-    versions: dict[str, str | int] = {"lblrt_version": lblrt_version(), "format_version": FORMAT_VERSION}
+    versions: dict[str, str | int] = {
+        "Conventions": "CF-1.11",
+        "lblrt_version": lblrt_version(),
+        "format_version": FORMAT_VERSION,
+    }
     return versions | {
         name: value if isinstance(value, str) else json.dumps(value, default=_plain, ensure_ascii=False)
         for name, value in settings.items()

@@ -58,10 +58,10 @@ def reporting() -> Iterator[None]:
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Progress]:
+def progress(label: str, *, in_bytes: bool = False) -> Iterator[Progress]:
     """A bar on a terminal; in a log, a line every ten seconds."""
     if not sys.stderr.isatty():
-        yield _log_progress(label)
+        yield _log_progress(label, in_bytes)
         return
     from rich import progress as bars
     from rich.console import Console
@@ -70,7 +70,7 @@ def progress(label: str) -> Iterator[Progress]:
         bars.SpinnerColumn(),
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
-        bars.TaskProgressColumn(),
+        bars.DownloadColumn() if in_bytes else bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
     )
     with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
@@ -78,13 +78,13 @@ def progress(label: str) -> Iterator[Progress]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _log_progress(label: str) -> Progress:
+def _log_progress(label: str, in_bytes: bool) -> Progress:
     last = time.monotonic()
 
     def report(done: int, total: int) -> None:
         nonlocal last
         if time.monotonic() - last >= _LOG_INTERVAL_S and done < total:
             last = time.monotonic()
-            say(f"{label}: {done / total:.0%}")
+            say(f"{label}: {done / 1e6:,.1f} MB" if in_bytes else f"{label}: {done / total:.0%}")
 
     return report

@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from lblrt_base.errors import LblrtError
+from lblrt_base.packages import COMMON_NAMES, hidden_package
 from lblrt_cli import console
 from lblrt_cli.commands import command_modules
 
@@ -60,6 +61,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         raise
     except (LblrtError, OSError) as error:
         _fail(f"Error: {error}")
+    except (ImportError, AttributeError):
+        if problems := list(filter(None, map(hidden_package, COMMON_NAMES))):
+            _fail(f"Error: {problems[0]}")
+        raise
     except MemoryError:
         _fail("Error: out of memory; narrow the grid, or ask for fewer views or Jacobians")
     except ValueError as error:

@@ -7,6 +7,7 @@ from pydantic import NonNegativeInt, model_validator
 
 import lblrt
 from instruments.fast import Training
+from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.model import InputPath, Model
 from lblrt_base.progress import Progress
@@ -60,6 +61,7 @@ class RetrievalRun(Model):
         training = {} if self.fast is True else dict(self.fast)
         return with_fast_model(self.retriever, progress=progress, **training, **self.physics.options())
 
+    @one_warning()
     def run(self, progress: Progress | None = None) -> xr.Dataset:
         options = self.physics.options()
         if self.truth is not None:

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 import lblrt
 from instruments.registry import InstrumentLike
+from lblrt_base.caveats import collected, one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.model import Model
 from lblrt_base.progress import Progress
@@ -61,6 +62,7 @@ class Simulation(Model):
                 )
         return self
 
+    @one_warning()
     def run(self, progress: Progress | None = None) -> xr.Dataset:
         options = self.physics.options()
         options["progress"] = progress
@@ -78,7 +80,8 @@ class Simulation(Model):
 
         if self.instrument is None:
             return draw_result(result, title)
-        return draw_observation(result, self.instrument, self.physics.options(), title)
+        with collected():  # the run has given its warning
+            return draw_observation(result, self.instrument, self.physics.options(), title)
 
     def _radiance(self, grid: lblrt.Grid, options: lblrt.Options) -> xr.Dataset:
         return lblrt.simulate(

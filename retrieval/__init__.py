@@ -1,5 +1,9 @@
-"""From signals to a state: optimal estimation, and each instrument's own algorithm."""
+"""From signals to a state: optimal estimation, and each instrument's own algorithm.
 
+Part of lblrt.
+"""
+
+from retrieval import _imports  # noqa: F401
 from retrieval.detection import detection_limit
 from retrieval.estimation.result import optimal_estimation
 from retrieval.records import Flag

@@ -1,6 +1,6 @@
 """What all retrievers do with records: check them, flag the bad ones, and gather the results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntFlag
 from typing import Any
 
@@ -9,8 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from lblrt_base.caveats import by_topic, caveats_in
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, explain
+from lblrt_base.netcdf import described
+from lblrt_base.provenance import stamp
 from lblrt_base.units import convert
 
 RECORD_ERRORS = (ValueError, ArithmeticError)
@@ -25,6 +28,7 @@ class Flag(IntFlag):
     NOT_CONVERGED = 4
     POOR_FIT = 8
     OUT_OF_RANGE = 16
+    NO_INFORMATION = 32
 
 
 def reason_of(error: Exception) -> str:
@@ -60,7 +64,19 @@ def numbers_in(variable: xr.Variable | xr.DataArray, unit: str | None, where: st
 
 def record_labels(measurements: xr.Dataset) -> dict[Any, xr.Variable]:
     """The coordinates that pass into a result."""
-    return {name: values.variable for name, values in measurements.coords.items() if values.dims == ("record",)}
+    labels = {
+        name: one.variable.copy(deep=False) for name, one in measurements.coords.items() if one.dims == ("record",)
+    }
+    for name, label in labels.items():
+        label.attrs = described(str(name), label.attrs)
+    return labels
+
+
+def inherited_attrs(origins: Sequence[Mapping[Any, Any]]) -> dict[str, Any]:
+    """What holds for a product of results with these attributes too: their caveats, and that they are simulated."""
+    caveats = by_topic(caveat for attrs in origins for caveat in caveats_in(attrs))
+    simulated = [attrs["simulated"] for attrs in origins if "simulated" in attrs]
+    return stamp(caveats=list(caveats.values())) | ({"simulated": simulated[0]} if simulated else {})
 
 
 def record_count(measurements: xr.Dataset) -> int:

@@ -1,10 +1,13 @@
-"""What molecules absorb: line lists, partition sums, continua and cross sections; and the Sun's spectrum."""
+"""What molecules absorb: line lists, partition sums, continua and cross sections; and the Sun's spectrum.
+
+Part of lblrt.
+"""
 
 from spectroscopy.absorber import Absorber, Absorption, Air
 from spectroscopy.catalogue import import_lines, list_catalogue
 from spectroscopy.coverage import missing_lines
 from spectroscopy.defaults import default_lines
-from spectroscopy.download import fetch_lines
+from spectroscopy.download import fetch_for_earth, fetch_lines
 from spectroscopy.formats.par import read_lines
 from spectroscopy.formats.xsc import read_cross_sections
 from spectroscopy.isotopologues import isotopologue_mass, partition_sum
@@ -22,6 +25,7 @@ __all__ = [
     "canonical_gas",
     "continua",
     "default_lines",
+    "fetch_for_earth",
     "fetch_lines",
     "gas_name",
     "import_lines",

@@ -6,9 +6,12 @@ a new file and swaps it in, so readers need no lock and never see half of one.
 
 import bisect
 import contextlib
+import hashlib
 import itertools
 import json
+import re
 from collections.abc import Collection, Iterable, Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +19,7 @@ import numpy as np
 
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path, data_home
+from lblrt_base.hdf5 import hdf5_output
 from lblrt_base.limits import LINES
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
@@ -27,6 +31,7 @@ FORMAT_VERSION = 1
 _HOLE = 100.0  # cm⁻¹; a file does not claim to cover a wider stretch in which it has no lines
 _EDITION_SHIFT = 0.05  # cm⁻¹; how far another edition, or a computed list, may place the same line
 _LOCK_SECONDS = 600
+_DOWNLOAD_SOURCE = re.compile(r"(\S+), \d{4}-\d\d-\d\d")
 
 
 class Segment(NamedTuple):
@@ -36,7 +41,13 @@ class Segment(NamedTuple):
     start: float
     stop: float
     isotopologues: tuple[int, ...]
+    """Those whose older lines it replaces. None, where a download found no lines."""
     lines: LineList
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is known to hold all that HITRAN has in its range."""
+        return bool(_server_of(self.lines.sources)) and _stands_for_the_gas(self.isotopologues)
 
 
 class Holding(NamedTuple):
@@ -51,6 +62,19 @@ class Holding(NamedTuple):
 
 def catalogue_path() -> Path:
     return data_home() / "catalogue.h5"
+
+
+def download_source(server: str) -> str:
+    """The source by which a downloaded segment is told from an imported one."""
+    return f"{server}, {datetime.now(UTC):%Y-%m-%d}"
+
+
+def _server_of(sources: Iterable[str]) -> str | None:
+    return next((match[1] for source in sources if (match := _DOWNLOAD_SOURCE.fullmatch(source))), None)
+
+
+def _stands_for_the_gas(isotopologues: Collection[int]) -> bool:
+    return 1 in isotopologues or not len(isotopologues)
 
 
 def superseded(old: LineList, new: Segment, isotopologues: Collection[int]) -> Array:
@@ -88,7 +112,7 @@ def add_segments(segments: list[Segment]) -> list[Holding]:
     import h5py
 
     path = catalogue_path()
-    with _one_writer(path), atomic_path(path) as scratch, h5py.File(scratch, "w", locking=False) as target:
+    with _one_writer(path), atomic_path(path) as scratch, hdf5_output(scratch) as file, h5py.File(file, "w") as target:
         target.attrs.update(format="lblrt line catalogue", format_version=FORMAT_VERSION)
         names = (f"segment_{number:05d}" for number in itertools.count())
         with _groups(path) as groups:
@@ -97,6 +121,8 @@ def add_segments(segments: list[Segment]) -> list[Holding]:
                 rivals = [
                     new for new in segments if new.gas == group.attrs["gas"] and _touch(span, (new.start, new.stop))
                 ]
+                if len(group.attrs["isotopologues"]):  # a range without lines never displaces any
+                    rivals = [new for new in rivals if new.isotopologues]
                 if not rivals:
                     target.copy(group, next(names))
                     continue
@@ -126,9 +152,11 @@ def _without(old: Segment, rivals: list[Segment]) -> Iterator[Segment]:
     edges = [old.start, *sorted(cuts), old.stop]
     piece = np.searchsorted(edges[1:-1], lines.wavenumber)
     for number, (start, stop) in enumerate(itertools.pairwise(edges)):
-        taken = {iso for new in rivals if new.start <= start and stop <= new.stop for iso in new.isotopologues}
+        covering = [new for new in rivals if new.start <= start and stop <= new.stop]
+        taken = {iso for new in covering for iso in new.isotopologues}
         left, own = tuple(iso for iso in old.isotopologues if iso not in taken), lines._take(piece == number)
-        if len(own) or (left and stop - start > _EDITION_SHIFT):
+        still_counts = left if old.isotopologues else not covering
+        if len(own) or (still_counts and stop - start > _EDITION_SHIFT):
             yield Segment(old.gas, start, stop, left, own)
 
 
@@ -149,6 +177,30 @@ def list_catalogue() -> list[Holding]:
             Holding(group.attrs["gas"], *_span(group), len(group["wavenumber"]), ", ".join(_texts(group, "sources")))
             for group in groups
         )
+
+
+def held_ranges(gas: str, server: str | None) -> list[Span]:
+    """Where the catalogue has a gas from this server; with None, from imported files."""
+    with _groups(catalogue_path()) as groups:
+        return [
+            _span(group)
+            for group in groups
+            if group.attrs["gas"] == gas
+            and _server_of(_texts(group, "sources")) == server
+            and _stands_for_the_gas(group.attrs["isotopologues"])
+        ]
+
+
+def catalogue_hash() -> str:
+    """Of the lines and the ranges that they stand for, whatever their order in the file and their source."""
+    hashes = []
+    with _groups(catalogue_path()) as groups:
+        for group in groups:
+            digest = hashlib.sha256(f"{group.attrs['gas']} {_span(group)} {group.attrs['isotopologues']}".encode())
+            for name in FIELDS:
+                digest.update(group[name][()].tobytes())
+            hashes.append(digest.hexdigest())
+    return hashlib.sha256("".join(sorted(hashes)).encode()).hexdigest()
 
 
 def _span(group: Any) -> Span:

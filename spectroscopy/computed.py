@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt_base.model import Array
-from spectroscopy.absorber import Air
 from spectroscopy.bundle import DATA
 from spectroscopy.constants import C2, REFERENCE_K
 from spectroscopy.lines import LineList
@@ -19,7 +18,8 @@ from spectroscopy.molecules import molecule_id
 RANGE = (1975, 2350)
 """2000 to 2325 cm⁻¹, and the lines whose wings reach there."""
 ORIGIN = "computed from band constants"
-_HOTTEST_K = 400.0  # the bands and rotational levels were chosen for the atmosphere
+HOTTEST_K = 400.0
+"""The bands and rotational levels were chosen for the atmosphere."""
 _WEAKEST = {"N2O": 1e-25, "CO2": 1e-28}  # both peak near an optical depth of 1e-5 in a vertical column
 _J = np.arange(111)
 
@@ -102,16 +102,3 @@ def computed_lines(gas: str) -> LineList:
         sources=[f"{gas} {ORIGIN}"],
         **{name: np.interp(m, shapes["m"], shapes[name]) for name in ("gamma_air", "gamma_self", "n_air", "delta_air")},
     ).select(*RANGE)
-
-
-def computed_caveats(lines: LineList, air: Air) -> list[str]:
-    """Where computed lines are among these, and the air is too hot for them."""
-    if air.temperature_k.max() <= _HOTTEST_K:
-        return []
-    return [
-        f"the computed lines of {gas} lack the hot bands that matter above {_HOTTEST_K:g} K; "
-        "add HITEMP's with: lblrt lines import FILE"
-        for gas in _WEAKEST
-        if any(f" {gas} " in source and ORIGIN in source for source in lines.sources)
-        and (air.fractions.get(gas, 0.0) * (air.temperature_k > _HOTTEST_K)).any()
-    ]

@@ -1,27 +1,27 @@
 """Which lines a calculation lacks, and whether that matters."""
 
-import functools
 import math
-import tomllib
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from lblrt_base.caveats import Caveat, fetch_command
 from lblrt_base.model import Array
-from spectroscopy.bundle import DATA
+from spectroscopy.band_strengths import NOTICEABLE, band_depth, depth_with_flanks, gases_on_earth, share_absorbed
+from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K
 from spectroscopy.lines import LineList
-from spectroscopy.molecules import LINE_GASES, canonical_gas, molecule_id
+from spectroscopy.molecules import LINE_GASES, NOT_SERVED, canonical_gas, molecule_id
 
 Span = tuple[float, float]
 
-NOTICEABLE = 1e-3
-"""The mean optical depth from which an omission earns a warning."""
-_UNLISTED_CROSS_SECTION = 1e-19  # cm²/molecule: a gas that the table lacks is taken to have a strong band anywhere
-_WINGS = 25  # cm⁻¹
+WINGS = 25
+"""cm⁻¹ beyond a window from which lines count, with the usual cut-off."""
 # Half the widest spacing of lines inside a band, cm⁻¹: this close to a line, the list still covers the spectrum.
 _REACH = {"H2": 250.0, "HF": 45.0, "OH": 45.0, "HCl": 22.0, "HBr": 18.0, "HI": 14.0, "N2": 8.0, "O2": 8.0}
-_USUAL_REACH = 5.0
+_USUAL_REACH, _LEAST_SPACING = 5.0, 1.0
+_TYPICAL_WIDTH = 0.07  # cm⁻¹/atm
+_DOUBTFUL_ABSENCE = 0.02  # optical depth from which a band that a whole list lacks is worth a warning
 
 
 class Gap(NamedTuple):
@@ -62,18 +62,23 @@ def occupied(wavenumber: Array, hole: float) -> list[Span]:
     return list(zip(wavenumber[[0, *(breaks + 1)]].tolist(), wavenumber[[*breaks, -1]].tolist(), strict=True))
 
 
-@functools.cache
-def _band_strengths() -> dict[str, list[list[float]]]:
-    return tomllib.loads((DATA / "band_strengths.toml").read_text(encoding="utf-8"))
+class PathGas(NamedTuple):
+    """One gas on a path, with a value for each layer."""
+
+    gas: str
+    columns: Array
+    """Molecules/cm² along the path."""
+    temperature_k: Array
+    pressure_hpa: Array
+
+    def depth(self, start: float, stop: float) -> float:
+        """Roughly its largest mean optical depth in a range."""
+        return depth_with_flanks(self.gas, self.columns, self.temperature_k, start, stop)
 
 
-def would_matter(name: str, column: float, start: float, stop: float) -> bool:
-    """Whether this many molecules/cm² of a gas (or of "H2O continuum") absorb noticeably anywhere in a range."""
-    bands = _band_strengths().get(name, [[0, math.inf, _UNLISTED_CROSS_SECTION]])
-    return any(low < stop and high > start and column * strength >= NOTICEABLE for low, high, strength in bands)
-
-
-def missing_lines(lines: LineList, columns: Mapping[str, float], start: float, stop: float) -> list[Gap]:
+def missing_lines(
+    lines: LineList, columns: Mapping[str, float], start: float, stop: float, *, temperature_k: float = REFERENCE_K
+) -> list[Gap]:
     """The gaps in ``lines`` from ``start`` to ``stop`` for the gases on a path (``columns``, molecules/cm²).
 
     A gas with no lines in the window always gives a gap. One with lines in part of it gives those that matter.
@@ -81,21 +86,119 @@ def missing_lines(lines: LineList, columns: Mapping[str, float], start: float, s
     gaps = []
     for name, column in columns.items():
         gas = canonical_gas(name)
-        reach = _REACH.get(gas, _USUAL_REACH)
-        wavenumber = np.empty(0)
-        if gas in lines.gases:
-            near = slice(*lines.wavenumber.searchsorted([start - reach, stop + reach]))
-            wavenumber = lines.wavenumber[near].compress(lines.molecule[near] == molecule_id(gas))
-        spans = [(low - reach, high + reach) for low, high in occupied(wavenumber, 2 * reach)]
-        for low, high in uncovered(spans, start, stop):
-            matters = would_matter(gas, float(column), low, high)
-            if matters or not spans:
-                gaps.append(Gap(gas, float(low), float(high), matters, _command(gas, start, stop)))
+        path = PathGas(gas, np.array([column], float), np.array([temperature_k], float), np.array([HPA_PER_ATM]))
+        lineless = not has_lines(lines, gas, start, stop)
+        for low, high in [(start, stop)] if lineless else uncovered(_covered(lines, gas), start, stop):
+            matters = _missing_depth(lines, path, (low, high)) >= NOTICEABLE
+            if matters or lineless:
+                gaps.append(Gap(gas, float(low), float(high), matters, how_to_get(gas, start, stop)))
     return gaps
 
 
-def _command(gas: str, start: float, stop: float) -> str:
-    # HITRAN's main list leaves these three out, and their lines lack the hot bands.
-    if gas not in LINE_GASES or gas in ("SF6", "ClONO2", "CF4"):
+def has_lines(lines: LineList, gas: str, start: float, stop: float) -> bool:
+    """In the window, or near enough to be the neighbours of a window between two lines."""
+    if gas not in lines.gases:
+        return False
+    reach = _REACH.get(gas, _USUAL_REACH)
+    near = slice(*lines.wavenumber.searchsorted([start - reach, stop + reach]))
+    return bool((lines.molecule[near] == molecule_id(gas)).any())
+
+
+def _covered(lines: LineList, gas: str) -> list[Span]:
+    """Where the list is known to be whole; and else from its first line to its last, less holes."""
+    spans = [(start, stop) for own, start, stop in lines._whole if own == gas]
+    if gas not in lines.gases:
+        return spans
+    wavenumber, reach = lines.wavenumber.compress(lines.molecule == molecule_id(gas)), _REACH.get(gas, _USUAL_REACH)
+    for first, last in occupied(wavenumber, 2 * reach):
+        count = wavenumber.searchsorted(last) - wavenumber.searchsorted(first)
+        # If the band goes on, its next line is one spacing away.
+        spacing = min(max((last - first) / count, _LEAST_SPACING), reach) if count else reach
+        spans.append((first - spacing, last + spacing))
+    return spans
+
+
+def gap_caveats(lines: LineList, path: PathGas, start: float, stop: float, cutoff: float) -> list[str]:
+    """What a gas's missing lines would do in a window, be they inside it or within the cut-off."""
+    gas = path.gas
+    if path.depth(start - cutoff, stop + cutoff) < NOTICEABLE:
+        return []
+    if any(own == gas and low <= start - cutoff and high >= stop + cutoff for own, low, high in lines._whole):
+        return _absent_band(lines, path, start, stop)
+    covered = _covered(lines, gas)
+    inside = uncovered(covered, start, stop)
+    outside = [*uncovered(covered, start - cutoff, start), *uncovered(covered, stop, stop + cutoff)]
+    if depths := _noticeable({hole: _missing_depth(lines, path, hole) for hole in inside}):
+        problem = f"{gas} absorbs {_ranges(list(depths))} but has no lines there"
+    elif depths := _noticeable({hole: _wing_depth(lines, path, hole, start, stop, cutoff) for hole in outside}):
+        problem = f"{gas} has no lines {_ranges(list(depths))}, whose wings reach the window"
+    else:
+        return [] if inside else _absent_band(lines, path, start, stop)
+    remedy = f"get them with: {how_to_get(gas, start, stop, cutoff)}"
+    return [Caveat.sized(problem, share_absorbed(max(depths.values())), remedy)]
+
+
+def _missing_depth(lines: LineList, path: PathGas, hole: Span) -> float:
+    """Roughly the largest mean optical depth in a range without lines.
+
+    Where the lines beside it have faded at the path's temperature, their band has ended, and it has no flank here.
+    """
+    if (depth := path.depth(*hole)) < NOTICEABLE:
+        return depth
+    reach = 2 * _REACH.get(path.gas, _USUAL_REACH)
+    beside = lines.select(hole[0] - reach, hole[1] + reach, path.gas) if path.gas in lines.gases else None
+    if beside is None or not len(beside):
+        return depth
+    warming = C2 * (1 / REFERENCE_K - 1 / path.temperature_k)
+    strengths = beside.intensity * np.exp(np.outer(warming, np.nan_to_num(beside.lower_energy)))
+    if (path.columns @ strengths).sum() / reach >= NOTICEABLE:
+        return depth
+    return band_depth(path.gas, float(path.columns.sum()), *hole)
+
+
+def _noticeable(depths: dict[Span, float]) -> dict[Span, float]:
+    return {hole: depth for hole, depth in depths.items() if depth >= NOTICEABLE}
+
+
+def _ranges(spans: list[Span]) -> str:
+    if len(spans) > 2:
+        return f"in {len(spans)} ranges from {spans[0][0]:.5g} to {spans[-1][1]:.5g} cm-1"
+    return f"{' and '.join(f'from {low:.5g} to {high:.5g}' for low, high in spans)} cm-1"
+
+
+def _wing_depth(lines: LineList, path: PathGas, hole: Span, start: float, stop: float, cutoff: float) -> float:
+    """What the Lorentz wings of a band outside the window add at its edge, beside what absorbs there anyway."""
+    edge = start if hole[1] <= start else stop
+    distance = min(abs(hole[0] - edge), abs(hole[1] - edge))
+    width = _TYPICAL_WIDTH * path.pressure_hpa / HPA_PER_ATM
+    share = width / math.pi * (1 - distance / cutoff) ** 2 / (distance + width)
+    added = _missing_depth(lines, path._replace(columns=share * path.columns), hole)
+    return added / (1 + path.depth(edge, edge))
+
+
+def _absent_band(lines: LineList, path: PathGas, start: float, stop: float) -> list[str]:
+    """HITRAN lacks some real bands, and a faulty server could claim that it lacks any."""
+    gas = path.gas
+    if has_lines(lines, gas, start - WINGS, stop + WINGS):
+        return []
+    if (depth := band_depth(gas, float(path.columns.sum()), start, stop)) < NOTICEABLE:
+        return []
+    problem = f"{gas} absorbs from {start:.5g} to {stop:.5g} cm-1, but the download had no lines of it there"
+    remedy = "give its cross sections, or fetch it once more with --again"
+    return [Caveat.sized(problem, share_absorbed(depth), remedy, quiet=depth < _DOUBTFUL_ABSENCE)]
+
+
+def how_to_get(gas: str, start: float, stop: float, cutoff: float = WINGS) -> str:
+    """The command, or the option, that supplies a gas in a window."""
+    if gas not in LINE_GASES or gas in NOT_SERVED:
         return f'cross_sections=["{gas}.xsc"], with a file from hitran.org/xsc'
-    return f"lblrt lines fetch {gas} --start {max(math.floor(start) - _WINGS, 0)} --stop {math.ceil(stop) + _WINGS}"
+    if gas in gases_on_earth(start, stop):
+        return earth_command(start, stop, cutoff)
+    reach = max(cutoff, WINGS)
+    return fetch_command(max(math.floor(start - reach), 0), math.ceil(stop + reach), [gas])
+
+
+def earth_command(start: float, stop: float, cutoff: float = WINGS) -> str:
+    """The command without gas names, which adds the usual wings by itself."""
+    more = max(cutoff - WINGS, 0)
+    return fetch_command(max(math.floor(start - more), 0), math.ceil(stop + more))

@@ -29,7 +29,7 @@ def _bundled(gas: str, start: int, stop: int, origin: str) -> LineList:
         lines = computed.computed_lines(gas)
     else:
         lines = read_line_file(DATA / "lines" / f"{gas}_{start}_{stop}.par.gz")
-    return LineList._of(lines._columns(), [f"bundled {gas} {start}-{stop} cm-1 ({origin})"])
+    return LineList._of(lines._columns(), [f"bundled {gas} {start}-{stop} cm-1 ({origin})"], (), [(gas, start, stop)])
 
 
 def list_bundled() -> list[Holding]:
@@ -52,6 +52,7 @@ def _default_lines(start: float, stop: float, gases: frozenset[str], catalogue: 
     """``catalogue`` is part of the cache's key alone, so that an import takes effect at once."""
     segments = read_segments(start, stop, gases)
     parts = [segment.lines.select(start, stop) for segment in segments]
+    whole = [(one.gas, one.start, one.stop) for one in segments if one.is_whole]
     for gas, low, high, origin in _BUNDLED:
         if gas in gases and low <= stop and high >= start:
             lines = _bundled(gas, low, high, origin).select(start, stop)
@@ -61,4 +62,5 @@ def _default_lines(start: float, stop: float, gases: frozenset[str], catalogue: 
                     kinds = np.unique(lines.isotopologue) if 1 in segment.isotopologues else segment.isotopologues
                     lines = lines._take(~superseded(lines, segment, kinds))
             parts.append(lines)
-    return LineList._concatenate([part for part in parts if len(part)])
+            whole += lines._whole
+    return LineList._concatenate([part for part in parts if len(part)])._known_whole(whole).select(start, stop)

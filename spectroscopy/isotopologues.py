@@ -1,4 +1,4 @@
-"""Masses and total internal partition sums, from a table made once from HAPI."""
+"""Masses, HITRAN's numbers and total internal partition sums, from a table made once from HAPI."""
 
 import functools
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from spectroscopy.molecules import gas_name
 
 class _Isotopologue(NamedTuple):
     mass: float
+    global_id: int
     nodes: Array
     """Rows: temperature (K), Q, and d ln Q / d ln T of the cubic spline through them."""
 
@@ -22,12 +23,17 @@ class _Isotopologue(NamedTuple):
 def _table() -> dict[tuple[int, int], _Isotopologue]:
     with np.load(DATA / "isotopologues.npz") as file:
         nodes = np.split(file["nodes"].astype(float), file["ends"][:-1], axis=1)
-        rows = zip(file["keys"].tolist(), file["mass"].tolist(), nodes, strict=True)
-        return {(molecule, number): _Isotopologue(mass, table) for (molecule, number), mass, table in rows}
+        rows = zip(file["keys"].tolist(), file["mass"].tolist(), file["global_id"].tolist(), nodes, strict=True)
+        return {tuple(key): _Isotopologue(mass, global_id, table) for key, mass, global_id, table in rows}
 
 
 def isotopologues_of(molecule: int) -> tuple[int, ...]:
     return tuple(number for known, number in _table() if known == molecule)
+
+
+def global_ids(molecule: int) -> list[int]:
+    """The numbers by which HITRANonline knows a molecule's isotopologues."""
+    return [_look_up(molecule, number).global_id for number in isotopologues_of(molecule)]
 
 
 def _look_up(molecule: int, isotopologue: int) -> _Isotopologue:

@@ -20,6 +20,7 @@ from spectroscopy.repeats import NEAR, Columns, near_repeats, repeats_between
 
 _INTEGERS = ("molecule", "isotopologue")
 FIELDS = (*_INTEGERS, "wavenumber", "intensity", "gamma_air", "gamma_self", "lower_energy", "n_air", "delta_air")
+_Range = tuple[str, float, float]  # a gas, and the start and stop in cm⁻¹
 
 
 class LineList:
@@ -47,6 +48,8 @@ class LineList:
     """Where the lines came from."""
     notes: tuple[str, ...]
     """What was found on reading them: repeats, and unknown or estimated E″."""
+    _whole: tuple[_Range, ...]
+    """Where the list is known to hold all the lines that there are, even if that is none."""
 
     def __init__(
         self,
@@ -72,41 +75,49 @@ class LineList:
         LINES.check(arrays[0].size)
         columns = {name: np.array(values) for name, values in zip(FIELDS, arrays, strict=True)}
         notes = settle(columns, lambda row: f"line {row + 1}")
-        self._hold(columns, [sources] if isinstance(sources, str) else sources, notes)
+        self._hold(columns, [sources] if isinstance(sources, str) else sources, notes, ())
 
     @classmethod
-    def _of(cls, columns: Columns, sources: Iterable[str] = (), notes: Iterable[str] = ()) -> Self:
+    def _of(
+        cls, columns: Columns, sources: Iterable[str] = (), notes: Iterable[str] = (), whole: Iterable[_Range] = ()
+    ) -> Self:
         """Take over columns that have been through ``settle``."""
         lines = cls.__new__(cls)
-        lines._hold(columns, sources, notes)
+        lines._hold(columns, sources, notes, whole)
         return lines
 
-    def _hold(self, columns: Columns, sources: Iterable[str], notes: Iterable[str]) -> None:
+    def _hold(self, columns: Columns, sources: Iterable[str], notes: Iterable[str], whole: Iterable[_Range]) -> None:
         wavenumber = columns["wavenumber"]
         order = slice(None) if (wavenumber[1:] >= wavenumber[:-1]).all() else np.argsort(wavenumber, kind="stable")
         for name in FIELDS:
             values = np.ascontiguousarray(columns[name][order], dtype=np.int32 if name in _INTEGERS else float)
             values.flags.writeable = False
             vars(self)[name] = values
-        vars(self).update(sources=tuple(dict.fromkeys(sources)), notes=tuple(dict.fromkeys(notes)))
+        vars(self).update(sources=tuple(dict.fromkeys(sources)), notes=tuple(dict.fromkeys(notes)), _whole=tuple(whole))
 
     def _columns(self, rows: slice | Array = slice(None)) -> dict[str, Array]:
         return {name: getattr(self, name)[rows] for name in FIELDS}
 
     def _take(self, rows: slice | Array) -> Self:
-        return self._of(self._columns(rows), self.sources, self.notes)
+        return self._of(self._columns(rows), self.sources, self.notes, self._whole)
+
+    def _from_source(self, source: str) -> Self:
+        return self._of(self._columns(), [source], self.notes, self._whole)
+
+    def _known_whole(self, ranges: Iterable[_Range]) -> Self:
+        return self._of(self._columns(), self.sources, self.notes, ranges)
 
     @classmethod
     def _concatenate(cls, parts: list["LineList"]) -> Self:
         """Join lists that are known to share no lines."""
         sources, notes = ([text for part in parts for text in getattr(part, name)] for name in ("sources", "notes"))
-        return cls._of(_stack(parts), sources, notes)
+        return cls._of(_stack(parts), sources, notes, _whole_ranges(parts))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a LineList is immutable; build a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._of, (self._columns(), self.sources, self.notes)
+        return self._of, (self._columns(), self.sources, self.notes, self._whole)
 
     def __len__(self) -> int:
         return self.wavenumber.size
@@ -139,10 +150,16 @@ class LineList:
             raise InputError(f"start ({low:g} cm-1) must not be above stop ({high:g} cm-1)")
         first, last = self.wavenumber.searchsorted(low), self.wavenumber.searchsorted(high, side="right")
         rows: slice | Array = slice(first, last)
-        if gases is not None and (unwanted := set(self.gases) - set(gas_names(gases))):
+        names = None if gases is None else gas_names(gases)
+        if names is not None and (unwanted := set(self.gases) - set(names)):
             wanted = [number for number in range(1, self.molecule.max() + 1) if gas_name(number) not in unwanted]
             rows = first + np.flatnonzero(np.isin(self.molecule[rows], wanted))
-        return self._take(rows)
+        whole = [
+            (gas, max(begin, low), min(end, high))
+            for gas, begin, end in self._whole
+            if (names is None or gas in names) and begin <= high and end >= low
+        ]
+        return self._of(self._columns(rows), self.sources, self.notes, whole)
 
     @classmethod
     def join(cls, lists: Iterable["LineList"]) -> Self:
@@ -156,12 +173,16 @@ class LineList:
             for finding in findings:
                 notes.append(f"{', '.join(involved) or 'joined lists'}: {finding}")
                 warnings.warn(notes[-1], LblrtWarning, stacklevel=2)
-        return cls._of(columns, (source for part in parts for source in part.sources), notes)
+        return cls._of(columns, (source for part in parts for source in part.sources), notes, _whole_ranges(parts))
 
 
 def gas_names(gases: str | Iterable[str]) -> tuple[str, ...]:
     """One gas or several, each spelt canonically and named once."""
     return tuple(dict.fromkeys(map(canonical_gas, [gases] if isinstance(gases, str) else gases)))
+
+
+def _whole_ranges(parts: list[LineList]) -> list[_Range]:
+    return [whole for part in parts for whole in part._whole]
 
 
 def _stack(parts: list[LineList]) -> dict[str, Array]:

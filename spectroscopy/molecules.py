@@ -17,6 +17,9 @@ LINE_GASES = (
     "ClNO2",
 )
 
+NOT_SERVED = ("SF6", "ClONO2", "CF4", "NF3")
+"""HITRANonline keeps their lines out of its service, since they lack the hot bands. Cross sections suit them."""
+
 # Gases known from cross sections, or as broadeners and collision partners, each with its other spellings.
 _OTHER_GASES = {
     "CCl3F": "CFC-11 F11 CFCl3",

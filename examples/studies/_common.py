@@ -31,7 +31,7 @@ def line_data(args: argparse.Namespace) -> tuple[spectroscopy.LineList, list[str
     lines = lines.select(START, STOP, GASES)
     if lacking := " ".join(gas for gas in GASES if gas not in lines.gases):
         print(f"LEFT OUT, for want of lines: {lacking}. Give --lines FOLDER, or get them:")
-        print(f"lblrt lines fetch {lacking} --start {START} --stop {STOP}\n")
+        print(f"lblrt lines fetch --start {START} --stop {STOP}\n")
     if "CO" not in lines.gases or "H2O" not in lines.gases:
         raise SystemExit("this study cannot do without CO and H2O")
     if args.quick:

@@ -14,7 +14,7 @@ import lblrt
 import retrieval
 import spectroscopy
 from lblrt_base.netcdf import write_netcdf
-from lblrt_cli.plots.style import new_figure, save
+from lblrt_cli.plots.style import new_figure, save, with_notes
 from retrieval import limb_image
 
 args = arguments(__doc__)
@@ -90,4 +90,4 @@ gas.set(xlim=(0, 14), xlabel="H2O (ppmv)", ylabel="Height (km)", title="Retrieva
 for panel in (profile, ratio, gas):
     panel.set_ylim(12, 60)
     panel.legend(frameon=False, fontsize=8, loc="lower left" if panel is profile else "upper right")
-save(figure, args.output / "limb_profiles.png")
+save(with_notes(figure, {}, simulated=True), args.output / "limb_profiles.png")

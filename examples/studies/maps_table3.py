@@ -10,7 +10,7 @@ from _common import arguments, line_data
 import lblrt
 import retrieval
 from lblrt import Scene, Sun, Surface
-from lblrt_cli.plots.style import new_figure, save
+from lblrt_cli.plots.style import new_figure, save, with_notes
 from retrieval import Study, Vary
 from retrieval.maps import model_atmospheres
 
@@ -78,4 +78,4 @@ axes.bar_label(axes.barh(rows - 0.2, ours, 0.4, label="lblrt (rms)"), fmt=" %.1f
 axes.bar_label(axes.barh(rows + 0.2, paper, 0.4, label="table 3"), fmt=" %g", fontsize=8)
 axes.set(yticks=rows, yticklabels=causes, xlabel="error in CO (%)", ylim=(len(rows) - 0.4, -0.6))
 axes.legend()
-save(figure, args.output / "maps_table3.png")
+save(with_notes(figure, {}, simulated=True), args.output / "maps_table3.png")

@@ -11,7 +11,7 @@ from _common import arguments, line_data
 
 import instruments
 import lblrt
-from lblrt_cli.plots.style import new_figure, save
+from lblrt_cli.plots.style import new_figure, save, with_notes
 from retrieval import Study, Vary
 
 HPA_PER_TORR = 1.33322
@@ -60,4 +60,4 @@ for level in sorted({chosen, 2, int(args.aircraft_km) - 3} & set(range(1, below.
     right.plot(torr[error[:, level].argmin()], error[:, level].min(), "o", color=curve.get_color())
 right.set(xlabel="cell pressure (torr)", ylabel="noise in 1 km of CO (ppbv)")
 left.legend(), right.legend()
-save(figure, args.output / "micromaps_cell_pressure.png")
+save(with_notes(figure, {}, simulated=True), args.output / "micromaps_cell_pressure.png")

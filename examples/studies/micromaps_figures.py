@@ -9,7 +9,7 @@ from _common import arguments, line_data
 
 import instruments
 import lblrt
-from lblrt_cli.plots.style import new_figure, save
+from lblrt_cli.plots.style import new_figure, save, with_notes
 from retrieval import Study, Vary
 
 args = arguments(__doc__)
@@ -56,4 +56,4 @@ for axes, (title, signals) in zip(panels.flat, curves.items(), strict=True):
 for axes in panels[-1]:
     axes.set_xlabel("temperature of the wheel (K)")
 panels[0, 0].legend()
-save(figure, args.output / "micromaps_figures.png")
+save(with_notes(figure, {}, simulated=True), args.output / "micromaps_figures.png")

@@ -11,7 +11,7 @@ from _common import arguments, line_data
 
 import lblrt
 import retrieval
-from lblrt_cli.plots.style import new_figure, save
+from lblrt_cli.plots.style import new_figure, save, with_notes
 from retrieval import Study, Vary
 
 args = arguments(__doc__)
@@ -69,4 +69,4 @@ for cause, row in perturbed.iterrows():
 axes.axvline(10, color="grey", linestyle="--", label="the plan's goal")
 axes.set(xlabel="error in CO (%)", ylabel="pressure (hPa)", ylim=(1000, 200))
 figure.legend(loc="outside right center", fontsize=8)
-save(figure, args.output / "mopitt_error_budget.png")
+save(with_notes(figure, {}, simulated=True), args.output / "mopitt_error_budget.png")

@@ -8,7 +8,7 @@ from _common import arguments, line_data
 
 import lblrt
 import retrieval
-from lblrt_cli.plots.style import new_figure, save
+from lblrt_cli.plots.style import new_figure, save, with_notes
 from retrieval import Study, Vary
 
 args = arguments(__doc__)
@@ -43,4 +43,4 @@ for (upper, lower), (parameter, label) in zip(panels.T, labels.items(), strict=T
     lower.set(ylabel="change of retrieved CO (%)", xlabel=label)
 for axes in panels[:, 1]:
     axes.legend(fontsize=8)
-save(figure, args.output / "mopitt_instrument.png")
+save(with_notes(figure, {}, simulated=True), args.output / "mopitt_instrument.png")

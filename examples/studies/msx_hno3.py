@@ -13,7 +13,7 @@ import instruments
 import lblrt
 import retrieval
 import spectroscopy
-from lblrt_cli.plots.style import new_figure, save
+from lblrt_cli.plots.style import new_figure, save, with_notes
 
 LOSCHMIDT, GRAMS, FIELD_CM2 = 2.68678e19, 63.01 / 6.02214e23, 4e5 * 13e5
 
@@ -81,4 +81,4 @@ for caveat in json.loads(seen.attrs["caveats"]):
 upper.set_ylabel("Radiance\n(mW m⁻² sr⁻¹ (cm⁻¹)⁻¹)")
 lower.set(xlabel="Wavenumber (cm⁻¹)", ylabel="Transmittance")
 lower.legend(frameon=False)
-save(figure, args.output / "msx_hno3.png")
+save(with_notes(figure, {}, simulated=True), args.output / "msx_hno3.png")

@@ -13,7 +13,7 @@ import instruments
 import lblrt
 import retrieval
 import spectroscopy
-from lblrt_cli.plots.style import new_figure, save
+from lblrt_cli.plots.style import new_figure, save, with_notes
 
 FOOTPRINT_CM2, AVOGADRO = 1.7e5 * 2.5e5, 6.02214e23
 
@@ -55,7 +55,7 @@ upper.plot(limit["wavenumber"], 1e3 * limit["background"])
 upper.set_ylabel("Background\n(mW m⁻² sr⁻¹ (cm⁻¹)⁻¹)")
 lower.set(xlabel="Wavenumber (cm⁻¹)", ylabel="Contrast at the limit / noise")
 figure.legend(loc="outside lower center", frameon=False)
-save(figure, args.output / "msx_no2.png")
+save(with_notes(figure, {}, simulated=True), args.output / "msx_no2.png")
 
 afresh = 2.69e19 * 4600e-6 * 46 / AVOGADRO * FOOTPRINT_CM2 * 1e3 / 1e6
 print(f"\nThe paper's 4600 ppmv weigh {afresh:.0f} tonnes, not its 4000: it writes 10 m as 1e4 cm.")

@@ -1,7 +1,6 @@
 """From an instrument to its fast model, by way of the models kept on disk."""
 
 import itertools
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -11,13 +10,13 @@ from pydantic import ValidationError
 
 from instruments.band import Band
 from instruments.base import Channels, SpectralInstrument, resolved
-from instruments.fast.model import FastModel, physics_of
+from instruments.fast.model import FastModel, content_of, physics_of
 from instruments.fast.trained import VERSION, TrainedBand, read_bands, write_bands
 from instruments.fast.training import Trainer, Training
-from instruments.notices import warn
 from instruments.spectra import named
 from lblrt import Physics
-from lblrt_base.errors import InputError, LblrtWarning, MissingPhysicsWarning, ResolutionWarning, unknown_name
+from lblrt_base.caveats import collected, warn
+from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import data_home
 from lblrt_base.limits import Limit
 from lblrt_base.model import explain
@@ -49,10 +48,8 @@ def fast_model(
     except ValidationError as error:
         raise InputError(f"fast model: {explain(error)}") from None
     del physics["progress"]
-    with warnings.catch_warnings():
-        # The model repeats these when it observes, as the instrument does; not for each training scene.
-        warnings.simplefilter("ignore", MissingPhysicsWarning)
-        warnings.simplefilter("ignore", ResolutionWarning)
+    # The model repeats the caveats when it observes, as the instrument does; not for each training scene.
+    with collected():
         response = instrument.response(channels, **physics)
         CHANNELS.check(response.channels.size)
         for band in response.bands:
@@ -70,6 +67,7 @@ def fast_model(
         "left_out": dict(response.left_out),
         "caveats": list(response.caveats),
         "physics": physics_of(Physics.model_validate(physics)),
+        "content": content_of(Physics.model_validate(physics), training.sun),
         "training": training.model_dump(mode="json"),
         "keys": [trainer.key for trainer in trainers],
         "cells": [

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NoReturn, Self, Unpack
 
 import numpy as np
@@ -15,15 +16,19 @@ from instruments.fast.batch import Conditions, scenes_of
 from instruments.fast.trained import TrainedBand, read_bands, write_bands
 from instruments.fast.training import sunlight_of
 from instruments.fast.validity import BAD_INPUT, OUT_OF_RANGE, Verdict
-from instruments.notices import warn
 from instruments.registry import load
-from lblrt import Grid, Layers, Nadir, Options, Physics, Scene, results
+from lblrt import Grid, Layers, Nadir, Options, Physics, Scene, Sun, results
+from lblrt.batch.identity import digest
+from lblrt.paths.air_mass import mass_caveats
+from lblrt.paths.caveats import daylight_caveats
 from lblrt.paths.sights import Geometry
+from lblrt.paths.upper_air import top_caveats
 from lblrt.results import Variables, labelled
 from lblrt.sampled.scenes import Scenes
 from lblrt.sampled.transfer import weighted_sums
 from lblrt.transfer.request import Request, jacobian_name
-from lblrt_base.errors import InputError, MissingDataError, MissingPhysicsWarning, unknown_name
+from lblrt_base.caveats import caveats_in, report
+from lblrt_base.errors import InputError, MissingDataError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
@@ -48,6 +53,16 @@ def physics_of(physics: Physics) -> dict[str, Any]:
     """The options that decide what absorbs, as plain values."""
     lines = physics.lines.fingerprint if isinstance(physics.lines, LineList) else None
     return physics.model_dump(mode="json", exclude={"lines", "threads", "accuracy"}) | {"lines": lines}
+
+
+def content_of(physics: Physics, sun: Sun) -> dict[str, str]:
+    """Hashes of the options that name files, which may be edited under the same name."""
+    files = {"continuum": physics.continuum, "cross_sections": physics.cross_sections, "sun": (sun.spectrum, sun.lines)}
+    return {name: digest(_existing_files(given)) for name, given in files.items() if _existing_files(given)}
+
+
+def _existing_files(given: Any) -> list[Path]:
+    return [one for one in given if isinstance(one, Path) and one.exists()] if isinstance(given, tuple) else []
 
 
 class FastModel:
@@ -155,7 +170,9 @@ class FastModel:
         outside = [reason for reason in dict.fromkeys(verdict.reason) if reason]
         attrs = {"atmosphere": scene.atmosphere.source, "scene": scene.model_dump_json(exclude={"atmosphere"})}
         attrs |= {"outside_range": "; ".join(outside)} if outside else {}
-        return self._result(response, scenes, request.fields, variables, coordinates, outside).assign_attrs(attrs)
+        caveats = [f"{reason}; use the instrument itself" for reason in outside]
+        caveats += top_caveats(scene, geometry, {}) + mass_caveats(scene.atmosphere, column, geometry.weights())
+        return self._result(response, scenes, request.fields, variables, coordinates, caveats).assign_attrs(attrs)
 
     def observe_batch(
         self,
@@ -187,7 +204,8 @@ class FastModel:
             "flag": ("record", verdict.flag, _FLAGS),
             "reason": ("record", verdict.reason, {"long_name": "the flags in words"}),
         }
-        return self._result(response, scenes, names, variables, xr.Coordinates(), [])
+        computed = verdict.flag & BAD_INPUT == 0
+        return self._result(response, scenes, names, variables, xr.Coordinates(), scenes.caveats(computed))
 
     def _check(self, scene: Scene, **options: Unpack[Options]) -> None:
         """Refuse a kind of scene, or options, that it was not trained for."""
@@ -207,6 +225,9 @@ class FastModel:
                 raise InputError(
                     f"this fast model was trained with other {name}; leave the option out, or train one with it"
                 )
+        for name, content in content_of(physics, scene.sun or Sun()).items():
+            if content != self._header.get("content", {}).get(name, content):
+                raise InputError(f"the files of {name} have changed since this fast model was trained; train it again")
 
     def compute(
         self, scenes: Scenes, jacobians: Sequence[str], channels: Array, threads: int | None
@@ -269,6 +290,13 @@ class FastModel:
                 bands.append(Band(labels[own], sampling, band.span, 0.0, covariance=covariance, **notes))  # type: ignore[arg-type]
         return Response(bands, channels)
 
+    def _daylight_caveats(self, scenes: Scenes, channels: Array) -> list[str]:
+        if "CO2" not in scenes.gases:
+            return []
+        zenith_deg = np.fmin.reduce(scenes.each(scenes.solar_zenith_deg), initial=180)
+        spans = [band.span for band in self._bands if np.isin(band.facts["channels"], channels).any()]
+        return [caveat for span in spans for caveat in daylight_caveats(zenith_deg, span)]
+
     def _relabelled(self, variables: Variables) -> Variables:
         return {
             name: (dimensions, values, self.instrument._relabelled(name, attrs))
@@ -282,18 +310,18 @@ class FastModel:
         jacobians: Sequence[str],
         variables: Variables,
         coordinates: xr.Coordinates,
-        outside: Sequence[str],
+        scene_caveats: Sequence[str],
     ) -> xr.Dataset:
         bands = [band for band in self._bands if np.isin(band.facts["channels"], response.channels).any()]
         records = [band.provenance(scenes.gases) for band in bands]
         tabulated = {gas for band in bands for gas in band.table.gases}
-        caveats = [*response.caveats, *(f"{reason}; use the instrument itself" for reason in outside)] + [
+        caveats = [*response.caveats, *scene_caveats, *self._daylight_caveats(scenes, response.channels)]
+        caveats += [
             f"the Jacobian of {gas} is zero: it has no lines here, or absorbs too little for the fast model"
             for gas in jacobians
             if gas in scenes.gases.keys() - tabulated
         ]
-        for text in dict.fromkeys([*caveats, *(text for record in records for text in json.loads(record["caveats"]))]):
-            warn(text, MissingPhysicsWarning)
+        report([*caveats, *(caveat for record in records for caveat in caveats_in(record))])
         variables = {name: xr.Variable(*parts) for name, parts in variables.items()}
         result = self.instrument._result(response._replace(caveats=caveats), variables, coordinates, records)
         sunlight = result.attrs["solar_spectrum"] if np.any(scenes.solar_zenith_deg < 90) else "none"

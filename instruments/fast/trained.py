@@ -12,6 +12,7 @@ from lblrt.kernels.lanes import WIDTH
 from lblrt.sampled.table import MOST_GASES, AbsorptionTable
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
+from lblrt_base.hdf5 import hdf5_output
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
@@ -46,7 +47,7 @@ class TrainedBand:
 def write_bands(path: PathLike, bands: Sequence[TrainedBand], header: dict[str, Any]) -> None:
     import h5py
 
-    with atomic_path(path) as scratch, h5py.File(scratch, "w") as file:
+    with atomic_path(path) as scratch, hdf5_output(scratch) as output, h5py.File(output, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION, header=json.dumps(header))
         for number, band in enumerate(bands):
             group = file.create_group(f"band{number}")

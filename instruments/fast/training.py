@@ -18,15 +18,18 @@ from instruments.fast.selection import Regression
 from instruments.fast.trained import VERSION, TrainedBand
 from lblrt import Options, Physics, Scene, Sun
 from lblrt.absorption.line_absorber import TEMPERATURE
+from lblrt.batch import identity
 from lblrt.kernels.lanes import WIDTH
+from lblrt.paths.caveats import daylight_caveats
 from lblrt.paths.layering import DEFAULT_TOP_KM
 from lblrt.paths.sights import Geometry
 from lblrt.sampled.scenes import LADDER_KM, Scenes
 from lblrt.sampled.table import MOST_GASES, NITROGEN, TEMPERATURES_K, WATER, Absorbers, AbsorptionTable
 from lblrt.sampled.transfer import weighted_sums
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE
+from lblrt_base.caveats import caveats_in
 from lblrt_base.model import Array, Model
-from lblrt_base.provenance import lblrt_version
+from lblrt_base.provenance import lblrt_version, stamp
 from spectroscopy import canonical_gas, continua, default_lines, read_cross_sections
 from spectroscopy.molecules import LINE_GASES
 
@@ -35,7 +38,7 @@ DIFFERENCE_TOLERANCE = 3.0  # times the tolerance
 _JACOBIAN_TOLERANCE = 20.0  # likewise, as a share of its peak
 _SIGNAL_WEIGHT = 2.0  # of the equations for one value, beside the many of a profile
 _SIGNAL_RMS, _JACOBIAN_QUANTILE = 0.17, 0.5  # shares of the tolerance: the rms error, and the 99th percentile
-_RECIPE = 4  # of training: raise it to retire the models in users' caches
+_RECIPE = 5  # of training: raise it to retire the models in users' caches
 _LAYERING_SHARE = 0.2  # of a Jacobian's tolerance, that thick upper layers may take
 _CANDIDATES, _BLOCK = 2048, 256
 _FAINT = 3e-6  # mean absorption of a gas that is left out
@@ -106,9 +109,8 @@ class Trainer:
         facts = [VERSION, _RECIPE, lblrt_version(), self._lines.fingerprint, settings, dict(band.grid)]
         facts += [band.channels.tolist(), self._training.model_dump(mode="json"), self._tolerance.tolist()]
         digest.update(json.dumps(facts).encode())
-        air, wavenumber = lblrt.to_layers(self._ensemble.usual, 5).air, band.grid.wavenumber
-        smooth = [absorber.absorb(air, wavenumber).optical_depth for absorber in self._smooth]
-        for values in (self._weights, self._training.sun.light().irradiance(wavenumber), *smooth):
+        digest.update(identity.digest(self._smooth).encode())
+        for values in (self._weights, self._training.sun.light().irradiance(band.grid.wavenumber)):
             digest.update(values.astype(np.float32).tobytes())
         return digest.hexdigest()[:24]
 
@@ -136,17 +138,23 @@ class Trainer:
         most |= {
             gas: most[gas] * 0.1 * training.tolerance / max(strength[gas], 1e-30) for gas in ranked if gas not in gases
         }
-        probe = self._example(Scene(atmosphere=self._ensemble.usual, sun=training.sun.replace(zenith_deg=0)), [])
         facts = {
             "channels": self._band.channels.tolist(),
             "grid": dict(grid),
             "sun": sunlight_of(training.sun),
-            "attrs": {name: value for name, value in probe.attrs.items() if name not in ("atmosphere", "scene")},
+            "attrs": self._provenance(),
             "most": most,
             "all_layers": self._needs_all_layers,
             "errors": self._errors(table, weights, examples, checks) | {"tolerance": self._tolerance.tolist()},
         }
         return TrainedBand(table, weights, facts)
+
+    def _provenance(self) -> dict[Any, Any]:
+        """Of a usual scene by day, without what concerns only that scene."""
+        scene = Scene(atmosphere=self._ensemble.usual, sun=self._training.sun.replace(zenith_deg=0))
+        attrs = {name: value for name, value in self._sums(scene, [])[1].items() if name not in ("atmosphere", "scene")}
+        by_day = daylight_caveats(0, (self._band.grid.start, self._band.grid.stop))
+        return attrs | stamp(caveats=[caveat for caveat in caveats_in(attrs) if caveat not in by_day])
 
     @functools.cached_property
     def _needs_all_layers(self) -> bool:

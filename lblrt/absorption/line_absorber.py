@@ -10,9 +10,9 @@ import numpy as np
 from lblrt.kernels.exact import sum_lines
 from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt_base.model import Array
-from spectroscopy import Absorption, Air, LineList, gas_name, isotopologue_mass, missing_lines, partition_sum
+from spectroscopy import Absorption, Air, LineList, gas_name, isotopologue_mass, partition_sum
 from spectroscopy.constants import ATOMIC_MASS_KG, BOLTZMANN_J_K, C2, HPA_PER_ATM, LIGHT_KM_S, REFERENCE_K
-from spectroscopy.coverage import Gap
+from spectroscopy.coverage import PathGas, gap_caveats
 
 _THERMAL_SPEED = math.sqrt(BOLTZMANN_J_K / ATOMIC_MASS_KG) / (1e3 * LIGHT_KM_S)  # √(k/u)/c: sigma/ν at 1 K and 1 u
 TEMPERATURE = "temperature"
@@ -114,8 +114,11 @@ class LineAbsorber:
         """Lines are nowhere smooth."""
 
     def caveats(self, air: Air, start: float, stop: float) -> list[str]:
-        columns = {gas: float(fraction @ air.air_column) for gas, fraction in air.fractions.items()}
-        return [gap_message(gap) for gap in missing_lines(self.lines, columns, start, stop) if gap.matters]
+        paths = (
+            PathGas(gas, fraction * air.air_column, air.temperature_k, air.pressure_hpa)
+            for gas, fraction in air.fractions.items()
+        )
+        return [caveat for path in paths for caveat in gap_caveats(self.lines, path, start, stop, self.cutoff)]
 
     def absorb(
         self, air: Air, wavenumber: Array, *, temperature: bool = False, gases: Collection[str] = ()
@@ -165,8 +168,3 @@ class LineAbsorber:
         strength = np.nan_to_num((C2 * lines.lower_energy[rows] / temperature + emission) / temperature)
         area = strength + state.log_amount_per_kelvin[kinds, layer]
         return np.array([area, -lines.n_air[rows] / temperature, ones / (2 * temperature)])
-
-
-def gap_message(gap: Gap) -> str:
-    span = f"from {gap.start:g} to {gap.stop:g} cm-1"
-    return f"{gap.gas} absorbs {span} but has no lines there; get them with: {gap.command}"

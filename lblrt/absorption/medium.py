@@ -1,30 +1,31 @@
 """What absorbs in one calculation, on which grid, and what the user should know about it."""
 
 import functools
+import itertools
 import math
-import sys
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from lblrt.absorption.caveats import list_caveats, path_gases, shape_caveats
 from lblrt.absorption.depths import Block, Depths, Result
-from lblrt.absorption.line_absorber import TEMPERATURE, LineAbsorber, gap_message
+from lblrt.absorption.line_absorber import LineAbsorber
 from lblrt.absorption.line_table import line_table
 from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
 from lblrt.settings import Options, Physics
-from lblrt_base.errors import InputError, MissingPhysicsWarning, ResolutionWarning
+from lblrt_base.caveats import Caveat, ranked, report
+from lblrt_base.errors import InputError, ResolutionWarning
 from lblrt_base.limits import GRID_POINTS
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
-from spectroscopy import Air, LineList, continua, default_lines, missing_lines, read_cross_sections, read_lines
-from spectroscopy.computed import computed_caveats
+from spectroscopy import Air, LineList, continua, default_lines, read_cross_sections, read_lines
 from spectroscopy.constants import HPA_PER_ATM
+from spectroscopy.coverage import has_lines, how_to_get
+from spectroscopy.smooth.water import WaterContinuum
 
 _STEPS_PER_HALF_WIDTH, _FEWEST_STEPS_PER_HALF_WIDTH = 2.5, 0.8
 _FEWEST_POINTS, _LONGEST_STEP = 200, 0.1
 _LARGEST_SHIFT = 0.1  # cm⁻¹/atm
-_OWN_PACKAGES = ("lblrt", "instruments", "retrieval")
 
 
 class Medium:
@@ -73,49 +74,65 @@ class Medium:
     def map(self, depths: Depths, consume: Callable[[Block], Result]) -> Iterator[Result]:
         return depths.map(consume, self._physics.threads, self._progress)
 
+    def prominence(self, *, relative: bool) -> dict[str, float]:
+        """How much each gas with lines shows in the window, from 0 to 1."""
+        return self._survey.prominence(self._factors, relative=relative)
+
     def report(self, fields: Sequence[str] = (), caveats: Sequence[str] = ()) -> dict[str, Any]:
         """Warn of what matters, and return all of it as provenance."""
-        air, grid, lines = self._air, self.grid, self._lines.lines
-        amounts = self._factors * air.air_column
+        grid, lines = self.grid, self._lines.lines
         tabulated = {
             gas
             for absorber in self._cross_sections
             for gas in absorber.gases
             if (nodes := absorber.nodes(grid.start, grid.stop)) is None or nodes.size
         }
-        columns = {gas: float((amounts @ fraction).max()) for gas, fraction in air.fractions.items()}
-        gaps = missing_lines(line_table(lines).outline, columns, grid.start, grid.stop)
-        lineless = {gap.gas for gap in gaps if (gap.start, gap.stop) == (grid.start, grid.stop)}
-        gaps = [gap for gap in gaps if gap.gas not in tabulated]
-        found = [*caveats, *(gap_message(gap) for gap in gaps if gap.matters), *computed_caveats(lines, air)]
-        found += [text for absorber in self._smooth for text in absorber.caveats(air, grid.start, grid.stop)]
+        outline = line_table(lines).outline
+        lineless = [gas for gas in self._air.fractions if not has_lines(outline, gas, grid.start, grid.stop)]
+        gaps = {
+            path.gas: list_caveats(self._lines, path, grid.start, grid.stop)
+            for path in path_gases(self._air, self._factors)
+            if path.gas not in tabulated
+        }
+        found = [*caveats, *itertools.chain(*gaps.values()), *self._absorber_caveats(), *self._step_caveats()]
         found += [
             f"{gas} has both lines and cross sections here, and both count; keep one unless their bands differ"
-            for gas in sorted(tabulated & columns.keys() - lineless)
+            for gas in sorted(tabulated & self._air.fractions.keys() - set(lineless))
         ]
-        smooth_gases = {gas for absorber in self._smooth for gas in absorber.gases} | {TEMPERATURE}
+        absorbing = {*lines.gases, *(gas for absorber in self._smooth for gas in absorber.gases)}
         found += [
-            f"the Jacobian of {gap.gas} is zero because it has no lines here; get them with: {gap.command}"
-            for gap in gaps
-            if gap.gas in set(fields) & lineless - smooth_gases and not gap.matters and gap.gas not in lines.gases
+            f"the Jacobian of {gas} is zero because it has no lines here; "
+            f"get them with: {how_to_get(gas, grid.start, grid.stop)}"
+            for gas in lineless
+            if gas in fields and gas not in absorbing and not gaps[gas]
         ]
-        for text in dict.fromkeys(found):
-            _warn(text, MissingPhysicsWarning)
-        if self._narrowest and self._narrowest[0] < _FEWEST_STEPS_PER_HALF_WIDTH * grid.spacing:
-            found.append(
-                f"a step of {grid.spacing:g} cm-1 does not resolve {self._narrowest[1]} lines of half-width "
-                f"{self._narrowest[0]:.2g} cm-1: each point is right, but band means are not. Use a step of "
-                f"{self.step:g}, or leave it out"
-            )
-            _warn(found[-1], ResolutionWarning)
+        report(found)
         return stamp(
             settings=self._physics.model_dump(include={"line_shape", "cutoff", "subtract_pedestal", "accuracy"}),
             grid=dict(grid),
             data_sources=[self._lines.source if len(lines) else "no lines", *(one.source for one in self._smooth)],
             line_notes=lines.notes,
-            missing_lines=list(dict.fromkeys(gap.gas for gap in gaps)),
-            caveats=list(dict.fromkeys(found)),
+            missing_lines=[gas for gas in gaps if gas in lineless or gaps[gas]],
+            caveats=ranked(found),
         )
+
+    def _absorber_caveats(self) -> list[str]:
+        air, lines, start, stop = self._air, self._lines, self.grid.start, self.grid.stop
+        found = [caveat for absorber in self._smooth for caveat in absorber.caveats(air, start, stop)]
+        water = [one for one in self._smooth if isinstance(one, WaterContinuum) and one.nodes(start, stop).size]
+        for continuum in water if "H2O" in lines.gases else ():
+            found += continuum.convention_caveats(air, start, stop, lines.cutoff, lines.subtract_pedestal)
+        return found + shape_caveats(lines, air, self._survey, self._factors, ["H2O"] if water else [])
+
+    def _step_caveats(self) -> list[str]:
+        if not self._narrowest or self._narrowest[0] >= _FEWEST_STEPS_PER_HALF_WIDTH * self.grid.spacing:
+            return []
+        half_width, gas = self._narrowest
+        text = (
+            f"a step of {self.grid.spacing:g} cm-1 does not resolve {gas} lines of half-width {half_width:.2g} cm-1: "
+            f"each point is right, but band means are not. Use a step of {self.step:g}, or leave it out"
+        )
+        return [Caveat.of_kind(text, ResolutionWarning)]
 
 
 def _line_list(physics: Physics, air: Air, grid: Grid) -> LineList:
@@ -125,11 +142,3 @@ def _line_list(physics: Physics, air: Air, grid: Grid) -> LineList:
         return read_lines(physics.lines)
     reach = physics.cutoff + math.ceil(_LARGEST_SHIFT * air.pressure_hpa.max() / HPA_PER_ATM)
     return default_lines(math.floor(grid.start - reach), math.ceil(grid.stop + reach), air.fractions)
-
-
-def _warn(text: str, category: type[Warning]) -> None:
-    """From the user's own line, where Python shows a repeated warning only once."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(text, category, stacklevel=level)

@@ -33,6 +33,7 @@ class Survey:
         self._sampled = self._area * _height(np.where(beyond > 0, beyond, missed), gamma, sigma, absorber.cutoff)
         # The kernels work in units of the error allowed, in which a peak must still fit single precision.
         self._sampled = np.maximum(self._sampled, 1e-14 * self._area / (gamma + sigma))
+        self._gamma = gamma
         self.widest = float(gamma.max(initial=0.0))
         """The largest Lorentz half-width, cm⁻¹."""
         # Olivero and Longbothum, "Empirical fits to the Voigt line width".
@@ -42,6 +43,22 @@ class Survey:
         """For each row of path factors, the largest optical depth of one line, or somewhat less."""
         depth = self._sampled if gas is None else self._sampled[:, self._molecule == molecule_id(gas)]
         return (factors @ depth).max(axis=1, initial=0.0)
+
+    def prominence(self, factors: Array, *, relative: bool = True) -> dict[str, float]:
+        """How much each gas shows in the window, from 0 to 1: the peak depth of its strongest line, up to saturation.
+
+        If ``relative``, a faint spectrum is judged against its own strongest line.
+        """
+        peaks = np.minimum((factors @ self._peaks).max(axis=0), 1.0)
+        scale = peaks.max(initial=0.0) if relative else 1.0
+        by_gas = {int(molecule): peaks[self._molecule == molecule].max() for molecule in np.unique(self._molecule)}
+        return {gas_name(molecule): float(peak / scale) for molecule, peak in by_gas.items() if peak > 0}
+
+    def lines_of(self, gas: str, factors: Array) -> tuple[Array, Array, Array]:
+        """(layer, line) for a gas's strongest lines: shares of their area on the paths; Lorentz and Voigt widths."""
+        own = self._molecule == molecule_id(gas)
+        areas = factors.max(axis=0)[:, None] * self._area[:, own]
+        return areas / areas.sum(), self._gamma[:, own], self._half_width[:, own]
 
     def narrowest(self, factors: Array) -> tuple[float, str] | None:
         """The least half-width in cm⁻¹ that shapes the spectrum on these paths, and its gas."""

@@ -4,7 +4,6 @@ Each is one file that appears whole or not at all, is named for its items, and l
 """
 
 import json
-import os
 import re
 import shutil
 import sys
@@ -95,8 +94,8 @@ def checkpoint(output: Path, job: str, restart: bool) -> Iterator[Checkpoint]:
             _clear(root)
         if not own.exists() and any(any(folder.glob("*.npz")) for folder in _jobs(root)):
             warnings.warn(
-                f"{root} holds chunks of a job with other settings, inputs or code. They are not used, and are "
-                "deleted when this one ends",
+                f"{root} holds chunks of a job with other settings, inputs, line data or code. They are not used, and "
+                "are deleted when this one ends",
                 LblrtWarning,
                 stacklevel=4,
             )
@@ -109,7 +108,7 @@ def checkpoint(output: Path, job: str, restart: bool) -> Iterator[Checkpoint]:
                 own.rmdir()
             if not _jobs(root):
                 with suppress(OSError):
-                    (root / "lock").unlink()
+                    (root / "lock").unlink(missing_ok=True)
                     root.rmdir()
 
 
@@ -138,10 +137,3 @@ def _locked(path: Path, output: Path) -> Iterator[None]:
         except OSError:  # some cluster file systems have no locks
             pass
         yield
-
-
-def publish(scratch: Path, output: Path) -> None:
-    """The result reaches the disk before its parts are deleted."""
-    with scratch.open("rb+") as file:
-        os.fsync(file.fileno())
-    scratch.replace(output)

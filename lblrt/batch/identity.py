@@ -12,6 +12,7 @@ import os
 import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -19,8 +20,12 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel
 
+from lblrt_base.files import content_hash
+from spectroscopy.formats.paths import FileState, file_state, plain_name
+
 _OWN_PACKAGES = ("lblrt", "lblrt_base", "spectroscopy", "instruments", "retrieval")
 _LONGEST_PATH = 1024
+_LARGEST_HASHED_BYTES = 1 << 26
 
 
 def digest(values: Iterable[Any]) -> str:
@@ -37,7 +42,7 @@ def _feed(total: Any, value: Any, parents: set[int]) -> None:
     elif isinstance(value, bytes | bytearray):
         total.update(value)
     elif value is None or isinstance(value, str | int | float | complex | range | PurePath | np.dtype):
-        total.update(f"{value!r}{_file_state(value)}".encode())
+        total.update(f"{value!r}{_named_content(value)}".encode())
     elif id(value) not in parents:
         parents.add(id(value))
         for member in _members(value):
@@ -46,13 +51,31 @@ def _feed(total: Any, value: Any, parents: set[int]) -> None:
         parents.remove(id(value))
 
 
-def _file_state(value: Any) -> str:
-    """A file that a setting names may be edited between two runs."""
-    is_name = isinstance(value, str) and "." in value[1:-1] and len(value) < _LONGEST_PATH
-    if not (is_name or isinstance(value, Path)) or not os.path.isfile(value):  # noqa: PTH113 (it never raises)
+def _named_content(value: Any) -> str:
+    """Of the file or folder that a setting names, which may be edited between two runs."""
+    if not (isinstance(value, Path) or (isinstance(value, str) and 0 < len(value) < _LONGEST_PATH)):
         return ""
-    status = Path(value).stat()
-    return f"{status.st_size} {status.st_mtime_ns}"
+    path = Path(os.path.expanduser(value))  # noqa: PTH111 (it never raises)
+    with suppress(OSError, ValueError):
+        if path.is_file() and (isinstance(value, Path) or path.suffix):
+            return _content(file_state(path))
+        if path.is_dir():  # only its spectroscopy counts: a task may well write its own files to a folder
+            files = sorted(filter(_is_spectroscopy, path.iterdir()))
+            return " ".join(_content(file_state(file)) for file in files)
+    return ""
+
+
+@functools.lru_cache(maxsize=256)
+def _content(file: FileState) -> str:
+    """A task's own large inputs go by their size and time, or a batch would read them all twice."""
+    status = file.path.stat()
+    if status.st_size > _LARGEST_HASHED_BYTES and not _is_spectroscopy(file.path):
+        return f"{status.st_size} {status.st_mtime_ns}"
+    return content_hash(file.path)
+
+
+def _is_spectroscopy(path: Path) -> bool:
+    return plain_name(path).lower().endswith((".par", ".data", ".header", ".xsc", ".cia"))
 
 
 def _members(value: Any) -> Iterable[Any]:

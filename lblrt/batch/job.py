@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,8 +11,10 @@ import xarray as xr
 from pydantic import ValidationError
 
 from lblrt.batch.parts import Column, Layout, Part, as_part, joined
+from lblrt_base.caveats import collected
 from lblrt_base.errors import InputError, LblrtError
 from lblrt_base.model import explain
+from spectroscopy.user_data import user_data_hash
 
 FAILED = 1
 _LONGEST_REASON = 500
@@ -26,6 +29,9 @@ class Answer(NamedTuple):
     part: Part
     warnings: tuple[tuple[str, type[Warning]], ...] = ()
     """Those of another process, for the caller to give."""
+    caveats: tuple[str, ...] = ()
+    user_data: str | None = None
+    """The hash of the catalogue and continuum where the chunk was computed, once it was."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +41,11 @@ class Job:
     stacked: bool
 
     def answer(self, chunk: Any, *, catch_warnings: bool = False) -> Answer:
-        if not catch_warnings:
-            return Answer(self._run(chunk))
-        with warnings.catch_warnings(record=True) as caught:
+        catching: Any = warnings.catch_warnings(record=True) if catch_warnings else nullcontext([])
+        with collected() as found, catching as caught:
             part = self._run(chunk)
         distinct = dict.fromkeys((str(warning.message), warning.category) for warning in caught)
-        return Answer(part, tuple(distinct)[:_MOST_WARNINGS])
+        return Answer(part, tuple(distinct)[:_MOST_WARNINGS], tuple(found.caveats), user_data_hash())
 
     def failure(self, chunk: Any, reason: str) -> Part:
         """The part of a chunk that has no results."""

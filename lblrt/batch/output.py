@@ -9,6 +9,7 @@ import numpy as np
 from lblrt.batch.items import aside
 from lblrt.batch.parts import Layout, Part, Slot
 from lblrt_base.errors import InputError
+from lblrt_base.hdf5 import GuardedFile, hdf5_output
 from lblrt_base.model import Array
 
 _TIME_UNITS = "microseconds since 1970-01-01"
@@ -17,14 +18,19 @@ _TEXTS_IN_BLOCK = 1024
 
 
 def write_parts(layout: Layout, parts: Iterable[Part], path: Path) -> None:
-    import h5py
-
     if wrong := [name for name in (*layout.slots, *layout.sizes) if "/" in name or not name]:
         raise InputError(f"netCDF cannot hold the name {wrong[0]!r}; rename that result")
-    aside(_declare, layout, path)
+    with hdf5_output(path) as output:
+        aside(_declare, layout, output)
+        _fill(layout, parts, output)
+
+
+def _fill(layout: Layout, parts: Iterable[Part], output: GuardedFile) -> None:
+    import h5py
+
     varying = {name: slot for name, slot in layout.slots.items() if slot.varies}
     # h5py fills what h5netcdf has declared many times faster than h5netcdf does.
-    with h5py.File(path, "r+") as file:
+    with h5py.File(output, "r+") as file:
 
         def write(part: Part, start: int) -> None:
             for name, slot in varying.items():
@@ -33,13 +39,14 @@ def write_parts(layout: Layout, parts: Iterable[Part], path: Path) -> None:
         start = 0
         for part in parts:
             aside(write, part, start)
+            output.check()
             start += part.count
 
 
-def _declare(layout: Layout, path: Path) -> None:
+def _declare(layout: Layout, output: GuardedFile) -> None:
     import h5netcdf
 
-    with h5netcdf.File(path, "w") as file:
+    with h5netcdf.File(output, "w") as file:
         file.dimensions = layout.sizes
         labels = [name for name, slot in layout.slots.items() if slot.first.is_coordinate and name not in layout.sizes]
         for name, slot in layout.slots.items():

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from lblrt_base.caveats import by_topic
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
@@ -236,4 +237,6 @@ def _merged(known: Any, value: Any) -> Any:
     if not all(isinstance(notes, list) and not any(isinstance(note, int | float) for note in notes) for notes in lists):
         return None
     notes = lists[0] + [note for note in lists[1] if note not in lists[0]]
+    if len(notes) > _MOST_NOTES and all(isinstance(note, str) for note in notes):
+        notes = list(by_topic(notes).values())  # so that no kind of caveat is crowded out by its figures
     return json.dumps(notes[:_MOST_NOTES], ensure_ascii=False)

@@ -14,19 +14,21 @@ from typing import Any, Protocol, TypedDict, Unpack
 import numpy as np
 import xarray as xr
 
-from lblrt.batch.checkpoint import checkpoint, publish
+from lblrt.batch.checkpoint import checkpoint
 from lblrt.batch.identity import digest
 from lblrt.batch.items import Items, open_netcdf, opened
 from lblrt.batch.job import Answer, Job, WorkerDiedError
 from lblrt.batch.output import write_parts
 from lblrt.batch.parts import Layout, Part, as_dataset, joined, plain_attrs
 from lblrt.threads import default_threads
+from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError, LblrtError, LblrtWarning, MissingDataError, unknown_name
-from lblrt_base.files import PathLike, check_writable
+from lblrt_base.files import PathLike, check_writable, replace_file
 from lblrt_base.limits import Limit
+from lblrt_base.netcdf import described
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import lblrt_version, stamp
-from spectroscopy import list_catalogue
+from spectroscopy.user_data import user_data_hash
 
 WORKERS = Limit(1024, "worker processes", "use a Dask cluster")
 _USUAL_CHUNKS, _LARGEST_USUAL_CHUNK = 100, 500
@@ -110,9 +112,9 @@ def _check(task: Any, options: BatchOptions) -> None:
 def _layout(parts: Iterable[Part], dimension: str, attrs: Mapping[str, Any]) -> Layout:
     layout = Layout(parts, dimension)
     layout.attrs = {key: one for key, one in layout.attrs.items() if one is not None} | stamp() | plain_attrs(attrs)
-    for name, described in _FLAG_ATTRS.items():
-        slot = layout.slots[name]
-        slot.first = slot.first._replace(attrs=slot.first.attrs or described)
+    for name, slot in layout.slots.items():
+        own = slot.first.attrs or _FLAG_ATTRS.get(name, {})
+        slot.first = slot.first._replace(attrs=described(name, own))
     return layout
 
 
@@ -120,17 +122,19 @@ def _into_file(job: Job, source: Items, output: Path, attrs: Mapping[str, Any], 
     if source.source and output.exists() and Path(source.source).exists() and output.samefile(source.source):
         raise InputError(f"{output}: is the input of this batch; give the result another name")
     check_writable(output)
-    # The engine takes its lines from the catalogue unless it is told otherwise.
-    identity = digest(itertools.chain([lblrt_version(), list_catalogue(), job], source.blocks()))
+    # The engine takes lines and a continuum from the user's folder unless it is told otherwise.
+    identity = digest(itertools.chain([lblrt_version(), user_data_hash(), job], source.blocks()))
     with checkpoint(output, identity, options.get("restart", False)) as saved:
         if done := sum(map(len, saved.spans)):
             logging.getLogger("lblrt").info(f"Resuming {output}: {done:,} of {source.count:,} were done.")
         _Run(job, source, saved.spans, saved.add, options).finish()
         try:
             write_parts(_layout(saved, job.dimension, attrs), saved, saved.folder / "whole.nc")
-            publish(saved.folder / "whole.nc", output)
+            replace_file(saved.folder / "whole.nc", output)
         except OSError as error:
-            raise InputError(f"{output}: cannot be written ({error}); make room, and the same call resumes") from None
+            raise InputError(
+                f"{output}: cannot be written ({error.strerror or error}); make room, and the same call resumes"
+            ) from None
     return open_netcdf(output)
 
 
@@ -145,7 +149,9 @@ class _Run:
         self._warned: set[str] = set()
         self._tried_again: set[range] = set()
         self._deaths = 0
+        self._user_data = user_data_hash()
 
+    @one_warning()
     def finish(self) -> None:
         self._report()
         client, asked = self._options.get("client"), self._options.get("workers")
@@ -202,13 +208,33 @@ class _Run:
             self._accept(span, Answer(self._job.failure(self._items.chunk(span), reason)))
 
     def _accept(self, span: range, answer: Answer) -> None:
+        self._check_user_data(answer)
         self._keep(span, answer.part)
         self._left -= len(span)
         for text, category in answer.warnings:
             if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
                 self._warned.add(text)
                 warnings.warn(text, category, stacklevel=2)
+        with one_warning() as run:
+            run.add(answer.caveats)
+            run.warn()  # now, and not at the end of a long batch
         self._report()
+
+    def _check_user_data(self, answer: Answer) -> None:
+        if answer.user_data in (None, self._user_data):
+            return
+        if user_data_hash() != self._user_data:
+            raise LblrtError(
+                "the line catalogue or the water continuum changed while the batch ran, and old and new would be "
+                "mixed; run it again"
+            )
+        text = (
+            "a worker has another line catalogue or water continuum than this machine, which matters unless the task "
+            "names its own; share LBLRT_HOME"
+        )
+        if text not in self._warned:
+            self._warned.add(text)
+            warnings.warn(text, LblrtWarning, stacklevel=2)
 
     def _report(self) -> None:
         if progress := self._options.get("progress"):

@@ -1,39 +1,88 @@
 """What a scene's paths leave out that matters."""
 
+import math
+from collections.abc import Mapping
+
 import numpy as np
 
+from lblrt.paths.air_mass import mass_caveats
 from lblrt.paths.column import Column
+from lblrt.paths.sights import Geometry
+from lblrt.paths.upper_air import top_caveats
 from lblrt.scene import Scene
 from lblrt.views import Limb, Upward
+from lblrt_base.caveats import Caveat
 from lblrt_base.model import Array
 
-_NEAR_TOP_KM = 5.0
 _BEYOND_ALL_AIR_KM = 1000.0
 _RAYLEIGH_CM2 = 4e-28  # of a molecule of air at 10,000 cm⁻¹; it grows as the fourth power
 _SCATTERING_FROM, _NOTICEABLE_SCATTERING = 7000.0, 0.01  # cm⁻¹, and optical depth
 
+_CO2_NU3 = (2250.0, 2390.0)  # cm⁻¹
+_CO2_PUMPED_FROM_KM, _TWILIGHT_DEG = 40.0, 97.0  # the Sun still reaches that height
+_NON_LTE_SIZE = 0.15
+# Roughly the tangent heights from which vibrational bands leave equilibrium: (from cm⁻¹, km).
+_LIMB_LTE_KM = ((1500.0, 50.0), (500.0, 70.0))
 
-def path_caveats(scene: Scene, column: Column, factors: Array, stop: float) -> list[str]:
-    """``factors`` are (path, layer), and ``stop`` is the highest wavenumber."""
-    view, top, found = scene.view, column.edges_km[-1], []
+
+def path_caveats(
+    scene: Scene, geometry: Geometry, factors: Array, span: tuple[float, float], prominence: Mapping[str, float]
+) -> list[str]:
+    """``factors`` are (path, layer). ``prominence`` says how much each gas shows in the span, from 0 to 1."""
+    column = geometry.column
+    return [
+        *_beyond_the_air(scene, column.edges_km[-1]),
+        *top_caveats(scene, geometry, prominence),
+        *mass_caveats(scene.atmosphere, column, factors),
+        *_non_lte(scene, column, span),
+        *_scattering(column, factors, span[1]),
+    ]
+
+
+def _beyond_the_air(scene: Scene, top_km: float) -> list[str]:
+    view = scene.view
     if isinstance(view, Limb):
-        found = _near_the_top("a tangent height", np.atleast_1d(view.tangent_km), column, _BEYOND_ALL_AIR_KM)
+        what, height_km, suspect_km = "a tangent height", float(np.max(view.tangent_km)), _BEYOND_ALL_AIR_KM
     elif isinstance(view, Upward) and view.observer_km is not None:
         # The Sun is a fair target from orbit, but the sky is not.
-        found = _near_the_top(
-            "an observer", np.array([view.observer_km]), column, _BEYOND_ALL_AIR_KM if view.at_sun else top
-        )
-    if stop > _SCATTERING_FROM:
-        depth = _RAYLEIGH_CM2 * (stop / 1e4) ** 4 * (factors @ column.air.air_column).max()
-        if depth > _NOTICEABLE_SCATTERING:
-            found.append(f"Rayleigh scattering is left out, though its optical depth on this path is about {depth:.1g}")
-    return found
+        what, height_km, suspect_km = "an observer", view.observer_km, _BEYOND_ALL_AIR_KM if view.at_sun else top_km
+    else:
+        return []
+    if height_km < max(suspect_km, top_km) or height_km < scene.atmosphere._highest_km():
+        return []
+    return [f"{what} at {height_km:g} km is above the air, which ends at {top_km:g} km; is it in metres?"]
 
 
-def _near_the_top(what: str, lowest_km: Array, column: Column, suspect_km: float) -> list[str]:
-    top, highest_level = column.edges_km[-1], column.knots_km[-1]
-    if top < highest_level and ((lowest_km > top - _NEAR_TOP_KM) & (lowest_km < highest_level)).any():
-        return [f"the air above {top:g} km is left out, which matters this near the top; raise top_km"]
-    if lowest_km.max() >= max(suspect_km, top):
-        return [f"{what} at {lowest_km.max():g} km is above the air, which ends at {top:g} km; is it in metres?"]
-    return []
+def _non_lte(scene: Scene, column: Column, span: tuple[float, float]) -> list[str]:
+    view = scene.view
+    if getattr(view, "at_sun", False) or column.edges_km[-1] <= _CO2_PUMPED_FROM_KM:
+        return []
+    if isinstance(view, Limb):
+        highest_km = max((km for km in np.atleast_1d(view.tangent_km) if km < column.edges_km[-1]), default=0)
+        for start, from_km in _LIMB_LTE_KM:
+            if span[1] > start and highest_km > from_km:
+                problem = f"non-LTE is left out, though it shapes the emission of the air above {from_km:g} km"
+                return [Caveat.sized(problem, _NON_LTE_SIZE, "take these tangent heights as a rough guide")]
+    sees_upper_air = view.observer_km is None or view.observer_km > _CO2_PUMPED_FROM_KM
+    if isinstance(view, Upward):
+        sees_upper_air = (view.observer_km or 0) > _CO2_PUMPED_FROM_KM / 2
+    if not (sees_upper_air and scene.sun and "CO2" in column.air.fractions):
+        return []
+    return daylight_caveats(scene.sun.zenith_deg or 0.0, span)
+
+
+def daylight_caveats(solar_zenith_deg: float, span: tuple[float, float]) -> list[str]:
+    """For a view of the upper air's CO2."""
+    low, high = _CO2_NU3
+    if solar_zenith_deg >= _TWILIGHT_DEG or span[1] <= low or span[0] >= high:
+        return []
+    problem = f"non-LTE is left out, so the CO2 band at {low:g}-{high:g} cm-1 is too cold by day"
+    return [Caveat.sized(problem, _NON_LTE_SIZE, "leave that band out, or use it at night")]
+
+
+def _scattering(column: Column, factors: Array, stop: float) -> list[str]:
+    depth = _RAYLEIGH_CM2 * (stop / 1e4) ** 4 * (factors @ column.air.air_column).max()
+    if stop <= _SCATTERING_FROM or depth <= _NOTICEABLE_SCATTERING:
+        return []
+    problem = f"Rayleigh scattering is left out, though its optical depth on this path is about {depth:.1g}"
+    return [Caveat.sized(problem, -math.expm1(-depth), "allow for it separately")]

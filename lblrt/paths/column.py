@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lblrt.atmosphere import Atmosphere
-from lblrt.layers import CM_PER_KM, Layers, number_density
+from lblrt.layers import CM_PER_KM, Layers, OpenLayers, number_density
 from lblrt.paths.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering, boundaries, regular_heights, with_cuts
 from lblrt.profiles.checks import noted, present_gas
 from lblrt_base.errors import InputError
@@ -155,6 +155,7 @@ class LayerColumn(Column):
         whole = np.append(layers.bottom_km, layers.top_km[-1])
         edges = with_cuts(whole, cuts_km)
         super().__init__(edges, (whole[:-1] + whole[1:]) / 2, layers.pressure_hpa, layers.temperature_k)
+        self._thins = isinstance(layers, OpenLayers)
         self.owner = owner = whole.searchsorted(edges[:-1], side="right") - 1
         low, high = ((edge - whole[owner]) / np.diff(whole)[owner] for edge in (edges[:-1], edges[1:]))
         air, mean = layers.air, layers.temperature_k[owner]
@@ -177,7 +178,8 @@ class LayerColumn(Column):
 
     def per_kelvin(self) -> tuple[Array, Array]:
         ownership = self._ownership()
-        return np.array([ownership] * 3), 0 * ownership
+        thinning = -ownership / self.knot_k if self._thins else 0 * ownership
+        return np.array([ownership] * 3), thinning
 
 
 def build_column(
@@ -214,6 +216,7 @@ def to_layers(
         air_column=air.air_column,
         columns={gas: fraction * air.air_column for gas, fraction in air.fractions.items()},
         source=noted(atmosphere.source, f"in {column.size} layers"),
+        **atmosphere._weight_fields(),
     )
 
 

@@ -1,23 +1,17 @@
 """Gas amounts and humidity, in their usual forms, as mole fractions of moist air."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from lblrt.layers import number_density
 from lblrt.profiles.columns import Column, Profile
+from lblrt.profiles.hydrostatics import DRY_AIR_G_MOL, WATER_G_MOL, moist_air_mass, molar_mass
 from lblrt.profiles.standard import standard_atmosphere
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from lblrt_base.units import AVOGADRO, convertible
 
-DRY_AIR_G_MOL = 28.9647
-WATER_G_MOL = 18.015
-_ATOMS_G_MOL = {
-    **{"H": 1.008, "C": 12.011, "N": 14.007, "O": 15.999, "F": 18.998, "P": 30.974, "S": 32.06, "Cl": 35.45},
-    **{"Br": 79.904, "I": 126.904, "Ge": 72.63, "He": 4.0026, "Ne": 20.18, "Ar": 39.95, "Kr": 83.798, "Xe": 131.29},
-}
 # The most direct first. A sounding's mixing ratio has one digit left in cold air, where its dew point has three.
 _HUMIDITY_FORMS = (
     *("specific humidity", "vapour pressure", "dew point", "mixing ratio", "frost point"),
@@ -38,12 +32,6 @@ def saturation_over_ice(temperature_k: Array) -> Array:
     return np.exp(9.550426 - 5723.265 / t + 3.53068 * np.log(t) - 0.00728332 * t) / 100
 
 
-def molar_mass(gas: str) -> float:
-    """g/mol, from the formula."""
-    atoms = re.findall(r"([A-Z][a-z]?)(\d*)", "C2H3NO5" if gas == "PAN" else gas)
-    return sum(_ATOMS_G_MOL[atom] * int(count or 1) for atom, count in atoms)
-
-
 def humidity_form(profile: Profile) -> str | None:
     """The best form of humidity that has values."""
     for form in _HUMIDITY_FORMS:
@@ -59,6 +47,7 @@ class Amounts:
     profile: Profile
     pressure_hpa: Array
     temperature_k: Array
+    dry_air_g_mol: float = DRY_AIR_G_MOL
 
     def of_gas(self, gas: str, column: Column, water: Array | float = 0.0) -> Array:
         """``water`` is the mole fraction of H2O, for amounts that are given against dry air or by mass."""
@@ -66,9 +55,9 @@ class Amounts:
         values = self.profile.values(column, unit)
         by_mass = unit == "kg/kg" or (unit == "1" and not {"mass", "mmr"}.isdisjoint(column.words))
         if by_mass and "fraction" in column.words:
-            return _from_mass_fraction(gas, values, water)
+            return self._from_mass_fraction(gas, values, water)
         if by_mass:
-            return _from_dry(gas, values * DRY_AIR_G_MOL / molar_mass(gas), water)
+            return _from_dry(gas, values * self.dry_air_g_mol / molar_mass(gas), water)
         if unit == "hPa":
             return values / self.pressure_hpa
         if unit == "g/m3":
@@ -100,11 +89,11 @@ class Amounts:
     def of_humidity(self, form: str) -> Array:
         column = self.profile.require(form, "")
         if form == "specific humidity":
-            return _from_mass_fraction("H2O", self._mass_ratio(column), 0.0)
+            return self._from_mass_fraction("H2O", self._mass_ratio(column), 0.0)
         if form == "mixing ratio" and (column.unit or "").casefold().startswith(("pp", "mol")):
             return self.of_gas("H2O", column)
         if form == "mixing ratio":
-            return _from_dry("H2O", self._mass_ratio(column) * DRY_AIR_G_MOL / WATER_G_MOL, 0.0)
+            return _from_dry("H2O", self._mass_ratio(column) * self.dry_air_g_mol / WATER_G_MOL, 0.0)
         if form == "absolute humidity":
             return self.of_gas("H2O", Column(column.name, column.unit or "g/m3", column.read))
         if form == "vapour pressure":
@@ -113,6 +102,11 @@ class Amounts:
         if form in ("dew point", "frost point"):
             return saturation(self._condensation_point(column)) / self.pressure_hpa
         return self._relative(column) * saturation(self.temperature_k) / self.pressure_hpa
+
+    def _from_mass_fraction(self, gas: str, share: Array, water: Array | float) -> Array:
+        if gas == "H2O":
+            return share / (share + (1 - share) * WATER_G_MOL / self.dry_air_g_mol)
+        return share * moist_air_mass(water, self.dry_air_g_mol) / molar_mass(gas)
 
     def _mass_ratio(self, column: Column) -> Array:
         values = self.profile.values(column, "1" if convertible(column.unit or "1", "1") else "kg/kg")
@@ -142,14 +136,3 @@ class Amounts:
 
 def _from_dry(gas: str, per_dry_air: Array, water: Array | float) -> Array:
     return per_dry_air / (1 + per_dry_air) if gas == "H2O" else per_dry_air * (1 - water)
-
-
-def _from_mass_fraction(gas: str, share: Array, water: Array | float) -> Array:
-    if gas == "H2O":
-        return share / (share + (1 - share) * WATER_G_MOL / DRY_AIR_G_MOL)
-    return share * moist_air_mass(water) / molar_mass(gas)
-
-
-def moist_air_mass(water: Array | float) -> Array | float:
-    """g/mol."""
-    return DRY_AIR_G_MOL + water * (WATER_G_MOL - DRY_AIR_G_MOL)

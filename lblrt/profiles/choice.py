@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, ValidationInfo, model_validator
 
 from lblrt.atmosphere import Atmosphere
 from lblrt.layers import GasCell, Layers
@@ -16,7 +16,7 @@ from lblrt_base.model import InputPath, Model, Vector, locate
 from spectroscopy import canonical_gas
 
 _FILE_KEYS = ("fill", "extend", "surface_km", "skip_missing", "units", "columns")
-_LEVEL_KEYS = ("fill", "extend", "surface_km", "skip_missing", "fractions")
+_LEVEL_KEYS = ("fill", "extend", "surface_km", "skip_missing", "fractions", "hydrostatic")
 
 
 class AtmosphereChoice(Model):
@@ -31,7 +31,7 @@ class AtmosphereChoice(Model):
     fractions: dict[str, Vector] = Field(default_factory=dict)
     """Set or add gases: a mole fraction for all levels, or a list with one for each."""
     scale: dict[str, NonNegativeFloat] = Field(default_factory=dict)
-    """Multiply gases by these factors, after all else."""
+    """Multiply gases by these factors, after they are set."""
     fill: str | None = None
     """The standard atmosphere that supplies the gases that the file lacks."""
     extend: str | None = None
@@ -44,6 +44,12 @@ class AtmosphereChoice(Model):
     """Units that the file does not name, by column; "gases" stands for every gas."""
     columns: dict[str, str] | list[str] | None = None
     """Our names for the file's columns, or a list with a name for each."""
+    gravity_m_s2: PositiveFloat | None = None
+    """At height 0, for another planet than Earth."""
+    molar_mass_g_mol: PositiveFloat | None = None
+    """Of the dry air. Left out: Earth's, or that of the gases if they make other air."""
+    hydrostatic: bool = False
+    """Recompute the heights from the pressures and temperatures, after all else."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -62,7 +68,9 @@ class AtmosphereChoice(Model):
         air = self._unscaled()
         for gas, factor in self.scale.items():
             air = air.scaled(gas, factor)
-        return air
+        if weight := self.model_dump(include={"gravity_m_s2", "molar_mass_g_mol"}, exclude_none=True):
+            air = air.replace(**weight)
+        return air.hydrostatic() if self.hydrostatic and isinstance(air, Atmosphere) else air
 
     def _unscaled(self) -> Atmosphere | Layers:
         fixed = set(map(canonical_gas, self.fractions))
@@ -81,6 +89,8 @@ class AtmosphereChoice(Model):
                 extend=self.extend,
                 surface_km=self.surface_km,
                 skip_missing=self.skip_missing,
+                gravity_m_s2=self.gravity_m_s2,
+                molar_mass_g_mol=self.molar_mass_g_mol,
             )
         for gas, fraction in self.fractions.items():
             air = air.with_gas(gas, fraction if fraction.size != 1 else float(fraction[0]))

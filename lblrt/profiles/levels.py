@@ -3,12 +3,14 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from lblrt.atmosphere import Atmosphere, log_linear
 from lblrt.layers import number_density
-from lblrt.profiles.amounts import Amounts, humidity_form, moist_air_mass
+from lblrt.profiles import hydrostatics
+from lblrt.profiles.amounts import Amounts, humidity_form
 from lblrt.profiles.checks import check_state, refuse_gaps
 from lblrt.profiles.columns import Profile
 from lblrt.profiles.standard import standard_atmosphere
@@ -16,26 +18,32 @@ from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
 from lblrt_base.units import convertible
 
-_GRAVITY = 9.80665  # m/s²
-_GAS_CONSTANT = 8.314462618  # J/(mol K)
-_EARTH_RADIUS_KM = 6356.766  # that of the US Standard Atmosphere 1976, for geopotential height
 _GAP_REMEDY = "fill it in, or use the option skip_missing"
 
 
 def to_atmosphere(
-    profile: Profile, *, gases: Sequence[str] | None, fill: str | None, surface_km: float | None, skip_missing: bool
+    profile: Profile,
+    *,
+    gases: Sequence[str] | None,
+    fill: str | None,
+    surface_km: float | None,
+    skip_missing: bool,
+    gravity_m_s2: float | None,
+    molar_mass_g_mol: float | None,
 ) -> Atmosphere:
     """H2O is read even if it is not among ``gases``, because heights and dry-air amounts depend on it."""
     steps = [profile.source]
     temperature = profile.values(profile.require("temperature", "K"), "K")
-    pressure, altitude = _pressure(profile, temperature), _altitude(profile, steps)
+    gravity = gravity_m_s2 or hydrostatics.EARTH_GRAVITY
+    pressure, altitude = _pressure(profile, temperature), _altitude(profile, gravity, steps)
     state = {"pressure": pressure, "temperature": temperature} | ({} if altitude is None else {"altitude": altitude})
     skip_missing |= profile.sounding
     if not skip_missing:
         refuse_gaps(profile.where, state, _GAP_REMEDY)
     rows = _usable_rows(profile, state)
     check_state(pressure[rows], temperature[rows])
-    fractions = _fractions(Amounts(profile, pressure, temperature), gases, steps)
+    dry_g_mol = molar_mass_g_mol or _dry_air_mass(Amounts(profile, pressure, temperature))
+    fractions = _fractions(Amounts(profile, pressure, temperature, dry_g_mol), gases, steps)
     if not skip_missing:
         refuse_gaps(profile.where, fractions, _GAP_REMEDY)
     fractions = _drop_empty(profile, fractions, rows)
@@ -45,9 +53,10 @@ def to_atmosphere(
         steps.append(f"{pressure.size - rows.size} incomplete or repeated level(s) dropped")
     pressure, temperature = pressure[rows], temperature[rows]
     fractions = {gas: _close_gaps(gas, values[rows], pressure, fill, steps) for gas, values in fractions.items()}
-    thickness = _thickness_km(pressure, temperature, fractions.get("H2O", 0.0))
+    mass = hydrostatics.moist_air_mass(np.clip(fractions.get("H2O", 0.0), 0, 1), dry_g_mol)
+    thickness = hydrostatics.thickness_km(pressure, temperature, mass, gravity)
     if altitude is None:
-        altitude = _geometric(_geopotential(surface_km or 0) + np.append(0, np.cumsum(thickness)))
+        altitude = hydrostatics.altitudes_km(surface_km or 0, thickness)
         steps.append(f"hydrostatic heights from {surface_km or 0:g} km")
     elif surface_km is not None:
         raise InputError("has altitudes of its own; leave out surface_km")
@@ -58,8 +67,25 @@ def to_atmosphere(
     if unknown := profile.unknown():
         steps.append(f"not used: {', '.join(column.name for column in unknown)}")
     return Atmosphere(
-        altitude_km=altitude, pressure_hpa=pressure, temperature_k=temperature, gases=fractions, source="; ".join(steps)
+        altitude_km=altitude,
+        pressure_hpa=pressure,
+        temperature_k=temperature,
+        gases=fractions,
+        source="; ".join(steps),
+        gravity_m_s2=gravity_m_s2,
+        molar_mass_g_mol=None if dry_g_mol == hydrostatics.DRY_AIR_G_MOL else dry_g_mol,
     )
+
+
+def _dry_air_mass(amounts: Amounts) -> float:
+    """From the file's bulk gases, be they wanted or not. A fault in one that is wanted is reported later."""
+    fractions = {}
+    for gas in hydrostatics.BULK_GASES:
+        with suppress(InputError, KeyError):
+            values = amounts.of_gas(gas, amounts.profile.gases([gas])[gas])
+            if (known := values[(values >= 0) & (values <= 1)]).size > values.size / 2:
+                fractions[gas] = known
+    return hydrostatics.dry_air_mass(fractions)
 
 
 def _pressure(profile: Profile, temperature_k: Array) -> Array:
@@ -69,7 +95,7 @@ def _pressure(profile: Profile, temperature_k: Array) -> Array:
     return profile.values(profile.require("pressure", "hPa"), "hPa")
 
 
-def _altitude(profile: Profile, steps: list[str]) -> Array | None:
+def _altitude(profile: Profile, gravity: float, steps: list[str]) -> Array | None:
     if column := profile.find("altitude"):
         if (column.unit or "").casefold() != "gpm":
             return profile.values(column, "km")
@@ -77,7 +103,7 @@ def _altitude(profile: Profile, steps: list[str]) -> Array | None:
     elif column := profile.find("geopotential height"):
         height = profile.values(column, "km")
     elif column := profile.find("geopotential"):
-        height = profile.values(column, "m2 s-2") / _GRAVITY / 1000
+        height = profile.values(column, "m2 s-2") / gravity / 1000
     else:
         for other in profile.unknown():
             if convertible(other.unit or "", "km") or re.search("alt|height|elev", other.name, re.IGNORECASE):
@@ -86,28 +112,12 @@ def _altitude(profile: Profile, steps: list[str]) -> Array | None:
         return None
     steps.append("geopotential height made geometric")
     # Metres taken for km would pass the formula's pole; left as they are, they are refused by name.
-    return height if (height > 2000).any() else _geometric(height)
+    return height if (height > 2000).any() else hydrostatics.geometric_height(height)
 
 
 def _lacks_height_unit(profile: Profile) -> bool:
     column = profile.find("altitude") or profile.find("geopotential height")
     return column is not None and column.unit is None
-
-
-def _geometric(geopotential_km: Array) -> Array:
-    return geopotential_km / (1 - geopotential_km / _EARTH_RADIUS_KM)
-
-
-def _geopotential(altitude_km: float) -> float:
-    return altitude_km / (1 + altitude_km / _EARTH_RADIUS_KM)
-
-
-def _thickness_km(pressure_hpa: Array, temperature_k: Array, water: Array | float) -> Array:
-    """The hypsometric equation, for a virtual temperature that is linear in height."""
-    scale_height = _GAS_CONSTANT * temperature_k / (moist_air_mass(np.clip(water, 0, 1)) * _GRAVITY)
-    growth = np.diff(np.log(scale_height))
-    log_mean = scale_height[:-1] * np.divide(np.expm1(growth), growth, out=np.ones_like(growth), where=growth != 0)
-    return -log_mean * np.diff(np.log(pressure_hpa))
 
 
 def _usable_rows(profile: Profile, state: dict[str, Array]) -> Array:

@@ -1,5 +1,6 @@
 """Reading users' atmospheres: finds the format, and names the file in every error."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -42,6 +43,8 @@ def read_atmosphere(
     skip_missing: bool = False,
     units: Mapping[str, str] | None = None,
     columns: ColumnNames | None = None,
+    gravity_m_s2: float | None = None,
+    molar_mass_g_mol: float | None = None,
 ) -> Atmosphere:
     """Levels from a text table, an RFM .atm file, a Wyoming sounding, a netCDF file or an xarray dataset.
 
@@ -57,11 +60,22 @@ def read_atmosphere(
             Soundings are always read so.
         units: Units that the file does not name, such as ``{"pressure": "Pa", "gases": "ppmv"}``.
         columns: Our names for the file's, such as ``{"PRS": "pressure [Pa]"}``; or a list with a name for each column.
+        gravity_m_s2: At height 0, for another planet than Earth.
+        molar_mass_g_mol: Of the dry air. Left out: Earth's, or that of the file's gases if they make other air.
     """
     profile = open_profile(source, units, columns)
     if is_layered(profile):
         raise InputError(f"{profile.source}: has layers, with a bottom and a top; read it with read_layers")
-    return levels_of(profile, gases=gases, fill=fill, extend=extend, surface_km=surface_km, skip_missing=skip_missing)
+    return levels_of(
+        profile,
+        gases=gases,
+        fill=fill,
+        extend=extend,
+        surface_km=surface_km,
+        skip_missing=skip_missing,
+        gravity_m_s2=gravity_m_s2,
+        molar_mass_g_mol=molar_mass_g_mol,
+    )
 
 
 def read_layers(
@@ -115,12 +129,25 @@ def levels_of(
     extend: str | None,
     surface_km: float | None,
     skip_missing: bool,
+    gravity_m_s2: float | None,
+    molar_mass_g_mol: float | None,
 ) -> Atmosphere:
     wanted = _usual_names(gases)
+    for name, value in {"gravity_m_s2": gravity_m_s2, "molar_mass_g_mol": molar_mass_g_mol}.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} is {value:g}; give a number above zero")
     for name in filter(None, (fill, extend)):
         standard_atmosphere(name)  # a misspelt name is not the file's fault
     with _naming(profile.source):
-        air = to_atmosphere(profile, gases=wanted, fill=fill, surface_km=surface_km, skip_missing=skip_missing)
+        air = to_atmosphere(
+            profile,
+            gases=wanted,
+            fill=fill,
+            surface_km=surface_km,
+            skip_missing=skip_missing,
+            gravity_m_s2=gravity_m_s2,
+            molar_mass_g_mol=molar_mass_g_mol,
+        )
         # Extended first, so that the filled gases keep their whole standard profile.
         air = air.extended(extend) if extend else air
         air = air.filled(fill, wanted) if fill else air

@@ -8,9 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from lblrt.layers import Layers
+from lblrt.paths.air_mass import stacked_mass_caveats
 from lblrt.paths.column import BOTTOM, MEAN, TOP
 from lblrt.paths.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, regular_heights
 from lblrt.paths.sights import Geometry
+from lblrt.paths.upper_air import stacked_top_caveats
 from lblrt.scene import Scene, Sun
 from lblrt.spectrum import Spectrum
 from lblrt_base.model import Array
@@ -95,6 +97,15 @@ class Scenes:
             ),
         }
         return {text: ~good for text, good in rules.items() if not good.all()}
+
+    def caveats(self, chosen: Array) -> list[str]:
+        """Of the chosen scenes' profiles: one that ends low, or whose heights do not fit its pressures."""
+        profiles = self.altitude_km, self.pressure_hpa, self.temperature_k, self.gases.get("H2O", 0.0)
+        altitude, pressure, temperature, water = (
+            np.broadcast_to(values, (self.count, self.levels))[chosen] for values in profiles
+        )
+        short = stacked_top_caveats(altitude, pressure, self.each(self.observer_km)[chosen])
+        return short + stacked_mass_caveats(altitude, pressure, temperature, water)
 
     @classmethod
     def of(cls, scene: Scene, geometry: Geometry) -> Self:

@@ -1,15 +1,19 @@
 """``lblrt lines``: fill and inspect the line catalogue."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lblrt_base.errors import InputError
 from lblrt_cli import console
 
 if TYPE_CHECKING:
     from spectroscopy.catalogue import Holding
+
+_WIDEST_BRIDGE = 150  # cm⁻¹; ranges this close make one request, since the service limits their number
 
 
 def register(app: typer.Typer) -> None:
@@ -32,18 +36,55 @@ def import_files(
 
 
 def fetch(
-    gases: Annotated[list[str], typer.Argument(help="Gases by formula, such as O3 CH4.")],
-    start: Annotated[float, typer.Option(help="First wavenumber in cm-1. Allow 25 cm-1 for line wings.")],
-    stop: Annotated[float, typer.Option(help="Last wavenumber in cm-1.")],
-    timeout: Annotated[float, typer.Option(help="Seconds of silence after which to give up.")] = 60.0,
+    gases: Annotated[
+        list[str] | None, typer.Argument(help="Gases by formula, such as O3 CH4. Left out: all that matter on Earth.")
+    ] = None,
+    start: Annotated[
+        float | None, typer.Option(help="First wavenumber in cm-1. With gases, allow 25 cm-1 for line wings.")
+    ] = None,
+    stop: Annotated[float | None, typer.Option(help="Last wavenumber in cm-1.")] = None,
+    instrument: Annotated[
+        str | None, typer.Option(help="In place of the range: an instrument's name, such as iasi, or its TOML file.")
+    ] = None,
+    again: Annotated[bool, typer.Option("--again", help="Download anew what was downloaded before.")] = False,
+    timeout: Annotated[float, typer.Option(help="Seconds of silence after which to give up.")] = 300.0,
     host: Annotated[str | None, typer.Option(help="The address of a mirror of HITRANonline.")] = None,
 ) -> None:
-    """Download lines of all isotopologues from HITRANonline into the catalogue."""
-    from spectroscopy import fetch_lines
+    """Download lines from HITRANonline into the catalogue. Without gases, AER's water continuum too."""
+    from spectroscopy import fetch_for_earth, fetch_lines
+    from spectroscopy.catalogue import list_catalogue
+    from spectroscopy.coverage import WINGS
 
-    with console.progress("Fetching lines") as progress:
-        added = fetch_lines(gases, start, stop, timeout_s=timeout, host=host, progress=progress)
-    _report(added)
+    ranges, before = _ranges(start, stop, instrument), list_catalogue()
+    held: list[Holding] = []
+    for low, high in ranges:
+        with console.progress(f"Fetching {low:g} to {high:g} cm-1", in_bytes=True) as progress:
+            options: dict[str, Any] = {"timeout_s": timeout, "host": host, "progress": progress, "again": again}
+            if not gases:
+                held += fetch_for_earth(low, high, **options)
+            else:
+                wings = WINGS if instrument else 0
+                held += fetch_lines(gases, max(low - wings, 0), high + wings, **options)
+    if added := [holding for holding in dict.fromkeys(held) if again or holding not in before]:
+        _report(added)
+    else:
+        typer.echo("The catalogue has these lines already. To download them anew, add --again.")
+
+
+def _ranges(start: float | None, stop: float | None, instrument: str | None) -> list[tuple[float, float]]:
+    if start is not None and stop is not None and instrument is None:
+        return [(start, stop)]
+    if instrument is None or start is not None or stop is not None:
+        raise InputError("give either --start and --stop in cm-1, or --instrument")
+
+    import instruments
+    from spectroscopy.coverage import merge
+
+    chosen = instruments.load(instrument)
+    if not isinstance(chosen, instruments.SpectralInstrument):
+        raise InputError(f"{instrument} needs no lines; its data come with lblrt")
+    joined = merge((low, high + _WIDEST_BRIDGE) for low, high in chosen._spans())
+    return [(math.floor(low), math.ceil(high - _WIDEST_BRIDGE)) for low, high in joined]
 
 
 def list_lines() -> None:

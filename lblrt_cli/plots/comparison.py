@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lblrt_cli.plots.level3 import shown_in
-from lblrt_cli.plots.style import COLOURS, new_figure
+from lblrt_cli.plots.style import COLOURS, new_figure, with_notes
 from retrieval.validation import Comparison
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def draw(result: xr.Dataset) -> "Figure":
     figure, panels = new_figure(1, len(painters), size=(2 + 3.6 * len(painters), 4.8), title=title, squeeze=False)
     for paint, panel in zip(painters, panels[0], strict=True):
         paint(panel, result, comparison)
-    return figure
+    return with_notes(figure, result.attrs)
 
 
 def _columns(panel: "Axes", result: xr.Dataset, comparison: Comparison) -> None:

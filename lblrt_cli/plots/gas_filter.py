@@ -31,6 +31,7 @@ def draw_series(axes: "Axes", result: "xr.Dataset", values: Array, errors: Array
         if (chosen := chosen & np.isfinite(values)).any():
             size = 1.5 if many else 4 if marker == "o" else 6
             bars = None if many else errors[chosen]
+            legend = legend if many else f"{legend} (± noise alone)"
             axes.errorbar(place[chosen], values[chosen], bars, fmt=marker, color=colour, ms=size, lw=0.8, label=legend)
 
 

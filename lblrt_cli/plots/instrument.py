@@ -14,7 +14,7 @@ from instruments.interferometer import FourierSpectrometer
 from lblrt_base.model import Array
 from lblrt_cli.observation import optics_of
 from lblrt_cli.plots.spectrum import draw_by_height, draw_line, draw_lines, explain_views, label_of
-from lblrt_cli.plots.style import COLOURS, dress, new_figure, plain
+from lblrt_cli.plots.style import COLOURS, dress, new_figure, plain, with_notes
 
 _WAVENUMBER = "Wavenumber (cm⁻¹)"
 _MOST_BANDS, _MOST_ROWS, _MOST_CURVES = 4, 6, 16
@@ -29,7 +29,7 @@ def draw_observation(result: xr.Dataset, instrument: SpectralInstrument, options
         return _draw_spectrometer(result, instrument, title)
     figure, panel = new_figure(title=title)
     _draw_signals(panel, result)
-    return figure
+    return with_notes(figure, result.attrs, simulated=True)
 
 
 def _panel(figure: Figure, cell: Any, **keywords: Any) -> Axes:
@@ -78,7 +78,7 @@ def _draw_radiometer(result: xr.Dataset, optics: CorrelationRadiometer, options:
     _draw_profiles(functions, curves, order)
     _draw_profiles(weighting, {label: first["weighting_function"].sel(channel=label) for label in order}, order)
     weighting.set_title(f"Weighting functions{note}\ntransmittance lost per km")
-    return figure
+    return with_notes(figure, result.attrs, simulated=True)
 
 
 def _draw_cells(figure: Figure, row: Any, channels: list[xr.Dataset]) -> None:
@@ -178,7 +178,7 @@ def _draw_spectrometer(result: xr.Dataset, instrument: SpectralInstrument, title
                 if "view" in part.dims and part is windows[-1]:
                     explain_views(panel, part)
     _draw_line_shape(_panel(figure, rows[-1]), instrument)
-    return figure
+    return with_notes(figure, result.attrs, simulated=True)
 
 
 def _draw_line_shape(panel: Axes, instrument: SpectralInstrument) -> None:

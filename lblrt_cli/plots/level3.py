@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lblrt_base.errors import InputError
-from lblrt_cli.plots.style import new_figure, plain
+from lblrt_cli.plots.style import new_figure, plain, with_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,7 @@ def draw(maps: xr.Dataset, name: str, level: int = 0) -> "Figure":
     rows, columns = _extent(filled)
     latitude, longitude = (step * np.append(own, own[-1] + 1) - half for own, half in ((rows, 90), (columns, 180)))
 
-    factor, units = shown_in(maps[name].attrs["units"])
+    factor, units = shown_in(maps[name].attrs.get("units", ""))
     figure, panels = new_figure(size=(11, 8.2), title=title.replace("_", " "))
     panels.remove()
     mosaic = figure.subplot_mosaic([["", ""], ["_error", "_count"]], height_ratios=[2, 1])
@@ -50,7 +50,7 @@ def draw(maps: xr.Dataset, name: str, level: int = 0) -> "Figure":
         panel.set(xlabel="longitude (°E)", ylabel="latitude (°N)", facecolor="#f2f2f2")
         panel.set_aspect(1 / max(np.cos(np.radians(latitude.mean())), 0.3))
         panel.locator_params(nbins=4 if ending else 8)
-    return figure
+    return with_notes(figure, maps.attrs)
 
 
 def _extent(filled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from instruments.maps.tape import STATUSES
 from lblrt_cli.plots.gas_filter import along_track, draw_kernel, draw_series, finish_series, title_of
-from lblrt_cli.plots.style import COLOURS, new_figure
+from lblrt_cli.plots.style import COLOURS, new_figure, with_notes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,4 +38,4 @@ def draw(result: "xr.Dataset") -> "Figure":
     finish_series(radiances, "L (W m⁻² sr⁻¹)")
     radiances.set(xlabel=label)
     pairs.set(xlabel="L (W m⁻² sr⁻¹)", ylabel="ΔL (mW m⁻² sr⁻¹)")
-    return figure
+    return with_notes(figure, result.attrs)

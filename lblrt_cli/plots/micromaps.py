@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from lblrt_cli.plots.gas_filter import along_track, draw_kernel, draw_series, finish_series, title_of
-from lblrt_cli.plots.style import COLOURS, new_figure
+from lblrt_cli.plots.style import COLOURS, new_figure, with_notes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,4 +26,4 @@ def draw(result: "xr.Dataset") -> "Figure":
     draw_kernel(kernel, result["averaging_kernel"], "at the median state")
     misfits.plot(result["chopper_k"], 100 * result["n2o_misfit"], "o", ms=3, rasterized=True)
     misfits.set(xlabel="Wheel temperature (K)", ylabel="Measured − modelled (% of L)", title="N₂O signal, not fitted")
-    return figure
+    return with_notes(figure, result.attrs)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lblrt_base.model import Array
-from lblrt_cli.plots.style import COLOURS, dress, new_figure, plain
+from lblrt_cli.plots.style import COLOURS, dress, new_figure, plain, with_notes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +27,7 @@ def draw(result: "xr.Dataset", heading: str = "Optimal estimation", by_pressure:
         reasons = list(dict.fromkeys(result["reason"].values))[:5]
         panel.text(0, 1, "\n".join(textwrap.fill(plain(reason), 110) for reason in reasons), va="top")
         panel.set_axis_off()
-        return figure
+        return with_notes(figure, result.attrs)
     chosen = int(np.argmax((flags == 0).astype(int) + np.isfinite(result["dofs"].values)))
     record = result.isel(record=chosen)
     rows = _rows(record, by_pressure)[:_MOST_PARTS]
@@ -40,7 +40,7 @@ def draw(result: "xr.Dataset", heading: str = "Optimal estimation", by_pressure:
         for place, paint in enumerate(row):
             dress(panel := figure.add_subplot(cells[place]))
             paint(panel)
-    return figure
+    return with_notes(figure, result.attrs)
 
 
 def _verdict(record: "xr.Dataset", index: int, count: int) -> str:
@@ -178,7 +178,7 @@ def _draw_profile(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights
         heights = np.column_stack([heights, axis.tops[shown]]).ravel()
         value, error, prior = value.repeat(2), error.repeat(2), prior.repeat(2)
     panel.plot(prior, heights, color=_PRIOR, linestyle="--", label="prior")
-    panel.plot(value, heights, color=_RETRIEVED, label="retrieved ± 1σ", marker=_marker(value))
+    panel.plot(value, heights, color=_RETRIEVED, label="retrieved ± total error", marker=_marker(value))
     panel.fill_betweenx(heights, value - error, value + error, color=_RETRIEVED, alpha=0.2, linewidth=0)
     panel.set_xlabel(label)
     _draw_references(panel, record, name, axis, size)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from instruments.soi import Conversion
-from lblrt_cli.plots.style import COLOURS, new_figure
+from lblrt_cli.plots.style import COLOURS, new_figure, with_notes
 from retrieval.soi.mapping import unbroken
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def draw(result: "xr.Dataset") -> "Figure":
         panel(subplot, result)
     for spare in axes.flat[len(panels) :]:
         spare.remove()
-    return figure
+    return with_notes(figure, result.attrs)
 
 
 def draw_map(axes: "Axes", result: "xr.Dataset", name: str) -> None:

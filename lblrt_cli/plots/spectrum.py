@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from lblrt import planck
 from lblrt_base.model import Array
-from lblrt_cli.plots.style import COLOURS, dress, new_figure
+from lblrt_cli.plots.style import COLOURS, dress, new_figure, with_notes
 
 _WAVENUMBER = "Wavenumber (cm⁻¹)"
 _RADIANCE = "W m⁻² sr⁻¹ (cm⁻¹)⁻¹"
@@ -43,7 +43,7 @@ def draw_result(result: xr.Dataset, title: str) -> Figure:
         explain_views(panels[0], result)
     if fluxes:
         _draw_fluxes(figure, axes[-1, 0], result)
-    return figure
+    return with_notes(figure, result.attrs, simulated=True)
 
 
 def _panel_names(result: xr.Dataset) -> list[str]:
@@ -121,6 +121,10 @@ def _add_wavelengths(panel: Axes) -> None:
     top = panel.secondary_xaxis("top", functions=(invert, invert))
     top.set_xlabel("Wavelength (µm)")
     top.ticklabel_format(useOffset=False)
+    low, high = panel.dataLim.intervalx
+    if high > 3 * low > 0:  # evenly spaced wavelengths would crowd at one end
+        wavelengths = sorted({float(f"{one:.2g}") for one in invert(np.linspace(low, high, 9)[1:-1])})
+        top.set_ticks(wavelengths, [f"{one:g}" for one in wavelengths])
 
 
 def draw_by_height(panel: Axes, variable: xr.DataArray) -> None:
@@ -186,4 +190,4 @@ def draw_demo(result: xr.Dataset, without_co: xr.Dataset, surface_k: float) -> F
         handle.set_linewidth(2)
     _add_wavelengths(band)
     close.set(ylabel="Brightness temperature (K)", facecolor="#faf8f2")
-    return figure
+    return with_notes(figure, result.attrs, simulated=True)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lblrt_base.model import Array
-from lblrt_cli.plots.style import COLOURS, new_figure, plain
+from lblrt_cli.plots.style import COLOURS, new_figure, plain, with_notes
 from retrieval.studies.table import element_labels, listed, shown_as
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def draw(result: xr.Dataset) -> "Figure":
         place.title.set_fontsize(10)
     for place in axes.flat[len(shown) :]:
         place.remove()
-    return figure
+    return with_notes(figure, result.attrs, simulated=True)
 
 
 def _short(text: object) -> str:

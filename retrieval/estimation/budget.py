@@ -35,7 +35,7 @@ def _of_water(value: Any) -> Any:
 
 
 class Errors(Model):
-    """What is uncertain but not retrieved. It changes no result, only the error budget. Shares are 1σ fractions."""
+    """What is uncertain but not retrieved. Shares are 1σ fractions."""
 
     line_strength: Share = 0.02
     """6.1: of all the lines of each retrieved gas."""
@@ -49,6 +49,8 @@ class Errors(Model):
     """6.2: the same as an error in the temperature of the calibration source, which is taken to be at 300 K."""
     shared_gain: bool = True
     """False gives each signal a gain error of its own, which is the plan's diagonal covariance."""
+    fit_allows_for_calibration: bool = True
+    """The fit then does not lean on differences that the gains hide. False only counts them in the budget."""
     instrument: Share = 0.0
     """6.3: of each signal, independently."""
     instrument_changes: tuple[dict[str, Any], ...] = ()

@@ -1,6 +1,6 @@
 """Covariances as square roots, which make the algebra free of units. Arrays may have a leading axis of soundings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -81,6 +81,10 @@ class Noise:
     """(sounding, measurement)"""
     decorrelator: Array | None = None
     """The inverse root of the correlation within a view, less any rows without noise. All soundings share it."""
+    directions: Array | None = None
+    """(sounding, independent measurement, direction): orthonormal, in which other errors add to the noise."""
+    shrinkage: Array | None = None
+    """(sounding, direction): 1 − noise / all errors, along each."""
 
     @classmethod
     def of_root(cls, root: Array) -> Self:
@@ -96,13 +100,27 @@ class Noise:
         kept, run = (1, 1) if self.decorrelator is None else self.decorrelator.shape
         return self.sigma.shape[1] // run * kept
 
+    def widened(self, causes: Array) -> Self:
+        """With more errors: ``causes`` is (sounding, measurement, cause), the effect of each at 1σ."""
+        directions, sizes, _ = np.linalg.svd(self.whiten(causes, np.arange(len(causes))), full_matrices=False)
+        return replace(self, directions=directions, shrinkage=1 - 1 / np.sqrt(1 + sizes**2))
+
+    def shrink(self, columns: Array, soundings: Array) -> Array:
+        """From units of the noise to units of all errors. The matrix that does it is symmetric."""
+        if self.directions is None or self.shrinkage is None:
+            return columns
+        directions = self.directions[soundings]
+        return columns - directions @ (self.shrinkage[soundings, :, None] * (directions.mT @ columns))
+
     def whiten(self, columns: Array, soundings: Array) -> Array:
         """``columns`` is (sounding, measurement, any)."""
         scaled = columns / self.sigma[soundings, :, None]
-        return scaled if self.decorrelator is None else _by_runs(self.decorrelator, scaled)
+        independent = scaled if self.decorrelator is None else _by_runs(self.decorrelator, scaled)
+        return self.shrink(independent, soundings)
 
     def whitening_first(self, rows: Array, soundings: Array) -> Array:
         """The matrix that whitens and then applies ``rows``, which is (sounding, any, independent measurement)."""
+        rows = self.shrink(rows.mT, soundings).mT
         mixed = rows if self.decorrelator is None else _by_runs(self.decorrelator.T, rows.mT).mT
         return mixed / self.sigma[soundings, None]
 

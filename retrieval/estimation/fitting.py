@@ -1,6 +1,6 @@
 """Solving stacks of soundings, with their error budgets and quality flags."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,13 +8,15 @@ import numpy as np
 import xarray as xr
 
 from lblrt import column_weights
+from lblrt_base.caveats import caveats_in, ranked
 from lblrt_base.model import Array
+from lblrt_base.provenance import stamp
 from retrieval.estimation import report
 from retrieval.estimation.budget import CALIBRATION, FORWARD_MODEL, INSTRUMENT, Errors, Term, error_budget, source_of
 from retrieval.estimation.covariance import Noise
 from retrieval.estimation.parts import Block
 from retrieval.estimation.result import solution_variables
-from retrieval.estimation.search import Search
+from retrieval.estimation.search import Search, judge_information
 from retrieval.estimation.sensor import Sensor
 from retrieval.estimation.solver import Evaluation, Solution, solve
 from retrieval.estimation.sounding import LEAST_FACTOR, Linearisation, Sounding
@@ -25,6 +27,7 @@ from spectroscopy.constants import C2
 PLAUSIBLE = 300
 """Measurements may be this many times the prior's signals, either way."""
 _SOURCE_K = 300.0
+_MOST_OWN_GAINS = 500
 
 
 class Case(NamedTuple):
@@ -45,6 +48,8 @@ class Fitter:
     decorrelator: Array | None = None
     variants: Sequence[Sensor] = field(default_factory=list)
     """The instrument as it is, and then with each of its 1σ changes."""
+    targets: Collection[str] = ()
+    """The fields that are wanted, and not merely fitted along."""
 
     def fit(self, cases: Sequence[Case]) -> xr.Dataset:
         measured, sigma = np.array([case.measured for case in cases]), np.array([case.sigma for case in cases])
@@ -53,7 +58,7 @@ class Fitter:
         solution = solve(
             lambda states, rows: _evaluate(cases, states, rows),
             measured,
-            Noise(sigma, self.decorrelator),
+            self.noise(measured, sigma),
             prior,
             root,
             max_iterations=self.search.max_iterations,
@@ -63,14 +68,35 @@ class Fitter:
             raise ArithmeticError(solution.reason[failed][0])
         finals = [one.linearise(state, parameters=True) for one, state in zip(soundings, solution.state, strict=True)]
         labels = report.state_coordinates(soundings[0].blocks)
-        self.search.judge(solution, prior, root, labels["element"][1])
+        self.judge(solution, prior, root, soundings[0])
         for row, (sounding, final) in enumerate(zip(soundings, finals, strict=True)):
             _judge_bounds(solution, row, sounding, final)
         variables = solution_variables(solution, measured, sigma, prior, self.sensor.units)
         variables |= self._described(soundings, finals, solution, root)
         attrs = {name: value for name, value in finals[0].attrs.items() if name != "outside_range"}
+        attrs |= stamp(caveats=ranked(caveat for final in finals for caveat in caveats_in(final.attrs)))
         levels = np.arange(variables["altitude_km"][1].shape[1])
-        return xr.Dataset(variables, labels | self.sensor.coordinates() | {"level": levels}, attrs)
+        return xr.Dataset(
+            variables, labels | self.sensor.coordinates() | {"level": ("level", levels, report.LEVEL_ATTRS)}, attrs
+        )
+
+    def noise(self, measured: Array, sigma: Array) -> Noise:
+        """What the fit allows for."""
+        noise, errors = Noise(sigma, self.decorrelator), self.errors
+        if not (errors.fit_allows_for_calibration and (errors.calibration or errors.calibration_k)):
+            return noise
+        causes = self._calibration(measured).signals
+        if causes.ndim == 3:
+            return noise.widened(causes)
+        count = causes.shape[1]  # each point of a spectrum has a gain of its own
+        return noise.widened(causes[..., None] * np.eye(count)) if count <= _MOST_OWN_GAINS else noise
+
+    def judge(self, solution: Solution, prior: Array, root: Array, like: Sounding) -> None:
+        """Flag what the search's limits reject. ``like`` is any sounding, for the layout of the state."""
+        self.search.judge(solution, prior, root, report.state_coordinates(like.blocks)["element"][1])
+        fields = [block.field for block in like.blocks]
+        targets = {field: part for field, part in zip(fields, like.slices, strict=True) if field in self.targets}
+        judge_information(solution, targets, self.search.min_dofs)
 
     def _described(
         self, soundings: Sequence[Sounding], finals: Sequence[Linearisation], solution: Solution, root: Array
@@ -108,16 +134,16 @@ class Fitter:
             Term(FORWARD_MODEL, errors.line_strength * jacobian.sum(axis=-1, keepdims=True), nothing)
             for jacobian in per_ln_gas
         ]
+        return [*terms, self._calibration(signal)]
+
+    def _calibration(self, signal: Array) -> Term:
+        errors, nothing = self.errors, np.zeros((1, 1))
         gain: Any = errors.calibration
         if errors.calibration_k:  # d ln B / dT, by Wien's law
             gain = np.hypot(gain, errors.calibration_k * C2 * self.sensor.centres() / _SOURCE_K**2)
         if errors.shared_gain or self.sensor.wavenumber is None:
-            terms.append(
-                Term(CALIBRATION, (gain * signal)[..., None] * self.sensor.gain_errors(errors.shared_gain), nothing)
-            )
-        else:
-            terms.append(Term(CALIBRATION, gain * signal, nothing))
-        return terms
+            return Term(CALIBRATION, (gain * signal)[..., None] * self.sensor.gain_errors(errors.shared_gain), nothing)
+        return Term(CALIBRATION, gain * signal, nothing)
 
     def _terms(self, sounding: Sounding, final: Linearisation, columns: dict[str, report.Column]) -> list[Term]:
         terms = self.signal_terms(final.signal, [one.jacobian for one in columns.values()])

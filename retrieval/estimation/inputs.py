@@ -106,6 +106,7 @@ def _completed(own: Atmosphere, prior: Atmosphere) -> Atmosphere:
         temperature_k=np.append(own.temperature_k, prior.temperature_k[upper]),
         gases=gases,
         source=noted(own.source, f"completed with {prior.source}"),
+        **prior._weight_fields(),
     )
 
 
@@ -130,6 +131,7 @@ def with_surface_at(air: Atmosphere, pressure_hpa: float) -> Atmosphere:
         temperature_k=lowered(air.temperature_k),
         gases={gas: lowered(values) for gas, values in air.gases.items()},
         source=noted(air.source, f"continued down to {pressure_hpa:g} hPa"),
+        **air._weight_fields(),
     )
 
 

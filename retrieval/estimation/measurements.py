@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from instruments.notices import warn
+from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.units import convert
 from retrieval.estimation.inputs import NUMBERS

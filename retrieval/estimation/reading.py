@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from instruments.base import BAND_UNITS
-from instruments.notices import warn
 from lblrt.results import RADIANCE_UNITS
+from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.limits import TABLE_CELLS

@@ -13,7 +13,9 @@ from retrieval.estimation.parts import Block
 from retrieval.estimation.result import MIXED, diagonal
 from retrieval.estimation.solver import Solution
 
+LEVEL_ATTRS = {"long_name": "number of the level, from the bottom"}
 _BUDGET = "standard deviation by source of error"
+_TOTAL = SOURCES.index("total")
 
 
 class Column(NamedTuple):
@@ -47,7 +49,6 @@ def part_variables(blocks: Sequence[Block], part: slice, solution: Solution, bud
     value, prior = solution.state[:, part], np.array([block.prior for block in blocks])
     value, prior = (mask * (np.exp(values) if like.log else values) for values in (value, prior))
     scale = value if like.log else mask
-    error = scale * np.sqrt(diagonal(solution.covariance)[:, part])
     prior_error = (prior if like.log else mask) * np.array([np.linalg.norm(block.root, axis=1) for block in blocks])
     terms = scale[:, None] * np.sqrt(diagonal(budget)[..., part])
     kernel = solution.averaging_kernel[:, part, part]
@@ -57,7 +58,7 @@ def part_variables(blocks: Sequence[Block], part: slice, solution: Solution, bud
     along = ("record", *own)
     variables = {
         name: labelled(along, value[:, chosen], units, f"retrieved {words}", standard),
-        f"{name}_error": labelled(along, error[:, chosen], units, f"error of {words} from noise and smoothing"),
+        f"{name}_error": labelled(along, terms[:, _TOTAL, chosen], units, f"total error of {words}"),
         f"{name}_error_budget": labelled(("record", "source", *own), terms[..., chosen], units, f"{words}: {_BUDGET}"),
         f"{name}_prior": labelled(along, prior[:, chosen], units, f"prior {words}"),
         f"{name}_prior_error": labelled(
@@ -86,14 +87,14 @@ def part_variables(blocks: Sequence[Block], part: slice, solution: Solution, bud
 def column_variables(gas: str, columns: Sequence[Column], solution: Solution, variance: Array) -> Variables:
     """``variance`` is (sounding, source)."""
     slope = np.array([column.slope for column in columns])[:, None]
-    error = np.sqrt((slope @ solution.covariance * slope).sum(axis=(1, 2)).clip(0))
+    error = np.sqrt(variance[:, _TOTAL])
     response = padded([row @ one.jacobian for row, one in zip((slope @ solution.gain)[:, 0], columns, strict=True)])
     weights = padded([column.weights for column in columns])
     kernel = np.divide(response, weights, out=np.full_like(weights, np.nan), where=weights > 0)
     name, words, knots = f"{gas}_column", f"vertical column of {gas}", ("record", "level")
     return {
         name: labelled("record", np.array([one.amount for one in columns]), "cm-2", f"retrieved {words}"),
-        f"{name}_error": labelled("record", error, "cm-2", f"error of the {words} from noise and smoothing"),
+        f"{name}_error": labelled("record", error, "cm-2", f"total error of the {words}"),
         f"{name}_error_budget": labelled(("record", "source"), np.sqrt(variance), "cm-2", f"{words}: {_BUDGET}"),
         f"{name}_prior": labelled("record", np.array([one.prior_amount for one in columns]), "cm-2", f"prior {words}"),
         f"{name}_kernel": labelled(knots, kernel, "1", "molecules retrieved for each one added at this level"),

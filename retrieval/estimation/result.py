@@ -13,10 +13,11 @@ from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from retrieval.estimation.covariance import Noise, checked_root, dense, numbers
+from retrieval.estimation.search import LEAST_DOFS, judge_information
 from retrieval.estimation.solver import Evaluation, Solution, solve
 from retrieval.records import RECORD_ERRORS, Flag, flag_variables, reason_of
 
-MIXED = "mixed"
+MIXED = ""
 """The units of what spans elements or measurements of several kinds."""
 
 
@@ -59,6 +60,7 @@ def optimal_estimation(
         tolerance=tolerance,
         first_guess=guess[None],
     )
+    judge_information(solution, {"the state": slice(None)}, LEAST_DOFS)
     attrs = stamp(method="optimal_estimation", max_iterations=max_iterations, tolerance=tolerance)
     variables = solution_variables(solution, measured[None], noise.sigma, mean[None], MIXED)
     return xr.Dataset(variables, attrs=attrs).isel(record=0)
@@ -115,7 +117,7 @@ def solution_variables(solution: Solution, measured: Array, sigma: Array, prior:
     unsolved = Flag.BAD_INPUT | Flag.FORWARD_MODEL_FAILED | Flag.NOT_CONVERGED
     return {
         "state": labelled(state, solution.state, MIXED, "retrieved state"),
-        "state_error": labelled(state, np.sqrt(diagonal(solution.covariance)), MIXED, "error from noise and smoothing"),
+        "state_error": labelled(state, np.sqrt(diagonal(solution.covariance)), MIXED, "error that the fit allows for"),
         "prior": labelled(state, prior, MIXED, "prior state"),
         "covariance": labelled(square, solution.covariance, MIXED, "covariance of the state"),
         "averaging_kernel": labelled(square, solution.averaging_kernel, MIXED, "d retrieved element / d true other"),

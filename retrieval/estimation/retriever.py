@@ -10,10 +10,10 @@ from pydantic import Field, PositiveFloat, model_validator
 import instruments
 from instruments.arguments import generator
 from instruments.base import BAND_UNITS, resolved
-from instruments.notices import warn
 from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
-from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.caveats import caveats_in, one_warning, report, warn
+from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
 from lblrt_base.model import Array
@@ -32,7 +32,7 @@ from retrieval.estimation.sensor import Monochromatic, Sensor, signals_in
 from retrieval.estimation.sounding import Sounding
 from retrieval.estimation.vertical import Profile, gases_of
 from retrieval.instrument_fields import Observer, origin
-from retrieval.records import RECORD_ERRORS, Flag, gathered, reason_of, record_count
+from retrieval.records import RECORD_ERRORS, Flag, gathered, inherited_attrs, reason_of, record_count
 from retrieval.retriever import Retriever
 from retrieval.stack.running import solve_stacks
 
@@ -47,6 +47,9 @@ class OptimalEstimationRetriever(Retriever):
     """The prior, and all that is not retrieved. A record's own angles, surface, Sun or atmosphere replace its."""
     state: Parts = Field(min_length=1)
     """The unknowns."""
+    targets: tuple[str, ...] | None = None
+    """The gases or kinds that are wanted: a record that says nothing of one is flagged. Left out: the first gas or
+    temperature profile of the state."""
     instrument: Observer = None
     """Or its fast model. Give this or ``grid``."""
     grid: Grid | None = None
@@ -80,7 +83,17 @@ class OptimalEstimationRetriever(Retriever):
             instruments.load(origin(self.instrument), **change)
         if twice := self._retrieved & {part.field for part in self.errors.parameters}:
             raise InputError(f"{twice.pop()} is in the state and in errors.parameters; keep one")
+        for target in self._targets - self._retrieved:
+            raise InputError(f"targets: {unknown_name('part of the state', target, sorted(self._retrieved))}")
         return self
+
+    @property
+    def _targets(self) -> set[str]:
+        if self.targets is not None:
+            spellings = {field.casefold(): field for field in self._retrieved}
+            return {spellings.get(target.casefold(), target) for target in self.targets}
+        of_the_air = [part for part in self.state if hasattr(part, "gas") or isinstance(part, Profile)]
+        return {(of_the_air or self.state)[0].field}
 
     @property
     def _retrieved(self) -> set[str]:
@@ -96,6 +109,7 @@ class OptimalEstimationRetriever(Retriever):
         labels = [*getattr(owner, "layout", dict)(), *signals_in(self.channels or ()), *(self.channels or ())]
         return read_measurements(path, list(dict.fromkeys(labels)))
 
+    @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """One record, with the true values of what is retrieved as ``true_*``."""
         options = dict(resolved(options))  # type: ignore[arg-type]
@@ -116,7 +130,7 @@ class OptimalEstimationRetriever(Retriever):
         }
         variables |= inputs_of(scene, self._suppliable(scene), self._retrieved) | truth_of(scene, self._retrieved)
         coordinates = {"wavenumber": ("channel", axis, {"units": "cm-1"})} if spectral else {"channel": axis}
-        return xr.Dataset(variables, coordinates, seen.attrs | stamp(seed=seed))
+        return xr.Dataset(variables, coordinates, seen.attrs | stamp(seed=seed, simulated=scene.atmosphere.source))
 
     def _suppliable(self, truth: Scene) -> set[Supplied]:
         """A prior of layers cannot take a record's meteorology."""
@@ -130,6 +144,7 @@ class OptimalEstimationRetriever(Retriever):
             )
         return set(self.supplied) - {"meteorology"}
 
+    @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The state of each record, both as one vector and part by part, with columns and the error budget."""
         records = as_records(measurements)
@@ -150,6 +165,7 @@ class OptimalEstimationRetriever(Retriever):
             self.errors,
             correlation[1] if correlation else None,
             list(map(sensor.with_instrument, variants)),
+            self._targets,
         )
         flags, reasons, waiting = np.zeros(count, int), np.full(count, "", object), np.ones(count, bool)
         parts, threads = (state, parameters), options.get("threads")
@@ -249,6 +265,9 @@ class OptimalEstimationRetriever(Retriever):
         # A limb view sees nothing of the air below its lowest ray, which is most of a column.
         if isinstance(self.scene.view, Limb):
             result = result.drop_vars([name for name in map(str, result) if "_column" in name])
+        simulated = {key: value for key, value in records.attrs.items() if key == "simulated"}
+        result.attrs |= inherited_attrs([simulated, *(piece.attrs for piece in pieces)])
+        report(caveats_in(result.attrs))
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), summary=summary(result)))
 
 

@@ -10,10 +10,10 @@ import xarray as xr
 
 import lblrt
 from instruments.interferometer import FourierSpectrometer
-from instruments.notices import warn
 from lblrt import Grid, Scene
 from lblrt.results import Variables, labelled
-from lblrt_base.errors import InputError, MissingPhysicsWarning
+from lblrt_base.caveats import report
+from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from retrieval.instrument_fields import origin
 
@@ -112,9 +112,7 @@ class Sensor:
             labels = {"channel": ("measurement", np.tile(self._chosen, self._views), {"long_name": "channel"})}
         else:
             labels = {
-                "wavenumber": labelled(
-                    "measurement", self.wavenumber, "cm-1", "vacuum wavenumber", "radiation_wavenumber"
-                ),
+                "wavenumber": labelled("measurement", self.wavenumber, "cm-1", "vacuum wavenumber"),
                 "window": labelled("measurement", self.window, "1", "number of the spectral window"),
             }
         views = np.arange(self._views).repeat(self._chosen.size)
@@ -192,11 +190,11 @@ class Sensor:
         if self._probe.sizes["channel"] > _MOST_CORRELATED:
             sample = covariance_of(self._probe.isel(channel=slice(2)))
             if abs(sample[0, 1]) > 0.01 * sample[0, 0]:
-                warn(
+                caveat = (
                     f"the noise of over {_MOST_CORRELATED:,} channels is taken as independent, though neighbours are "
-                    "correlated, so errors are understated; choose narrower windows, or set correlated_noise = false",
-                    MissingPhysicsWarning,
+                    "correlated, so errors are understated; choose narrower windows, or set correlated_noise = false"
                 )
+                report([caveat])
             return None
         raw, signal = covariance_of(self._probe), self._probe["signal"].values
         if np.count_nonzero(raw) <= signal.size and self.wavenumber is not None:

@@ -46,7 +46,7 @@ class Solution:
     averaging_kernel: Array
     covariance: Array
     noise_covariance: Array
-    """The part of ``covariance`` that noise causes; the rest is smoothing."""
+    """The part of ``covariance`` that noise causes; the rest is smoothing, and errors that the fit allows for."""
     chi_square: Array
     """The cost for each measurement."""
     misfit: Array
@@ -176,6 +176,7 @@ class _Search:
         modes = root @ right.mT
         response = modes * singular / (1 + singular**2)
         gain = self.noise.whitening_first(response @ left.mT, rows)
+        to_noise = response if self.noise.directions is None else response @ self.noise.shrink(left, rows).mT
         # A sum of squares, as prior minus information would lose a well-measured element to rounding.
         seen = modes / np.sqrt(1 + singular**2)
         covariance = seen @ seen.mT
@@ -196,7 +197,7 @@ class _Search:
             gain=for_all(gain),
             averaging_kernel=for_all(gain @ jacobian),
             covariance=for_all(covariance),
-            noise_covariance=for_all(response @ response.mT),
+            noise_covariance=for_all(to_noise @ to_noise.mT),
             chi_square=for_all(self.cost[rows] / self.noise.size),
             misfit=for_all((self._misfit(self.fitted[rows], rows) ** 2).mean(axis=1)),
             iterations=self.iterations,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lblrt import Atmosphere, Layers, Scene, Spectrum, column_weights
+from lblrt.layers import OpenLayers
 from lblrt_base.model import Array
 from retrieval.estimation.parts import (
     BASELINE,
@@ -57,7 +58,7 @@ class Linearisation(NamedTuple):
     def column_slope(self, gas: str, weights: Array, blocks: Sequence[Block]) -> Array:
         """d column / d element"""
         air, by_field = self.scene.atmosphere, {gas: weights * self.log_slope[gas]}
-        if isinstance(air, Atmosphere):  # warmer air between the same heights and pressures is thinner
+        if isinstance(air, Atmosphere | OpenLayers):  # warmer air between the same heights and pressures is thinner
             by_field[TEMPERATURE] = -weights / air.temperature_k
         slopes = [by_field[one.field] @ one.basis if one.field in by_field else 0 * one.prior for one in blocks]
         return np.concatenate(slopes)
@@ -70,6 +71,8 @@ class Sounding:
         """``parameters`` stay at their priors, and matter only to the error budget."""
         parts: list[Any] = [*state, *parameters]
         air = refine(scene.atmosphere, [part for part in parts if isinstance(part, Profile)])
+        if isinstance(air, Layers) and air._is_a_cell():
+            air = OpenLayers(**dict(air))
         surface = scene.surface
         if any(part.kind == SURFACE_TEMPERATURE for part in parts):  # or else it would follow the lowest air
             surface = surface.replace(temperature_k=surface_temperature(scene))
@@ -142,4 +145,8 @@ def _with(air: Atmosphere | Layers, factors: dict[str, Array], warming: Array | 
     amounts = "gases" if isinstance(air, Atmosphere) else "columns"
     warmed = {name: values + warming for name, values in air if name.endswith("temperature_k")}
     scaled = {gas: values * factors.get(gas, 1) for gas, values in getattr(air, amounts).items()}
+    if isinstance(air, OpenLayers):
+        thinning = air.temperature_k / warmed["temperature_k"]
+        warmed["air_column"] = air.air_column * thinning
+        scaled = {gas: values * thinning for gas, values in scaled.items()}
     return air.replace(**warmed, **{amounts: scaled})

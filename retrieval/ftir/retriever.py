@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field, PositiveFloat, ValidationInfo
 
-from instruments.notices import warn
 from instruments.spectrometer import Spectrometer, Window
 from lblrt import Scene, Sun, Upward
 from lblrt.profiles.choice import AtmosphereLike
 from lblrt.results import labelled
-from lblrt_base.errors import InputError, MissingPhysicsWarning
+from lblrt_base.caveats import caveats_in, one_warning, report
+from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, read_start
 from lblrt_base.model import Array, InputPath, locate
 from lblrt_base.netcdf import is_netcdf
@@ -43,6 +43,13 @@ _NO_SOLAR_LINES = (
 def _or_sfit4(value: Any, info: ValidationInfo) -> Any:
     is_file = isinstance(value, str | os.PathLike) and os.path.isfile(path := locate(os.fspath(value), info))  # noqa: PTH113
     return sfit4.read_profile_table(path) if is_file and sfit4.is_profile_table(read_start(path, 100)) else value
+
+
+def _rms_over_mean(result: xr.Dataset) -> Array:
+    window, scaled = result["window"].values, result["residual"].values.copy()
+    for number in np.unique(window):
+        scaled[:, window == number] /= result["measured"].values[:, window == number].mean(axis=1, keepdims=True)
+    return np.sqrt(np.mean(scaled**2, axis=1))
 
 
 class FtirRetriever(Retriever):
@@ -100,6 +107,7 @@ class FtirRetriever(Retriever):
         spectrum = spectrum.drop_vars("solar_zenith_deg", errors="ignore").rename(view_zenith_deg=angle)
         return spectrum.assign_attrs(solar_lines=str((scene.sun or self._sun()).lines or "none"))
 
+    @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The general retriever's result, with each window scaled to a largest value of 1, and "residual_rms"."""
         records = as_records(measurements)
@@ -115,7 +123,7 @@ class FtirRetriever(Retriever):
             records = records.assign(sun_velocity_km_s=("record", velocity))
         unmodelled = not (self.solar_lines or self.masks or records.attrs.get("solar_lines") == "none")
         if unmodelled:
-            warn(_NO_SOLAR_LINES, MissingPhysicsWarning)
+            report([_NO_SOLAR_LINES])
         windows = self.windows or self._found_windows(records["wavenumber"].values)
         records, numbers = within(records, windows, ())
         general = self._general(self._sampled(records["wavenumber"].values, numbers), windows, astronomical)
@@ -123,7 +131,11 @@ class FtirRetriever(Retriever):
         if "residual" in result:
             rms = np.sqrt(np.mean(result["residual"].values ** 2, axis=1))
             result["residual_rms"] = labelled("record", rms, "1", "rms residual over each window's largest signal")
+            result["residual_rms_of_mean"] = labelled(
+                "record", _rms_over_mean(result), "1", "rms residual over each window's mean signal, as in SFIT4"
+            )
         result = result.rename(view_zenith_deg="solar_zenith_deg") if astronomical else result
+        result.attrs |= stamp(caveats=[_NO_SOLAR_LINES, *caveats_in(result.attrs)]) if unmodelled else {}
         solar = _NO_SOLAR_LINES if unmodelled else str(self.solar_lines or "none")
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), solar_lines=solar))
 
@@ -146,6 +158,7 @@ class FtirRetriever(Retriever):
         return OptimalEstimationRetriever(
             scene=Scene(atmosphere=self.atmosphere, view=view, sun=self._sun()),
             state=(self.target, *(usual if self.interfering is None else self.interfering), *self.nuisances, *solar),
+            targets=(self.target.field,),
             instrument=Transmitted(instrument),
             windows=windows,
             masks=self.masks,

@@ -65,7 +65,8 @@ def read_spectrum(path: PathLike) -> xr.Dataset:
         if not (2 <= count < 1e9 and step > 0 and abs((last - first) / step + 1 - count) < 0.5):
             raise lines.error("the first and last wavenumber and the step do not give this count")
         values = lines.numbers(int(count), "the spectrum")
-        noise = np.max(values, where=np.isfinite(values), initial=0) / snr if snr > 0 else np.nan
+        known = values[np.isfinite(values)]
+        noise = known.mean() / snr if snr > 0 and known.size else np.nan  # SFIT4's SNR is that of the mean signal
         if (key := (zenith, latitude, *date)) not in records:
             times.append(time)
         block = np.broadcast_arrays(first + step * np.arange(values.size), values, noise)

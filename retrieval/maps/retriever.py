@@ -13,6 +13,7 @@ from instruments.maps.radiometer import CHANNELS, CM2_PER_M2, RADIANCES
 from instruments.maps.tape import CALIBRATING, ICE, LAND, OCEAN, SCENE, STATUSES, TERRAINS, Status, as_tape
 from lblrt import Atmosphere, Layers, Nadir, Scene
 from lblrt.results import labelled
+from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
@@ -74,6 +75,7 @@ class MapsRetriever(Retriever):
             [matching_temperature(sets.isel(channel=row), broadband, own) for row, own in enumerate(differences)]
         )
 
+    @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """A tape record for each view, with the scene's own weighted temperatures.
 
@@ -96,6 +98,7 @@ class MapsRetriever(Retriever):
         }
         return self.instrument.to_volts(records).assign_attrs(stamp(simulated=air.source))
 
+    @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """CO for each record and channel. ``flag`` is the tape's status word, CDST.
 

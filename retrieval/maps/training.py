@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,10 @@ from instruments.band import Band
 from instruments.base import resolved
 from instruments.maps import Maps
 from instruments.maps.radiometer import CHANNELS, NOMINAL_CO
-from instruments.notices import warn
-from lblrt import Layers, Scene, Sun, Surface
-from lblrt_base.errors import InputError, LblrtWarning, MissingPhysicsWarning, ResolutionWarning
+from lblrt import Layers, Physics, Scene, Sun, Surface
+from lblrt.batch.identity import digest
+from lblrt_base.caveats import collected, warn
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike, data_home
 from lblrt_base.model import Array
 from lblrt_base.netcdf import read_netcdf, write_netcdf
@@ -23,7 +23,7 @@ from lblrt_base.progress import Progress
 from retrieval.gas_filter import PPBV, averaging_kernel, uniform_co
 from retrieval.maps import regression
 from retrieval.maps.atmospheres import model_atmospheres
-from spectroscopy import default_lines
+from spectroscopy import continua, default_lines, read_cross_sections
 
 SETS_VERSION = 1
 """Of the stored layout and of the way of training: raise it when either changes."""
@@ -48,8 +48,7 @@ def case_scene(atmosphere: Layers, case: str = next(iter(CASES))) -> Scene:
 def regression_sets(instrument: Maps, progress: Progress | None, options: Any) -> xr.Dataset:
     """The stored sets if they fit this instrument and physics, or else new ones, which are stored."""
     options = resolved(options) | {"progress": None}
-    # One scene is always computed. It warns of missing physics, and shows any change that the file's name cannot:
-    # new content in a continuum file, say, or in the engine.
+    # One scene is always computed. It warns of missing physics, and shows a change in the engine.
     probe = instrument.observe(Scene(atmosphere=model_atmospheres()[-1]), channels=CHANNELS, **options)
     path = data_home() / "maps" / f"regression-v{SETS_VERSION}-{_key(instrument, probe, options)}.nc"
     try:
@@ -58,9 +57,7 @@ def regression_sets(instrument: Maps, progress: Progress | None, options: Any) -
             return sets.assign_attrs(probe.attrs)
     except InputError:
         pass  # absent or damaged: train
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MissingPhysicsWarning)
-        warnings.simplefilter("ignore", ResolutionWarning)
+    with collected():
         sets = _train(instrument.replace(step=instrument.step or _STEP), progress, options)
     sets["probe"] = ("signal", probe["signal"].values)
     sets.attrs = probe.attrs | {"sets_version": SETS_VERSION}
@@ -81,13 +78,17 @@ def read_sets(path: PathLike) -> xr.Dataset:
 
 
 def _key(instrument: Maps, probe: xr.Dataset, options: Any) -> str:
-    lines = options.get("lines")
+    """By the content of all the data used."""
+    physics = Physics.model_validate({name: value for name, value in options.items() if name != "progress"})
+    start, stop = instrument.filter.span
+    lines, reach = physics.lines, physics.cutoff + 1
     if lines is None:
-        (start, stop), reach = instrument.filter.span, options.get("cutoff", 25) + 1
         lines = default_lines(start - reach, stop + reach, model_atmospheres()[0].gases)
+    tabulated = read_cross_sections(physics.cross_sections) if physics.cross_sections else []
+    smooth = digest([*continua(physics.continuum, start, stop), *tabulated])
     recorded = [probe.attrs[name] for name in ("lblrt_version", "settings", "grid", "data_sources")]
     optics = instrument.model_dump_json(exclude={"name", "channels", "calibration", "v_noise", "dv_noise", "dvp_noise"})
-    return hashlib.sha256(json.dumps([lines.fingerprint, *recorded, optics]).encode()).hexdigest()[:20]
+    return hashlib.sha256(json.dumps([lines.fingerprint, smooth, *recorded, optics]).encode()).hexdigest()[:20]
 
 
 def _train(instrument: Maps, progress: Progress | None, options: Any) -> xr.Dataset:

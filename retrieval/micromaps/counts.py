@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from instruments.micromaps.radiometer import COLDEST_K, WARMEST_K
-from instruments.notices import warn
+from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array

@@ -11,12 +11,12 @@ from pydantic import Field, PositiveFloat
 import lblrt
 from instruments.base import BAND_UNITS, resolved
 from instruments.micromaps import MicroMaps
-from instruments.notices import warn
 from lblrt import Nadir, Scene, Sun, Surface
 from lblrt.profiles.choice import AtmosphereLike
 from lblrt.results import labelled
 from lblrt.scene import Emissivity
-from lblrt_base.errors import InputError, LblrtWarning, MissingPhysicsWarning
+from lblrt_base.caveats import Caveat, caveats_in, one_warning, ranked, report
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, InputPath
 from lblrt_base.netcdf import is_netcdf, read_netcdf
@@ -77,6 +77,7 @@ class MicroMapsRetriever(Retriever):
         """A table or netCDF: chopper_k, clear, cold and co266; perhaps n2o, altitude_km, roll_deg, time and place."""
         return read_netcdf(path) if is_netcdf(path) else counts.read_flight(path)
 
+    @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """Counts of a flight, with those of its calibration. A view without an observer is taken from the aircraft."""
         if not isinstance(scene, Scene) or not isinstance(scene.view, Nadir):
@@ -86,6 +87,7 @@ class MicroMapsRetriever(Retriever):
         measurements = self.simulation.counts(self._optics(options), scene, seed)
         return measurements.assign_attrs(stamp(simulated=scene.atmosphere.source))
 
+    @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """Surface temperature and CO for each record, and the averaging kernel of the flight's median state."""
         measurements = counts.as_flight(measurements)
@@ -95,7 +97,7 @@ class MicroMapsRetriever(Retriever):
             caveats.append(
                 f'the atmosphere has no {", ".join(absent)}, which L needs; read it with fill = "us_standard"'
             )
-            warn(caveats[-1], MissingPhysicsWarning)
+            report(caveats[-1:])
         unusable = self._unusable(flight, gains)
         usable = ~np.any([failed for _, failed, _ in unusable], axis=0)
         values = {name: np.full(usable.size, np.nan) for name in (*_OUTPUTS, "n2o_noise")}
@@ -118,7 +120,7 @@ class MicroMapsRetriever(Retriever):
         result = result.assign({name: labelled("record", own, *_OUTPUTS[name]) for name, own in values.items()})
         result = result.assign(flag_variables(flags, reasons))
         kernel, physics = self._kernel(flight, values, (flags == 0) if (flags == 0).any() else usable, optics)
-        caveats = [*json.loads(physics["caveats"]), *caveats]
+        caveats = ranked([*caveats_in(physics), *caveats])
         own = stamp(method=self.method, retriever=self, caveats=caveats, calibration_misfit=[g.misfit for g in gains])
         return result.assign(averaging_kernel=kernel).assign_attrs(physics | own, summary=_summary(result))
 
@@ -163,8 +165,7 @@ class MicroMapsRetriever(Retriever):
         caveats = [_PRINTED] if self.difference == "printed" else []
         if (worst := max(gain.misfit for gain in gains)) > _WORST_CALIBRATION:
             caveats.append(f"a smooth gain misses the calibration by {worst:.1%} rms; check the runs, and try emission")
-        for caveat in caveats:
-            warn(caveat, LblrtWarning)
+        report(Caveat.of_kind(caveat, LblrtWarning) for caveat in caveats)
         return gains, caveats
 
     def _unusable(self, flight: Mapping[str, Array], gains: list[Gain]) -> list[tuple[Flag, Array, str]]:

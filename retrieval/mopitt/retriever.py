@@ -11,6 +11,7 @@ from instruments.correlation import CorrelationRadiometer
 from instruments.digital import DigitalCorrelation
 from instruments.mopitt import THERMAL
 from lblrt import Scene, Spectrum, Surface, standard_atmosphere
+from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
@@ -114,6 +115,7 @@ class MopittRetriever(Retriever):
         return OptimalEstimationRetriever(
             scene=self._sunlit() if solar else self.scene,
             state=(*state, *self.extra_state),
+            targets=tuple(part.field for part in state if hasattr(part, "gas")),
             instrument=self.instrument,
             channels=self.channels,
             errors=self.errors,
@@ -142,12 +144,14 @@ class MopittRetriever(Retriever):
         """A table with a column for each signal, netCDF, or for "dgc" also spectra."""
         return self.general().read(path)
 
+    @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """One record of signals; for "dgc", of the interferometer's spectrum."""
         if isinstance(origin(self.instrument), DigitalCorrelation):
             return simulated_spectrum(self.general(), scene, seed, options)
         return self.general().simulate(scene, seed=seed, **options)
 
+    @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The general retriever's result, with CO on the chosen layers."""
         records, general = as_records(measurements), self.general()

@@ -7,14 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from lblrt.results import Variables, labelled
+from lblrt.results import Variables, axis, labelled
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from lblrt_base.units import split_unit
+from retrieval.estimation.budget import CALIBRATION, FORWARD_MODEL, INSTRUMENT
 from retrieval.processing.globe import places
 from retrieval.processing.soundings import Soundings, each_file
+from retrieval.records import inherited_attrs
 
 GRID_VALUES = Limit(50_000_000, "cells times levels", "use a larger step, or fewer variables")
 _BLOCK = 50_000
@@ -42,9 +44,10 @@ def level3(
         raise InputError(f"step_deg is {step_deg:g}; give one that divides 180, such as 0.5, 1, 2 or 5")
     names = [variables] if isinstance(variables, str) else list(variables or ())
     sums: dict[str, _Sums] = {}
-    sources, times = [], []
+    sources, times, origins = [], [], []
     for result in each_file(soundings):
         sources.append(result.encoding.get("source", "a result in memory"))
+        origins.append(result.attrs)
         names = names or _usual(result)
         GRID_VALUES.check(2.0 * rows**2 * sum(math.prod(_checked(result, name).shape[1:]) for name in names))
         sums = sums or {name: _Sums(result[name], 2 * rows**2) for name in names}
@@ -62,11 +65,11 @@ def level3(
         raise InputError("no sounding is good, located and in the period; look at their flag, reason and latitude")
     centres = step_deg * (np.arange(2 * rows) + 0.5)
     coordinates = {
-        "latitude": labelled("latitude", centres[:rows] - 90, "degrees_north", "middle of the cell", "latitude"),
-        "longitude": labelled("longitude", centres - 180, "degrees_east", "middle of the cell", "longitude"),
+        **axis("latitude", centres[:rows] - 90, "degrees_north", "middle of the cell", "latitude"),
+        **axis("longitude", centres - 180, "degrees_east", "middle of the cell", "longitude"),
     }
     days = sorted(str(day) for day in times if not np.isnat(day))
-    attrs = stamp(sources=sources, step_deg=step_deg, weights=weights, period=period)
+    attrs = stamp(sources=sources, step_deg=step_deg, weights=weights, period=period) | inherited_attrs(origins)
     attrs |= {"time_coverage_start": days[0], "time_coverage_end": days[-1]} if days else {}
     maps = {key: one for name, total in sums.items() for key, one in total.maps(name, rows).items()}
     return xr.Dataset(maps, coordinates, attrs)
@@ -105,13 +108,21 @@ def _within(block: xr.Dataset, period: str) -> Array | bool:
     return zenith < 90 if period == "day" else zenith >= 90
 
 
+def _shared_error(block: xr.Dataset, name: str) -> Array:
+    """The part of the error that all soundings have in common, which no mean reduces. Zero without a budget."""
+    if f"{name}_error_budget" not in block:
+        return np.zeros(block[name].shape)
+    budget = block[f"{name}_error_budget"].sel(source=[FORWARD_MODEL, CALIBRATION, INSTRUMENT])
+    return np.sqrt((budget**2).sum("source").values)
+
+
 class _Sums:
     """Running sums of one variable, (cell, level), so that files of any size take the same memory."""
 
     def __init__(self, like: xr.DataArray, cells: int) -> None:
         self._dims, self._shape, self._attrs = like.dims[1:], like.shape[1:], like.attrs
         size = cells, math.prod(self._shape)
-        self.count, self._weight, self._first, self._second, self._variance = np.zeros((5, *size))
+        self.count, self._weight, self._first, self._second, self._variance, self._bias = np.zeros((6, *size))
         self._pressure: Any = None
 
     def add(self, block: xr.Dataset, name: str, good: Array, cells: Array, weights: str) -> None:
@@ -125,11 +136,12 @@ class _Sums:
             scale = {"error": 1.0, "relative": value, "equal": np.nan}[weights]
             weight = np.ones_like(value) if weights == "equal" else np.where(error > 0, (scale / error) ** 2, np.nan)
         row, level = np.nonzero(np.isfinite(value) & np.isfinite(weight) & (weight > 0))
+        shared = _shared_error(block, name)[good].reshape(value.shape)[row, level]
         value, error, weight = value[row, level], error[row, level], weight[row, level]
-        terms = 1, weight, weight * value, weight * value**2, (weight * error) ** 2
-        for total, term in zip(
-            (self.count, self._weight, self._first, self._second, self._variance), terms, strict=True
-        ):
+        own_variance = np.maximum(error**2 - shared**2, 0)
+        terms = 1, weight, weight * value, weight * value**2, weight**2 * own_variance, weight * shared
+        totals = self.count, self._weight, self._first, self._second, self._variance, self._bias
+        for total, term in zip(totals, terms, strict=True):
             np.add.at(total, (cells[row], level), term)
         if f"{name}_pressure_hpa" in block and good.any():
             deepest = np.fmax.reduce(block[f"{name}_pressure_hpa"].values[good])
@@ -142,7 +154,7 @@ class _Sums:
         units, words = self._attrs.get("units", "1"), self._attrs.get("long_name", name)
         contents = {
             name: (mean, units, f"mean {words}"),
-            f"{name}_error": (np.sqrt(self._variance) / weight, units, "error of the mean, for independent soundings"),
+            f"{name}_error": (np.sqrt(self._variance + self._bias**2) / weight, units, "error of the mean"),
             f"{name}_spread": (spread, units, "weighted standard deviation of the soundings"),
             f"{name}_count": (self.count.astype(np.int32), "1", "soundings in the cell"),
         }

@@ -7,9 +7,9 @@ import xarray as xr
 from pydantic import Field, PositiveFloat, field_validator
 
 from instruments.base import resolved
-from instruments.notices import warn
 from instruments.soi import Conversion, Soi
 from lblrt import Scene
+from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array

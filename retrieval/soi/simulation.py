@@ -3,11 +3,11 @@
 import xarray as xr
 from pydantic import Field
 
-from instruments.notices import warn
 from instruments.soi import Soi
 from instruments.soi.photometer import NADIR_SCAN_LINE, SCAN_LINES
 from instruments.soi.solver import MOLECULES_PER_DU
 from lblrt import Atmosphere, Nadir, Scene, to_layers
+from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, MissingPhysicsWarning
 from lblrt_base.model import Model
 from lblrt_base.provenance import stamp

@@ -11,10 +11,12 @@ from instruments.fast import FastModel
 from instruments.fast.validity import Verdict
 from lblrt import Scene
 from lblrt.sampled.profiles import Profiles
+from lblrt_base.caveats import caveats_in, ranked
 from lblrt_base.model import Array
+from lblrt_base.provenance import stamp
 from retrieval.estimation import report
 from retrieval.estimation.budget import Term, error_budget, source_of
-from retrieval.estimation.covariance import Noise, times
+from retrieval.estimation.covariance import times
 from retrieval.estimation.fitting import PLAUSIBLE, Fitter, beyond_bounds, bounds_reason
 from retrieval.estimation.parts import EMISSIVITY, SURFACE_TEMPERATURE, TEMPERATURE, Block, Unknown
 from retrieval.estimation.result import solution_variables
@@ -140,15 +142,18 @@ class _Soundings:
             return Evaluation(model.signal, model.jacobian(self.blocks, rows[active]))
 
         limits: Any = fitter.search.model_dump(include={"max_iterations", "tolerance"})
-        solution = solve(forward, measured, Noise(sigma, fitter.decorrelator), prior, root, **limits)
+        solution = solve(forward, measured, fitter.noise(measured, sigma), prior, root, **limits)
         final = self.linearise(solution.state, rows, parameters=True)
         labels = report.state_coordinates(self._like.blocks)
-        fitter.search.judge(solution, prior, root, labels["element"][1])
+        fitter.judge(solution, prior, root, self._like)
         self._judge_bounds(solution, rows, final)
         variables = solution_variables(solution, measured, sigma, prior, fitter.sensor.units)
         variables |= self._described(solution, rows, final)
-        labels |= {"level": np.arange(variables["altitude_km"][1].shape[1]), "record": rows}
-        return xr.Dataset(variables, labels | fitter.sensor.coordinates(), fitter.sensor.attrs)
+        levels = np.arange(variables["altitude_km"][1].shape[1])
+        labels |= {"level": ("level", levels, report.LEVEL_ATTRS), "record": rows}
+        caveats = [*caveats_in(fitter.sensor.attrs), *self._stack.scenes().caveats(rows)]
+        attrs = fitter.sensor.attrs | stamp(caveats=ranked(caveats))
+        return xr.Dataset(variables, labels | fitter.sensor.coordinates(), attrs)
 
     def _judge_bounds(self, solution: Solution, rows: Array, final: Linearisations) -> None:
         for block, part in zip(self.blocks, self._like.slices, strict=True):

@@ -12,6 +12,7 @@ from instruments import SpectralInstrument
 from instruments.memo import Memo
 from lblrt import Grid, Options, Physics
 from lblrt.batch.identity import digest
+from lblrt_base.caveats import caveats_in
 from lblrt_base.errors import InputError, unknown_name
 from retrieval.estimation.inputs import NUMBERS
 from retrieval.fast import with_range_flag
@@ -151,9 +152,7 @@ def _axes(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _caveats(result: xr.Dataset) -> str:
-    """As a JSON list. SOI gives plain text."""
-    text = str(result.attrs.get("caveats") or "[]")
-    return text if text.startswith("[") else json.dumps([text])
+    return json.dumps(caveats_in(result.attrs))
 
 
 def _flag(result: xr.Dataset) -> dict[str, Any]:

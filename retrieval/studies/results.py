@@ -41,7 +41,10 @@ def assembled(plan: Plan, nominal: xr.Dataset, cases: xr.Dataset) -> xr.Dataset:
         values = cases[name].values if name in cases else np.full((plan.count, *base.shape), np.nan)
         change = values - base.values
         percent = np.divide(100 * change, abs(base.values), out=np.full_like(change, np.nan), where=base.values != 0)
-        units, words = base.attrs.get("units", "1"), base.attrs.get("long_name", name)
+        units, words = (
+            base.attrs.get("units", "mixed" if "element" in base.dims else "1"),
+            base.attrs.get("long_name", name),
+        )
         described = {
             "": (along, values.reshape(shape + base.shape), words),
             "_nominal": ((), base.values, f"nominal {words}"),

@@ -12,9 +12,9 @@ import xarray as xr
 from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 
 from instruments.fast import FastModel
-from instruments.notices import warn
 from lblrt import BatchOptions, Grid, Physics, Scene, run_batch
-from lblrt_base.errors import InputError, LblrtWarning, ResolutionWarning
+from lblrt_base.caveats import by_topic, one_warning, warn
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike, check_writable
 from lblrt_base.limits import Limit
 from lblrt_base.model import Model
@@ -45,10 +45,8 @@ def _each_warning_once() -> Iterator[None]:
         usual = warnings.showwarning
 
         def show(message: Warning | str, *place: Any, **more: Any) -> None:
-            # That of a coarse grid names each case's own line width.
-            key = "resolution" if isinstance(message, ResolutionWarning) else str(message)
-            if key not in shown:
-                shown.add(key)
+            if str(message) not in shown:
+                shown.add(str(message))
                 usual(message, *place, **more)
 
         warnings.showwarning = show  # type: ignore[assignment]
@@ -143,13 +141,13 @@ class Study(Model):
         check_writable(output)
         plan = self._plan()
         evaluate = Evaluation(self._inputs(), plan, self.grid, list(dict.fromkeys(self.outputs)), self.seed)
-        with _each_warning_once():
+        with _each_warning_once(), one_warning():
             nominal = evaluate.nominal()
             _check_nominal(nominal, plan)
             cases = _run_cases(evaluate, plan, output, options)
         result = results.assembled(plan, nominal, cases)
         recorded = dict.fromkeys([nominal.attrs["caveats"], *np.ravel(cases.get("caveats", ""))])
-        caveats = list(dict.fromkeys(caveat for text in recorded if text for caveat in json.loads(text)))
+        caveats = list(by_topic(caveat for text in recorded if text for caveat in json.loads(text)).values())
         nominal_caveat = f"the nominal case is flagged: {nominal['reason'].item()}" if nominal["flag"] else ""
         for caveat in filter(None, [nominal_caveat, results.flag_caveat(result)]):
             caveats.append(caveat)

@@ -15,6 +15,7 @@ from lblrt_base.model import Array, Model
 from lblrt_base.provenance import stamp
 from retrieval.processing.globe import distance_km, places, positions_km
 from retrieval.processing.soundings import Soundings, each_file
+from retrieval.records import inherited_attrs
 from retrieval.validation.profiles import MeasuredProfile, read_profiles
 from retrieval.validation.smoothing import Extension, smooth
 from spectroscopy import canonical_gas
@@ -57,7 +58,9 @@ class Comparison(Model):
                 "there are no profiles" + (f" that reach {self.reach_hpa:g} hPa" if self.reach_hpa else "")
             )
         pieces, misses, sources, count = [], list[tuple[float, float, float]](), [], 0
+        origins = []
         for result in each_file(soundings):
+            origins.append(result.attrs)
             sources.append(result.encoding.get("source", "a result in memory"))
             for number, rows, labels in self._coincidences(result, measured, misses):
                 PAIRS.check(count := count + rows.size)
@@ -76,7 +79,7 @@ class Comparison(Model):
         pairs = xr.concat(pieces, "record").rename(record="pair")
         matched = np.unique(pairs["profile"]).size
         attrs = stamp(comparison=self, sources=sources, gas=self.gas) | {"profiles": len(measured), "matched": matched}
-        return pairs.assign(self._statistics(pairs)).assign_attrs(attrs)
+        return pairs.assign(self._statistics(pairs)).assign_attrs(inherited_attrs(origins) | attrs)
 
     def _coincidences(
         self, result: xr.Dataset, profiles: list[MeasuredProfile], misses: list[tuple[float, float, float]]

@@ -77,8 +77,8 @@ def read_line_file(path: Path) -> LineList:
     return parse_lines(Records(read_ascii(path), path), layout, source=path.name)
 
 
-def parse_lines(records: Records, layout: Layout = _PAR, *, source: str) -> LineList:
-    """The lines in fixed-width records, with repeats dropped and anything irregular warned of."""
+def parse_lines(records: Records, layout: Layout = _PAR, *, source: str, warn: bool = True) -> LineList:
+    """The lines in fixed-width records, with repeats dropped and anything irregular in their notes."""
     if not len(records):
         raise InputError(f"{records.path}: holds no lines; check that it is the right file")
     LINES.check(len(records), str(records.path))
@@ -97,7 +97,7 @@ def parse_lines(records: Records, layout: Layout = _PAR, *, source: str) -> Line
     if repeats.size:
         findings.append(f"{repeats.size:,} lines are given twice (duplicates); each counts once")
         columns = {name: np.delete(values, repeats) for name, values in columns.items()}
-    for finding in findings:
+    for finding in findings if warn else ():
         warnings.warn(f"{records.path}: {finding}", LblrtWarning, stacklevel=4)
     if twins:
         findings.append(

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lblrt_base.caveats import Caveat
 from lblrt_base.errors import InputError
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from spectroscopy.absorber import Absorption, Air
+from spectroscopy.band_strengths import NOTICEABLE, band_depth, share_absorbed
 from spectroscopy.constants import BOLTZMANN
-from spectroscopy.coverage import NOTICEABLE, merge, uncovered, would_matter
+from spectroscopy.coverage import merge, uncovered
 from spectroscopy.smooth.curves import around
 from spectroscopy.smooth.mixture import product
 
@@ -20,6 +22,7 @@ SPECTRA = Limit(2_000, "measured spectra of one absorber", "give those of the ba
 _STEP = 1e-6  # cm⁻¹; how sharp the edge of a measured range is
 _ISOTHERM_K = 1.5  # laboratories repeat a temperature to about this
 _MARGIN_K, _MARGIN_PRESSURE = 5.0, 1.5  # holding the nearest spectrum this far out earns no caveat
+_HELD_ERROR = 0.3  # the share by which a spectrum that is held may be wrong at its peaks
 
 
 class Measurement(NamedTuple):
@@ -154,20 +157,21 @@ class MeasuredAbsorber:
             absent = [gas for gas in self.gases if gas not in air.fractions]
             alone = absent and len(self.partners) == 1
             return [f"{self.name} are unused: the atmosphere has no {absent[0]}; add its profile"] if alone else []
-        found = dict(self._held(air, amounts, start, stop))
+        found = list(dict(self._held(air, amounts, start, stop)).values())
         for low, high in uncovered(self.spans, start, stop):
-            if high > low and self._cut_off(air, amounts, low, high):
-                found[f"{low}"] = f"no data for {low:g}-{high:g} cm-1, where it absorbs; add a file for that range"
-        return [f"{self.name}: {problem}" for problem in found.values()]
+            if high > low and (depth := self._lost_depth(air, amounts, low, high)) > NOTICEABLE:
+                problem = f"{self.name}: no data for {low:g}-{high:g} cm-1, where it absorbs"
+                found.append(Caveat.sized(problem, share_absorbed(depth), "add a file for that range"))
+        return found
 
-    def _cut_off(self, air: Air, amounts: Array, low: float, high: float) -> bool:
-        """Whether a range without data should absorb: the spectrum stops high, or the gas has a band apart there."""
+    def _lost_depth(self, air: Air, amounts: Array, low: float, high: float) -> float:
+        """What a range without data should absorb: as high as the spectrum stops, or as a band apart there."""
         edges = np.array([edge for span in self.spans for edge in span if low <= edge <= high])
-        if (self.absorb(air, edges).optical_depth.sum(axis=0) > NOTICEABLE).any():
-            return True
+        depth = float(self.absorb(air, edges).optical_depth.sum(axis=0).max(initial=0))
         clear = 20.0 * edges.size  # cm⁻¹; the table of bands is no more precise than this
-        lone = len(self.partners) == 1 and high - low > 2 * clear
-        return lone and would_matter(self.gases[0], float(amounts.sum()), low + clear, high - clear)
+        if len(self.partners) == 1 and high - low > 2 * clear:
+            return max(depth, band_depth(self.gases[0], float(amounts.sum()), low + clear, high - clear))
+        return depth
 
     def _held(self, air: Air, amounts: Array, start: float, stop: float) -> Iterator[tuple[str, str]]:
         """Where over 5% of the absorber lies well outside the measured conditions."""
@@ -189,8 +193,9 @@ class MeasuredAbsorber:
                     span = "-".join(f"{edge:.4g}" for edge in np.unique([measured.min(), measured.max()]))
                     # No figure: a text that changed with the air would be shown anew at each step of a loop.
                     share = "most" if outside > 0.5 * amounts.sum() else "part"
-                    yield (
-                        unit,
-                        f"measured at {span} {unit} only; the nearest spectrum is extrapolated unchanged to "
-                        f"{share} of the amount; add spectra for the path's conditions",
+                    problem = (
+                        f"{self.name}: measured at {span} {unit} only; the nearest spectrum is extrapolated unchanged "
+                        f"to {share} of the amount"
                     )
+                    size = _HELD_ERROR * share_absorbed(outside * peak)
+                    yield unit, Caveat.sized(problem, size, "add spectra for the path's conditions")

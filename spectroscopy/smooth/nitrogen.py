@@ -4,15 +4,17 @@ from collections.abc import Collection
 
 import numpy as np
 
+from lblrt_base.caveats import Caveat
 from lblrt_base.model import Array
 from spectroscopy.absorber import Absorption, Air
+from spectroscopy.band_strengths import NOTICEABLE, band_depth, share_absorbed
 from spectroscopy.constants import BOLTZMANN, LOSCHMIDT, REFERENCE_K
-from spectroscopy.coverage import would_matter
 from spectroscopy.smooth.curves import Curves, around, refine, stimulated
 from spectroscopy.smooth.mixture import fraction, product
 
 _WARM_K, _COLD_K = 272.0, 228.0  # of the two tables
 _TRUSTED_K = (150.0, 400.0)
+_PEAK = 2e-6  # of the band, cm⁻¹ amagat⁻²
 _O2_EFFICIENCY, _O2_EFFICIENCY_PER_KELVIN = 1.294, -0.4545 / REFERENCE_K  # as a collision partner, relative to N2
 _H2O_SCALE = 9 / 7  # LBLRTM's factor on the tabulated efficiency of water
 
@@ -64,16 +66,22 @@ class NitrogenContinuum:
 
     def caveats(self, air: Air, start: float, stop: float) -> list[str]:
         columns = _amagats_squared_cm(air) * fraction(air, "N2").value ** 2
-        found = []
-        if would_matter(self.name, float(columns.sum()) * LOSCHMIDT, start, stop):
-            found.append("the N2 continuum lacks its far-infrared band; add HITRAN's N2-N2 .cia file to `continuum`")
-        outside = (air.temperature_k < _TRUSTED_K[0]) | (air.temperature_k > _TRUSTED_K[1])
-        # The band peaks at 2e-6 cm⁻¹ amagat⁻².
-        if 2e-6 * columns[outside].sum() > 1e-4 and self.nodes(start, stop).size:
-            found.append(
-                f"the N2 continuum is extrapolated beyond {_TRUSTED_K[0]:g}-{_TRUSTED_K[1]:g} K from tables at "
-                f"{_COLD_K:g} and {_WARM_K:g} K; give a .cia file for these temperatures in its place"
+        found: list[str] = []
+        if (depth := band_depth(self.name, float(columns.sum()) * LOSCHMIDT, start, stop)) >= NOTICEABLE:
+            problem, remedy = (
+                "the N2 continuum lacks its far-infrared band",
+                "add HITRAN's N2-N2 .cia file to `continuum`",
             )
+            found.append(Caveat.sized(problem, share_absorbed(depth), remedy))
+        outside = (air.temperature_k < _TRUSTED_K[0]) | (air.temperature_k > _TRUSTED_K[1])
+        depth = _PEAK * float(columns[outside].sum())
+        if depth > 0.1 * NOTICEABLE and self.nodes(start, stop).size:
+            problem = (
+                f"the N2 continuum is extrapolated beyond {_TRUSTED_K[0]:g}-{_TRUSTED_K[1]:g} K from tables at "
+                f"{_COLD_K:g} and {_WARM_K:g} K"
+            )
+            remedy = "give a .cia file for these temperatures in its place"
+            found.append(Caveat.sized(problem, share_absorbed(depth), remedy))
         return found
 
 

@@ -4,16 +4,19 @@ from collections.abc import Collection
 
 import numpy as np
 
+from lblrt_base.caveats import Caveat
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from spectroscopy.absorber import Absorption, Air
+from spectroscopy.band_strengths import NOTICEABLE, band_depth, share_absorbed
 from spectroscopy.constants import REFERENCE_K
-from spectroscopy.coverage import uncovered, would_matter
+from spectroscopy.coverage import earth_command, uncovered
 from spectroscopy.smooth.curves import Curves, around, refine, stimulated
 from spectroscopy.smooth.mixture import fraction
 
 OFFICIAL_FILE = "absco-ref_wv-mt-ckd.nc"
 VARIABLES = ("wavenumbers", "self_absco_ref", "for_absco_ref", "self_texp")
+_CUTOFF = 25.0  # cm⁻¹
 
 
 class WaterContinuum:
@@ -64,13 +67,27 @@ class WaterContinuum:
         return Absorption(depth, per_kelvin, per_ln)
 
     def caveats(self, air: Air, start: float, stop: float) -> list[str]:
+        first, last = self._nodes[[0, -1]]
+        gaps = uncovered([(first, last)], start, stop)
+        if (depth := max((self._rough_depth(air, *gap) for gap in gaps), default=0)) < NOTICEABLE:
+            return []
+        problem = f"the H2O continuum is left out beyond {first:g}-{last:g} cm-1"
+        remedy = f"get it with: {earth_command(start, stop)}"
+        if not self.source.startswith("bundled"):
+            remedy = f"give a table that covers the window, such as AER's {OFFICIAL_FILE}"
+        return [Caveat.sized(problem, share_absorbed(depth), remedy)]
+
+    def convention_caveats(self, air: Air, start: float, stop: float, cutoff: float, pedestal: bool) -> list[str]:
+        """MT_CKD is what the lines leave when they are cut off in its own way."""
+        if cutoff == _CUTOFF and pedestal:
+            return []
+        if (depth := float(self.absorb(air, self.nodes(start, stop)).optical_depth.sum(axis=0).max())) < NOTICEABLE:
+            return []
+        problem = f"the H2O continuum is made for lines that are cut off at {_CUTOFF:g} cm-1, less their pedestal"
+        remedy = "keep the default cutoff and subtract_pedestal, or leave H2O out of continuum"
+        return [Caveat.sized(problem, share_absorbed(depth), remedy)]
+
+    def _rough_depth(self, air: Air, start: float, stop: float) -> float:
         # The column that would absorb as much at the ground.
         column = float(air.air_column * fraction(air, "H2O").value @ air.pressure_hpa) / self._reference_hpa
-        first, last = self._nodes[[0, -1]]
-        if not any(would_matter(self.name, column, *gap) for gap in uncovered([(first, last)], start, stop)):
-            return []
-        return [
-            f"the H2O continuum is left out beyond {first:g}-{last:g} cm-1; get {OFFICIAL_FILE} from "
-            f'github.com/AER-RC/MT_CKD_H2O and give continuum=["{OFFICIAL_FILE}", "N2"], or put it in the folder '
-            "that `lblrt lines list` names"
-        ]
+        return band_depth(self.name, column, start, stop)

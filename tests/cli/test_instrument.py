@@ -51,7 +51,7 @@ def test_maps_gets_the_signal_functions_of_its_paper(simulate):
         ('instrument = "soi"', "lblrt retrieve"),
         ('instrument = "mopit"', "did you mean 'mopitt'"),
         ('instrument = "absent.toml"', "absent.toml"),
-        ('instrument = { kind = "mopitt", channels = ["4D"] }', "lblrt lines fetch CH4"),
+        ('instrument = { kind = "mopitt", channels = ["4D"] }', "lblrt lines fetch --start 4"),
         ('instrument = { kind = "img", path_difference_cm = -1 }', "instrument.path_difference_cm"),
     ],
 )

@@ -56,7 +56,8 @@ def test_a_simulated_truth_gives_netcdf_a_plot_and_a_summary(retrieve):
     assert (status, Path("out.png").read_bytes()[1:4]) == (0, b"PNG")
     assert "1 of 1 records are good.\nCO column" in printed
     assert result["CO_scale"] == pytest.approx(2, abs=3 * result["CO_scale_error"].item())
-    assert all("units" in values.attrs for name, values in result.items() if name != "reason")
+    unitless = {name for name, values in result.items() if "units" not in values.attrs}
+    assert unitless == {"reason"} | {name for name, values in result.items() if "element" in values.dims}
 
 
 @pytest.mark.parametrize("source", [TRUTH, ""])

@@ -118,6 +118,7 @@ def test_jacobians_are_the_models_own_derivatives(model, name):
 
 
 @given(st.floats(230, 275), st.floats(0, 60))
+@pytest.mark.filterwarnings("ignore:the path holds")
 def test_isothermal_scene_is_a_black_body(model, kelvin, zenith):
     band = model.instrument.response().bands[0]
     seen = batch(model, air(), temperature_k=np.full(50, kelvin), zenith_deg=zenith)
@@ -146,6 +147,7 @@ def test_batch_equals_single_scenes_on_any_number_of_threads(model):
         np.testing.assert_allclose(seen["jacobian_CO"][row].sum("level"), one["jacobian_CO"].sum("level"), rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:the path holds")
 def test_bad_and_unusual_records_are_flagged_alone(model):
     base = air()
     kelvin, co = np.tile(base.temperature_k, (8, 1)), np.tile(base.gases["CO"], (8, 1))
@@ -209,8 +211,16 @@ def test_warns_outside_its_range_and_of_missing_lines(model):
     notch = lblrt.Spectrum(wavenumber=[2100, 2168, 2169, 2170, 2200], values=[1, 1, 0.8, 1, 1])
     with pytest.warns(MissingPhysicsWarning, match="emissivity has detail"):
         assert "detail" in model.observe(Scene(atmosphere=air(), surface=Surface(emissivity=notch))).attrs["caveats"]
-    with pytest.warns(MissingPhysicsWarning, match="O3 absorbs"):
-        model.observe(Scene(atmosphere=air().filled("us_standard", ["O3"])))
+    assert "O3 absorbs" in model.observe(Scene(atmosphere=air().filled("us_standard", ["O3"]))).attrs["caveats"]
+
+
+def test_it_gives_the_engines_caveats_of_a_profile(model):
+    short, cooled = air().at([0, 5, 10]), air().replace(temperature_k=air().temperature_k - 20)
+    for profile, words in ((short, "26% of the air"), (cooled, "9% more air")):
+        with pytest.warns(MissingPhysicsWarning, match=words):
+            model.observe(Scene(atmosphere=profile))
+        with pytest.warns(MissingPhysicsWarning, match=words):
+            batch(model, profile)
 
 
 def test_reports_its_error(model):

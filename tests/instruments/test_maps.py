@@ -30,7 +30,7 @@ def test_the_gain_balances_the_two_black_bodies():
 
 
 def test_it_warns_that_ozone_has_no_lines():
-    with pytest.warns(lblrt.MissingPhysicsWarning, match="O3 .* lblrt lines fetch O3"):
+    with pytest.warns(lblrt.MissingPhysicsWarning, match="O3 .* lblrt lines fetch --start"):
         MAPS.observe(lblrt.Scene(atmosphere=lblrt.standard_atmosphere("us_standard").only("CO", "O3")))
 
 

@@ -73,6 +73,7 @@ def test_a_measured_filter_gives_the_integral_of_planck_under_it(tmp_path):
         ({"pressure_hpa": 200, "length_cm": (0, 1)}, (200, 0), (200, 1)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:CO has no lines from")
 def test_modulated_signals_match_quadrature(modulator, thin, thick):
     def signal(state):
         return integrate.quad(
@@ -105,6 +106,7 @@ def test_a_balanced_signal_is_the_same_for_both_black_bodies():
     assert radiometer.transmittances("D")["gain"] > 1.05
 
 
+@pytest.mark.filterwarnings("ignore:(?s).*(the cut-off of 0.1|whose wings)")
 def test_responses_are_kept_but_never_stale(monkeypatch):
     radiometer, lines = one_line_radiometer(pressure_hpa=(25, 50), length_cm=1), line()
 
@@ -209,11 +211,13 @@ def test_solar_channels_are_left_out_at_night_and_warn_if_unlit():
 
 
 def test_methane_channels_without_lines_name_the_command():
-    with pytest.warns(lblrt.MissingPhysicsWarning, match="4A, 4D, 8A, 8D are left out.*lblrt lines fetch CH4"):
+    with pytest.warns(
+        lblrt.MissingPhysicsWarning, match="(?s)4A, 4D, 8A, 8D are left out.*lblrt lines fetch --start 4"
+    ):
         result = MOPITT.observe(DAY)
     assert "".join(result["channel"].values) == "1A1D2A2D3A3D5A5D6A6D7A7D"
     assert list(json.loads(result.attrs["left_out"])) == ["4A", "4D", "8A", "8D"]
-    with pytest.raises(lblrt.MissingDataError, match="lblrt lines fetch CH4"):
+    with pytest.raises(lblrt.MissingDataError, match="lblrt lines fetch --start 4"):
         MOPITT.observe(DAY, channels=["5A", "4D"])
 
 

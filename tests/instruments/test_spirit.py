@@ -17,6 +17,6 @@ def test_a_black_body_comes_back_in_every_channel(kind, first, last):
 
 def test_the_limb_path_holds_the_papers_nitric_acid():
     scene = lblrt.Scene(atmosphere=lblrt.standard_atmosphere().only("HNO3"), view=lblrt.Limb(tangent_km=10))
-    with pytest.warns(lblrt.MissingPhysicsWarning, match="lblrt lines fetch HNO3"):
+    with pytest.warns(lblrt.MissingPhysicsWarning, match="lblrt lines fetch --start"):
         seen = instruments.load("spirit3_5", step=0.1).observe(scene, channels=slice(880, 880), continuum=False)
     assert seen["path_amount"].item() / LOSCHMIDT == pytest.approx(1.26e-2, rel=0.03)

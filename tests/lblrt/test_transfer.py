@@ -248,7 +248,7 @@ def test_tabulated_absorbers_are_interpolated_faithfully():
 
 def test_missing_physics_is_warned_of_and_recorded():
     scene = Scene(atmosphere=lblrt.standard_atmosphere("tropical").only("CO", "O3", "HF"))
-    with pytest.warns(lblrt.MissingPhysicsWarning, match="O3 .* lblrt lines fetch O3") as caught:
+    with pytest.warns(lblrt.MissingPhysicsWarning, match="O3 .* lblrt lines fetch --start") as caught:
         out = lblrt.simulate(scene, Grid(2110, 2112))
     assert [warning.filename for warning in caught] == [__file__]
     assert json.loads(out.attrs["missing_lines"]) == ["O3", "HF"]

@@ -82,4 +82,10 @@ def test_the_ny_alesund_column_agrees_with_sfit4(shared):
     assert fit["flag"] == 0
     assert fit["CO_column_prior"] == pytest.approx(1.714e18, rel=1e-3)
     assert fit["CO_column"] == pytest.approx(2.489e18, rel=0.05)
-    assert fit["residual_rms"] < 0.01
+    assert fit["residual_rms"] < fit["residual_rms_of_mean"] < 0.01
+
+
+def test_sfit4s_snr_is_that_of_a_windows_mean_signal(tmp_path):
+    blocks = "60 6371 45 10 100\n2011 3 25 12 0 0\ntitle\n2157 2157.003 0.001 4\n1.0\n0.2\n0.2\n1.0\n"
+    (tmp_path / "spectrum").write_text(blocks)
+    assert retrieval.load("ftir").read(tmp_path / "spectrum")["noise"].values == pytest.approx(0.6 / 100)

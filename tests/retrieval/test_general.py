@@ -17,6 +17,7 @@ from retrieval.estimation.sensor import Sensor
 from retrieval.estimation.sounding import Sounding
 from retrieval.estimation.vertical import interpolation, overlap
 
+pytestmark = pytest.mark.filterwarnings("ignore:(?s).*the atmosphere ends at 30 km")  # few levels keep these quick
 AIR = lblrt.standard_atmosphere("us_standard").only("H2O", "CO").at([0, 1, 2, 4, 6, 9, 12, 16, 22, 30])
 SCENE = lblrt.Scene(atmosphere=AIR, surface=lblrt.Surface(temperature_k=295, emissivity=0.95), layering=30)
 GRID = lblrt.Grid(2172.5, 2173.1, 0.002)
@@ -110,6 +111,7 @@ def test_each_term_of_the_budget_equals_the_effect_of_perturbing_the_truth():
         "line_strength": 0,
         "parameters": [{"kind": "surface_temperature", "sigma_k": 0.1}],
         "calibration": 0.002,
+        "fit_allows_for_calibration": False,  # or that term would be too small to see
         "instrument_changes": [{"field_of_view_mrad": 3}],
         "temperature": whole | {"sigma_k": 0.2},
         "water_vapour": whole | {"sigma": 0.02},
@@ -245,3 +247,63 @@ def test_the_bases_equal_numpy_s_interpolation_and_share_out_each_cell(nodes):
     nodes, at = np.array(nodes, float), np.arange(-1.5, 22)
     assert interpolation(nodes, at) @ nodes**2 == pytest.approx(np.interp(at, nodes, nodes**2))
     assert np.diff(at) @ overlap(np.array([nodes] * 2), at)[1] == pytest.approx(np.diff(nodes))
+
+
+def hot_cell(kelvin, fraction):
+    gases = {"CO": fraction, "H2O": 0.1}
+    return lblrt.Scene(
+        atmosphere=lblrt.gas_cell(length_cm=1, pressure_hpa=1000, temperature_k=kelvin, gases=gases),
+        surface={"temperature_k": 1200},
+    )
+
+
+@pytest.mark.filterwarnings("ignore:(?s).*air's widths")
+def test_a_cells_fraction_is_that_at_the_retrieved_temperature():
+    state = [SCALING, {"kind": "temperature", "sigma_k": 200}]
+    method = retriever(scene=hot_cell(500, 0.015), state=state, grid=lblrt.Grid(2170, 2215, 0.02), noise=1e-4)
+    fit = method.retrieve(method.simulate(hot_cell(600, 0.02))).isel(record=0)
+    assert (fit["flag"], fit["iterations"] < 8) == (0, True)
+    assert fit["temperature"].item() == pytest.approx(600, abs=0.1)
+    assert fit["CO_profile"].item() == pytest.approx(0.02, rel=1e-3)
+    assert fit["CO_column"].item() == pytest.approx(0.02 * 1000e2 / (1.380649e-23 * 600) * 1e-6, rel=1e-3)
+
+    def seen(kelvin):
+        return method.simulate(hot_cell(kelvin, 0.02), accuracy="exact")["signal"].values[0]
+
+    slope = seen(600.5) - seen(599.5)
+    np.testing.assert_allclose(fit["jacobian"][:, 1], slope, atol=5e-3 * abs(slope).max())
+
+
+def test_a_target_without_lines_is_flagged_and_an_interfering_gas_is_not():
+    scene = SCENE.replace(atmosphere=AIR.with_gas("CH4", 1.8e-6))
+    methane = {"kind": "scaling", "gas": "CH4"}
+    flags = []
+    for settings in (
+        {"state": [methane, SCALING]},
+        {"state": [SCALING, methane]},
+        {"state": [SCALING, methane], "targets": ["co", "CH4"]},
+    ):
+        method = retriever(scene=scene, **settings)
+        with pytest.warns(lblrt.MissingPhysicsWarning, match="(?s)Jacobian of CH4 is zero"):
+            flags.append(method.retrieve(method.simulate(scene))["flag"].item())
+    assert flags == [Flag.NO_INFORMATION, 0, Flag.NO_INFORMATION]
+    with pytest.raises(lblrt.InputError, match="targets: unknown"):
+        retriever(targets=["O3"])
+
+
+def test_a_target_lost_in_noise_is_flagged():
+    method = retriever(noise=1.0)
+    result = method.retrieve(method.simulate(with_co(1.5)))
+    assert (result["flag"].item(), "next to nothing of CO" in result["reason"].item()) == (Flag.NO_INFORMATION, True)
+    plain = retrieval.optimal_estimation(lambda x: (0 * x, [[0.0]]), [0.1], [1], [0], [1])
+    assert (plain["flag"], plain["converged"]) == (Flag.NO_INFORMATION, True)
+
+
+def test_a_retrieval_gives_one_warning_and_its_figure_says_what_the_data_are():
+    method = retriever()
+    signals = xr.concat([method.simulate(with_co(factor)) for factor in (0.8, 1.5)], "record")
+    with pytest.warns(lblrt.MissingPhysicsWarning) as caught:
+        result = method.retrieve(signals)
+    assert len(caught) == 1
+    assert draw(result).get_supxlabel().startswith("Simulated data.\nCaveat: the atmosphere ends at 30 km")
+    assert "Simulated" not in draw(method.retrieve(signals.drop_attrs(deep=False))).get_supxlabel()

@@ -123,6 +123,7 @@ IMAGER = instruments.Radiometer(filters={"band": instruments.Filter(start=1506, 
 SCENE = lblrt.Scene(atmosphere=lblrt.standard_atmosphere().only("H2O"), view=lblrt.Limb(tangent_km=20), layering=30)
 
 
+@pytest.mark.filterwarnings("ignore:(?s).*non-LTE")
 def test_a_gas_is_retrieved_from_an_image():
     truth = SCENE.replace(atmosphere=SCENE.atmosphere.scaled("H2O", 1.4))
     profile = nominal_profile(IMAGER, truth, np.arange(12, 58.0), continuum=False)

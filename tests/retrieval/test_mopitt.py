@@ -17,7 +17,7 @@ QUICK = {"temperature": None, "water_vapour": None, "calibration_k": 0.2}
 PRIOR = lblrt.Scene(
     atmosphere=lblrt.standard_atmosphere("us_standard").only(*GASES), surface={"emissivity": 0.98}, layering=20
 )
-without_continuum = pytest.mark.filterwarnings("ignore:the H2O continuum is left out")
+without_continuum = pytest.mark.filterwarnings("ignore:(?s).*the H2O continuum is left out")
 
 
 def mopitt(scene=PRIOR, **settings):
@@ -56,18 +56,45 @@ def test_scatter_matches_the_stated_errors_and_chi_square_is_one(tropical):
     prior[:11, :11] = 0.3**2 * np.exp(-(((pressure - pressure[:, None]) / 100) ** 2)) + 0.4**2
     root, matrix, sigma = np.linalg.cholesky(prior), fit["jacobian"].values, np.tile(fit["noise"], (count, 1))
     true, noise = rng.normal(size=(count, 13)) @ root.T, sigma * rng.normal(size=sigma.shape)
+    # An error of 0.2 K in a source at 300 K, in the one gain that each channel's A and D share.
+    share = 0.2 * 1.4388 * 2166 / 300**2
+    channels = np.array([label[0] for label in fit["channel"].values])
+    gains = share * fit["measured"].values[:, None] * (channels[:, None] == np.unique(channels))
+    calibration = rng.normal(size=(count, 4)) @ gains.T * (fit["fitted"] / fit["measured"]).values
+    errors = Noise(sigma).widened(np.tile(gains, (count, 1, 1)))
 
     def found(measured):
         def forward(states, rows):
             return Evaluation(states @ matrix.T, np.tile(matrix, (rows.size, 1, 1)))
 
-        return solve(forward, measured, Noise(sigma), 0 * true, root, max_iterations=5, tolerance=1e-9)
+        return solve(forward, measured, errors, 0 * true, root, max_iterations=5, tolerance=1e-9)
 
-    stack = found(true @ matrix.T + noise)
+    stack = found(true @ matrix.T + noise + calibration)
     assert (stack.state - true).std(axis=0) == pytest.approx(fit["state_error"].values, rel=0.05)
     assert stack.chi_square.mean() == pytest.approx(1, abs=0.03)
     stated = fit["CO_error_budget"].sel(source="noise") / fit["CO"]
     assert found(noise).state.std(axis=0)[:10] == pytest.approx(stated.values, rel=0.05)
+    stated = fit["CO_error_budget"].sel(source="calibration") / fit["CO"]
+    assert found(calibration).state.std(axis=0)[:10] == pytest.approx(stated.values, rel=0.05)
+
+
+def test_the_one_error_that_is_shown_is_the_total(tropical):
+    fit = tropical.isel(record=0)
+    for name in ("CO", "CO_column", "surface_temperature"):
+        terms = fit[f"{name}_error_budget"].drop_sel(source="total")
+        np.testing.assert_allclose(fit[f"{name}_error"], np.sqrt((terms**2).sum("source")))
+    assert f"± {fit['CO_column_error'].item():.2g}" in tropical.attrs["summary"]
+
+
+def test_the_fit_does_not_lean_on_what_calibration_hides():
+    scene = truth("tropical", 1.4, surface={"temperature_k": 301, "emissivity": 0.97})
+    signals = mopitt().simulate(scene)
+    gains = [1.007 if label[0] in "15" else 0.993 for label in signals["channel"].values]
+    records = xr.concat([signals, signals.assign(signal=signals["signal"] * gains)], "record")
+    allowing, leaning = (mopitt(errors=QUICK | {"fit_allows_for_calibration": on}).retrieve(records) for on in (1, 0))
+    assert not allowing["flag"].any()
+    assert abs(allowing["CO_column"].diff("record")) < allowing["CO_column_error"][0] < 0.1 * allowing["CO_column"][0]
+    assert leaning["CO_column_error"][0] > 2 * allowing["CO_column_error"][0]
 
 
 def test_degrees_of_freedom_are_those_of_the_real_instrument():
@@ -106,7 +133,8 @@ def test_the_solar_co_column_hardly_depends_on_the_albedo_but_its_error_does():
     records["solar_zenith_deg"][2] = 100
     result = method.retrieve(records)
     assert result["CO_column"][:2].values == pytest.approx(result["true_CO_column"][:2].values, rel=0.03)
-    assert result["CO_column_error"][0] / result["CO_column_error"][1] == pytest.approx(4, rel=0.05)
+    noise = result["CO_column_error_budget"].sel(source="noise")
+    assert noise[0] / noise[1] == pytest.approx(4, rel=0.05)
     assert result["CO_column_error_budget"][0].sel(source="calibration") == 0
     assert "the Sun is down" in result["reason"][2].item()
     assert len(draw(result).axes) == 5
@@ -163,9 +191,10 @@ def test_profiles_and_noise_are_found_under_other_names(narrow):
 
 
 def test_a_truth_of_layers_supplies_its_meteorology_or_warns(narrow):
-    method, scene, _, expected = narrow
+    method, scene = narrow[0].replace(scene=PRIOR.replace(layering=60)), narrow[1].replace(layering=60)
+    expected = method.retrieve(method.simulate(scene))
     layered = lblrt.Scene(atmosphere=lblrt.to_layers(scene.atmosphere, 60), surface=scene.surface)
     column = method.retrieve(method.simulate(layered))["CO_column"].item()
-    assert column == pytest.approx(expected["CO_column"].item(), rel=0.02)
+    assert column == pytest.approx(expected["CO_column"].item(), rel=0.005)
     with pytest.warns(lblrt.LblrtWarning, match="not supplied"):
         method.replace(scene=lblrt.Scene(atmosphere=lblrt.to_layers(PRIOR.atmosphere, 20))).simulate(layered)

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spectroscopy import LineList, canonical_gas, default_lines, missing_lines, read_lines
-from spectroscopy.coverage import _band_strengths, uncovered
+from spectroscopy.band_strengths import _bands
+from spectroscopy.coverage import uncovered
 
 # Vertical columns, molecules/cm².
 COLUMNS = {
@@ -30,7 +31,7 @@ def mattering(start, stop, columns=COLUMNS, lines=None):
         (2080, 2280, {"O3"}),
         (2157, 2157.5, {"O3"}),
         (4270, 4300, {"CH4"}),
-        (840, 900, {"CO2", "HNO3", "CCl3F"}),
+        (860, 900, {"CO2", "HNO3", "CCl3F"}),
         (13000, 13100, {"O2"}),
     ],
 )
@@ -40,7 +41,7 @@ def test_only_gases_that_absorb_there_matter(start, stop, gases):
 
 def test_a_gas_without_lines_is_reported_even_where_it_does_not_matter():
     (gap,) = missing_lines(LineList.join([]), {"ch4": 3.5e19}, 2080.5, 2280)
-    assert gap == ("CH4", 2080.5, 2280, False, "lblrt lines fetch CH4 --start 2055 --stop 2305")
+    assert gap == ("CH4", 2080.5, 2280, False, "lblrt lines fetch --start 2080 --stop 2280")
 
 
 def test_the_amount_decides():
@@ -52,7 +53,7 @@ def test_lines_in_part_of_the_window():
     band = default_lines(2000, 2300, ["CO"])
     lines = LineList.join([band.select(2050, 2120), band.select(2150, 2180)])
     gaps = mattering(2080, 2280, {"CO": 2e18}, lines)
-    assert [edge for gap in gaps for edge in gap[1:3]] == pytest.approx([2125, 2145, 2185, 2280], abs=1.5)
+    assert [edge for gap in gaps for edge in gap[1:3]] == pytest.approx([2121, 2149, 2181, 2280], abs=1.5)
 
 
 def test_cross_section_gases_ask_for_a_file():
@@ -70,7 +71,7 @@ def test_whole_lists_leave_no_gap_and_their_absence_does(band, start, stop, shar
 
 
 def test_the_table_of_bands_is_well_formed():
-    for name, bands in _band_strengths().items():
+    for name, bands in _bands().items():
         assert canonical_gas(name.split()[0]) == name.split()[0]
         assert all(0 <= start < stop and 0 < strength < 1e-16 for start, stop, strength in bands)
 

@@ -1,91 +1,265 @@
 """Every request goes to a server that the test starts on the loopback interface."""
 
+import hashlib
+import json
+import re
 import socket
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs, urlsplit
+import warnings
 
+import hitran_stand_in
+import numpy as np
 import pytest
+import xarray as xr
 
+import lblrt
+from lblrt.kernels import line_sum
 from lblrt_base.errors import InputError, MissingDataError
 from lblrt_cli.main import main
-from spectroscopy import default_lines, fetch_lines, list_catalogue
+from spectroscopy import (
+    continua,
+    default_lines,
+    download,
+    fetch_for_earth,
+    fetch_lines,
+    hitran_online,
+    import_lines,
+    list_catalogue,
+)
+from spectroscopy.band_strengths import gases_on_earth
+from spectroscopy.molecules import gas_name
 
 pytestmark = pytest.mark.usefixtures("home")
+CO, O3, CH4 = 5, 3, 6
 
 
 @pytest.fixture
-def server(monkeypatch):
-    """Gives its ``answers`` in turn: (status, body, bytes promised but not sent), or None for silence."""
+def waits(monkeypatch):
+    waited = []
+    monkeypatch.setattr("time.sleep", lambda seconds: seconds and waited.append(seconds))
+    return waited
+
+
+@pytest.fixture
+def server(monkeypatch, record, waits):
     monkeypatch.setenv("no_proxy", "*")
-    finished = threading.Event()
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            server.queries.append(parse_qs(urlsplit(self.path).query))
-            if (answer := server.answers.pop(0)) is None:
-                finished.wait(30)
-                return
-            status, body, withheld = answer
-            self.send_response(status)
-            self.send_header("Content-Length", str(len(body) + withheld))
-            self.end_headers()
-            self.wfile.write(body.encode())
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.host, server.queries = f"http://127.0.0.1:{server.server_port}", []
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+    with hitran_stand_in.running() as server:
+        server.serve([record(), record(2151, isotopologue="2"), record(2152), record(2120, molecule="3")])
         yield server
-        finished.set()
-        server.shutdown()
 
 
-def test_the_command_fills_the_whole_range_asked_for_without_a_banner(server, record, capfd):
-    server.answers = [(200, f"{record()}\n{record(2151, isotopologue='2')}\n", 0)]
-    with pytest.raises(SystemExit, match="0"):
-        main(["lines", "fetch", "co", "--start", "2100", "--stop", "2200", "--host", server.host])
-    assert server.queries == [{"iso_ids_list": ["26,27,28,29,30,31"], "numin": ["2100.0"], "numax": ["2200.0"]}]
-    assert default_lines(2100, 2200, ["CO"]).wavenumber.tolist() == [2150, 2151]
+@pytest.fixture
+def continuum(server, monkeypatch, tmp_path):
+    """A made-up table in the layout of AER's file, pinned in its place."""
+    columns = {"wavenumbers": np.arange(0, 5000.0, 10), "self_absco_ref": 1e-26, "for_absco_ref": 1e-28, "self_texp": 4}
+    table = {name: ("wavenumber", np.broadcast_to(values, 500)) for name, values in columns.items()}
+    xr.Dataset(table | {"ref_press": 1013.0, "ref_temp": 296.0}).to_netcdf(tmp_path / "aer.nc", engine="scipy")
+    server.continuum = (tmp_path / "aer.nc").read_bytes()
+    monkeypatch.setattr(download, "_CONTINUUM_SHA256", hashlib.sha256(server.continuum).hexdigest())
+
+
+def command(*words):
+    with pytest.raises(SystemExit) as stop:
+        main(list(map(str, words)))
+    return stop.value.code
+
+
+def held():
+    return {(one.gas, one.start, one.stop): one.lines for one in list_catalogue()}
+
+
+def test_the_command_fills_the_whole_range_asked_for(server, capfd):
+    assert command("lines", "fetch", "co", "--start", 2100, "--stop", 2200, "--host", server.host) == 0
+    assert server.asked == [(CO, 2100, 2200)]
+    assert default_lines(2100, 2200, ["CO"]).wavenumber.tolist() == [2150, 2151, 2152]
     printed = capfd.readouterr()
-    assert (printed.out.startswith("Added 2 lines"), len(printed.out.splitlines()), printed.err) == (True, 3, "")
-    assert socket.getdefaulttimeout() is None
+    assert (printed.out.startswith("Added 3 lines"), len(printed.out.splitlines()), printed.err) == (True, 3, "")
+
+
+def test_the_real_answer_for_co_is_whole_though_short_of_its_length(server, shared):
+    server.records, sizes = [], []
+    server.serve((shared / "data/samples/CO_hitran2020.par").read_bytes().splitlines())
+    (holding,) = fetch_lines("CO", 0, 40000, host=server.host, progress=lambda *bytes_: sizes.append(bytes_))
+    assert (holding.lines, sizes[-2], sizes[-1]) == (5381, (866_341, 871_722), (866_341, 866_341))
+
+
+@pytest.mark.parametrize("habit", ["honest", "crlf", "chunked", "linger"])
+def test_other_whole_answers_need_no_second_try(habit, server):
+    server.faults = [habit]
+    assert fetch_lines("CO", 2100, 2200, host=server.host, timeout_s=0.5)[0].lines == 3
+    assert len(server.asked) == 1
+
+
+PASSING = [500, 503, 429, "cut", "cut at a record's end", "honest and cut", "chunked and cut", "padded", "hang up"]
+
+
+@pytest.mark.parametrize("fault", PASSING)
+def test_a_passing_fault_is_tried_again_after_longer_and_longer_waits(fault, server, waits):
+    server.faults = [fault, fault]
+    assert fetch_lines("CO", 2100, 2200, host=server.host)[0].lines == 3
+    assert (len(server.asked), len(waits), waits[1] > waits[0]) == (3, 2, True)
+
+
+@pytest.mark.parametrize("fault", PASSING)
+def test_a_lasting_fault_keeps_nothing_of_that_gas(fault, server):
+    server.faults = [fault] * 10
+    with pytest.raises(MissingDataError, match=r"cannot fetch CO .* last of 4 tries"):
+        fetch_lines("CO", 2100, 2200, host=server.host)
+    assert held() == {}
 
 
 @pytest.mark.parametrize(
-    ("answer", "message"),
-    [
-        ((403, "", 0), "daily limit"),
-        ((200, "<html>Please log in</html>", 0), "did not send a line list"),
-        ((200, "", 0), "no lines from 2100 to 2200"),
-        (None, "timed out after 0.3 s"),
-    ],
+    ("fault", "message"),
+    [(403, "daily limit"), (401, "HTTP 401"), ("html", "did not send a line list"), ("silence", "timed out after 0.3")],
 )
-def test_failures_are_explained(answer, message, server):
-    server.answers = [answer]
+def test_other_failures_are_explained_and_never_repeated(fault, message, server):
+    server.faults = [fault]
     with pytest.raises(MissingDataError, match=message):
-        fetch_lines("CO", 2100, 2200, host=server.host, timeout_s=10 if answer else 0.3)
+        fetch_lines("CO", 2100, 2200, host=server.host, timeout_s=0.3 if fault == "silence" else 10)
+    assert len(server.asked) == 1
 
 
-def test_a_transfer_that_breaks_off_leaves_no_gas_in_the_catalogue(server, record):
-    server.answers = [(200, record() + "\n", 0), (200, record(molecule="3") + "\n", 161)]
-    with pytest.raises(MissingDataError, match=r"O3.*broke off"):
+def test_a_rerun_asks_only_for_the_rest(server):
+    server.faults = [None, 403]
+    with pytest.raises(MissingDataError, match="O3"):
         fetch_lines(["CO", "O3"], 2100, 2200, host=server.host)
-    assert list_catalogue() == []
+    assert held() == {("CO", 2100, 2200): 3}
+    server.asked.clear()
+    fetch_lines(["CO", "O3"], 2100, 2200, host=server.host)
+    fetch_lines("CO", 2150, 2250, host=server.host)
+    fetch_lines("CO", 2100, 2250, host=server.host)
+    fetch_lines("O3", 2100, 2200, host=server.host, again=True)
+    assert server.asked == [(O3, 2100, 2200), (CO, 2200, 2250), (O3, 2100, 2200)]
+    assert held() == {("CO", 2100, 2200): 3, ("CO", 2200, 2250): 0, ("O3", 2100, 2200): 1}
+
+
+def test_a_range_without_lines_is_covered_and_the_fetch_goes_on(server):
+    fetch_lines(["OCS", "CO"], 2000, 2200, host=server.host)
+    fetch_lines("OCS", 2100, 2300, host=server.host)
+    fetch_lines("OCS", 2000, 2300, host=server.host)
+    assert held() == {("CO", 2000, 2200): 3, ("OCS", 2000, 2200): 0, ("OCS", 2200, 2300): 0}
+    assert len(server.asked) == 3
+    air = lblrt.standard_atmosphere().only("OCS")
+    depth = lblrt.optical_depth(air, lblrt.Grid(2050, 2060))  # quiet, but on record
+    assert "the download had no lines" in depth.attrs["caveats"]
+    with pytest.warns(lblrt.MissingPhysicsWarning, match="--again"):
+        lblrt.optical_depth(air.scaled("OCS", 100), lblrt.Grid(2050, 2060))
+
+
+def test_an_empty_answer_displaces_no_lines(server, record, write):
+    import_lines(write("mine.par", [record(2130, molecule="6")]))
+    bundled = len(default_lines(2100, 2200, "H2O"))
+    fetch_lines(["CH4", "H2O"], 2100, 2200, host=server.host)
+    assert (len(default_lines(2100, 2200, "CH4")), len(default_lines(2100, 2200, "H2O"))) == (1, bundled)
 
 
 def test_offline(monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        with pytest.raises(MissingDataError, match="lblrt lines import"):
+        with pytest.raises(MissingDataError, match=r"no connection.*lblrt lines import"):
             fetch_lines("CO", 2100, 2200, host=f"http://127.0.0.1:{deaf.getsockname()[1]}", timeout_s=2)
 
 
-@pytest.mark.parametrize(("gases", "start"), [(["CO", "C0"], 2100), ("CFC-11", 2100), ("CO", 2300)])
+def test_the_real_addresses_are_https():
+    assert (hitran_online.HOST[:8], download._CONTINUUM_HOST[:8]) == ("https://", "https://")
+
+
+@pytest.mark.parametrize(
+    ("gases", "start"),
+    [
+        (["CO", "C0"], 2100),
+        ("CFC-11", 2100),
+        ("CO", 2300),
+        *((["CO", gas], 900) for gas in ("SF6", "ClONO2", "CF4", "NF3")),
+    ],
+)
 def test_a_bad_request_is_refused_before_it_is_sent(gases, start, server):
     with pytest.raises(InputError):
         fetch_lines(gases, start, 2200, host=server.host)
-    assert server.queries == []
+    assert server.asked == []
+
+
+@pytest.mark.usefixtures("continuum")
+def test_the_command_that_a_warning_gives_ends_that_warning(server, record, capfd):
+    server.serve([record(2140, molecule="6"), record(2060, molecule="19")])
+    scene, grid = lblrt.Scene(atmosphere="us_standard"), lblrt.Grid(2050, 2200, 0.001)
+    with pytest.warns(lblrt.MissingPhysicsWarning) as caught:
+        lblrt.simulate(scene, grid)
+    (words,) = re.findall(r"lblrt (lines fetch --start \d+ --stop \d+)", str(caught[0].message))
+    assert command(*words.split(), "--host", server.host) == 0
+    assert "research use" in capfd.readouterr().err
+    assert "absco-ref" in lblrt.simulate(scene, grid).attrs["data_sources"]
+
+    server.asked.clear()
+    assert command(*words.split(), "--host", server.host) == 0
+    assert (server.asked, "already" in capfd.readouterr().out) == ([], True)
+
+
+@pytest.mark.usefixtures("continuum")
+@pytest.mark.parametrize(
+    ("name", "spans"), [("mopitt", [(2140, 2192), (4265, 4500)]), ("dgc", [(2140, 2192)]), ("ftir", [(2057, 2160)])]
+)
+def test_an_instrument_gets_its_own_ranges(name, spans, server):
+    assert command("lines", "fetch", "--instrument", name, "--host", server.host) == 0
+    asked = [request[1:] for request in server.asked if request[0] == CH4]
+    assert len(asked) == len(spans)
+    for (low, high), (start, stop) in zip(asked, spans, strict=True):
+        assert start - 100 < low <= start - 26
+        assert stop + 26 <= high < stop + 250
+
+
+@pytest.mark.parametrize("words", [[], ["--start", 1], ["--instrument", "soi"], ["--instrument", "iasi", "--stop", 9]])
+def test_the_command_needs_a_range_or_an_instrument(words, server, capfd):
+    assert command("lines", "fetch", *words, "--host", server.host) == 1
+    assert (server.asked, capfd.readouterr().err.count("\n")) == ([], 1)
+
+
+@pytest.mark.usefixtures("continuum")
+def test_without_names_imported_lines_stay(server, record, write):
+    import_lines(write("hot.par", [record(2149.5), record(2151.5)]))
+    fetch_for_earth(2140, 2160, host=server.host)
+    assert default_lines(2140, 2160, "CO").wavenumber.tolist() == [2149.5, 2151.5, 2152]
+
+
+def test_a_server_that_has_nothing_at_all_is_not_believed(server):
+    with pytest.raises(MissingDataError, match="check the address"):
+        fetch_for_earth(2140, 2160, host=f"{server.host}/mistyped")
+    assert held() == {}
+
+
+@pytest.mark.usefixtures("continuum")
+def test_a_continuum_with_another_checksum_is_refused_and_the_lines_stay(server, home):
+    genuine, server.continuum = server.continuum, server.continuum[:-8] + b"tampered"
+    with pytest.raises(MissingDataError, match="checksum"):
+        fetch_for_earth(2140, 2160, host=server.host)
+    assert {path.name for path in home.iterdir()} == {"catalogue.h5", "catalogue.lock"}
+    server.continuum, server.asked, server.faults = genuine, [], [503]
+    fetch_for_earth(2140, 2160, host=server.host)
+    assert server.asked == ["continuum"] * 2
+    assert "absco-ref" in continua("H2O", 900, 1000)[0].source
+
+
+def test_the_gases_follow_the_range():
+    assert {"HNO3", "NH3", "C2H6", "CO2"} <= set(gases_on_earth(800, 1000))
+    assert {"HNO3", "C2H6", "SO2"}.isdisjoint(gases_on_earth(12900, 13200))
+
+
+def test_from_an_empty_folder_to_a_whole_iasi_spectrum(server, shared, tmp_path, capfd, monkeypatch):
+    server.records = []
+    server.serve_folder(shared / "data/hitran/whole")
+    server.continuum = (shared / "data/samples/absco-ref_wv-mt-ckd.nc").read_bytes()
+    assert command("lines", "fetch", "--instrument", "iasi", "--host", server.host) == 0
+    assert len(server.asked) == len(set(server.asked))
+    assert {gas_name(request[0]) for request in server.asked[:-1]} >= {"CO2", "O3", "HNO3", "SO2"}
+    capfd.readouterr()
+
+    calls, tuned = [], line_sum.sum_coarse
+    monkeypatch.setattr(line_sum, "sum_coarse", lambda *arguments: calls.append(tuned(*arguments)))
+    (tmp_path / "iasi.toml").write_text('instrument = "iasi"\n[scene]\natmosphere = "us_standard"\n')
+    with warnings.catch_warnings(action="error"):
+        assert command("simulate", tmp_path / "iasi.toml", "-o", tmp_path / "iasi.nc") == 0
+    assert "Warning" not in capfd.readouterr().err
+    result = xr.load_dataset(tmp_path / "iasi.nc")
+    kelvin = lblrt.brightness_temperature(result["wavenumber"].values, result["signal"].values)
+    assert (kelvin.size, bool(calls), 210 < kelvin.min() < 225, 286 < kelvin.max() < 288.2) == (8461, True, True, True)
+    assert "4.3" in " ".join(json.loads(result.attrs["data_sources"]))

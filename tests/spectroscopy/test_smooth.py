@@ -99,7 +99,7 @@ def test_nitrogen_is_within_3_percent_of_lblrtm(shared, us_standard):
 def test_caveats_of_the_continua(layer):
     moist, water, nitrogen = layer(800, 280, 2e25, H2O=3e-3), built_in("H2O"), built_in("N2")
     assert water.caveats(moist, 1960, 2340) == water.caveats(layer(CO=1), 800, 900) == []
-    assert "absco-ref_wv-mt-ckd.nc" in water.caveats(moist, 1900, 2100)[0]
+    assert "lblrt lines fetch --start 1900 --stop 2100" in water.caveats(moist, 1900, 2100)[0]
     assert nitrogen.caveats(moist, 600, 5000) == []
     assert "far-infrared" in nitrogen.caveats(moist, 50, 150)[0]
     assert "extrapolated" in nitrogen.caveats(layer(kelvin=800), 2300, 2400)[0]

@@ -7,7 +7,7 @@ import instruments
 import lblrt
 import retrieval
 
-AIR = lblrt.standard_atmosphere("tropical").only("CO").at([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 17, 20, 30, 45])
+AIR = lblrt.standard_atmosphere("tropical").only("CO").at([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 17, 20, 30, 45, 65])
 SCENE = lblrt.Scene(atmosphere=AIR, surface=lblrt.Surface(temperature_k=300, emissivity=0.98), layering="levels")
 FILTERS = {"thermal": {"centre": 2169.2, "width": 3}, "solar_co": {"centre": 4288.3, "width": 2}}
 MOPITT = instruments.load("mopitt", filters=FILTERS, step=0.002)

@@ -53,6 +53,7 @@ def test_noise_scatters_as_the_retriever_says():
         {"field": "physics.cutoff", "set": 1},
     ],
 )
+@pytest.mark.filterwarnings("ignore:(?s).*(the path holds|the cut-off of 1 cm-1)")
 def test_a_change_is_an_error_only_if_the_retrieval_is_not_told(change):
     unknown, known = run(Vary(**change, name="unknown"), Vary(**change, known=True))["CO_scale_percent"].values
     assert abs(unknown) > 2 and abs(known) < 0.02
@@ -64,7 +65,8 @@ def test_a_cause_far_below_the_noise_does_not_read_as_zero():
 
 
 def test_a_retrievers_own_settings_can_vary():
-    result = run(Vary("retriever.state.0.sigma", set=[1e-4, 10]), outputs="dofs")
+    with pytest.warns(lblrt.LblrtWarning, match="1 of 2 cases are flagged.*next to nothing of CO"):
+        result = run(Vary("retriever.state.0.sigma", set=[1e-4, 10]), outputs="dofs")
     np.testing.assert_allclose(result["dofs"], [0, 1], atol=1e-3)
 
 

@@ -130,6 +130,7 @@ def test_a_spectrometer_shares_its_spectrum_too(engine_runs):
         },
     ),
 )
+@pytest.mark.filterwarnings("ignore:(?s).*(the cut-off of 2 cm-1|cut off at 25 cm-1)")
 def test_reuse_is_no_approximation(kelvin, emissivity, changes):
     scene, grid, physics = SCENE.replace(**changes), Grid(2147, 2147.1, 0.001), {"accuracy": "exact", "cutoff": 2}
     vary = Vary(SURFACE_K, set=kelvin), Vary(EMISSIVITY, set=emissivity)
