@@ -85,7 +85,7 @@ def read_flight(path: PathLike) -> xr.Dataset:
     if "altitude_km" not in optional and (alike := [name for name in table.names if _HEIGHT.search(name)]):
         warn(f"{path}: {alike[0]} is not used; if it is the aircraft's altitude, head it altitude_km", LblrtWarning)
     if "time" in table:
-        counts.coords["time"] = ("record", table.times("time"))
+        counts.coords["time"] = ("record", table.times("time"), {"long_name": "time"})
     return counts.assign_attrs(stamp(flight=str(path)))
 
 
