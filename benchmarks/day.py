@@ -22,7 +22,7 @@ import instruments
 import lblrt
 import retrieval
 from instruments.fast import FastModel
-from lblrt.profiles.standard import STANDARD_NAMES
+from lblrt.atmosphere.standard import STANDARD_NAMES
 from lblrt.threads import default_threads
 from retrieval.batches import observe_many, retrieve_many
 

@@ -19,7 +19,7 @@ import lblrt
 import spectroscopy
 from instruments.fast import FastModel
 from instruments.mopitt import THERMAL
-from lblrt.profiles.standard import STANDARD_NAMES
+from lblrt.atmosphere.standard import STANDARD_NAMES
 
 JACOBIANS = ["CO", "H2O", "temperature", "surface_temperature", "emissivity"]
 JACOBIAN_TARGET = 0.02

@@ -15,7 +15,7 @@ import xarray as xr
 import lblrt
 import retrieval
 import spectroscopy
-from lblrt.profiles.standard import STANDARD_NAMES
+from lblrt.atmosphere.standard import STANDARD_NAMES
 
 # Factor on CO, and the size of a plume at 6 km; one pair for each atmosphere.
 CHANGES = ((0.6, 0.0), (1.6, 0.0), (1.0, 0.8), (0.7, 0.5), (2.0, 0.0), (1.3, -0.4))

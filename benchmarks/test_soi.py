@@ -7,7 +7,7 @@ import pytest
 
 from instruments.soi import Soi
 from instruments.soi.solver import Band
-from lblrt.profiles.standard import standard_atmosphere
+from lblrt.atmosphere.standard import standard_atmosphere
 from retrieval.soi import SoiRetriever
 
 SHAPE = (120, 150)

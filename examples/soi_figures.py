@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from lblrt_base.figures import new_figure, save
 from lblrt_base.tables import read_table
-from lblrt_cli.plots.soi import draw_comparison, draw_conversion, draw_records
-from lblrt_cli.plots.style import new_figure, save
 from retrieval.soi import Calibration, SoiRetriever
+from retrieval.soi.plots import draw_comparison, draw_conversion, draw_records
 
 TABLES = Path(__file__).parent / "soi"
 TRANSECT, OVERPASSES = TABLES / "table3_reflectivity.csv", TABLES / "tables5_6_overpasses.csv"

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 
 from instruments.soi import Soi
-from lblrt_cli.plots.soi import draw
-from lblrt_cli.plots.style import save
+from lblrt_base.figures import save
 from retrieval.soi import SoiRetriever
+from retrieval.soi.plots import draw
 
 latitude, longitude = np.meshgrid(np.linspace(15.2, 64.8, 120), np.linspace(-134.8, -60.2, 150), indexing="ij")
 ozone = 270 + 1.5 * (latitude - 15) + 50 * np.sin(longitude / 8) * np.exp(-(((latitude - 48) / 12) ** 2))

@@ -3,17 +3,17 @@
 Part of lblrt.
 """
 
-from instruments.base import SpectralInstrument
-from instruments.digital import DigitalCorrelation
-from instruments.interferometer import Interferometer
+from instruments.dgc import DigitalCorrelation
+from instruments.kinds.base import SpectralInstrument
+from instruments.kinds.interferometer import Interferometer
+from instruments.kinds.radiometer import Radiometer, Signal
+from instruments.kinds.slit_spectrometer import SlitSpectrometer
+from instruments.kinds.spectrometer import Window
 from instruments.parts.cells import Cell, Modulator
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise
 from instruments.parts.slits import Slit
-from instruments.radiometer import Radiometer, Signal
 from instruments.registry import available, load
-from instruments.slit_spectrometer import SlitSpectrometer
-from instruments.spectrometer import Window
 
 __all__ = [
     "Cell",

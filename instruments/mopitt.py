@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from instruments.kinds.radiometer import AssembledRadiometer, Signal
 from instruments.parts.cells import Modulator
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise
-from instruments.radiometer import AssembledRadiometer, Signal
 
 THERMAL = ("1A", "1D", "3A", "3D", "5A", "5D", "7A", "7D")
 

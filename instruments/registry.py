@@ -18,16 +18,16 @@ _BUILT_IN = {
     "maps": "instruments.maps:Maps",
     "micromaps": "instruments.micromaps:MicroMaps",
     "mopitt": "instruments.mopitt:Mopitt",
-    "img": "instruments.presets:Img",
-    "iasi": "instruments.presets:Iasi",
-    "ftir": "instruments.presets:SolarFtir",
+    "img": "instruments.img:Img",
+    "iasi": "instruments.img:Iasi",
+    "ftir": "instruments.img:SolarFtir",
     "spirit3_2": "instruments.spirit:SpiritChannel2",
     "spirit3_5": "instruments.spirit:SpiritChannel5",
-    "dgc": "instruments.digital:DigitalCorrelation",
+    "dgc": "instruments.dgc:DigitalCorrelation",
     "soi": "instruments.soi:Soi",
-    "radiometer": "instruments.radiometer:Radiometer",
-    "interferometer": "instruments.interferometer:Interferometer",
-    "spectrometer": "instruments.slit_spectrometer:SlitSpectrometer",
+    "radiometer": "instruments.kinds.radiometer:Radiometer",
+    "interferometer": "instruments.kinds.interferometer:Interferometer",
+    "spectrometer": "instruments.kinds.slit_spectrometer:SlitSpectrometer",
 }
 
 

@@ -8,9 +8,9 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from instruments.interferometer import FourierSpectrometer
+from instruments.kinds.interferometer import FourierSpectrometer
+from instruments.kinds.spectrometer import Window, Windows
 from instruments.parts.noise import Noise, NoiseLike
-from instruments.spectrometer import Window, Windows
 
 
 class _Spirit(FourierSpectrometer):

@@ -1,15 +1,15 @@
 """Line-by-line radiative transfer: from an atmosphere and a view to optical depths, radiances and Jacobians."""
 
 from lblrt import _imports  # noqa: F401
-from lblrt.atmosphere import Atmosphere
+from lblrt.atmosphere.layers import Layers, gas_cell
+from lblrt.atmosphere.levels import Atmosphere
+from lblrt.atmosphere.standard import standard_atmosphere
 from lblrt.batch import BatchOptions, run_batch
 from lblrt.blackbody import brightness_temperature, planck
 from lblrt.engine import integrate, optical_depth, simulate, suggest_step
 from lblrt.grid import Grid
-from lblrt.layers import Layers, gas_cell
 from lblrt.paths.column import column_weights, to_layers
-from lblrt.profiles.read import read_atmosphere, read_layers
-from lblrt.profiles.standard import standard_atmosphere
+from lblrt.readers.read import read_atmosphere, read_layers
 from lblrt.scene import Cloud, Scene, Sun, Surface
 from lblrt.settings import Options, Physics
 from lblrt.spectrum import Spectrum

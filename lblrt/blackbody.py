@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lblrt.kernels.emission import C1, C2
+from lblrt.kernels.transfer.emission import C1, C2
 
 
 def planck(wavenumber: Any, temperature_k: Any) -> Any:

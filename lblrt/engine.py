@@ -9,10 +9,10 @@ import xarray as xr
 from lblrt import results
 from lblrt.absorption.depths import Block
 from lblrt.absorption.medium import Medium
-from lblrt.atmosphere import Atmosphere
+from lblrt.atmosphere.layers import Layers
+from lblrt.atmosphere.levels import Atmosphere
 from lblrt.grid import Grid
-from lblrt.kernels.lanes import WIDTH, vectors
-from lblrt.layers import Layers
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt.paths.air_mass import mass_caveats
 from lblrt.paths.caveats import path_caveats
 from lblrt.paths.column import Column, build_column

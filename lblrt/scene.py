@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from lblrt.paths.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering
-from lblrt.profiles.choice import AtmosphereLike
+from lblrt.atmosphere.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering
+from lblrt.readers.choice import AtmosphereLike
 from lblrt.spectrum import Spectrum
 from lblrt.views import Nadir, View
 from lblrt_base.errors import InputError

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.kernels.tables import weigh
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import xarray as xr
 
 import lblrt
-from instruments import DigitalCorrelation, SpectralInstrument
-from instruments.correlation import CorrelationRadiometer
+from instruments import SpectralInstrument
+from instruments.kinds.correlation import optics_of
 from instruments.maps import Maps
 from lblrt_base.errors import InputError
 
@@ -17,12 +17,6 @@ _MOST_PRINTED = 40
 def check_instrument(instrument: object) -> None:
     if not isinstance(instrument, SpectralInstrument):
         raise InputError("this instrument does not observe line-by-line scenes; simulate it with `lblrt retrieve`")
-
-
-def optics_of(instrument: SpectralInstrument) -> CorrelationRadiometer | None:
-    """The radiometer whose filters and cells shape the signals, if there is one."""
-    optics = instrument.radiometer if isinstance(instrument, DigitalCorrelation) else instrument
-    return optics if isinstance(optics, CorrelationRadiometer) else None
 
 
 def observe(

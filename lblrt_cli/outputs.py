@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from lblrt_base import figures
 from lblrt_base.errors import InputError
 from lblrt_base.files import check_writable
 from lblrt_cli import console
-from lblrt_cli.plots import style
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,7 +23,7 @@ _REASONS_SHOWN, _REASONS_COUNTED, _BLOCK = 5, 1000, 10_000
 def check_outputs(
     inputs: Iterable[Path], output: Path | None, table: Path | None = None, *, plot: Path | None = None
 ) -> None:
-    style.check_format(plot)
+    figures.check_format(plot)
     taken = {path.resolve() for path in inputs}
     for path in (output, table, plot):
         if path is not None and path.resolve() in taken:
@@ -40,7 +40,7 @@ def write_outputs(result: "xr.Dataset", output: Path | None, plot: Path | None, 
         write_netcdf(result, output)
         typer.echo(f"Wrote {output}")
     if plot is not None:
-        style.save(draw(), plot)
+        figures.save(draw(), plot)
         typer.echo(f"Wrote {plot}")
 
 

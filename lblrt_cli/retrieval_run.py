@@ -11,9 +11,9 @@ from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.model import InputPath, Model
 from lblrt_base.progress import Progress
+from retrieval.common.retriever import Retriever
 from retrieval.fast import with_fast_model
 from retrieval.registry import RetrieverLike
-from retrieval.retriever import Retriever
 
 _ONE_SOURCE = 'give either measurements = "FILE" (above the first table) or a [truth] scene'
 

@@ -75,8 +75,8 @@ class Simulation(Model):
         return result.assign_attrs(title=self.title) if self.title else result
 
     def draw(self, result: xr.Dataset, title: str) -> "Figure":
-        from lblrt_cli.plots.instrument import draw_observation
-        from lblrt_cli.plots.spectrum import draw_result
+        from instruments.kinds.plots import draw_observation
+        from lblrt.plots import draw_result
 
         if self.instrument is None:
             return draw_result(result, title)

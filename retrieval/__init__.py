@@ -4,11 +4,11 @@ Part of lblrt.
 """
 
 from retrieval import _imports  # noqa: F401
+from retrieval.common.records import Flag
+from retrieval.common.retriever import Retriever
 from retrieval.detection import detection_limit
 from retrieval.estimation.result import optimal_estimation
-from retrieval.records import Flag
 from retrieval.registry import load
-from retrieval.retriever import Retriever
 from retrieval.studies.study import Study
 from retrieval.studies.vary import Vary
 

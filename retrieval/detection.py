@@ -14,15 +14,15 @@ import numpy as np
 import xarray as xr
 
 from instruments import SpectralInstrument, load
-from instruments.base import Channels, resolved
+from instruments.kinds.base import Channels, resolved
 from lblrt import Layers, Limb, Options, Scene, to_layers
-from lblrt.paths.layering import boundaries, with_cuts
+from lblrt.atmosphere.layering import boundaries, with_cuts
 from lblrt.results import Variables, labelled
 from lblrt_base.errors import InputError
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
-from retrieval.estimation.vertical import overlap
+from retrieval.estimation.state.vertical import overlap
 from spectroscopy import canonical_gas
 
 CHANNELS = Limit(5000, "channels in one correlation", "choose those of the gas's band with channels=")

@@ -7,10 +7,10 @@ import xarray as xr
 
 from instruments import SpectralInstrument
 from lblrt_base.errors import InputError
+from retrieval.common.instrument_fields import origin
+from retrieval.common.records import Flag
+from retrieval.common.retriever import Retriever
 from retrieval.estimation.sensor import signals_in
-from retrieval.instrument_fields import origin
-from retrieval.records import Flag
-from retrieval.retriever import Retriever
 
 Chosen = TypeVar("Chosen", bound=Retriever)
 

@@ -13,7 +13,7 @@ from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.model import explain
 from lblrt_base.toml import read_toml
-from retrieval.retriever import Retriever
+from retrieval.common.retriever import Retriever
 
 METHODS = {
     "optimal_estimation": "retrieval.estimation.retriever:OptimalEstimationRetriever",

@@ -13,8 +13,8 @@ import instruments
 import lblrt
 import retrieval
 import spectroscopy
+from lblrt_base.figures import new_figure, save, with_notes
 from lblrt_base.netcdf import write_netcdf
-from lblrt_cli.plots.style import new_figure, save, with_notes
 from retrieval import limb_image
 
 args = arguments(__doc__)

@@ -10,7 +10,7 @@ from _common import arguments, line_data
 import lblrt
 import retrieval
 from lblrt import Scene, Sun, Surface
-from lblrt_cli.plots.style import new_figure, save, with_notes
+from lblrt_base.figures import new_figure, save, with_notes
 from retrieval import Study, Vary
 from retrieval.maps import model_atmospheres
 

@@ -11,7 +11,7 @@ from _common import arguments, line_data
 
 import instruments
 import lblrt
-from lblrt_cli.plots.style import new_figure, save, with_notes
+from lblrt_base.figures import new_figure, save, with_notes
 from retrieval import Study, Vary
 
 HPA_PER_TORR = 1.33322

@@ -11,7 +11,7 @@ from _common import arguments, line_data
 
 import lblrt
 import retrieval
-from lblrt_cli.plots.style import new_figure, save, with_notes
+from lblrt_base.figures import new_figure, save, with_notes
 from retrieval import Study, Vary
 
 args = arguments(__doc__)

@@ -13,7 +13,7 @@ import instruments
 import lblrt
 import retrieval
 import spectroscopy
-from lblrt_cli.plots.style import new_figure, save, with_notes
+from lblrt_base.figures import new_figure, save, with_notes
 
 LOSCHMIDT, GRAMS, FIELD_CM2 = 2.68678e19, 63.01 / 6.02214e23, 4e5 * 13e5
 

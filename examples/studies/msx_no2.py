@@ -13,7 +13,7 @@ import instruments
 import lblrt
 import retrieval
 import spectroscopy
-from lblrt_cli.plots.style import new_figure, save, with_notes
+from lblrt_base.figures import new_figure, save, with_notes
 
 FOOTPRINT_CM2, AVOGADRO = 1.7e5 * 2.5e5, 6.02214e23
 

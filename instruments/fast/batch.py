@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lblrt import Spectrum
-from lblrt.sampled.profiles import Between
-from lblrt.sampled.scenes import Scenes
+from lblrt.fast_model.atmospheres import Between
+from lblrt.fast_model.scenes import Scenes
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array

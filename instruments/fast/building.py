@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from instruments.band import Band
-from instruments.base import Channels, SpectralInstrument, resolved
 from instruments.fast.model import FastModel, content_of, physics_of
 from instruments.fast.trained import VERSION, TrainedBand, read_bands, write_bands
 from instruments.fast.training import Trainer, Training
-from instruments.spectra import named
+from instruments.kinds.base import Channels, SpectralInstrument, resolved
+from instruments.parts.band import Band
+from instruments.parts.spectra import named
 from lblrt import Physics
 from lblrt_base.caveats import collected, warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lblrt import Atmosphere, Cloud, Nadir, Scene, Spectrum, Sun, Surface, standard_atmosphere
-from lblrt.atmosphere import log_linear
-from lblrt.profiles.standard import STANDARD_NAMES
+from lblrt.atmosphere.levels import log_linear
+from lblrt.atmosphere.standard import STANDARD_NAMES
 from lblrt_base.model import Array
 
 MOST_ZENITH_DEG, MOST_SOLAR_ZENITH_DEG = 60.0, 82.0

@@ -10,22 +10,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from instruments.band import Band, Sampling
-from instruments.base import BAND_UNITS, Channels, Response, SpectralInstrument, listed, resolved
 from instruments.fast.batch import Conditions, scenes_of
 from instruments.fast.trained import TrainedBand, read_bands, write_bands
 from instruments.fast.training import sunlight_of
 from instruments.fast.validity import BAD_INPUT, OUT_OF_RANGE, Verdict
+from instruments.kinds.base import BAND_UNITS, Channels, Response, SpectralInstrument, listed, resolved
+from instruments.parts.band import Band, Sampling
 from instruments.registry import load
 from lblrt import Grid, Layers, Nadir, Options, Physics, Scene, Sun, results
 from lblrt.batch.identity import digest
+from lblrt.fast_model.scenes import Scenes
+from lblrt.fast_model.transfer import weighted_sums
 from lblrt.paths.air_mass import mass_caveats
 from lblrt.paths.caveats import daylight_caveats
 from lblrt.paths.sights import Geometry
 from lblrt.paths.upper_air import top_caveats
 from lblrt.results import Variables, labelled
-from lblrt.sampled.scenes import Scenes
-from lblrt.sampled.transfer import weighted_sums
 from lblrt.transfer.request import Request, jacobian_name
 from lblrt_base.caveats import caveats_in, report
 from lblrt_base.errors import InputError, MissingDataError, unknown_name

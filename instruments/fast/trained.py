@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lblrt.kernels.lanes import WIDTH
-from lblrt.sampled.table import MOST_GASES, AbsorptionTable
+from lblrt.fast_model.table import MOST_GASES, AbsorptionTable
+from lblrt.kernels.vectors.lanes import WIDTH
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
 from lblrt_base.hdf5 import hdf5_output

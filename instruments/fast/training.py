@@ -12,20 +12,20 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator
 
 import lblrt
-from instruments.band import Band
 from instruments.fast.ensemble import Ensemble
 from instruments.fast.selection import Regression
 from instruments.fast.trained import VERSION, TrainedBand
+from instruments.parts.band import Band
 from lblrt import Options, Physics, Scene, Sun
 from lblrt.absorption.line_absorber import TEMPERATURE
+from lblrt.atmosphere.layering import DEFAULT_TOP_KM
 from lblrt.batch import identity
-from lblrt.kernels.lanes import WIDTH
+from lblrt.fast_model.scenes import LADDER_KM, Scenes
+from lblrt.fast_model.table import MOST_GASES, NITROGEN, TEMPERATURES_K, WATER, Absorbers, AbsorptionTable
+from lblrt.fast_model.transfer import weighted_sums
+from lblrt.kernels.vectors.lanes import WIDTH
 from lblrt.paths.caveats import daylight_caveats
-from lblrt.paths.layering import DEFAULT_TOP_KM
 from lblrt.paths.sights import Geometry
-from lblrt.sampled.scenes import LADDER_KM, Scenes
-from lblrt.sampled.table import MOST_GASES, NITROGEN, TEMPERATURES_K, WATER, Absorbers, AbsorptionTable
-from lblrt.sampled.transfer import weighted_sums
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE
 from lblrt_base.caveats import caveats_in
 from lblrt_base.model import Array, Model

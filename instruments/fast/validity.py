@@ -7,8 +7,8 @@ import numpy as np
 from instruments.fast import ensemble
 from instruments.fast.trained import TrainedBand
 from lblrt import Spectrum
-from lblrt.sampled.scenes import Scenes
-from lblrt.sampled.transfer import Sums
+from lblrt.fast_model.scenes import Scenes
+from lblrt.fast_model.transfer import Sums
 from lblrt_base.model import Array
 
 BAD_INPUT, OUT_OF_RANGE = 1, 16

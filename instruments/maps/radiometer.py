@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
 import lblrt
-from instruments.base import BAND_UNITS, resolved
-from instruments.correlation import Beam, Channel, CorrelationRadiometer
+from instruments.kinds.base import BAND_UNITS, resolved
+from instruments.kinds.correlation import Beam, Channel, CorrelationRadiometer
 from instruments.maps.calibration import Calibration
 from instruments.maps.runs import read_runs
 from instruments.maps.tape import as_tape

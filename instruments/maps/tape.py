@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from instruments.arguments import floats
+from instruments.parts.arguments import floats
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
 from lblrt_base.limits import Limit

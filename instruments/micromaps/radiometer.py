@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
 import lblrt
-from instruments.band import covering_grid, resolving_step
-from instruments.base import BAND_UNITS, resolved
-from instruments.correlation import Beam, Channel, CorrelationRadiometer
+from instruments.kinds.base import BAND_UNITS, resolved
+from instruments.kinds.correlation import Beam, Channel, CorrelationRadiometer
+from instruments.parts.band import covering_grid, resolving_step
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise, NoiseLike

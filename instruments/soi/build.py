@@ -9,7 +9,7 @@ import numpy as np
 from instruments.soi.filters import WAVELENGTH_GRID_NM, WAVELENGTHS_NM, UvFilter
 from instruments.soi.solver import Band
 from instruments.soi.table import AXES, TABLE_VERSION, TERMS, chebyshev_nodes
-from lblrt.atmosphere import Atmosphere
+from lblrt.atmosphere.levels import Atmosphere
 from lblrt.scattering import solver_name
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress

@@ -7,14 +7,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import TypeAdapter
 
-from instruments.arguments import floats, generator
+from instruments.parts.arguments import floats, generator
 from instruments.soi.build import build_table
 from instruments.soi.filters import WAVELENGTHS_NM, UvFilter
 from instruments.soi.photometer import NADIR_SCAN_LINE, SCAN_LINES, Conversion, Photometer
 from instruments.soi.solver import Band
 from instruments.soi.table import AXES, BLOCK_PIXELS, AlbedoTable, bundled_table, read_albedo_table
-from lblrt.atmosphere import Atmosphere
-from lblrt.profiles.choice import AtmosphereLike
+from lblrt.atmosphere.levels import Atmosphere
+from lblrt.readers.choice import AtmosphereLike
 from lblrt.scattering import check_range, solver_name
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike

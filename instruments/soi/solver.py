@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from instruments.soi.filters import WAVELENGTH_GRID_NM, UvFilter
-from lblrt.atmosphere import Atmosphere
-from lblrt.layers import number_density
+from lblrt.atmosphere.layers import number_density
+from lblrt.atmosphere.levels import Atmosphere
 from lblrt.scattering import rayleigh_albedo, rayleigh_cross_section
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array

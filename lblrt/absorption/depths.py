@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lblrt.absorption.fast_lines import FastLines
 from lblrt.absorption.line_absorber import TEMPERATURE, LineAbsorber
+from lblrt.absorption.multigrid_sum import MultigridSum
 from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
-from lblrt.kernels.lanes import WIDTH, vectors
 from lblrt.kernels.tables import add_interpolated
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt.settings import Physics
 from lblrt.threads import Workers
 from lblrt_base.model import Array
@@ -79,7 +79,7 @@ class Depths:
         if self._exact:
             self._absorbers.append(lines)
         elif len(lines.lines):
-            self._fast = FastLines(lines, air, grid, survey, factors, fields, float(physics.accuracy))
+            self._fast = MultigridSum(lines, air, grid, survey, factors, fields, float(physics.accuracy))
         self.dtype = np.float64 if self._exact else np.float32
         self._points = math.ceil(grid.size / WIDTH) * WIDTH
         self._nodes = [self._node_points(absorber) for absorber in self._absorbers]

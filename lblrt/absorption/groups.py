@@ -6,8 +6,8 @@ import numpy as np
 
 from lblrt.absorption.line_absorber import TEMPERATURE, SpeciesState
 from lblrt.grid import Grid
-from lblrt.kernels.lanes import WIDTH, vectors
-from lblrt.kernels.line_shape import Group
+from lblrt.kernels.lines.shape import Group
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt_base.model import Array
 from spectroscopy import Air
 from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K

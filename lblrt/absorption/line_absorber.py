@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lblrt.kernels.exact import sum_lines
-from lblrt.kernels.lanes import WIDTH, vectors
+from lblrt.kernels.lines.exact import sum_lines
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt_base.model import Array
 from spectroscopy import Absorption, Air, LineList, gas_name, isotopologue_mass, partition_sum
 from spectroscopy.constants import ATOMIC_MASS_KG, BOLTZMANN_J_K, C2, HPA_PER_ATM, LIGHT_KM_S, REFERENCE_K

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt.absorption.line_absorber import Species, species_of
-from lblrt.kernels import line_shape as columns
-from lblrt.kernels.line_shape import Lines
+from lblrt.kernels.lines import shape as columns
+from lblrt.kernels.lines.shape import Lines
 from lblrt_base.model import Array
 from spectroscopy import LineList
 from spectroscopy.constants import C2, REFERENCE_K

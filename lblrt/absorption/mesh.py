@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from lblrt.kernels.line_deposit import SOFTENED, TAPER
-from lblrt.kernels.multigrid import Mesh
+from lblrt.kernels.lines.deposit import SOFTENED, TAPER
+from lblrt.kernels.lines.multigrid import Mesh
 from lblrt_base.model import Array
 
 _FINEST_CHARGE, _SPLIT = 2, 5

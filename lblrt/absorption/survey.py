@@ -7,7 +7,7 @@ import numpy as np
 from lblrt.absorption.line_absorber import LineAbsorber, line_state, species_state
 from lblrt.absorption.line_table import line_table
 from lblrt.grid import Grid
-from lblrt.kernels.line_shape import SPECIES
+from lblrt.kernels.lines.shape import SPECIES
 from lblrt_base.model import Array
 from spectroscopy import Air, gas_name, molecule_id
 from spectroscopy.constants import HPA_PER_ATM

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from lblrt.batch.parts import Column, Part
+from lblrt.batch.chunks import Column, Part
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import atomic_path
 

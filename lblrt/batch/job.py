@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from lblrt.batch.parts import Column, Layout, Part, as_part, joined
+from lblrt.batch.chunks import Column, Layout, Part, as_part, joined
 from lblrt_base.caveats import collected
 from lblrt_base.errors import InputError, LblrtError
 from lblrt_base.model import explain

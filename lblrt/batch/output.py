@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from lblrt.batch.chunks import Layout, Part, Slot
 from lblrt.batch.items import aside
-from lblrt.batch.parts import Layout, Part, Slot
 from lblrt_base.errors import InputError
 from lblrt_base.hdf5 import GuardedFile, hdf5_output
 from lblrt_base.model import Array

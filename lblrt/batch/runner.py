@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 
 from lblrt.batch.checkpoint import checkpoint
+from lblrt.batch.chunks import Layout, Part, as_dataset, joined, plain_attrs
 from lblrt.batch.identity import digest
 from lblrt.batch.items import Items, open_netcdf, opened
 from lblrt.batch.job import Answer, Job, WorkerDiedError
 from lblrt.batch.output import write_parts
-from lblrt.batch.parts import Layout, Part, as_dataset, joined, plain_attrs
 from lblrt.threads import default_threads
 from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError, LblrtError, LblrtWarning, MissingDataError, unknown_name

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lblrt.kernels.jit import kernel
-from lblrt.kernels.lanes import WIDTH, add_to, double, lane_numbers, lane_sum, like, load, maximum, minimum
+from lblrt.kernels.vectors.jit import kernel
+from lblrt.kernels.vectors.lanes import WIDTH, add_to, double, lane_numbers, lane_sum, like, load, maximum, minimum
 from lblrt_base.model import Array
 
 

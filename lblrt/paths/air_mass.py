@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from lblrt.atmosphere import Atmosphere
-from lblrt.layers import Layers
+from lblrt.atmosphere import hydrostatics
+from lblrt.atmosphere.layers import Layers
+from lblrt.atmosphere.levels import Atmosphere
 from lblrt.paths.column import Column
-from lblrt.profiles import hydrostatics
 from lblrt_base.caveats import Caveat
 from lblrt_base.model import Array
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lblrt.atmosphere import Atmosphere
-from lblrt.layers import CM_PER_KM, Layers, OpenLayers, number_density
-from lblrt.paths.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering, boundaries, regular_heights, with_cuts
-from lblrt.profiles.checks import noted, present_gas
+from lblrt.atmosphere.checks import noted, present_gas
+from lblrt.atmosphere.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering, boundaries, regular_heights, with_cuts
+from lblrt.atmosphere.layers import CM_PER_KM, Layers, OpenLayers, number_density
+from lblrt.atmosphere.levels import Atmosphere
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS, RESULT_VALUES
 from lblrt_base.model import Array

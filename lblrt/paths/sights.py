@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lblrt.atmosphere import Atmosphere
+from lblrt.atmosphere.layering import DEFAULT_LAYERS, levels_near
+from lblrt.atmosphere.levels import Atmosphere
 from lblrt.paths.column import BOTTOM, TOP, Column, build_column
-from lblrt.paths.layering import DEFAULT_LAYERS, levels_near
 from lblrt.paths.rays import Ray, Shells, ray_toward, refractivity_of_air
 from lblrt.scene import Scene, Sun
 from lblrt.spectrum import Spectrum

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lblrt.atmosphere import Atmosphere
-from lblrt.layers import CM_PER_KM, Layers, number_density
+from lblrt.atmosphere import hydrostatics
+from lblrt.atmosphere.layers import CM_PER_KM, Layers, number_density
+from lblrt.atmosphere.levels import Atmosphere
 from lblrt.paths.column import Column
 from lblrt.paths.sights import SPACE, Geometry
-from lblrt.profiles import hydrostatics
 from lblrt.scene import Scene
 from lblrt.spectrum import Spectrum
 from lblrt.views import Limb, Nadir

@@ -6,8 +6,8 @@ import numpy as np
 
 from lblrt.absorption.depths import Block
 from lblrt.grid import Grid
-from lblrt.kernels.flux import Slab, add_fluxes
-from lblrt.kernels.lanes import vectors
+from lblrt.kernels.transfer.flux import Slab, add_fluxes
+from lblrt.kernels.vectors.lanes import vectors
 from lblrt.paths.column import BOTTOM, MEAN, TOP
 from lblrt.paths.sights import SPACE, Geometry, streams
 from lblrt.scene import Scene

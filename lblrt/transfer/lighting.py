@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lblrt.kernels.lanes import WIDTH
+from lblrt.kernels.vectors.lanes import WIDTH
 from lblrt.scene import Scene, Sun
 from lblrt.spectrum import Spectrum
 from lblrt_base.errors import InputError

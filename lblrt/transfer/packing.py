@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt.absorption.line_absorber import TEMPERATURE
-from lblrt.kernels import transfer
-from lblrt.kernels.transfer import Projection, Rows
+from lblrt.kernels.transfer import radiance as transfer
+from lblrt.kernels.transfer.radiance import Projection, Rows
 from lblrt.paths.column import BOTTOM, MEAN
 from lblrt.paths.sights import SPACE, Geometry, Leg, Sight, segments_of
 from lblrt.transfer.request import CONTRIBUTION, EMISSIVITY, SURFACE_TEMPERATURE, WEIGHTING_FUNCTION, Request

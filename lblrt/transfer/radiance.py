@@ -6,8 +6,8 @@ import numpy as np
 
 from lblrt.absorption.depths import Block, Depths
 from lblrt.blackbody import brightness_temperature
-from lblrt.kernels.lanes import WIDTH, vectors
-from lblrt.kernels.transfer import Output, radiate
+from lblrt.kernels.transfer.radiance import Output, radiate
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt.paths.sights import Geometry
 from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.packing import Packer

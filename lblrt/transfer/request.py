@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from lblrt.absorption.line_absorber import TEMPERATURE
+from lblrt.atmosphere.checks import present_gas
 from lblrt.paths.column import Column
-from lblrt.profiles.checks import present_gas
 from lblrt_base.errors import InputError, unknown_name
 
 SURFACE_TEMPERATURE, EMISSIVITY = "surface_temperature", "emissivity"

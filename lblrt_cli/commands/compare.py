@@ -35,9 +35,9 @@ def compare(
     """Match soundings to measured profiles, smooth these with the averaging kernels, and give the statistics."""
     from lblrt_base.tables import write_table
     from lblrt_cli.outputs import check_outputs, write_outputs
-    from lblrt_cli.plots.comparison import draw
     from retrieval.processing.soundings import each_file
     from retrieval.validation import Comparison, read_profiles
+    from retrieval.validation.plots import draw
 
     limits = {"distance_km": distance_km, "hours": hours, "reach_hpa": reach_hpa}
     comparison = Comparison.model_validate({"gas": gas, "below": below, "above": above, "average": average} | limits)

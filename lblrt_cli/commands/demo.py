@@ -25,9 +25,9 @@ def demo(
     check_writable(data, picture)
 
     import lblrt
+    from lblrt.plots import draw_demo
+    from lblrt_base.figures import save
     from lblrt_base.netcdf import write_netcdf
-    from lblrt_cli.plots.spectrum import draw_demo
-    from lblrt_cli.plots.style import save
 
     air = lblrt.standard_atmosphere("us_standard").only(*_GASES)
     scene, grid = lblrt.Scene(atmosphere=air), lblrt.Grid(2080, 2240, 0.001)

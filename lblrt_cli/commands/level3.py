@@ -27,8 +27,8 @@ def level3(
 ) -> None:
     """Average good soundings into cells of latitude and longitude, weighted by their errors."""
     from lblrt_cli.outputs import check_outputs, write_outputs
-    from lblrt_cli.plots.level3 import draw
     from retrieval.processing import gridding
+    from retrieval.processing.plots import draw
     from retrieval.processing.soundings import each_file
 
     if output is None and plot is None:

@@ -46,5 +46,5 @@ def retrieve(
     report_flags(result)
     if result.attrs.get("summary"):
         typer.echo(result.attrs["summary"])
-    plots = f"lblrt_cli.plots.{run.retriever.method}"
+    plots = f"retrieval.{run.retriever.method.removeprefix('optimal_')}.plots"
     write_outputs(result, output, plot, lambda: importlib.import_module(plots).draw(result))

@@ -38,8 +38,8 @@ def study(
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
     from lblrt_cli.outputs import check_outputs, write_outputs
-    from lblrt_cli.plots.study import draw
     from retrieval import Study
+    from retrieval.studies.plots import draw
 
     run = load_model(Study, run_file)
     check_outputs([run_file], output, table, plot=plot)

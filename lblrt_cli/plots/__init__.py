@@ -1,1 +1,1 @@
-"""Figures. Each module draws one kind of result, in the style of ``style``."""
+"""Names that earlier releases offered here. Figures now lie beside their results: ``result.lblrt.plot()``."""

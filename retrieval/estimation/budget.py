@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat
 
 from lblrt_base.model import Array, Model
-from retrieval.estimation.parts import (
+from retrieval.estimation.solver import Solution
+from retrieval.estimation.state.unknowns import (
     BASELINE,
     OFFSET,
     SHIFT,
@@ -17,7 +18,6 @@ from retrieval.estimation.parts import (
     TemperatureProfile,
     Unknown,
 )
-from retrieval.estimation.solver import Solution
 
 FORWARD_MODEL, CALIBRATION, INSTRUMENT, WATER_VAPOUR = "forward_model", "calibration", "instrument", "water_vapour"
 SOURCES = (FORWARD_MODEL, CALIBRATION, INSTRUMENT, TEMPERATURE, WATER_VAPOUR, "smoothing", "noise", "total")

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from instruments.arguments import floats
+from instruments.parts.arguments import floats
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 

@@ -11,17 +11,17 @@ from lblrt import column_weights
 from lblrt_base.caveats import caveats_in, ranked
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
+from retrieval.common.records import RECORD_ERRORS, Flag, reason_of
 from retrieval.estimation import report
 from retrieval.estimation.budget import CALIBRATION, FORWARD_MODEL, INSTRUMENT, Errors, Term, error_budget, source_of
 from retrieval.estimation.covariance import Noise
-from retrieval.estimation.parts import Block
 from retrieval.estimation.result import solution_variables
 from retrieval.estimation.search import Search, judge_information
 from retrieval.estimation.sensor import Sensor
 from retrieval.estimation.solver import Evaluation, Solution, solve
 from retrieval.estimation.sounding import LEAST_FACTOR, Linearisation, Sounding
-from retrieval.estimation.vertical import fraction, knots
-from retrieval.records import RECORD_ERRORS, Flag, reason_of
+from retrieval.estimation.state.unknowns import Block
+from retrieval.estimation.state.vertical import fraction, knots
 from spectroscopy.constants import C2
 
 PLAUSIBLE = 300

@@ -9,9 +9,9 @@ import xarray as xr
 from lblrt.results import Variables, labelled
 from lblrt_base.model import Array
 from retrieval.estimation.budget import EQUATIONS, SOURCES
-from retrieval.estimation.parts import Block
 from retrieval.estimation.result import MIXED, diagonal
 from retrieval.estimation.solver import Solution
+from retrieval.estimation.state.unknowns import Block
 
 LEVEL_ATTRS = {"long_name": "number of the level, from the bottom"}
 _BUDGET = "standard deviation by source of error"

@@ -12,10 +12,10 @@ from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
+from retrieval.common.records import RECORD_ERRORS, Flag, flag_variables, reason_of
 from retrieval.estimation.covariance import Noise, checked_root, dense, numbers
 from retrieval.estimation.search import LEAST_DOFS, judge_information
 from retrieval.estimation.solver import Evaluation, Solution, solve
-from retrieval.records import RECORD_ERRORS, Flag, flag_variables, reason_of
 
 MIXED = ""
 """The units of what spans elements or measurements of several kinds."""

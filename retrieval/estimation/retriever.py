@@ -8,8 +8,8 @@ import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
 import instruments
-from instruments.arguments import generator
-from instruments.base import BAND_UNITS, resolved
+from instruments.kinds.base import BAND_UNITS, resolved
+from instruments.parts.arguments import generator
 from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
 from lblrt_base.caveats import caveats_in, one_warning, report, warn
@@ -19,21 +19,21 @@ from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
+from retrieval.common.instrument_fields import Observer, origin
+from retrieval.common.records import RECORD_ERRORS, Flag, gathered, inherited_attrs, reason_of, record_count
+from retrieval.common.retriever import Retriever
 from retrieval.estimation.budget import SOURCES, Errors
 from retrieval.estimation.fitting import PLAUSIBLE, Case, Fitter
-from retrieval.estimation.inputs import Supplied, inputs_of, scene_of, truth_of
-from retrieval.estimation.measurements import as_records, in_units, warn_of_unused, with_channels
-from retrieval.estimation.parts import Parts, Unknown
-from retrieval.estimation.reading import read_measurements
+from retrieval.estimation.records.measurements import as_records, in_units, warn_of_unused, with_channels
+from retrieval.estimation.records.reading import read_measurements
+from retrieval.estimation.records.scenes import Supplied, inputs_of, scene_of, truth_of
+from retrieval.estimation.records.selection import Labels, Spans, within
 from retrieval.estimation.report import summary
 from retrieval.estimation.search import Search
-from retrieval.estimation.selection import Labels, Spans, within
 from retrieval.estimation.sensor import Monochromatic, Sensor, signals_in
 from retrieval.estimation.sounding import Sounding
-from retrieval.estimation.vertical import Profile, gases_of
-from retrieval.instrument_fields import Observer, origin
-from retrieval.records import RECORD_ERRORS, Flag, gathered, inherited_attrs, reason_of, record_count
-from retrieval.retriever import Retriever
+from retrieval.estimation.state.unknowns import Parts, Unknown
+from retrieval.estimation.state.vertical import Profile, gases_of
 from retrieval.stack.running import solve_stacks
 
 _LARGEST_STACK, _PROGRESS_STEPS = 32, 50

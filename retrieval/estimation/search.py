@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from lblrt_base.model import Array, Model
+from retrieval.common.records import Flag
 from retrieval.estimation.solver import Solution
-from retrieval.records import Flag
 
 _CHANCE_DEVIATIONS = 8  # χ² of m measurements has mean m and variance 2m
 LEAST_DOFS = 0.1

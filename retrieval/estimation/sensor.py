@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 import lblrt
-from instruments.interferometer import FourierSpectrometer
+from instruments.kinds.interferometer import FourierSpectrometer
 from lblrt import Grid, Scene
 from lblrt.results import Variables, labelled
 from lblrt_base.caveats import report
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
-from retrieval.instrument_fields import origin
+from retrieval.common.instrument_fields import origin
 
 _SAME_POINT = 0.05  # of the spacing
 _SPLINE_DEGREE, _MARGIN_POINTS = 7, 12  # near enough to sinc interpolation for a spectrum sampled past Nyquist's rate

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt_base.model import Array
+from retrieval.common.records import Flag
 from retrieval.estimation.covariance import Noise, times
-from retrieval.records import Flag
 
 _NEAR = 0.01  # of d²/n: a tenth of the error, which will do when the forward model's own roughness allows no better
 _MOST_IDLE = 12  # steps in a row that lower no cost

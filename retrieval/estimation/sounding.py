@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lblrt import Atmosphere, Layers, Scene, Spectrum, column_weights
-from lblrt.layers import OpenLayers
+from lblrt.atmosphere.layers import OpenLayers
 from lblrt_base.model import Array
-from retrieval.estimation.parts import (
+from retrieval.estimation.sensor import Sensor
+from retrieval.estimation.state.unknowns import (
     BASELINE,
     EMISSIVITY,
     NUISANCES,
@@ -22,8 +23,7 @@ from retrieval.estimation.parts import (
     Unknown,
     surface_temperature,
 )
-from retrieval.estimation.sensor import Sensor
-from retrieval.estimation.vertical import Profile, refine
+from retrieval.estimation.state.vertical import Profile, refine
 
 LEAST_FACTOR = 1e-3
 _NUDGE_KM_S = 0.02  # a solar line is some 5 km/s wide

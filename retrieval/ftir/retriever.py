@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field, PositiveFloat, ValidationInfo
 
-from instruments.spectrometer import Spectrometer, Window
+from instruments.kinds.spectrometer import Spectrometer, Window
 from lblrt import Scene, Sun, Upward
-from lblrt.profiles.choice import AtmosphereLike
+from lblrt.readers.choice import AtmosphereLike
 from lblrt.results import labelled
 from lblrt_base.caveats import caveats_in, one_warning, report
 from lblrt_base.errors import InputError
@@ -18,18 +18,18 @@ from lblrt_base.model import Array, InputPath, locate
 from lblrt_base.netcdf import is_netcdf
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
+from retrieval.common.instrument_fields import Observer, instrument_field, origin
+from retrieval.common.retriever import Retriever
 from retrieval.estimation.budget import Errors
-from retrieval.estimation.measurements import as_records
-from retrieval.estimation.parts import Baseline, GasProfile, GasScaling, Part, Parts, Shift, SunVelocity
-from retrieval.estimation.reading import read_measurements
+from retrieval.estimation.records.measurements import as_records
+from retrieval.estimation.records.reading import read_measurements
+from retrieval.estimation.records.selection import Span, Spans, within
 from retrieval.estimation.retriever import OptimalEstimationRetriever
 from retrieval.estimation.search import Search
-from retrieval.estimation.selection import Span, Spans, within
-from retrieval.estimation.vertical import gases_of
+from retrieval.estimation.state.unknowns import Baseline, GasProfile, GasScaling, Part, Parts, Shift, SunVelocity
+from retrieval.estimation.state.vertical import gases_of
 from retrieval.ftir import sfit4
 from retrieval.ftir.sunlight import DIAMETER_MRAD, Transmitted, orbital_velocity_km_s
-from retrieval.instrument_fields import Observer, instrument_field, origin
-from retrieval.retriever import Retriever
 
 _INTERFERING = ("H2O", "CO2", "O3", "N2O", "OCS")
 _SPECTROMETER = instrument_field("ftir", Spectrometer, schema=dict)

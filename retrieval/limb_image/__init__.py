@@ -5,9 +5,9 @@ The products are those of Gallery, "SBVISI: Automated Processing Software for th
 
 from retrieval.limb_image.camera import Camera
 from retrieval.limb_image.images import register_image
-from retrieval.limb_image.profiles import bin_profiles, pixel_profiles, profile_statistics, ratio_to_nominal
 from retrieval.limb_image.registration import Registration
 from retrieval.limb_image.scans import limb_scan, nominal_profile
+from retrieval.limb_image.strips import bin_profiles, pixel_profiles, profile_statistics, ratio_to_nominal
 
 __all__ = [
     "Camera",

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from instruments.base import BAND_UNITS
+from instruments.kinds.base import BAND_UNITS
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, Model
 from retrieval.limb_image.images import PIXELS
-from retrieval.limb_image.profiles import nominal_at
 from retrieval.limb_image.registration import Registration
+from retrieval.limb_image.strips import nominal_at
 
 _POINTS, _INDENT = 5, 0.02
 

@@ -7,14 +7,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from instruments import SpectralInstrument, load
-from instruments.base import resolved
+from instruments.kinds.base import resolved
 from lblrt import Limb, Options, Scene
 from lblrt.paths.column import build_column
 from lblrt.paths.rays import Shells, refractivity_of_air
 from lblrt.results import labelled
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
-from retrieval.limb_image.profiles import require
+from retrieval.limb_image.strips import require
 
 _TABLE_HEIGHTS = 4001
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from instruments.maps.radiometer import NOMINAL_CO
 from lblrt import Atmosphere, Layers, standard_atmosphere, to_layers
-from lblrt.atmosphere import log_linear
+from lblrt.atmosphere.levels import log_linear
 from lblrt_base.model import Array
 
 # Surface temperature (K), and the tropopause's temperature (K) and height (km).

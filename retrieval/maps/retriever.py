@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field, NonNegativeFloat
 
 import lblrt
-from instruments.base import BAND_UNITS
+from instruments.kinds.base import BAND_UNITS
 from instruments.maps import Maps, read_tape
 from instruments.maps.radiometer import CHANNELS, CM2_PER_M2, RADIANCES
 from instruments.maps.tape import CALIBRATING, ICE, LAND, OCEAN, SCENE, STATUSES, TERRAINS, Status, as_tape
@@ -20,13 +20,13 @@ from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-from retrieval.gas_filter import CO_NAME, PPBV, noisy
-from retrieval.instrument_fields import AS_INSTRUMENT, instrument_field, origin
+from retrieval.common.gas_filter import CO_NAME, PPBV, noisy
+from retrieval.common.instrument_fields import AS_INSTRUMENT, instrument_field, origin
+from retrieval.common.records import as_dataset, record_labels
+from retrieval.common.retriever import Retriever
 from retrieval.maps.atmospheres import with_model_gases
 from retrieval.maps.regression import Inference, infer, matching_temperature
 from retrieval.maps.training import CASES, CO_LIMIT_PPBV, case_scene, regression_sets
-from retrieval.records import as_dataset, record_labels
-from retrieval.retriever import Retriever
 
 _WEIGHTED, _CO = ("DNSFT", "DNPSFT"), ("CO1", "CO2")
 _NEEDED = (*CHANNELS, "TBB1", "TBB2", *_WEIGHTED, "SZN", "LW")

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 import lblrt
-from instruments.band import Band
-from instruments.base import resolved
+from instruments.kinds.base import resolved
 from instruments.maps import Maps
 from instruments.maps.radiometer import CHANNELS, NOMINAL_CO
+from instruments.parts.band import Band
 from lblrt import Layers, Physics, Scene, Sun, Surface
 from lblrt.batch.identity import digest
 from lblrt_base.caveats import collected, warn
@@ -20,7 +20,7 @@ from lblrt_base.files import PathLike, data_home
 from lblrt_base.model import Array
 from lblrt_base.netcdf import read_netcdf, write_netcdf
 from lblrt_base.progress import Progress
-from retrieval.gas_filter import PPBV, averaging_kernel, uniform_co
+from retrieval.common.gas_filter import PPBV, averaging_kernel, uniform_co
 from retrieval.maps import regression
 from retrieval.maps.atmospheres import model_atmospheres
 from spectroscopy import continua, default_lines, read_cross_sections

@@ -14,7 +14,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from lblrt_base.tables import Table, name_key, read_table
-from retrieval.records import as_dataset, numbers_in
+from retrieval.common.records import as_dataset, numbers_in
 
 Difference = Literal["physical", "printed"]
 REQUIRED = ("chopper_k", "clear", "cold", "co266")

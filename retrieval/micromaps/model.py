@@ -11,7 +11,7 @@ from instruments.micromaps import MicroMaps
 from lblrt import Options, Scene
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
-from retrieval.gas_filter import uniform_co
+from retrieval.common.gas_filter import uniform_co
 
 CHANNELS = ("L", "D266", "DN2O")
 _NODES = chebyshev.chebpts1(6)

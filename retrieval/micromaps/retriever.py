@@ -9,10 +9,10 @@ import xarray as xr
 from pydantic import Field, PositiveFloat
 
 import lblrt
-from instruments.base import BAND_UNITS, resolved
+from instruments.kinds.base import BAND_UNITS, resolved
 from instruments.micromaps import MicroMaps
 from lblrt import Nadir, Scene, Sun, Surface
-from lblrt.profiles.choice import AtmosphereLike
+from lblrt.readers.choice import AtmosphereLike
 from lblrt.results import labelled
 from lblrt.scene import Emissivity
 from lblrt_base.caveats import Caveat, caveats_in, one_warning, ranked, report
@@ -22,13 +22,13 @@ from lblrt_base.model import Array, InputPath
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-from retrieval.gas_filter import CO_NAME, averaging_kernel, uniform_co
-from retrieval.instrument_fields import AS_INSTRUMENT, instrument_field, origin
+from retrieval.common.gas_filter import CO_NAME, averaging_kernel, uniform_co
+from retrieval.common.instrument_fields import AS_INSTRUMENT, instrument_field, origin
+from retrieval.common.records import Flag, flag_variables
+from retrieval.common.retriever import Retriever
 from retrieval.micromaps import counts
 from retrieval.micromaps.model import CHANNELS, CO_PPBV, SURFACE_K, Gain, Optics, solve
 from retrieval.micromaps.simulation import Simulation
-from retrieval.records import Flag, flag_variables
-from retrieval.retriever import Retriever
 
 _ALTITUDE_STEP_KM, _LEAST_HEIGHT_KM, _HIGHEST_KM = 0.5, 2.0, 45.0
 _BEYOND_CALIBRATION_K = 1.0

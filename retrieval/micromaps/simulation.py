@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.polynomial.polynomial import polyval
 from pydantic import Field
 
-from instruments.arguments import generator
 from instruments.micromaps.radiometer import COLDEST_K, WARMEST_K
+from instruments.parts.arguments import generator
 from lblrt import Scene, planck
 from lblrt.views import pointing
 from lblrt_base.model import Array, Model

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from instruments.correlation import CorrelationRadiometer
-from instruments.digital import DigitalCorrelation
+from instruments.dgc import DigitalCorrelation
+from instruments.kinds.correlation import CorrelationRadiometer
 from instruments.mopitt import THERMAL
 from lblrt import Scene, Spectrum, Surface, standard_atmosphere
 from lblrt_base.caveats import one_warning
@@ -17,17 +17,17 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
+from retrieval.common.instrument_fields import Observer, instrument_field, origin
+from retrieval.common.retriever import Retriever
 from retrieval.estimation.budget import Errors
-from retrieval.estimation.inputs import Supplied
-from retrieval.estimation.measurements import as_records
-from retrieval.estimation.parts import Emissivity, GasProfile, GasScaling, Parts, SurfaceTemperature
+from retrieval.estimation.records.measurements import as_records
+from retrieval.estimation.records.scenes import Supplied
+from retrieval.estimation.records.selection import Labels
 from retrieval.estimation.retriever import OptimalEstimationRetriever
 from retrieval.estimation.search import Search
-from retrieval.estimation.selection import Labels
 from retrieval.estimation.sensor import signals_in
-from retrieval.instrument_fields import Observer, instrument_field, origin
+from retrieval.estimation.state.unknowns import Emissivity, GasProfile, GasScaling, Parts, SurfaceTemperature
 from retrieval.mopitt.spectra import correlated, simulated_spectrum
-from retrieval.retriever import Retriever
 
 _GROUND_HPA = 2000  # below any ground, so that the first layer starts on it
 LAYERS_HPA = {

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from instruments.digital import DigitalCorrelation
+from instruments.dgc import DigitalCorrelation
 from lblrt import Scene
 from lblrt.results import RADIANCE_UNITS
 from lblrt_base.errors import InputError
-from retrieval.estimation.measurements import in_units
+from retrieval.common.instrument_fields import origin
+from retrieval.estimation.records.measurements import in_units
 from retrieval.estimation.retriever import OptimalEstimationRetriever
 from retrieval.estimation.sensor import signals_in
-from retrieval.instrument_fields import origin
 
 _MARGIN = 25  # over the path difference: a little more than the correlation needs past a filter
 

@@ -11,17 +11,17 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat
 
-from instruments.base import BAND_UNITS
+from instruments.kinds.base import BAND_UNITS
 from lblrt import Scene, Spectrum, Surface
 from lblrt.results import labelled
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 from lblrt_base.provenance import stamp
 from retrieval.batches import observe_many
-from retrieval.estimation.inputs import NUMBERS
-from retrieval.estimation.measurements import as_records, in_units, with_channels
+from retrieval.common.instrument_fields import origin
+from retrieval.estimation.records.measurements import as_records, in_units, with_channels
+from retrieval.estimation.records.scenes import NUMBERS
 from retrieval.estimation.sensor import signals_in
-from retrieval.instrument_fields import origin
 from retrieval.processing.globe import places, positions_km
 
 _NEIGHBOURS = 8

@@ -13,10 +13,10 @@ from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from lblrt_base.units import split_unit
+from retrieval.common.records import inherited_attrs
 from retrieval.estimation.budget import CALIBRATION, FORWARD_MODEL, INSTRUMENT
 from retrieval.processing.globe import places
 from retrieval.processing.soundings import Soundings, each_file
-from retrieval.records import inherited_attrs
 
 GRID_VALUES = Limit(50_000_000, "cells times levels", "use a larger step, or fewer variables")
 _BLOCK = 50_000

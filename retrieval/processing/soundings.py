@@ -16,7 +16,7 @@ from lblrt_base.files import PathLike, read_start
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
-from retrieval.records import Flag, flag_variables
+from retrieval.common.records import Flag, flag_variables
 
 Soundings = xr.Dataset | PathLike | Iterable[xr.Dataset | PathLike]
 

@@ -10,7 +10,7 @@ import xarray as xr
 from instruments.soi.imager import SUN_DISTANCE_AU
 from instruments.soi.photometer import SCAN_LINES
 from lblrt_base.model import Array
-from retrieval.records import Flag, flag_variables
+from retrieval.common.records import Flag, flag_variables
 
 
 class SoiFlag(IntFlag):

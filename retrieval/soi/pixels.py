@@ -12,7 +12,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.tables import Table, name_key, read_table
-from retrieval.records import as_dataset, numbers_in, record_labels
+from retrieval.common.records import as_dataset, numbers_in, record_labels
 
 ANGLES = ("solar_zenith_deg", "view_zenith_deg", "azimuth_deg")
 TIME_NAMES = ("time_utc", "time", "datetime")

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat, field_validator
 
-from instruments.base import resolved
+from instruments.kinds.base import resolved
 from instruments.soi import Conversion, Soi
 from lblrt import Scene
 from lblrt_base.caveats import warn
@@ -15,8 +15,8 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-from retrieval.instrument_fields import instrument_field
-from retrieval.retriever import Retriever
+from retrieval.common.instrument_fields import instrument_field
+from retrieval.common.retriever import Retriever
 from retrieval.soi.calibration import Calibration, fit_conversion
 from retrieval.soi.dobson import read_dobson, station_means
 from retrieval.soi.flags import SoiFlag, quality_variables, unusable

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lblrt.sampled.profiles import Between, Profiles
+from lblrt.fast_model.atmospheres import Between, Profiles
 from lblrt_base.model import Array
 from retrieval.estimation.covariance import correlation_root
-from retrieval.estimation.parts import (
+from retrieval.estimation.state.unknowns import (
     Block,
     Emissivity,
     GasProfile,
@@ -18,7 +18,7 @@ from retrieval.estimation.parts import (
     TemperatureProfile,
     Unknown,
 )
-from retrieval.estimation.vertical import STEP_KM, THINNEST_KM, Placement, Profile, overlap
+from retrieval.estimation.state.vertical import STEP_KM, THINNEST_KM, Placement, Profile, overlap
 from retrieval.stack.inputs import Stack
 
 KINDS = (GasProfile, GasScaling, TemperatureProfile, SurfaceTemperature, Emissivity)

@@ -10,19 +10,19 @@ import xarray as xr
 from instruments.fast import FastModel
 from instruments.fast.validity import Verdict
 from lblrt import Scene
-from lblrt.sampled.profiles import Profiles
+from lblrt.fast_model.atmospheres import Profiles
 from lblrt_base.caveats import caveats_in, ranked
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
+from retrieval.common.records import Flag
 from retrieval.estimation import report
 from retrieval.estimation.budget import Term, error_budget, source_of
 from retrieval.estimation.covariance import times
 from retrieval.estimation.fitting import PLAUSIBLE, Fitter, beyond_bounds, bounds_reason
-from retrieval.estimation.parts import EMISSIVITY, SURFACE_TEMPERATURE, TEMPERATURE, Block, Unknown
 from retrieval.estimation.result import solution_variables
 from retrieval.estimation.solver import Evaluation, Solution, solve
 from retrieval.estimation.sounding import LEAST_FACTOR, Sounding
-from retrieval.records import Flag
+from retrieval.estimation.state.unknowns import EMISSIVITY, SURFACE_TEMPERATURE, TEMPERATURE, Block, Unknown
 from retrieval.stack.blocks import block_of, each_block, refined
 from retrieval.stack.inputs import Stack, stack_of
 

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from lblrt import Atmosphere, Nadir, Scene, Spectrum, Sun, standard_atmosphere
-from lblrt.atmosphere import log_linear
-from lblrt.paths.layering import DEFAULT_LAYERS
-from lblrt.profiles.standard import STANDARD_NAMES
-from lblrt.sampled.profiles import Profiles
-from lblrt.sampled.scenes import Scenes
+from lblrt.atmosphere.layering import DEFAULT_LAYERS
+from lblrt.atmosphere.levels import log_linear
+from lblrt.atmosphere.standard import STANDARD_NAMES
+from lblrt.fast_model.atmospheres import Profiles
+from lblrt.fast_model.scenes import Scenes
 from lblrt_base.model import Array
-from retrieval.estimation.inputs import DEEPEST, KM_PER_KELVIN, atmosphere_of
-from retrieval.records import RECORD_ERRORS
+from retrieval.common.records import RECORD_ERRORS
+from retrieval.estimation.records.scenes import DEEPEST, KM_PER_KELVIN, atmosphere_of
 
 _STATE = {"altitude_km": "km", "pressure_hpa": "hPa", "temperature_k": "K"}
 _FRACTION_UNITS = ("mol/mol", "mol mol-1")

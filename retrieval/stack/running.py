@@ -12,10 +12,10 @@ from instruments.fast import FastModel
 from lblrt import Scene
 from lblrt.threads import Workers, default_threads
 from lblrt_base.progress import Progress
+from retrieval.common.records import RECORD_ERRORS
 from retrieval.estimation.fitting import Fitter
-from retrieval.estimation.parts import Unknown
 from retrieval.estimation.sounding import Sounding
-from retrieval.records import RECORD_ERRORS
+from retrieval.estimation.state.unknowns import Unknown
 from retrieval.stack.blocks import KINDS
 from retrieval.stack.fitting import StackFitter
 from retrieval.stack.inputs import suits

@@ -9,12 +9,12 @@ import xarray as xr
 
 import lblrt
 from instruments import SpectralInstrument
-from instruments.memo import Memo
+from instruments.parts.memo import Memo
 from lblrt import Grid, Options, Physics
 from lblrt.batch.identity import digest
 from lblrt_base.caveats import caveats_in
 from lblrt_base.errors import InputError, unknown_name
-from retrieval.estimation.inputs import NUMBERS
+from retrieval.estimation.records.scenes import NUMBERS
 from retrieval.fast import with_range_flag
 from retrieval.studies import spectra
 from retrieval.studies.design import NOISE, Case, Plan

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from lblrt import Atmosphere, Layers, Scene, Spectrum
-from lblrt.profiles.checks import noted
+from lblrt.atmosphere.checks import noted
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Model
-from retrieval.estimation.parts import surface_temperature
+from retrieval.estimation.state.unknowns import surface_temperature
 from retrieval.studies.vary import Vary, is_number
 from spectroscopy import canonical_gas
 

@@ -10,7 +10,7 @@ from lblrt import Physics, Scene
 from lblrt.paths.sights import Geometry
 from lblrt_base.errors import InputError
 from lblrt_base.model import Model
-from retrieval.records import reason_of
+from retrieval.common.records import reason_of
 from retrieval.studies.design import NOISE, Case, Plan
 from retrieval.studies.fields import Edit, UnknownFieldError, edited, unknown_field, within
 

@@ -8,13 +8,13 @@ import xarray as xr
 
 import lblrt
 from instruments import SpectralInstrument
-from instruments.band import covering_grid
-from instruments.memo import Memo
+from instruments.parts.band import covering_grid
+from instruments.parts.memo import Memo
 from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.batch.identity import digest
-from lblrt.kernels.emission import C2
+from lblrt.kernels.transfer.emission import C2
 from lblrt_base.errors import InputError
-from retrieval.estimation.parts import surface_temperature
+from retrieval.estimation.state.unknowns import surface_temperature
 
 OUTPUTS = frozenset({"signal", "noise", "radiance", "brightness_temperature", "transmittance"})
 """What can be had from a kept spectrum."""

@@ -20,8 +20,8 @@ from lblrt_base.limits import Limit
 from lblrt_base.model import Model
 from lblrt_base.netcdf import write_netcdf
 from lblrt_base.provenance import stamp
+from retrieval.common.instrument_fields import Observer
 from retrieval.estimation.search import Search
-from retrieval.instrument_fields import Observer
 from retrieval.registry import RetrieverLike
 from retrieval.studies import results, table
 from retrieval.studies.design import NOISE, Case, Design, Plan

@@ -13,10 +13,10 @@ from lblrt_base.files import PathLike
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array, Model
 from lblrt_base.provenance import stamp
+from retrieval.common.records import inherited_attrs
 from retrieval.processing.globe import distance_km, places, positions_km
 from retrieval.processing.soundings import Soundings, each_file
-from retrieval.records import inherited_attrs
-from retrieval.validation.profiles import MeasuredProfile, read_profiles
+from retrieval.validation.correlative import MeasuredProfile, read_profiles
 from retrieval.validation.smoothing import Extension, smooth
 from spectroscopy import canonical_gas
 

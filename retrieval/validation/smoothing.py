@@ -11,7 +11,7 @@ import xarray as xr
 from lblrt.results import Variables, labelled
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Array
-from retrieval.validation.profiles import MeasuredProfile
+from retrieval.validation.correlative import MeasuredProfile
 
 Extension = Literal["hold", "prior"]
 _EXTENSIONS = ("hold", "prior")

@@ -9,7 +9,7 @@ import pytest
 
 import instruments
 import lblrt
-from lblrt.profiles.standard import STANDARD_NAMES
+from lblrt.atmosphere.standard import STANDARD_NAMES
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "instruments"
 # A few channels of each, through every band, keep the test below quick.

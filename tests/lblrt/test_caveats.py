@@ -15,9 +15,9 @@ import instruments
 import lblrt
 import spectroscopy
 from lblrt import Grid, MissingPhysicsWarning, ResolutionWarning, Scene
-from lblrt.profiles.standard import STANDARD_NAMES
+from lblrt.atmosphere.standard import STANDARD_NAMES
+from lblrt.plots import draw_result
 from lblrt_base.caveats import Caveat, ranked
-from lblrt_cli.plots.spectrum import draw_result
 
 US = lblrt.standard_atmosphere().only("H2O", "CO2", "N2O", "CO")
 LINE = Grid(2172.6, 2172.9)

@@ -5,7 +5,7 @@ from scipy import optimize, special, stats
 import instruments
 import lblrt
 import spectroscopy
-from lblrt.layers import number_density
+from lblrt.atmosphere.layers import number_density
 from lblrt_base.netcdf import read_netcdf, write_netcdf
 from retrieval import detection_limit
 

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import lblrt
-from lblrt.kernels import line_sum
+from lblrt.kernels.lines import summation
 from lblrt_base.errors import InputError, MissingDataError
 from lblrt_cli.main import main
 from spectroscopy import (
@@ -253,8 +253,8 @@ def test_from_an_empty_folder_to_a_whole_iasi_spectrum(server, shared, tmp_path,
     assert {gas_name(request[0]) for request in server.asked[:-1]} >= {"CO2", "O3", "HNO3", "SO2"}
     capfd.readouterr()
 
-    calls, tuned = [], line_sum.sum_coarse
-    monkeypatch.setattr(line_sum, "sum_coarse", lambda *arguments: calls.append(tuned(*arguments)))
+    calls, tuned = [], summation.sum_coarse
+    monkeypatch.setattr(summation, "sum_coarse", lambda *arguments: calls.append(tuned(*arguments)))
     (tmp_path / "iasi.toml").write_text('instrument = "iasi"\n[scene]\natmosphere = "us_standard"\n')
     with warnings.catch_warnings(action="error"):
         assert command("simulate", tmp_path / "iasi.toml", "-o", tmp_path / "iasi.nc") == 0

@@ -1,0 +1,249 @@
+"""What every spectral instrument does, given its response as a list of bands."""
+
+import abc
+import importlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, Unpack
+
+import numpy as np
+import xarray as xr
+from pydantic import BeforeValidator, PositiveFloat, PrivateAttr
+
+import lblrt
+from instruments.parts.band import Band
+from instruments.parts.memo import Memo
+from instruments.parts.spectra import SpectrumLike, as_radiance, on_grid
+from lblrt import Options, Physics, Scene
+from lblrt.results import RADIANCE_UNITS, Variables, labelled
+from lblrt_base.caveats import one_warning, ranked
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array, Model
+from lblrt_base.progress import Progress
+from lblrt_base.provenance import stamp
+
+Channels = str | int | slice | Iterable[Any] | None
+"""Labels of channels; for a spectrometer also names of windows, and slices of wavenumber. None: all that can work."""
+
+BAND_UNITS = "W m-2 sr-1"
+_LISTS = ("data_sources", "line_notes", "missing_lines", "caveats")
+_PROGRESS_STEPS = 1000
+
+
+class Response(NamedTuple):
+    """An instrument's chosen channels, for given line data."""
+
+    bands: Sequence[Band]
+    channels: Array
+    """The labels of all bands, in the order of a result."""
+    left_out: Mapping[str, str] = {}
+    """Labels, with the reason for each."""
+    caveats: Sequence[str] = ()
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        """One array for each band, joined on the last axis in the order of ``channels``."""
+        labels, values = np.concatenate([band.channels for band in self.bands]), np.concatenate(parts, axis=-1)
+        if np.array_equal(labels, self.channels):
+            return values
+        order = np.argsort(labels)
+        return values[..., order[labels.searchsorted(self.channels, sorter=order)]]
+
+
+def listed(channels: Channels) -> list[Any]:
+    values = np.asarray(channels).tolist() if isinstance(channels, xr.DataArray | np.ndarray) else channels
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _as_list(channels: Channels) -> list[Any] | None:
+    return None if channels is None else listed(channels)
+
+
+class SpectralInstrument(Model):
+    """An instrument whose signals are linear in the radiance. A subclass gives `_response` and `noise_of`."""
+
+    signal_units: ClassVar[str] = BAND_UNITS
+
+    name: str = ""
+    """For results and plots."""
+    step: PositiveFloat | None = None
+    """Of the monochromatic grid, in cm⁻¹. Left out: one that resolves Doppler lines, 0.001 at 4.7 µm."""
+    channels: Annotated[tuple[int | str, ...] | None, BeforeValidator(_as_list)] = None
+    """The only ones to compute, unless a call chooses its own."""
+
+    _responses: Memo = PrivateAttr(default_factory=lambda: Memo(4))
+    _parts: Memo = PrivateAttr(default_factory=lambda: Memo(32))
+
+    @abc.abstractmethod
+    def _response(self, channels: Channels, scene: Scene | None, options: Options) -> Response:
+        """``options["lines"]`` is a LineList or None. It is called at every observation: keep the work in the memos."""
+
+    @abc.abstractmethod
+    def noise_of(self, signal: Array, channels: Array) -> Array:
+        """The standard deviations of these signals, with channels on the last axis."""
+
+    def _choice(self, channels: Channels) -> Channels:
+        return self.channels if channels is None else channels
+
+    def _spans(self) -> list[tuple[float, float]]:
+        """The ranges of wavenumber that it computes. They must be known without any lines."""
+        return [(band.grid.start, band.grid.stop) for band in self.response().bands]
+
+    def _noise(self, response: Response, signal: xr.Variable) -> Variables:
+        return {"noise": self._deviations(signal.dims, self.noise_of(signal.values, response.channels))}
+
+    def _deviations(self, dimensions: Any, values: Array) -> tuple[Any, ...]:
+        return labelled(dimensions, values, self.signal_units, "standard deviation of the signal's noise")
+
+    def _coordinates(self, channels: Array) -> Variables:
+        """Those that describe channels, besides their labels."""
+        return {}
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed, which reuses the work that the change leaves valid."""
+        changed = super().replace(**changes)
+        changed._parts = self._parts
+        return changed
+
+    @one_warning()
+    def response(
+        self, channels: Channels = None, *, scene: Scene | None = None, **options: Unpack[Options]
+    ) -> Response:
+        """The bands of weights behind the signals. With a scene, channels that it leaves dark are left out."""
+        return self._response(self._choice(channels), scene, resolved(options))
+
+    @one_warning()
+    def observe(
+        self,
+        scene: Scene,
+        jacobians: Iterable[str] = (),
+        *,
+        channels: Channels = None,
+        weighting_functions: bool = False,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """Noise-free "signal" and its standard deviation "noise" for each channel, and for each view of a list.
+
+        ``jacobians``, ``weighting_functions`` and the options are those of `lblrt.simulate`.
+        """
+        if not isinstance(scene, Scene):
+            raise InputError(f"expected a Scene(atmosphere=...), not {type(scene).__name__}; for a spectrum use apply")
+        options = resolved(options)
+        response = self._response(self._choice(channels), scene, options)
+        names = [] if jacobians is None else listed(jacobians)
+        own = [name for name in response.bands[0].derivatives if name in names]
+        wanted = [name for name in names if name not in own]
+        pieces: dict[Any, list[Array]] = {}
+        records = []
+        for band, progress in zip(response.bands, _shares(response.bands, options.get("progress")), strict=True):
+            options["progress"] = progress
+            sums = lblrt.integrate(
+                scene,
+                band.grid,
+                band.sampling.packed,
+                jacobians=wanted,
+                weighting_functions=weighting_functions,
+                **options,
+            )
+            records.append(sums.attrs)
+            for name, variable in sums.variables.items():
+                if "channel" in variable.dims:
+                    pieces.setdefault(name, []).append(band.finish(variable.values))
+            for name in own:
+                pieces.setdefault(f"jacobian_{name}", []).append(
+                    band.derivatives[name](sums.variables["signal"].values)
+                )
+        variables = {str(name): sums.variables[name] for name in sums.data_vars}
+        for name, parts in pieces.items():
+            like = variables.get(name, variables["signal"])
+            attrs = self._relabelled(name, like.attrs if name in variables else {})
+            variables[name] = xr.Variable(like.dims, response.join(parts), attrs)
+        return self._result(response, variables, sums.coords, records)
+
+    @one_warning()
+    def apply(self, spectrum: SpectrumLike, *, channels: Channels = None, **options: Unpack[Options]) -> xr.Dataset:
+        """The signals and their noise for a monochromatic radiance spectrum on any grid that covers the channels.
+
+        It may be a result of `lblrt.simulate`, other xarray data on "wavenumber", a pair (wavenumber, radiance), or a
+        netCDF or text file. Unless it names its units, they are W m⁻² sr⁻¹ (cm⁻¹)⁻¹. The options serve gas cells.
+        """
+        radiance = as_radiance(spectrum)
+        response = self._covered(radiance, self._choice(channels), resolved(options))
+        parts, records = [], []
+        for band in response.bands:
+            values, caveats = on_grid(radiance, band)
+            parts.append(band.apply(values))
+            records.append(stamp(spectrum=radiance.attrs["source"], grid=dict(band.grid), caveats=caveats))
+        return self._applied(response, radiance, parts, records)
+
+    def _applied(
+        self, response: Response, radiance: xr.DataArray, parts: Sequence[Array], records: list[dict[Any, Any]]
+    ) -> xr.Dataset:
+        signal = xr.Variable((*radiance.dims[:-1], "channel"), response.join(parts), self._relabelled("signal", {}))
+        return self._result(response, {"signal": signal}, radiance.drop_vars("wavenumber").coords, records)
+
+    def _covered(self, radiance: xr.DataArray, channels: Channels, options: Options) -> Response:
+        """The response for `apply`."""
+        return self._response(channels, None, options)
+
+    def noise_covariance(self, result: xr.Dataset) -> Array:
+        """(channel, channel) for one view of a result."""
+        return np.diag(one_view(result) ** 2)
+
+    def fast_model(self, **options: Any) -> Any:
+        """A model trained on this instrument, with the same `observe`."""
+        return importlib.import_module("instruments.fast").fast_model(self, **options)
+
+    def _relabelled(self, name: str, attrs: Mapping[Any, Any]) -> dict[str, str]:
+        """The engine takes weights to be in cm⁻¹; a spectrometer's are pure numbers."""
+        if name == "signal":
+            return {"units": self.signal_units, "long_name": "signal"}
+        if not attrs:
+            return {"units": f"{self.signal_units} cm", "long_name": name.replace("jacobian_", "derivative by ")}
+        units = attrs["units"]
+        if self.signal_units == RADIANCE_UNITS:
+            units = (units.removeprefix("cm-1").strip() or "1").replace(BAND_UNITS, RADIANCE_UNITS)
+        return {**attrs, "units": units}
+
+    def _result(
+        self, response: Response, variables: Variables, coordinates: xr.Coordinates, records: list[dict[Any, Any]]
+    ) -> xr.Dataset:
+        signal = variables["signal"]
+        lists = {key: [item for record in records for item in json.loads(record.get(key, "[]"))] for key in _LISTS}
+        lists["data_sources"] += [source for band in response.bands for source in band.sources]
+        lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
+        lists["caveats"] = ranked(lists["caveats"])
+        attrs = records[0] | stamp(
+            instrument=self.name or str(getattr(self, "kind", type(self).__name__)),
+            instrument_settings=self.model_dump_json(),
+            left_out=dict(response.left_out),
+            grid=[dict(band.grid) for band in response.bands],
+            **{key: list(dict.fromkeys(items)) for key, items in lists.items()},
+        )
+        labels = {"channel": ("channel", response.channels, {"long_name": "channel"})}
+        labels |= self._coordinates(response.channels) | dict(coordinates.variables)  # type: ignore[arg-type]
+        return xr.Dataset({"signal": signal} | self._noise(response, signal) | variables, labels, attrs)
+
+
+def resolved(options: Options) -> Options:
+    """Checked, and with line files read once for all bands."""
+    physics = Physics.model_validate({name: value for name, value in options.items() if name != "progress"})
+    return physics.options() | {"progress": options.get("progress")}
+
+
+def one_view(result: xr.Dataset) -> Array:
+    if result["noise"].ndim != 1:
+        raise InputError(f"a covariance is for one set of signals; choose it with .isel({result['noise'].dims[0]}=0)")
+    return result["noise"].values
+
+
+def _shares(bands: Sequence[Band], progress: Progress | None) -> list[Progress | None]:
+    """One callback for each band, which together count up once."""
+    if progress is None:
+        return [None] * len(bands)
+    ends = np.cumsum([0, *(band.grid.size for band in bands)])
+    marks = (_PROGRESS_STEPS * ends // ends[-1]).tolist()
+
+    def between(first: int, last: int) -> Progress:
+        return lambda done, total: progress(first + (last - first) * done // total, _PROGRESS_STEPS)
+
+    return list(map(between, marks[:-1], marks[1:]))

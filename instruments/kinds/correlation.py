@@ -1,0 +1,260 @@
+"""The optics that all filter and gas-correlation radiometers share."""
+
+import abc
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import xarray as xr
+
+import lblrt
+from instruments.kinds.base import Channels, Response, SpectralInstrument, listed, resolved
+from instruments.parts.band import WEIGHTS, Band, Sampling, covering_grid, resolving_step
+from instruments.parts.cells import Cell
+from instruments.parts.filters import Filter
+from instruments.parts.noise import Noise
+from instruments.parts.spectra import named
+from lblrt import Grid, Options, Scene, Spectrum
+from lblrt.results import Variables, labelled, wavenumber_coordinate
+from lblrt_base.caveats import report
+from lblrt_base.errors import InputError, MissingDataError, unknown_name
+from lblrt_base.model import Array
+from spectroscopy import LineList, default_lines, missing_lines
+
+_CELL_OPTIONS = ("line_shape", "cutoff", "subtract_pedestal")
+_CELL_ACCURACY = 1e-4
+_CELL_STEPS, _FILTER_STEPS = 2.5, 20  # a user's spectrum: at most so many of our steps; at least so many in a filter
+
+
+class Beam(NamedTuple):
+    """One state of the optics: the gas cells in the path, and the weight of its signal."""
+
+    weight: float
+    cells: tuple[Cell, ...] = ()
+
+
+class Channel(NamedTuple):
+    """A signal, ∫ filter × radiance × Σ weight × the transmittance of each beam."""
+
+    filter: Filter
+    beams: tuple[Beam, ...] = (Beam(1.0),)
+    noise: Noise = Noise()
+    solar: bool = False
+    """It is left out at night, unless it is asked for by name."""
+    balance_k: tuple[float, float] | None = None
+    """The first beam gets the gain that makes the signal equal for black bodies of these two temperatures."""
+
+    @property
+    def gases(self) -> list[str]:
+        return sorted({cell.gas for beam in self.beams for cell in beam.cells})
+
+
+class CorrelationRadiometer(SpectralInstrument):
+    """A radiometer with any filters and gas cells. A subclass turns its own fields into `layout`."""
+
+    @abc.abstractmethod
+    def layout(self) -> dict[str, Channel]:
+        """Every channel, by its label."""
+
+    def noise_of(self, signal: Array, channels: Array) -> Array:
+        layout = self._layout()
+        parts = [
+            layout[label].noise.deviation(signal[..., [place]], np.mean([layout[label].filter.span], axis=1))
+            for place, label in enumerate(channels)
+        ]
+        return np.concatenate(parts, axis=-1)
+
+    def transmittances(self, channel: str, **options: Unpack[Options]) -> xr.Dataset:
+        """A channel's filter, the cells of each beam, its balance "gain", and the "response" that they make."""
+        options = resolved(options)
+        band, own = self._response(channel, None, options).bands[0], self._layout()[channel]
+        beams, gain = self._beams(own, band.grid, options)
+        names = [" + ".join(map(_described, beam.cells)) or "clear" for beam in own.beams]
+        variables = {
+            "filter": labelled(
+                "wavenumber", own.filter.transmittance(band.grid.wavenumber), "1", "filter transmittance"
+            ),
+            "cells": labelled(("beam", "wavenumber"), beams, "1", "transmittance of the gas cells"),
+            "gain": labelled((), np.array(gain), "1", "gain of the first beam"),
+            "response": labelled("wavenumber", band.weights()[0] / band.grid.spacing, "1", "spectral response"),
+        }
+        return xr.Dataset(variables, wavenumber_coordinate(band.grid) | {"beam": names}, {"channel": channel})
+
+    def _layout(self) -> dict[str, Channel]:
+        return self._parts.get(("layout", type(self), self.model_dump_json()), self.layout)
+
+    def _spans(self) -> list[tuple[float, float]]:
+        return [channel.filter.span for channel in self._layout().values()]
+
+    def _coordinates(self, channels: Array) -> Variables:
+        layout = self._layout()
+        centres = np.array([sum(layout[label].filter.span) / 2 for label in channels])
+        return {"centre": labelled("channel", centres, "cm-1", "middle of the filter")}
+
+    def _covered(self, radiance: xr.DataArray, channels: Channels, options: Options) -> Response:
+        """Filters that lie wholly outside a spectrum are left out; one that it cuts is an error."""
+        low, high = radiance["wavenumber"].values[[0, -1]]
+        spans = {label: channel.filter.span for label, channel in self._layout().items()}
+        outside = [label for label, (start, stop) in spans.items() if stop <= low or start >= high]
+        if channels is not None or len(outside) == len(spans):
+            return self._response(channels, None, options)
+        return self._without(dict.fromkeys(outside, "outside the spectrum"), None, options)
+
+    def _response(self, channels: Channels, scene: Scene | None, options: Options) -> Response:
+        layout = self._layout()
+        solar = [label for label, channel in layout.items() if channel.solar]
+        night = scene is not None and not _by_day(scene)
+        skipped = solar if night and channels is None and len(solar) < len(layout) else []
+        reason = "the scene has no Sun; name them in channels to get their thermal emission"
+        response = self._without(dict.fromkeys(skipped, reason), channels, options)
+        unlit = np.array([label for label in response.channels if label in solar])
+        if scene is None or not unlit.size or not (night or _black(scene)):
+            return response
+        remedy = "give the scene a Sun" if night else "give the surface an emissivity below 1"
+        caveat = f"{named(unlit)} are meant for sunlight, and see only thermal emission; {remedy}"
+        report([caveat])
+        return response._replace(caveats=[*response.caveats, caveat])
+
+    def _without(self, skipped: Mapping[str, str], channels: Channels, options: Options) -> Response:
+        """All channels but the skipped ones and those whose cells lack lines; or else exactly those chosen."""
+        layout = self._layout()
+        labels = [label for label in _chosen(channels, layout) if label not in skipped]
+        lines = {
+            (gas, span): _cell_lines(gas, span, options)
+            for gas, span in {(gas, layout[label].filter.span) for label in labels for gas in layout[label].gases}
+        }
+        key = (
+            self.model_dump_json(),
+            *labels,
+            *_cell_settings(options).items(),
+            *sorted(one.fingerprint for one in lines.values()),
+        )
+        response = self._responses.get(key, lambda: self._build(labels, lines, options))
+        if response.caveats and (channels is not None or not response.bands):
+            raise MissingDataError(response.caveats[0].replace("are left out", "cannot be computed"))
+        report(response.caveats)
+        return response._replace(left_out={**skipped, **response.left_out})
+
+    def _build(self, labels: list[str], lines: Mapping[Any, LineList], options: Options) -> Response:
+        layout, left_out = self._layout(), {}
+        for label in labels:
+            span = layout[label].filter.span
+            for gas in layout[label].gases:
+                for gap in missing_lines(lines[gas, span], {gas: 0.0}, *span):
+                    left_out[label] = f"the {gas} in their cells has no lines there; get them with: {gap.command}"
+        caveats = [
+            f"{named(np.array([label for label in left_out if left_out[label] == reason]))} are left out: {reason}"
+            for reason in dict.fromkeys(left_out.values())
+        ]
+        kept = [label for label in labels if label not in left_out]
+        bands = [self._band(group, options) for group in _overlapping({label: layout[label] for label in kept})]
+        return Response(bands, np.array(kept), left_out, caveats)
+
+    def _band(self, channels: Mapping[str, Channel], options: Options) -> Band:
+        spans = np.array([channel.filter.span for channel in channels.values()])
+        span, coarsest = (float(spans.min()), float(spans.max())), float(np.diff(spans).min()) / _FILTER_STEPS
+        grid = covering_grid(*span, self.step or float(resolving_step(span[0], coarsest)))
+        WEIGHTS.check(len(channels) * grid.size)
+        rows = []
+        for channel in channels.values():
+            beams, gain = self._beams(channel, grid, options)
+            weights = np.array([beam.weight for beam in channel.beams], dtype=float)
+            weights[0] *= gain
+            rows.append(channel.filter.weights(grid) * (weights @ beams))
+        cells = dict.fromkeys(cell for channel in channels.values() for beam in channel.beams for cell in beam.cells)
+        records = [self._depth(cell, grid, options).attrs for cell in cells]
+        sources, caveats = (
+            tuple(dict.fromkeys(text for record in records for text in json.loads(record[key])))
+            for key in ("data_sources", "caveats")
+        )
+        if cells:
+            coarsest = _CELL_STEPS * grid.spacing
+        matrix = np.array(rows)
+        matrix.flags.writeable = False
+        sampling = Sampling(grid, lambda: matrix)
+        return Band(np.array(list(channels)), sampling, span, coarsest, sources=sources, caveats=caveats)
+
+    def _beams(self, channel: Channel, grid: Grid, options: Options) -> tuple[Array, float]:
+        """The transmittance of each beam, and the gain of the first."""
+        beams = np.ones((len(channel.beams), grid.size))
+        for row, beam in zip(beams, channel.beams, strict=True):
+            for cell in beam.cells:
+                row *= self._transmittance(cell, grid, options)
+        if channel.balance_k is None:
+            return beams, 1.0
+        cold, warm = (lblrt.planck(grid.wavenumber, kelvin) for kelvin in channel.balance_k)
+        changes = beams @ (channel.filter.weights(grid) * (warm - cold)) * [beam.weight for beam in channel.beams]
+        if not changes[0] or not (gain := float(-changes[1:].sum() / changes[0])) > 0:
+            raise InputError("no gain balances these beams; give two temperatures, and weights of opposite signs")
+        return beams, gain
+
+    def _transmittance(self, cell: Cell, grid: Grid, options: Options) -> Array:
+        return np.exp(-self._depth(cell, grid, options).values[0].astype(float))
+
+    def _depth(self, cell: Cell, grid: Grid, options: Options) -> xr.DataArray:
+        lines, settings = _cell_lines(cell.gas, (grid.start, grid.stop), options), _cell_settings(options)
+        own: Any = settings | {"lines": lines, "continuum": False, "threads": options.get("threads")}
+        key = cell.model_dump_json(), grid.model_dump_json(), lines.fingerprint, *settings.items()
+        return self._parts.get(key, lambda: lblrt.optical_depth(cell.layers(), grid, **own))
+
+
+def _cell_settings(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A cell is computed once, so it can afford the finest accuracy."""
+    accuracy = "exact" if options.get("accuracy") == "exact" else _CELL_ACCURACY
+    return {name: options[name] for name in _CELL_OPTIONS if name in options} | {"accuracy": accuracy}
+
+
+def _cell_lines(gas: str, span: tuple[float, float], options: Options) -> LineList:
+    if isinstance(lines := options.get("lines"), LineList):
+        return lines
+    reach = options.get("cutoff", 25) + 1
+    return default_lines(math.floor(span[0] - reach), math.ceil(span[1] + reach), gas)
+
+
+def _chosen(channels: Channels, layout: Mapping[str, Channel]) -> list[str]:
+    if channels is None:
+        return list(layout)
+    labels = list(dict.fromkeys(map(str, listed(channels))))
+    for label in labels:
+        if label not in layout:
+            raise InputError(unknown_name("channel", label, layout))
+    if not labels:
+        raise InputError(f"no channel is chosen; choose from {', '.join(layout)}")
+    return labels
+
+
+def _overlapping(channels: Mapping[str, Channel]) -> Sequence[dict[str, Channel]]:
+    """Groups whose filters overlap, so that no wavenumber is computed twice."""
+    groups: list[dict[str, Channel]] = []
+    reached = -math.inf
+    for label, channel in sorted(channels.items(), key=lambda item: item[1].filter.span[0]):
+        if channel.filter.span[0] > reached:
+            groups.append({})
+        groups[-1][label] = channel
+        reached = max(reached, channel.filter.span[1])
+    return groups
+
+
+def _by_day(scene: Scene) -> bool:
+    zenith = scene.sun.zenith_deg if scene.sun else None
+    return getattr(scene.view, "at_sun", False) or (zenith is not None and zenith < 90)
+
+
+def _black(scene: Scene) -> bool:
+    """No sunlight is reflected into the view."""
+    mirrors = [part.emissivity for part in (scene.surface, scene.cloud) if part]
+    return not getattr(scene.view, "at_sun", False) and all(
+        not isinstance(one, Spectrum) and one == 1 for one in mirrors
+    )
+
+
+def _described(cell: Cell) -> str:
+    return f"{cell.gas}, {cell.pressure_hpa:.4g} hPa, {cell.length_cm:g} cm"
+
+
+def optics_of(instrument: object) -> CorrelationRadiometer | None:
+    """The radiometer whose filters and cells shape an instrument's signals, if there is one."""
+    optics = getattr(instrument, "radiometer", instrument)
+    return optics if isinstance(optics, CorrelationRadiometer) else None

@@ -1,0 +1,201 @@
+"""What interferometers and slit spectrometers share: windows of evenly spaced channels."""
+
+import abc
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from instruments.kinds.base import Channels, Response, SpectralInstrument, listed
+from instruments.parts.band import Band, resolving_step
+from instruments.parts.noise import Noise, NoiseLike
+from lblrt import Options, Scene
+from lblrt.results import RADIANCE_UNITS, Variables, labelled
+from lblrt_base.errors import InputError, unknown_name
+from lblrt_base.limits import Limit
+from lblrt_base.model import Array, Model
+
+CHANNELS = Limit(5_000_000, "channels", "narrow the windows, or use a larger spacing")
+_MOST_WINDOWS = 1000
+
+
+class Window(Model):
+    """A band or microwindow of channels. Wavenumbers are in cm⁻¹."""
+
+    start: PositiveFloat
+    """The first channel."""
+    stop: PositiveFloat
+    """No channel lies past it."""
+    spacing: PositiveFloat | None = None
+    """Left out: the instrument's."""
+    shift: float = 0.0
+    """Added to the instrument's."""
+    noise: NoiseLike | None = None
+    """Left out: the instrument's."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.start > self.stop:
+            raise InputError(f"start ({self.start:g} cm-1) must not be above stop ({self.stop:g} cm-1); swap them")
+        return self
+
+
+def _by_name(windows: Any) -> Any:
+    if isinstance(windows, list | tuple):
+        alone = len(windows) == 2 and isinstance(windows[0], Real)
+        windows = {str(number): one for number, one in enumerate([windows] if alone else windows, 1)}
+    if not isinstance(windows, Mapping):
+        return windows
+    return {
+        name: {"start": one[0], "stop": one[1]} if isinstance(one, list | tuple) and len(one) == 2 else one
+        for name, one in windows.items()
+    }
+
+
+Windows = Annotated[
+    dict[str, Window],
+    Field(min_length=1, max_length=_MOST_WINDOWS),
+    BeforeValidator(_by_name, json_schema_input_type=dict[str, Window | list[float]] | list[Window | list[float]]),
+]
+
+
+class Comb(NamedTuple):
+    """A window, with what it leaves to the instrument filled in."""
+
+    name: str
+    start: float
+    spacing: float
+    shift: float
+    noise: Noise
+    numbers: range
+    """Of its channels."""
+
+    def wavenumber(self, numbers: Array) -> Array:
+        return self.start + (numbers - self.numbers.start) * self.spacing
+
+    def holds(self, numbers: Array) -> Array:
+        return (numbers >= self.numbers.start) & (numbers < self.numbers.stop)
+
+
+class Spectrometer(SpectralInstrument):
+    """Its channels are numbered from 1, through all windows, and its signals are spectral radiances."""
+
+    signal_units: ClassVar[str] = RADIANCE_UNITS
+
+    windows: Windows
+    """By name; or a list of [start, stop], named "1", "2" …"""
+    spacing: PositiveFloat | None = None
+    """Of the channels, in cm⁻¹. Left out: 1 / (2 × path difference), or half the width of a slit."""
+    shift: float = 0.0
+    """Moves the spectrum's features to higher wavenumbers, in cm⁻¹."""
+    noise: NoiseLike = Noise()
+    """Of one channel, in W m⁻² sr⁻¹ (cm⁻¹)⁻¹."""
+
+    @model_validator(mode="after")
+    def _check_windows(self) -> Self:
+        for comb in self.combs():
+            if comb.start - abs(comb.shift) - 2 * self._reach() < 1:
+                raise InputError(f"window {comb.name}: its line shape reaches below 1 cm-1; give all numbers in cm-1")
+        return self
+
+    @abc.abstractmethod
+    def _sampling_interval(self) -> float:
+        """The natural spacing of channels, in cm⁻¹."""
+
+    @abc.abstractmethod
+    def _reach(self) -> float:
+        """How far from a channel its line shape ends, in cm⁻¹."""
+
+    @abc.abstractmethod
+    def _band(self, comb: Comb, numbers: Array, step: float) -> Band:
+        """For ascending channels of one window."""
+
+    def combs(self) -> list[Comb]:
+        combs, first = [], 1
+        for name, window in self.windows.items():
+            spacing = window.spacing or self.spacing or self._sampling_interval()
+            intervals = (window.stop - window.start) / spacing
+            CHANNELS.check(first + intervals)
+            numbers = range(first, first := first + math.floor(intervals + 1e-3) + 1)
+            noise = window.noise or self.noise
+            combs.append(Comb(name, window.start, spacing, self.shift + window.shift, noise, numbers))
+        return combs
+
+    def noise_of(self, signal: Array, channels: Array) -> Array:
+        deviation = np.empty(signal.shape)
+        for comb in self.combs():
+            if (own := comb.holds(channels)).any():
+                try:
+                    deviation[..., own] = comb.noise.deviation(signal[..., own], comb.wavenumber(channels[own]))
+                except InputError as error:
+                    raise InputError(f"noise of window {comb.name}: {error}") from None
+        return deviation
+
+    def _coordinates(self, channels: Array) -> Variables:
+        combs = self.combs()
+        firsts, starts, spacings = np.array([(comb.numbers.start, comb.start, comb.spacing) for comb in combs]).T
+        own = firsts.searchsorted(channels, side="right") - 1
+        wavenumber = starts[own] + (channels - firsts[own]) * spacings[own]
+        return {
+            "wavenumber": labelled("channel", wavenumber, "cm-1", "nominal wavenumber"),
+            "window": ("channel", np.array([comb.name for comb in combs])[own], {"long_name": "window"}),
+        }
+
+    def _response(self, channels: Channels, scene: Scene | None, options: Options) -> Response:
+        combs = self.combs()
+        numbers = _chosen(channels, combs)
+
+        def build() -> Response:
+            bands = [band for comb in combs for band in self._bands(comb, np.sort(numbers[comb.holds(numbers)]))]
+            return Response(bands, numbers)
+
+        return self._responses.get((self.model_dump_json(), numbers.tobytes()), build)
+
+    def _bands(self, comb: Comb, numbers: Array) -> list[Band]:
+        """Parted where line shapes do not overlap, and where the lines allow a longer step."""
+        if not numbers.size:
+            return []
+        wavenumber, reach = comb.wavenumber(numbers), self._reach()
+        steps = resolving_step(wavenumber - reach, self._sampling_interval() / 4)
+        steps = np.full(numbers.size, self.step) if self.step else steps
+        breaks = np.flatnonzero((np.diff(wavenumber) > 4 * max(reach, comb.spacing)) | (np.diff(steps) != 0)) + 1
+        parts = zip(np.split(numbers, breaks), steps[[0, *breaks]].tolist(), strict=True)
+        return [self._band(comb, part, step) for part, step in parts]
+
+
+def _chosen(channels: Channels, combs: Sequence[Comb]) -> Array:
+    last = combs[-1].numbers[-1]
+    if channels is None:
+        return np.arange(1, last + 1)
+    items = listed(channels)
+    if not items:
+        raise InputError("no channel is chosen")
+    if all(type(item) is int for item in items) and min(items) >= 1 and max(items) <= last:
+        numbers = np.array(items)
+    else:
+        numbers = np.concatenate([_numbers(item, combs) for item in items])
+    return numbers[np.sort(np.unique(numbers, return_index=True)[1])]
+
+
+def _numbers(item: Any, combs: Sequence[Comb]) -> Array:
+    last = combs[-1].numbers[-1]
+    if isinstance(item, str):
+        for comb in combs:
+            if comb.name == item:
+                return np.array(comb.numbers)
+        raise InputError(unknown_name("window", item, [comb.name for comb in combs]))
+    if isinstance(item, slice):
+        low, high = item.start or 0, item.stop or math.inf
+        every = [(np.array(comb.numbers), comb.wavenumber(np.array(comb.numbers))) for comb in combs]
+        inside = np.concatenate([numbers[(at >= low - 1e-9) & (at <= high + 1e-9)] for numbers, at in every])
+        if not inside.size:
+            raise InputError(f"no channel lies from {low:g} to {high:g} cm-1")
+        return inside
+    if not isinstance(item, Integral) or isinstance(item, bool) or not 1 <= int(item) <= last:
+        raise InputError(
+            f"there is no channel {item!r}; give numbers from 1 to {last}, windows, or slice(start, stop) in cm-1"
+        )
+    return np.array([int(item)])

@@ -1,0 +1,161 @@
+"""Drives the multi-grid kernels: spends the error budget, and owns their memory."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lblrt.absorption.groups import Budget, LayerGroup, build_groups, group_layers
+from lblrt.absorption.line_absorber import TEMPERATURE, LineAbsorber
+from lblrt.absorption.line_table import line_table
+from lblrt.absorption.mesh import build_mesh
+from lblrt.absorption.survey import Survey
+from lblrt.grid import Grid
+from lblrt.kernels.lines import summation
+from lblrt.kernels.lines.multigrid import Pyramid
+from lblrt.kernels.lines.shape import Shapes
+from lblrt.kernels.lines.summation import Coarse, Scratch
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
+from lblrt_base.model import Array
+from spectroscopy import Air, gas_name
+from spectroscopy.constants import C2, HPA_PER_ATM
+
+# One line's error in one group, as a share of the accuracy: the contract allows 1/100 in a layer, 1/10 in the column.
+_LAYER_SHARE, _COLUMN_SHARE, _MOST_SHARE = 0.005, 0.12, 0.04
+_HIGHEST_WING = 100.0  # at the cut-off, over the accuracy: the tapered cut-off rings by 7e-5 of the wing there
+_BUSY = 0.3  # lines for each point, from which lines set the cost
+_BATCH = 16
+_LEAST_UNIT = 1e-28
+_SELF_BROADENED = 4e-4  # mole fraction from which a gas's own broadening shows in its Jacobian
+_LINES_PER_PART, _MOST_PARTS = 40_000, 8
+
+
+class _Pass(NamedTuple):
+    """One sum over some of the lines in one group of layers."""
+
+    group: LayerGroup
+    dual: bool
+    targets: Array
+
+
+def _glare(air: Air, grid: Grid) -> Array:
+    """How much more a layer's error shows in brightness temperature because colder air may hide what is below it."""
+    coldest = np.minimum.accumulate(air.temperature_k)
+    return np.exp(np.clip(C2 * grid.stop * (1 / coldest - 1 / air.temperature_k) - 2.3, 0, 1.8))
+
+
+class MultigridSum:
+    def __init__(
+        self,
+        absorber: LineAbsorber,
+        air: Air,
+        grid: Grid,
+        survey: Survey,
+        factors: Array,
+        fields: Sequence[str],
+        accuracy: float,
+    ) -> None:
+        """``factors`` (path, layer) say how much each layer counts; ``fields`` name the derivatives wanted."""
+        table = line_table(absorber.lines)
+        # Few lines cost little beside the points, so they are held to less error, and finite differences stay clean.
+        reached = absorber.count_in_reach(grid.start, grid.stop)
+        spare = float(np.clip(reached * grid.spacing / (grid.stop - grid.start + 2 * absorber.cutoff) / _BUSY, 0.05, 1))
+        glare = _glare(air, grid)
+        self._lines, self._step = table.arrays, grid.spacing
+        self._mesh = build_mesh(grid.start, grid.spacing, absorber.cutoff, absorber.subtract_pedestal, accuracy)
+        self._slack = table.largest_shift * float(air.pressure_hpa.max()) / HPA_PER_ATM / grid.spacing
+        members = group_layers(air, 1e-6 * grid.start if absorber.shape == "voigt" else 0.0)
+        share = min(_MOST_SHARE, _COLUMN_SHARE / len(members))
+        names = np.array([gas_name(species.molecule) for species in table.species])
+        gases = [gas for gas in fields if gas in absorber.gases]
+        self._passes: list[_Pass] = []
+        self.written: set[int] = set()
+        """The arrays of a block that `fill` overwrites."""
+
+        def add_pass(gas: str | None, by: str | None, values: Sequence[int], slopes: Sequence[int]) -> None:
+            chosen = ~np.isin(names, gases) if gas is None else names == gas
+            if not survey.species.amount[chosen].any():
+                return
+            # Weak absorption keeps its relative accuracy, and a long path tightens the budget of its layers.
+            peaks = np.clip(survey.peak_depths(factors, gas), _LEAST_UNIT, 1.0)[:, None]
+            units = np.maximum(
+                accuracy * share * spare / np.maximum(factors * glare / peaks, 1e-3).max(axis=0), _LEAST_UNIT
+            )
+            rows = [(field, 0) for field in values] + [(field, 1) for field in slopes]
+            targets = np.array([(field, derivative, field in self.written) for field, derivative in rows])
+            self.written.update(values, slopes)
+            budget = Budget(units, share / _LAYER_SHARE, accuracy * _HIGHEST_WING)
+            groups = build_groups(members, air, survey.species, chosen, budget, grid, by)
+            self._passes += [_Pass(group, by is not None, targets) for group in groups]
+
+        index = {name: number for number, name in enumerate(fields, 1)}
+        by, per_kelvin = (TEMPERATURE, [index[TEMPERATURE]]) if TEMPERATURE in index else (None, [])
+        add_pass(None, by, [0], per_kelvin)
+        for gas in gases:
+            if air.fractions[gas].max() < _SELF_BROADENED:
+                add_pass(gas, by, [0, index[gas]], per_kelvin)
+                continue
+            if by:
+                add_pass(gas, by, [0], per_kelvin)
+            add_pass(gas, gas, [] if by else [0], [index[gas]])
+
+    @property
+    def bytes_per_point(self) -> float:
+        """Of what `prepare` keeps, roughly."""
+        per_step = self._lines.wavenumber.size * self._step / max(float(np.ptp(self._lines.wavenumber)), 50.0)
+        vector_bytes = 4 * WIDTH * _MOST_PARTS / 2**self._mesh.split
+        return sum(vector_bytes * (1 + one.dual) + summation.ORDER_SIZE * per_step for one in self._passes)
+
+    def prepare(self, first: int, count: int) -> list[Coarse]:
+        """Empty first-stage results for these points, one for each pass."""
+        mesh, wavenumber = self._mesh, self._lines.wavenumber
+        ends = np.array([first - mesh.cutoff - self._slack - 1, first + count + mesh.cutoff + self._slack])
+        first_line, end_line = wavenumber.searchsorted(mesh.start + ends * self._step).tolist()
+        parts = min(_MOST_PARTS, math.ceil((end_line - first_line) / _LINES_PER_PART))
+        edges = np.linspace(first_line, end_line, parts + 1).astype(np.int64)
+        summary = np.zeros((parts, 8), np.int64)
+        summary[:, summation.FIRST_LINE], summary[:, summation.END_LINE] = edges[:-1], edges[1:]
+        first_node, nodes = (first >> mesh.split) - 16, (count >> mesh.split) + 34
+        return [
+            Coarse(
+                vectors(parts * nodes, dual=one.dual),
+                first_node,
+                nodes,
+                self._slack,
+                np.empty((end_line - first_line, summation.ORDER_SIZE), np.int32),
+                first_line,
+                summary.copy(),
+            )
+            for one in self._passes
+        ]
+
+    def scratch(self, chunk_points: int, block_points: int) -> dict[bool, Scratch]:
+        """One thread's memory, for plain and dual passes."""
+        mesh = self._mesh
+        levels = max(mesh.top, 0) + 2
+        slab = summation.SLAB_NODES + int(2 * self._slack) // 2**mesh.split
+        reached = min(slab + int(3 * mesh.cutoff) // 2**mesh.split, chunk_points >> mesh.split)
+        halo = int(2 * mesh.radius + 12) << mesh.split
+        charges, field = max(slab, (block_points + halo) >> max(mesh.finest - 1, 0)), max(reached, block_points)
+
+        def pyramid(nodes: int, dual: bool) -> Pyramid:
+            return Pyramid(vectors(2 * nodes + 64 * (levels + 2), dual=dual), np.zeros((levels, 3), np.int64))
+
+        def build(dual: bool) -> Scratch:
+            shapes = Shapes(np.empty(_BATCH, np.int64), vectors(4 * _BATCH, dual=dual), np.empty((_BATCH, 3)))
+            queues = np.empty((3, _BATCH), np.int64)
+            return Scratch(pyramid(charges, dual), pyramid(field, dual), shapes, queues, vectors(WIDTH, dual=dual))
+
+        return {dual: build(dual) for dual in {one.dual for one in self._passes}}
+
+    def sum_coarse(self, coarse: list[Coarse], index: int, part: int, scratch: dict[bool, Scratch]) -> None:
+        one = self._passes[index]
+        summation.sum_coarse(self._lines, one.group.arrays, self._mesh, coarse[index], part, scratch[one.dual])
+
+    def fill(self, coarse: list[Coarse], first: int, depths: Array, scratch: dict[bool, Scratch]) -> None:
+        """Write the block that starts at point ``first`` into ``depths``: (field, vector, layer, 16)."""
+        count = depths.shape[1] * WIDTH
+        for (group, dual, targets), summed in zip(self._passes, coarse, strict=True):
+            row = summation.sum_fine(self._lines, group.arrays, self._mesh, summed, first, count, scratch[dual])
+            summation.spread_layers(scratch[dual], row, group.layers, group.units, targets, depths)

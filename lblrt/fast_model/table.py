@@ -1,0 +1,174 @@
+"""Absorption at chosen wavenumbers, tabulated in pressure, temperature and water vapour."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from lblrt.absorption.depths import Block
+from lblrt.absorption.medium import Medium
+from lblrt.atmosphere.levels import Atmosphere, log_linear
+from lblrt.blackbody import planck
+from lblrt.grid import Grid
+from lblrt.kernels.fast_model import depths as fast_depths
+from lblrt.kernels.fast_model.depths import AIR_UNIT, PLANCK_K
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
+from lblrt.settings import Options
+from lblrt_base.model import Array
+from spectroscopy import Absorber, Air, LineList
+
+MOST_GASES = WIDTH - 1  # the last lane holds 1
+WATER, NITROGEN = "H2O", "N2"
+DRY_AIR = {NITROGEN: 0.78084, "O2": 0.20946}
+TEMPERATURES_K = np.arange(150.0, 346.0, 15.0)
+_AIR_PER_HPA = 2.12e22  # molecules/cm²
+_MOIST = 0.02  # mole fraction at which water's broadening of its own lines is exact
+# The table's rows: this many up to these pressures, evenly in ln p.
+_ROWS, _ROW_HPA = (0, 60, 97, 117, 126), (1100, 100, 5, 0.1, 2e-4)
+
+
+def aligned(values: Array) -> Array:
+    """(..., node) as (..., vector, 16), for the kernel."""
+    out = vectors(*values.shape[:-1], values.shape[-1] // WIDTH)
+    out.reshape(values.shape)[:] = values
+    return out
+
+
+def _planck_series(wavenumber: Array) -> Array:
+    kelvin, step = np.arange(PLANCK_K[0], PLANCK_K[1] + 1)[:, None], 0.1
+    below, at, above = (planck(wavenumber.reshape(-1, 1, WIDTH), kelvin + change) for change in (-step, 0, step))
+    series = np.stack([at, (above - below) / (2 * step), (above + below - 2 * at) / (2 * step**2)], axis=2)
+    return aligned(series.reshape(len(series), -1, WIDTH))[:, :, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class AbsorptionTable:
+    """A layer's optical depth is its air column / AIR_UNIT × Σ value × the product of a term's two mole fractions."""
+
+    gases: tuple[str, ...]
+    terms: Array
+    """(term, 2): places in ``gases``, or MOST_GASES for a factor of 1."""
+    values: Array
+    """(pressure, term, temperature, node); the nodes fill whole vectors."""
+    pressure_hpa: Array
+    temperature_k: Array
+    usual_k: Array
+    """(pressure, 2): the range of temperature beyond which a scene is reported."""
+    wavenumber: Array
+    irradiance: Array
+    """Of the Sun at 1 au."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def at(self, nodes: Array | slice) -> Self:
+        return replace(
+            self, **{name: getattr(self, name)[..., nodes] for name in ("values", "wavenumber", "irradiance")}
+        )
+
+    @functools.cached_property
+    def packed(self) -> fast_depths.Table:
+        pressure, kelvin = np.array(self.pressure_hpa, float), self.temperature_k
+        return fast_depths.Table(
+            aligned(self.values).reshape(-1, WIDTH),
+            np.abs(self.values).max(axis=(2, 3)).astype(float, order="C"),
+            np.array(self.terms, np.int64, order="C"),
+            pressure,
+            float(kelvin[0]),
+            float(kelvin[1] - kelvin[0]),
+            kelvin.size,
+            aligned(self.wavenumber),
+            aligned(self.irradiance),
+            _planck_series(self.wavenumber),
+            np.array(self.usual_k, float, order="C"),
+        )
+
+
+class Absorbers:
+    """Everything that absorbs on a grid, gas by gas, in layers at the table's pressures."""
+
+    def __init__(
+        self, grid: Grid, lines: LineList, smooth: Sequence[Absorber], air: Atmosphere, options: Options
+    ) -> None:
+        """``air`` has the usual amount of each gas, by which the line sum sets its error budget."""
+        self._grid, self._lines, self._smooth, self._options = grid, lines, smooth, options
+        self.pressure_hpa = pressure = np.exp(np.interp(np.arange(_ROWS[-1] + 1), _ROWS, np.log(_ROW_HPA)))
+        self.air_column = -np.gradient(pressure) * _AIR_PER_HPA
+        self.usual = {
+            gas: np.maximum(log_linear(-np.log(pressure), -np.log(air.pressure_hpa), values), 1e-3 * values.mean())
+            for gas, values in air.gases.items()
+            if values.any()
+        } | {gas: np.full(pressure.size, share) for gas, share in DRY_AIR.items()}
+
+    def _air(self, kelvin: float, fractions: Mapping[str, Any]) -> Air:
+        ones = np.ones(self.pressure_hpa.size)
+        return Air(self.pressure_hpa, kelvin * ones, self.air_column, {gas: x * ones for gas, x in fractions.items()})
+
+    def _smooth_depth(self, air: Air, points: Array) -> Array:
+        wavenumber = self._grid._at(points)
+        depths = (absorber.absorb(air, wavenumber).optical_depth for absorber in self._smooth)
+        return sum(depths, np.zeros((self.pressure_hpa.size, points.size)))
+
+    @functools.cached_property
+    def _lines_of(self) -> dict[str, LineList]:
+        return {gas: self._lines.select(gases=[gas]) for gas in self._lines.gases if gas in self.usual}
+
+    def _line_blocks(self, gas: str, air: Air, consume: Callable[[Block], None]) -> None:
+        if gas in self._lines_of:
+            own = Options(lines=self._lines_of[gas], continuum=False, cross_sections=(), progress=None)
+            medium = Medium(air, self._grid, np.full((1, self.pressure_hpa.size), 4.0), self._options | own)
+            list(medium.map(medium.depths(), consume))
+
+    def vertical_depth(self, gas: str, kelvin: float) -> Array:
+        """At every point of the grid, for the usual amount."""
+        total = np.zeros(math.ceil(self._grid.size / WIDTH) * WIDTH)
+
+        def consume(block: Block) -> None:
+            total[block.first :][: block.wavenumber.size] = block.depths[0].sum(axis=1).ravel()
+
+        self._line_blocks(gas, self._air(kelvin, {gas: self.usual[gas]}), consume)
+        points = np.arange(self._grid.size)
+        if not any(gas in absorber.gases for absorber in self._smooth):
+            return total[points]
+        few = points[:: 1 + points.size // 2000]
+        return total[points] + np.interp(points, few, self._own_smooth(gas, self.usual[gas], kelvin, few).sum(axis=0))
+
+    def _own_smooth(self, gas: str, fraction: Any, kelvin: float, points: Array) -> Array:
+        """What a gas adds to dry air. Nitrogen stands for the dry air itself."""
+        if gas != NITROGEN and not any(gas in absorber.gases for absorber in self._smooth):
+            return np.zeros((self.pressure_hpa.size, points.size))
+        dry = self._smooth_depth(self._air(kelvin, DRY_AIR), points)
+        return (
+            dry if gas == NITROGEN else self._smooth_depth(self._air(kelvin, DRY_AIR | {gas: fraction}), points) - dry
+        )
+
+    def _per_fraction(self, gas: str, fraction: Any, kelvin: float, points: Array) -> Array:
+        """(pressure, point)"""
+        depth, air = self._own_smooth(gas, fraction, kelvin, points), self._air(kelvin, {gas: fraction})
+
+        def consume(block: Block) -> None:
+            inside = slice(*points.searchsorted([block.first, block.first + block.wavenumber.size]))
+            vector, lane = np.divmod(points[inside] - block.first, WIDTH)
+            depth[:, inside] += block.depths[0][vector, :, lane].T
+
+        self._line_blocks(gas, air, consume)
+        return depth * (AIR_UNIT / (air.fractions[gas] * air.air_column))[:, None]
+
+    def tabulate(self, gases: Sequence[str], points: Array, advance: Callable[[], None]) -> tuple[Array, Array]:
+        """The ``terms`` and ``values`` of a table at these ascending points. Each temperature calls ``advance``."""
+        terms = [(lane, lane if gas == NITROGEN else MOST_GASES) for lane, gas in enumerate(gases)]
+        terms += [(lane, lane) for lane, gas in enumerate(gases) if gas == WATER]
+        values = np.empty((self.pressure_hpa.size, len(terms), TEMPERATURES_K.size, points.size), np.float32)
+        for column, kelvin in enumerate(TEMPERATURES_K):
+            for lane, gas in enumerate(gases):
+                usual = self.usual[gas].clip(max=_MOIST / 4 if gas == WATER else 1)
+                own = self._per_fraction(gas, usual, kelvin, points)
+                if gas == WATER:
+                    slope = (self._per_fraction(gas, _MOIST, kelvin, points) - own) / (_MOIST - usual[:, None])
+                    values[:, -1, column], own = slope, own - slope * usual[:, None]
+                values[:, lane, column] = own / DRY_AIR[gas] if gas == NITROGEN else own
+            advance()
+        return np.array(terms), values

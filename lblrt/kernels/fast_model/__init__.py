@@ -1,0 +1,1 @@
+"""A trained fast model's layers, optical depths and transfer."""

@@ -1,0 +1,190 @@
+"""The fast model's layers, made from one scene's levels, and the chain rule back to them. Lanes run over gases."""
+
+import math
+from typing import NamedTuple
+
+from lblrt.kernels.vectors.jit import inline, routine
+from lblrt.kernels.vectors.lanes import add_to, exp, if_below, like, load, minimum, store
+from lblrt_base.model import Array
+
+# The rows of a scene's profiles. The gases follow. The last two serve homogeneous layers, each given at its base.
+HEIGHT, PRESSURE, TEMPERATURE, MEAN_TEMPERATURE, AIR_COLUMN, FIRST_GAS = range(6)
+# A scene's numbers. FLOOR is the ground or a cloud top; a SURFACE_K of 0 is that of the air there.
+GROUND, FLOOR, OBSERVER, SURFACE_K, EMISSIVITY, VIEW_SINE, SUN_ZENITH, SUN_DILUTION, NUMBERS = range(9)
+# The columns of `Layering.layers`: means, and then what holds at the base.
+AIR, MEAN_HPA, MEAN_K, MEAN_KM, BASE_K, BASE_LEVEL, BASE_WEIGHT, LAYER_VALUES = range(8)
+# The columns of `Layering.points`, the nodes of the quadrature. WEIGHT is that of the level above.
+LAYER, LEVEL, WEIGHT, AMOUNT, KELVIN, POINT_VALUES = range(6)
+
+_PER_CM2 = 1e2 * 1e-6 * 1e5 / 1.380649e-23  # molecules/cm² for hPa km / K
+_GAUSS = 0.5 - 0.5 / math.sqrt(3)
+_NONE = 1e-30
+
+
+class Layering(NamedTuple):
+    """Scratch space for one scene."""
+
+    layers: Array  # (layer + 1, LAYER_VALUES)
+    fractions: Array  # (layer, 16): mole fractions; lanes past the gases hold 1
+    points: Array  # (point, POINT_VALUES)
+    lower_shares: Array  # (point, 16): amount × d fraction / d ln(fraction at the level below)
+    upper_shares: Array  # likewise for the level above
+    ends: Array  # (3, 16): the fractions below and above, and the logarithm of their ratio
+
+
+@routine
+def is_valid(profiles: Array, numbers: Array) -> bool:
+    """Written so that NaN fails."""
+    good = numbers[FLOOR] < profiles[HEIGHT, -1] and profiles[HEIGHT, 0] <= numbers[GROUND] <= numbers[FLOOR]
+    for level in range(profiles.shape[1]):
+        good &= (profiles[PRESSURE, level] > 0) & (profiles[PRESSURE, level] < 2e4)
+        good &= (profiles[TEMPERATURE, level] >= 50) & (profiles[TEMPERATURE, level] < 1e4)
+        good &= abs(profiles[HEIGHT, level]) <= 2000
+    for level in range(1, profiles.shape[1]):
+        good &= profiles[HEIGHT, level] >= profiles[HEIGHT, level - 1]
+        good &= profiles[PRESSURE, level] <= profiles[PRESSURE, level - 1]
+    for row in range(FIRST_GAS, len(profiles)):
+        for level in range(profiles.shape[1]):
+            good &= (profiles[row, level] >= 0) & (profiles[row, level] <= 1)
+    return good
+
+
+@inline
+def _between(profiles: Array, row: int, level: int, weight: float) -> float:
+    return profiles[row, level] + weight * (profiles[row, level + 1] - profiles[row, level])
+
+
+@inline
+def _open(work: Layering, layer: int, profiles: Array, level: int, weight: float) -> None:
+    own = work.layers[layer]
+    own[AIR], own[MEAN_HPA], own[MEAN_K], own[MEAN_KM] = 0.0, 0.0, 0.0, 0.0
+    own[BASE_K], own[BASE_LEVEL], own[BASE_WEIGHT] = _between(profiles, TEMPERATURE, level, weight), level, weight
+    store(work.fractions, layer, 0.0)
+
+
+@inline
+def _add_point(
+    work: Layering, point: int, layer: int, level: int, weight: float, amount: float, state: tuple[float, float, float]
+) -> None:
+    """Fractions are log-linear in height, or linear beside a level that has none."""
+    own, sums = work.points[point], work.layers[layer]
+    own[LAYER], own[LEVEL], own[WEIGHT], own[AMOUNT], own[KELVIN] = layer, level, weight, amount, state[1]
+    sums[AIR] += amount
+    sums[MEAN_HPA] += amount * state[0]
+    sums[MEAN_K] += amount * state[1]
+    sums[MEAN_KM] += amount * state[2]
+    lower, upper = load(work.ends, 0), load(work.ends, 1)
+    least = minimum(lower, upper)
+    fraction = if_below(least, _NONE, lower + weight * (upper - lower), lower * exp(weight * load(work.ends, 2)))
+    above = weight * if_below(least, _NONE, upper, fraction)
+    store(work.lower_shares, point, (fraction - above) * amount)
+    store(work.upper_shares, point, above * amount)
+    add_to(work.fractions, layer, fraction * amount)
+
+
+@inline
+def _set_ends(work: Layering, profiles: Array, level: int, above: int) -> None:
+    for gas in range(len(profiles) - FIRST_GAS):
+        lower, upper = profiles[FIRST_GAS + gas, level], profiles[FIRST_GAS + gas, above]
+        work.ends[0, gas], work.ends[1, gas] = lower, upper
+        work.ends[2, gas] = math.log(upper / lower) if lower != upper and min(lower, upper) >= _NONE else 0.0
+
+
+@inline
+def _close(work: Layering, count: int) -> None:
+    for layer in range(count):
+        own = work.layers[layer]
+        per_amount = 1 / max(own[AIR], _NONE)
+        own[MEAN_HPA] *= per_amount
+        own[MEAN_K] *= per_amount
+        own[MEAN_KM] *= per_amount
+        store(work.fractions, layer, load(work.fractions, layer) * per_amount)
+
+
+@routine
+def layer_levels(profiles: Array, numbers: Array, ladder: Array, top_km: float, work: Layering) -> tuple[int, int, int]:
+    """Curtis-Godson layers between the ``ladder``'s heights, with a cut at the observer.
+
+    Returns the numbers of layers, of those below the observer, and of points.
+    """
+    layer, seen, point, rung = -1, -1, 0, 0
+    height, top = numbers[FLOOR], min(top_km, profiles[HEIGHT, -1])
+    upper_log = math.log(profiles[PRESSURE, 0])
+    for level in range(profiles.shape[1] - 1):
+        base, ceiling = profiles[HEIGHT, level], min(profiles[HEIGHT, level + 1], top)
+        lower_log, upper_log = upper_log, math.log(profiles[PRESSURE, level + 1])
+        if ceiling <= height:
+            continue
+        per_km, fall = 1 / (profiles[HEIGHT, level + 1] - base), upper_log - lower_log
+        _set_ends(work, profiles, level, level + 1)
+        if layer < 0:
+            layer = 0
+            _open(work, 0, profiles, level, (height - base) * per_km)
+            while rung < len(ladder) and ladder[rung] <= height:
+                rung += 1
+        while height < ceiling:
+            crossing = ladder[rung] if rung < len(ladder) else math.inf
+            end = max(height, min(ceiling, crossing, numbers[OBSERVER] if seen < 0 else math.inf))
+            for share in (_GAUSS, 1 - _GAUSS):
+                here = height + share * (end - height)
+                weight = (here - base) * per_km
+                pressure, kelvin = math.exp(lower_log + weight * fall), _between(profiles, TEMPERATURE, level, weight)
+                amount = 0.5 * (end - height) * pressure / kelvin * _PER_CM2
+                _add_point(work, point, layer, level, weight, amount, (pressure, kelvin, here))
+                point += 1
+            height, at_rung, at_observer = end, end >= crossing, seen < 0 and end >= numbers[OBSERVER]
+            if at_rung or at_observer or end >= top:
+                rung, layer = rung + at_rung, layer + 1
+                seen = layer if at_observer else seen
+                _open(work, layer, profiles, level, (end - base) * per_km)
+    _close(work, layer)
+    return max(layer, 0), max(layer, 0) if seen < 0 else seen, point
+
+
+@routine
+def take_layers(profiles: Array, numbers: Array, work: Layering) -> tuple[int, int, int]:
+    """As `layer_levels`, where each two levels hold one homogeneous layer and are cut already."""
+    count, seen = 0, 0
+    for level in range(profiles.shape[1] - 1):
+        if profiles[HEIGHT, level + 1] <= numbers[FLOOR]:
+            continue
+        middle = _between(profiles, HEIGHT, level, 0.5)
+        state = profiles[PRESSURE, level], profiles[MEAN_TEMPERATURE, level], middle
+        _set_ends(work, profiles, level, level)
+        _open(work, count, profiles, level, 0.0)
+        _add_point(work, count, count, level, 0.0, max(profiles[AIR_COLUMN, level], 1.0), state)
+        count += 1
+        seen += middle < numbers[OBSERVER]
+    _open(work, count, profiles, profiles.shape[1] - 2, 1.0)
+    _close(work, count)
+    return count, seen, count
+
+
+@routine
+def chain_gas(work: Layering, points: int, gas: int, slopes: Array, first: int, out: Array, start: int) -> None:
+    """From the derivatives by each layer's mole fraction to those by each level's ln fraction. Lanes are channels."""
+    for point in range(points):
+        layer, level = int(work.points[point, LAYER]), start + int(work.points[point, LEVEL])
+        slope, per_amount = load(slopes, first + layer), 1 / max(work.layers[layer, AIR], _NONE)
+        add_to(out, level, slope * (work.lower_shares[point, gas] * per_amount))
+        add_to(out, level + 1, slope * (work.upper_shares[point, gas] * per_amount))
+
+
+@routine
+def chain_temperature(
+    work: Layering, count: int, points: int, thinning: bool, slopes: Array, first: int, out: Array, start: int
+) -> None:
+    """``slopes`` has three runs of count + 1: by the mean temperature, by that at the base, and by ln amount."""
+    for point in range(points):
+        own = work.points[point]
+        layer, level = int(own[LAYER]), start + int(own[LEVEL])
+        # Warmer air at the same pressure is thinner, and so counts for less in its layer's means.
+        slope = load(slopes, first + layer) * work.layers[layer, MEAN_K]
+        slope -= load(slopes, first + 2 * (count + 1) + layer) * like(1.0 * thinning, slope)
+        slope *= own[AMOUNT] / (max(work.layers[layer, AIR], _NONE) * own[KELVIN])
+        add_to(out, level, slope * (1 - own[WEIGHT]))
+        add_to(out, level + 1, slope * own[WEIGHT])
+    for edge in range(count + 1):
+        slope, level = load(slopes, first + count + 1 + edge), start + int(work.layers[edge, BASE_LEVEL])
+        add_to(out, level, slope * (1 - work.layers[edge, BASE_WEIGHT]))
+        add_to(out, level + 1, slope * work.layers[edge, BASE_WEIGHT])

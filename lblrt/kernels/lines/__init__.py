@@ -1,0 +1,1 @@
+"""The sum over lines: exact, and on the multigrid."""

@@ -1,0 +1,139 @@
+"""How much work a line deserves: the weaker it is, the coarser its grids and the shorter its core."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lblrt.kernels.lines.multigrid import Mesh
+from lblrt.kernels.lines.shape import (
+    CROWDING,
+    LEAST_DOPPLER,
+    LIKE_DENSITY,
+    LOG_DENSITY,
+    LOG_SHARPNESS,
+    LOG_STRENGTH,
+    LOG_TOTAL,
+    LOWER_ENERGY,
+    MOST_DOPPLER,
+    RINGING,
+    SPECIES,
+    Group,
+    Lines,
+    Shape,
+)
+from lblrt.kernels.lines.voigt import RATIONAL_ERROR
+from lblrt.kernels.vectors.jit import inline
+from lblrt.kernels.vectors.lanes import floor_log2, lane_max, lane_min, lane_sum, load
+
+NO_LEVEL = 63
+_LOG_NEGLIGIBLE = math.log(0.5)
+# Six-point interpolation errs by the sixth power of the step, so a peak of 2^n errors asks for 2^(n/6) times the nodes.
+_DEMAND = 2.0 ** ((np.arange(128) + 0.5) / 6)
+_GAUSSIAN_REACH = np.sqrt(2 * math.log(2) * (np.arange(128) + 3))  # sigmas at which such a peak falls to 1/4
+
+
+class Plan(NamedTuple):
+    base: int  # level of the core
+    charge: int  # level of the charge; NO_LEVEL if the whole line is evaluated on the base level
+    edge: int  # level that sharpens the cut-off, or NO_LEVEL
+    reach: int  # of the core, in base nodes
+    inner_first: int  # of the base nodes, counted from the nearest, where the two-pole wing form is not enough
+    inner_last: int
+    precise: int  # 1 if the rational form is not enough there either
+
+
+@inline
+def matters(lines: Lines, line: int, group: Group) -> bool:
+    """False if the line would not be seen even with all its neighbours as strong as it."""
+    screen = lines.screen[line]
+    bounds = group.bounds[int(screen[SPECIES])]
+    log_area = screen[LOG_STRENGTH] + bounds[LOG_TOTAL] + screen[LOWER_ENERGY] * group.most_boltzmann
+    return log_area + max(screen[LOG_DENSITY], bounds[LOG_SHARPNESS]) > _LOG_NEGLIGIBLE
+
+
+@inline
+def _peak_of(shape: Shape, group: Group) -> float:
+    """A line's errors in all layers add up, and each layer has a limit of its own: this bounds both."""
+    peak = shape.area / (3.0 * shape.gamma + 2.0 * shape.sigma)
+    return max(lane_sum(peak), lane_max(peak) * group.layer_strictness)
+
+
+@inline
+def _company(lines: Lines, line: int, mesh: Mesh, width: float) -> float:
+    """The lines of like strength within a width. An error that keeps its sign that far adds up over all of them."""
+    return max(1.0, lines.table[line, LIKE_DENSITY] * width / mesh.per_wavenumber)
+
+
+@inline
+def crowded_peak(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape) -> float:
+    """The peak of a line together with its like neighbours. Broad lines overlap more of them."""
+    overlapping = _company(lines, line, mesh, lane_max(shape.gamma))
+    return _peak_of(shape, group) * max(lines.table[line, CROWDING], overlapping)
+
+
+@inline
+def fold_level(shape: Shape, mesh: Mesh) -> int:
+    """The level whose nodes are far enough apart for the line to be a point."""
+    return max(mesh.split, floor_log2(1.5 * (lane_max(shape.gamma + shape.sigma) + shape.spread)) + 1)
+
+
+@inline
+def _edge_level(height: float, mesh: Mesh) -> int:
+    """The coarsest level on which the kink or step at the cut-off, of this height, does no harm."""
+    if not mesh.pedestal:
+        return 0 if height > 0.25 else NO_LEVEL
+    return max(0, min(NO_LEVEL, floor_log2(mesh.cutoff / (height + 1e-30))))
+
+
+@inline
+def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, peak: float) -> Plan:
+    bounds, wavenumber = group.bounds[int(lines.screen[line, SPECIES])], lines.wavenumber[line]
+    least_gamma, most_gamma = lane_min(shape.gamma), lane_max(shape.gamma)
+    least_sigma, most_sigma = wavenumber * bounds[LEAST_DOPPLER], wavenumber * bounds[MOST_DOPPLER]
+    wings = shape.area * shape.gamma * (1 / math.pi)  # over x²
+    own_wing = max(lane_sum(wings), lane_max(wings) * group.layer_strictness)
+    wing = own_wing * lines.table[line, CROWDING]
+    octaves = max(0, min(127, floor_log2(peak)))
+    demand, gaussian = _DEMAND[octaves], _GAUSSIAN_REACH[octaves] * most_sigma
+
+    absolute_step = math.sqrt(least_gamma**2 + 3.6 * least_sigma**2) / (1.23 * demand)
+    relative_step = (least_gamma + 0.5 * least_sigma) / mesh.nodes_per_width
+    base = max(0, min(mesh.top, floor_log2(max(absolute_step, relative_step))))
+
+    span = max(math.sqrt(most_gamma**2 + 1.5 * most_sigma**2), 4 * shape.spread)
+    softened = max(span * min(mesh.radius, 0.7 + demand), gaussian)
+    charge = max(base, mesh.finest, floor_log2(softened / mesh.radius) + 1)
+
+    # Charges take their pedestal from 1/x², which is too high for a broad line by gamma²/cut-off² of itself.
+    height, taper = wing / mesh.cutoff**2, mesh.radius * (1 << min(max(charge, mesh.split), 40))
+    own_height = own_wing / mesh.cutoff**2
+    pedestal_error = own_height * (most_gamma / mesh.cutoff) ** 2 * _company(lines, line, mesh, mesh.cutoff)
+    too_broad = pedestal_error > 1 and span**2 > 2 * mesh.relative_error * taper * mesh.cutoff
+    too_strong = height > 1e3 and lane_max(wings * load(group.narrow, RINGING)) > mesh.cutoff**2
+    edge = _edge_level(height, mesh)
+    if charge > mesh.top or too_broad or too_strong:
+        base = 0 if mesh.cutoff < 2 * gaussian else min(base, edge)
+        charge, edge, reach = NO_LEVEL, NO_LEVEL, mesh.cutoff - shape.spread - 1.5 * (1 << base)
+    else:
+        # Past the core the softened wing is too low. That must not show in one line, nor summed over its like.
+        density = lines.table[line, LIKE_DENSITY] / mesh.per_wavenumber
+        faint = max(gaussian, 2 * math.sqrt(wing), 4 * own_wing * density)
+        reach = min(mesh.radius * (1 << charge), faint + shape.spread + (1 << base))
+        if 2 * reach < mesh.radius * (1 << charge):  # no wing to speak of: spare the fine levels its charge
+            charge = max(charge, mesh.split)
+        # The taper is too low on both sides of the cut-off, so its errors add up over all the lines within it.
+        tapered = max(charge, mesh.split)
+        company = _company(lines, line, mesh, mesh.radius * (1 << tapered))
+        needs_edge = min(edge, _edge_level(own_height * company, mesh)) <= tapered
+        edge = min(edge, tapered) if needs_edge else NO_LEVEL
+
+    per_node = 1.0 / (1 << base)
+    two_poles = max(gaussian, most_sigma * min(1.5 * mesh.radius, 3.7 * demand))
+    centre = math.sqrt(max(two_poles**2 - least_gamma**2, 0.0))
+    precise = peak * RATIONAL_ERROR > 1 and least_gamma * mesh.relative_error < 6e-5 * most_sigma
+    middle = shape.position * per_node - math.floor(shape.position * per_node + 0.5)
+    inner = (centre + shape.spread) * per_node if centre > 0 else -1.0
+    nodes = max(-1, math.floor(reach * per_node))
+    first, last = math.ceil(middle - inner), math.floor(middle + inner)
+    return Plan(base, charge, edge, nodes, first, last, int(precise))

@@ -1,0 +1,1 @@
+"""Emission, radiance and flux of the line-by-line engine."""

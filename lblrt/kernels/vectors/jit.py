@@ -1,0 +1,45 @@
+"""The decorators that compile kernels."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without the runtime there is no reference counting, which would cost an atomic operation for each array passed.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def inline(function: Function) -> Function:
+    """A part of a kernel, compiled into its callers."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def routine(function: Function) -> Function:
+    """A part of a kernel that is large enough to be worth a call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """An entry point from Python, cached on disk."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if _attach_own_cache(dispatcher):
+        return dispatcher
+    with suppress(RuntimeError):  # it finds no folder to write to
+        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+    return dispatcher
+
+
+def _attach_own_cache(dispatcher: Any) -> bool:
+    """False if Numba's private interface is not the one that we know."""
+    try:
+        from lblrt.kernels.vectors.cache import LazyCache
+
+        if not hasattr(dispatcher._cache, "load_overload"):
+            return False
+        dispatcher._cache = LazyCache(dispatcher)
+    except (ImportError, AttributeError, TypeError):
+        return False
+    return True

@@ -1,0 +1,193 @@
+"""Figures of simulated spectra, Jacobians and fluxes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps, colors
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+
+from lblrt import planck
+from lblrt_base.figures import COLOURS, dress, new_figure, with_notes
+from lblrt_base.model import Array
+
+_WAVENUMBER = "Wavenumber (cm⁻¹)"
+_RADIANCE = "W m⁻² sr⁻¹ (cm⁻¹)⁻¹"
+_COLUMNS = 2400  # about two to a pixel
+_MOST_VIEWS = 40
+_MOST_PANELS = 9
+_AIMS = {"tangent_km": "Tangent height (km)", "zenith_deg": "Zenith angle (°)", "off_nadir_deg": "Off nadir (°)"}
+
+
+def draw_result(result: xr.Dataset, title: str) -> Figure:
+    """A panel for each spectrum, Jacobian and weighting function of a result, and a row for its fluxes."""
+    names = _panel_names(result)
+    fluxes = "cooling_rate" in result
+    figure, axes = new_figure(len(names) + fluxes, title=title, squeeze=False)
+    panels = axes[: len(names), 0]
+    for panel, name in zip(panels, names, strict=True):
+        variable = result[name]
+        if name == "optical_depth":
+            draw_lines(panel, variable.sum("layer"), "Optical depth")
+            panel.set_yscale("log" if variable.values.any() else "linear")
+        elif {"level", "layer"} & set(variable.dims):
+            draw_by_height(panel, variable)
+        else:
+            draw_lines(panel, variable, label_of(variable))
+        panel.tick_params(labelbottom=panel is panels[-1])
+    panels[-1].set_xlabel(_WAVENUMBER)
+    _add_wavelengths(panels[0])
+    if "view" in result.dims:
+        explain_views(panels[0], result)
+    if fluxes:
+        _draw_fluxes(figure, axes[-1, 0], result)
+    return with_notes(figure, result.attrs, simulated=True)
+
+
+def _panel_names(result: xr.Dataset) -> list[str]:
+    names = [str(name) for name, variable in result.items() if "wavenumber" in variable.dims]
+    extras = [name for name in names if name.startswith("jacobian_") or name == "weighting_function"]
+    if extras or "cooling_rate" in result:
+        return ["radiance", *extras][:_MOST_PANELS]
+    # With the Sun in view, brightness temperature only repeats the transmittance.
+    return [name for name in names if name != "brightness_temperature" or result[name].max() < 1000]
+
+
+def label_of(variable: xr.DataArray) -> str:
+    name = str(variable.name)
+    if name.startswith("jacobian_"):
+        return f"∂L/∂({variable.attrs['long_name'].removeprefix('derivative by ')})"
+    return {"radiance": f"Radiance\n{_RADIANCE}", "brightness_temperature": "Brightness\ntemperature (K)"}.get(
+        name, name.replace("_", " ").capitalize()
+    )
+
+
+def _envelope(wavenumber: Array, values: Array) -> tuple[Array, Array]:
+    """The lowest and highest value in each of a few thousand bins: it looks the same, and draws at once."""
+    if wavenumber.size <= 2 * _COLUMNS:
+        return wavenumber, values
+    starts = np.linspace(0, wavenumber.size, _COLUMNS, endpoint=False).astype(int)
+    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+    return wavenumber[starts].repeat(2), extremes.ravel()
+
+
+def draw_line(panel: Axes, spectrum: xr.DataArray, linewidth: float = 0.6, **style: Any) -> None:
+    wavenumber = spectrum["wavenumber"].values
+    panel.plot(*_envelope(wavenumber, spectrum.values), linewidth=linewidth, **style)
+    panel.set_xlim(wavenumber[0], wavenumber[-1])
+    panel.ticklabel_format(axis="x", useOffset=False)
+
+
+def _aim(result: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    return next(result[name] for name in _AIMS if name in result.coords)
+
+
+def _view_scale(aim: xr.DataArray) -> ScalarMappable:
+    return ScalarMappable(colors.Normalize(float(aim.min()), float(aim.max())), colormaps["viridis"])
+
+
+def draw_lines(panel: Axes, variable: xr.DataArray, label: str) -> None:
+    panel.set_ylabel(label)
+    if "view" not in variable.dims:
+        draw_line(panel, variable)
+        return
+    aim = _aim(variable)
+    for view in np.unique(np.linspace(0, aim.size - 1, _MOST_VIEWS).round().astype(int)):
+        value = float(aim[view])
+        colour = COLOURS[view] if aim.size <= len(COLOURS) else _view_scale(aim).to_rgba(np.array(value))
+        draw_line(panel, variable.isel(view=view), color=colour, label=f"{value:g}")
+
+
+def explain_views(panel: Axes, result: xr.Dataset) -> None:
+    aim = _aim(result)
+    if aim.size > len(COLOURS):
+        panel.figure.colorbar(_view_scale(aim), cax=_beside(panel), label=_AIMS[str(aim.name)])
+        return
+    legend = panel.legend(title=_AIMS[str(aim.name)], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for handle in legend.get_lines():
+        handle.set_linewidth(2)
+
+
+def _beside(panel: Axes) -> Axes:
+    return panel.inset_axes((1.012, 0, 0.015, 1))
+
+
+def _add_wavelengths(panel: Axes) -> None:
+    def invert(values: Any) -> Array:
+        return 1e4 / np.maximum(values, 1e-9)
+
+    top = panel.secondary_xaxis("top", functions=(invert, invert))
+    top.set_xlabel("Wavelength (µm)")
+    top.ticklabel_format(useOffset=False)
+    low, high = panel.dataLim.intervalx
+    if high > 3 * low > 0:  # evenly spaced wavelengths would crowd at one end
+        wavelengths = sorted({float(f"{one:.2g}") for one in invert(np.linspace(low, high, 9)[1:-1])})
+        top.set_ticks(wavelengths, [f"{one:g}" for one in wavelengths])
+
+
+def draw_by_height(panel: Axes, variable: xr.DataArray) -> None:
+    """Means over a few hundred bins of wavenumber. A Jacobian is divided by its level's depth, to look smooth."""
+    label = label_of(variable)
+    if "view" in variable.dims:
+        variable = variable.isel(view=0)
+        label += f"\nat {float(_aim(variable)):g} {_aim(variable).attrs['units']}"
+    if "level" in variable.dims:
+        levels = variable["altitude_km"].values
+        edges = np.r_[levels[0], (levels[1:] + levels[:-1]) / 2, levels[-1]]
+    else:
+        edges = np.append(variable["bottom_km"].values, variable["top_km"].values[-1])
+    wavenumber = variable["wavenumber"].values
+    starts = np.unique(np.linspace(0, wavenumber.size - 1, _COLUMNS // 3, endpoint=False).astype(int))
+    image = np.add.reduceat(variable.values, starts, axis=1) / np.diff(starts, append=wavenumber.size)
+    if variable.name != "weighting_function":
+        image = image / np.diff(edges)[:, None]
+    reach = float(abs(image).max()) or 1.0
+    scale = colors.AsinhNorm(reach / 10, -reach, reach)
+    mesh = panel.pcolormesh(
+        np.append(wavenumber[starts], wavenumber[-1]), edges, image, cmap="RdBu_r", norm=scale, rasterized=True
+    )
+    panel.figure.colorbar(mesh, cax=_beside(panel), label=f"{label} per km", ticks=[-reach, 0, reach], format="%.1e")
+    visible = np.flatnonzero(abs(image).max(axis=1) >= 0.03 * abs(image).max())
+    panel.set(ylabel="Height (km)", ylim=(edges[0], edges[visible[-1] + 1]))
+
+
+def _draw_fluxes(figure: Figure, place: Axes, result: xr.Dataset) -> None:
+    row: Any = place.get_subplotspec()
+    place.remove()
+    flux, cooling = (figure.add_subplot(cell) for cell in row.subgridspec(1, 2))
+    dress(flux)
+    dress(cooling)
+    for name in ("upward", "downward"):
+        flux.plot(result[f"{name}_flux"], result["boundary_km"], label=name)
+    flux.set(xlabel="Flux (W m⁻²)", ylabel="Height (km)")
+    flux.legend(frameon=False)
+    cooling.stairs(
+        result["cooling_rate"], result["boundary_km"], orientation="horizontal", baseline=None, linewidth=1.5
+    )
+    cooling.set(xlabel="Cooling rate (K/day)", ylim=flux.get_ylim())
+
+
+def draw_demo(result: xr.Dataset, without_co: xr.Dataset, surface_k: float) -> Figure:
+    """The whole band between blackbody curves, and a few of its lines."""
+    figure, (band, close) = new_figure(2, size=(11, 7), title=result.attrs["title"], height_ratios=[3, 2])
+    others = [gas for gas in result["gas"].values if gas != "CO"]
+    window = slice(2161, 2180)
+    for panel, name, part in ((band, "radiance", slice(None)), (close, "brightness_temperature", window)):
+        width, scale = (0.5, 1e3) if panel is band else (1.1, 1)
+        for spectrum, colour, label in ((result, COLOURS[1], "CO"), (without_co, COLOURS[0], ", ".join(others))):
+            draw_line(panel, scale * spectrum[name].sel(wavenumber=part), color=colour, linewidth=width, label=label)
+        panel.set_xlabel(_WAVENUMBER)
+    coarse = np.linspace(*band.get_xlim())
+    for kelvin in (220, 260, surface_k):
+        curve = 1e3 * planck(coarse, kelvin)
+        band.plot(coarse, curve, color=COLOURS[-1], linewidth=0.7, linestyle=(0, (4, 3)))
+        band.annotate(f"{kelvin:.0f} K", (coarse[-1], curve[-1]), (4, 0), textcoords="offset points", va="center")
+    band.axvspan(window.start, window.stop, color="#f1ede2", zorder=0)
+    band.set(ylabel=f"Radiance (m{_RADIANCE})", ylim=(0, None))
+    for handle in band.legend(title="US standard atmosphere: lines of", frameon=False, ncols=2).get_lines():
+        handle.set_linewidth(2)
+    _add_wavelengths(band)
+    close.set(ylabel="Brightness temperature (K)", facecolor="#faf8f2")
+    return with_notes(figure, result.attrs, simulated=True)

@@ -1,1 +1,0 @@
-"""Where atmospheres come from: the standard six, users' files, and run-file tables."""

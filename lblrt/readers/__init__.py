@@ -1,0 +1,1 @@
+"""Users' atmospheres: from a file in any format to levels or layers."""

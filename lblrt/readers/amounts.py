@@ -1,0 +1,138 @@
+"""Gas amounts and humidity, in their usual forms, as mole fractions of moist air."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lblrt.atmosphere.hydrostatics import DRY_AIR_G_MOL, WATER_G_MOL, moist_air_mass, molar_mass
+from lblrt.atmosphere.layers import number_density
+from lblrt.atmosphere.standard import standard_atmosphere
+from lblrt.readers.quantities import Column, Profile
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+from lblrt_base.units import AVOGADRO, convertible
+
+# The most direct first. A sounding's mixing ratio has one digit left in cold air, where its dew point has three.
+_HUMIDITY_FORMS = (
+    *("specific humidity", "vapour pressure", "dew point", "mixing ratio", "frost point"),
+    *("relative humidity", "ice humidity", "absolute humidity"),
+)
+
+
+def saturation_over_water(temperature_k: Array) -> Array:
+    """hPa. Murphy and Koop (2005), equation 10."""
+    t, log_t = temperature_k, np.log(temperature_k)
+    supercooled = np.tanh(0.0415 * (t - 218.8)) * (53.878 - 1331.22 / t - 9.44523 * log_t + 0.014025 * t)
+    return np.exp(54.842763 - 6763.22 / t - 4.210 * log_t + 0.000367 * t + supercooled) / 100
+
+
+def saturation_over_ice(temperature_k: Array) -> Array:
+    """hPa. Murphy and Koop (2005), equation 7."""
+    t = temperature_k
+    return np.exp(9.550426 - 5723.265 / t + 3.53068 * np.log(t) - 0.00728332 * t) / 100
+
+
+def humidity_form(profile: Profile) -> str | None:
+    """The best form of humidity that has values."""
+    for form in _HUMIDITY_FORMS:
+        if (column := profile.find(form)) and not np.isnan(column.read()).all():
+            return form
+    return None
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Converts the columns of a profile whose pressure and temperature are known."""
+
+    profile: Profile
+    pressure_hpa: Array
+    temperature_k: Array
+    dry_air_g_mol: float = DRY_AIR_G_MOL
+
+    def of_gas(self, gas: str, column: Column, water: Array | float = 0.0) -> Array:
+        """``water`` is the mole fraction of H2O, for amounts that are given against dry air or by mass."""
+        unit = self._kind(column)
+        values = self.profile.values(column, unit)
+        by_mass = unit == "kg/kg" or (unit == "1" and not {"mass", "mmr"}.isdisjoint(column.words))
+        if by_mass and "fraction" in column.words:
+            return self._from_mass_fraction(gas, values, water)
+        if by_mass:
+            return _from_dry(gas, values * self.dry_air_g_mol / molar_mass(gas), water)
+        if unit == "hPa":
+            return values / self.pressure_hpa
+        if unit == "g/m3":
+            values = values * 1e-6 * AVOGADRO / molar_mass(gas)
+        if unit != "1":
+            return values / number_density(self.pressure_hpa, self.temperature_k)
+        if column.unit is None:
+            self._refuse_parts_per_million(gas, column, values)
+        return _from_dry(gas, values, water) if "dry" in column.words else values
+
+    def _kind(self, column: Column) -> str:
+        for unit in ("1", "kg/kg", "cm-3", "g/m3", "hPa"):
+            if convertible(column.unit or "1", unit):
+                return unit
+        raise InputError(
+            f"{self.profile.source}, {column.name}: {column.unit!r} is no unit of a gas on levels; "
+            "use one such as ppmv, mol/mol, kg/kg or cm-3"
+        )
+
+    def _refuse_parts_per_million(self, gas: str, column: Column, values: Array) -> None:
+        usual = standard_atmosphere().gases.get(gas, np.array([1e-9]))
+        typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
+        if typical > max(1e-5, 1000 * np.median(usual)) and gas not in ("H2O", "CO2", "H2", "He", "Ar"):
+            raise InputError(
+                f"{self.profile.source}: {gas} is about {typical:.3g} without a unit, too much for a mole fraction: "
+                f'is it in ppmv? Name the unit, as "{column.name} [ppmv]" or "{column.name} [mol/mol]"'
+            )
+
+    def of_humidity(self, form: str) -> Array:
+        column = self.profile.require(form, "")
+        if form == "specific humidity":
+            return self._from_mass_fraction("H2O", self._mass_ratio(column), 0.0)
+        if form == "mixing ratio" and (column.unit or "").casefold().startswith(("pp", "mol")):
+            return self.of_gas("H2O", column)
+        if form == "mixing ratio":
+            return _from_dry("H2O", self._mass_ratio(column) * self.dry_air_g_mol / WATER_G_MOL, 0.0)
+        if form == "absolute humidity":
+            return self.of_gas("H2O", Column(column.name, column.unit or "g/m3", column.read))
+        if form == "vapour pressure":
+            return self.profile.values(column, "hPa") / self.pressure_hpa
+        saturation = saturation_over_ice if form in ("frost point", "ice humidity") else saturation_over_water
+        if form in ("dew point", "frost point"):
+            return saturation(self._condensation_point(column)) / self.pressure_hpa
+        return self._relative(column) * saturation(self.temperature_k) / self.pressure_hpa
+
+    def _from_mass_fraction(self, gas: str, share: Array, water: Array | float) -> Array:
+        if gas == "H2O":
+            return share / (share + (1 - share) * WATER_G_MOL / self.dry_air_g_mol)
+        return share * moist_air_mass(water, self.dry_air_g_mol) / molar_mass(gas)
+
+    def _mass_ratio(self, column: Column) -> Array:
+        values = self.profile.values(column, "1" if convertible(column.unit or "1", "1") else "kg/kg")
+        self._refuse(values > 0.1, column, "is above 0.1 kg/kg: is it in g/kg? Name the unit")
+        return values
+
+    def _condensation_point(self, column: Column) -> Array:
+        kelvin = self.profile.values(column, "K")
+        self._refuse(kelvin < 100, column, "is below 100 K: is it in °C? Name the unit")
+        self._refuse(kelvin > self.temperature_k + 10, column, "is far above the temperature; check both")
+        return kelvin
+
+    def _relative(self, column: Column) -> Array:
+        percent = self.profile.values(column, "%")
+        if column.unit is None and (percent > 0).any() and not (percent > 2).any():
+            raise InputError(
+                f"{self.profile.source}: {column.name} has no unit and never passes 2: is it a fraction? "
+                f'Name the unit, as "{column.name} [%]" or "{column.name} [1]"'
+            )
+        self._refuse(percent > 200, column, "is above 200%; check the value and its unit")
+        return percent / 100
+
+    def _refuse(self, wrong: Array, column: Column, problem: str) -> None:
+        if wrong.any():
+            raise InputError(f"{self.profile.where(int(wrong.argmax()))}: {column.name} {problem}")
+
+
+def _from_dry(gas: str, per_dry_air: Array, water: Array | float) -> Array:
+    return per_dry_air / (1 + per_dry_air) if gas == "H2O" else per_dry_air * (1 - water)

@@ -1,0 +1,130 @@
+"""The ways in which a scene or a run file can name its atmosphere."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, ValidationInfo, model_validator
+
+from lblrt.atmosphere.layers import GasCell, Layers
+from lblrt.atmosphere.levels import Atmosphere
+from lblrt.atmosphere.standard import standard_atmosphere
+from lblrt.readers.read import is_layered, layers_of, levels_of, open_profile, read_atmosphere
+from lblrt_base.errors import InputError
+from lblrt_base.model import InputPath, Model, Vector, locate
+from spectroscopy import canonical_gas
+
+_FILE_KEYS = ("fill", "extend", "surface_km", "skip_missing", "units", "columns")
+_LEVEL_KEYS = ("fill", "extend", "surface_km", "skip_missing", "fractions", "hydrostatic")
+
+
+class AtmosphereChoice(Model):
+    """A standard atmosphere or a file, and changes to it."""
+
+    standard: str | None = None
+    """us_standard, tropical, midlatitude_summer, midlatitude_winter, subarctic_summer or subarctic_winter."""
+    file: InputPath | None = None
+    """Levels or layers: a text table, RFM .atm, a Wyoming sounding or netCDF."""
+    gases: list[str] | None = None
+    """Keep only these gases, and those in fractions."""
+    fractions: dict[str, Vector] = Field(default_factory=dict)
+    """Set or add gases: a mole fraction for all levels, or a list with one for each."""
+    scale: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    """Multiply gases by these factors, after they are set."""
+    fill: str | None = None
+    """The standard atmosphere that supplies the gases that the file lacks."""
+    extend: str | None = None
+    """The standard atmosphere that supplies levels above the file's top."""
+    surface_km: float | None = None
+    """Height of the lowest level of a file without altitudes (default 0)."""
+    skip_missing: bool = False
+    """Drop the file's incomplete levels, and interpolate gaps in its gases."""
+    units: dict[str, str] | None = None
+    """Units that the file does not name, by column; "gases" stands for every gas."""
+    columns: dict[str, str] | list[str] | None = None
+    """Our names for the file's columns, or a list with a name for each."""
+    gravity_m_s2: PositiveFloat | None = None
+    """At height 0, for another planet than Earth."""
+    molar_mass_g_mol: PositiveFloat | None = None
+    """Of the dry air. Left out: Earth's, or that of the gases if they make other air."""
+    hydrostatic: bool = False
+    """Recompute the heights from the pressures and temperatures, after all else."""
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if (self.standard is None) == (self.file is None):
+            raise InputError("give either standard or file")
+        if self.standard is not None:
+            self._refuse(_FILE_KEYS, "a file, not to a standard atmosphere")
+        return self
+
+    def _refuse(self, keys: tuple[str, ...], what: str) -> None:
+        for key in keys:
+            if getattr(self, key) not in (None, {}) and getattr(self, key) is not False:
+                raise InputError(f"{key} applies to {what}; leave it out")
+
+    def build(self) -> Atmosphere | Layers:
+        air = self._unscaled()
+        for gas, factor in self.scale.items():
+            air = air.scaled(gas, factor)
+        if weight := self.model_dump(include={"gravity_m_s2", "molar_mass_g_mol"}, exclude_none=True):
+            air = air.replace(**weight)
+        return air.hydrostatic() if self.hydrostatic and isinstance(air, Atmosphere) else air
+
+    def _unscaled(self) -> Atmosphere | Layers:
+        fixed = set(map(canonical_gas, self.fractions))
+        gases = None if self.gases is None else [gas for gas in self.gases if canonical_gas(gas) not in fixed]
+        if self.file is None:
+            air = standard_atmosphere(self.standard or "")
+            air = air if gases is None else air.only(*gases)
+        elif is_layered(profile := open_profile(self.file, self.units, self.columns)):
+            self._refuse(_LEVEL_KEYS, "levels, and this file has layers")
+            return layers_of(profile, gases)
+        else:
+            air = levels_of(
+                profile,
+                gases=gases,
+                fill=self.fill,
+                extend=self.extend,
+                surface_km=self.surface_km,
+                skip_missing=self.skip_missing,
+                gravity_m_s2=self.gravity_m_s2,
+                molar_mass_g_mol=self.molar_mass_g_mol,
+            )
+        for gas, fraction in self.fractions.items():
+            air = air.with_gas(gas, fraction if fraction.size != 1 else float(fraction[0]))
+        return air
+
+
+_TABLE_FORMS: tuple[type[Model], ...] = (AtmosphereChoice, GasCell, Atmosphere, Layers)
+
+
+def _resolve(value: Any, info: ValidationInfo) -> Atmosphere | Layers:
+    if isinstance(value, Atmosphere | Layers):
+        return value
+    if hasattr(value, "data_vars"):
+        return read_atmosphere(value)
+    if isinstance(value, str) and not Path(value).suffix and "/" not in value and not _is_file(value, info):
+        return standard_atmosphere(value)
+    if isinstance(value, str | os.PathLike):
+        value = {"file": value}
+    if not isinstance(value, Mapping):
+        raise InputError("expected an Atmosphere, Layers, a standard atmosphere's name, a file name or a table")
+    # The form that knows most of the keys, so that a misspelt key is reported against the form that was meant.
+    form = max(_TABLE_FORMS, key=lambda form: len(form.model_fields.keys() & value))
+    chosen = form.model_validate(value, context=info.context)
+    if isinstance(chosen, AtmosphereChoice):
+        return chosen.build()
+    return chosen.layers() if isinstance(chosen, GasCell) else chosen  # type: ignore[return-value]
+
+
+def _is_file(name: str, info: ValidationInfo) -> bool:
+    return os.path.isfile(locate(name, info))  # noqa: PTH113 (Path.is_file raises for a name that is too long)
+
+
+AtmosphereLike = Annotated[
+    Atmosphere | Layers,
+    BeforeValidator(_resolve, json_schema_input_type=str | AtmosphereChoice | GasCell | Atmosphere | Layers),
+]
+"""A field that holds levels or layers, and also takes a standard name, a file, a dataset or a run-file table."""

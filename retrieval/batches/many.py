@@ -1,0 +1,203 @@
+"""Many scenes through a forward model, and many soundings through a retriever."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import instruments
+from instruments.fast import FastModel
+from instruments.kinds.base import Channels, resolved
+from lblrt import Grid, Nadir, Scene
+from lblrt.batch import BatchOptions, run_batch
+from lblrt.batch.chunks import as_dataset
+from lblrt.batch.items import open_netcdf
+from lblrt.batch.job import Job
+from lblrt_base.errors import InputError, unknown_name
+from lblrt_base.files import PathLike
+from lblrt_base.netcdf import is_netcdf
+from retrieval.batches.scene_records import can_stack, cloudy_scene_of, observe_stack, read_scenes, scene_records
+from retrieval.common.retriever import Retriever
+from retrieval.estimation.sensor import Monochromatic
+from retrieval.fast import with_range_flag
+from retrieval.registry import load
+
+_FAST_CHUNK = 1000
+
+
+def observe_many(
+    instrument: Any,
+    scenes: Sequence[Scene] | xr.Dataset | PathLike,
+    output: PathLike | None = None,
+    *,
+    scene: Scene | None = None,
+    jacobians: Iterable[str] = (),
+    channels: Channels = None,
+    keep: Iterable[str] | None = None,
+    attrs: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """``instrument.observe`` for each scene, along "record", with a ``flag`` and ``reason``.
+
+    ``instrument`` may be a name, a fast model, or a Grid for spectra. ``scenes`` is a list, or records (a Dataset,
+    netCDF file or table) whose variables replace parts of ``scene``, by default the US standard atmosphere. ``keep``
+    names the only variables to store. ``options`` are the engine's and `lblrt.BatchOptions`.
+    """
+    batch, physics = _split(options)
+    if isinstance(instrument, Grid):
+        instrument = Monochromatic(instrument)
+    elif not hasattr(instrument, "observe") and not hasattr(instrument := instruments.load(instrument), "observe"):
+        raise InputError("this instrument has no spectral forward model; use its own methods with lblrt.run_batch")
+    task = _Observe(
+        instrument, scene or Scene(atmosphere="us_standard"), _names(jacobians), channels, _names(keep), physics
+    )
+    with _opened(scenes, read_scenes) as items:
+        if isinstance(items, xr.Dataset):
+            items = scene_records(items)
+        elif scene is not None:
+            raise InputError("scene is for records to build on; a list of scenes needs none")
+        task.rehearse(items)
+        if isinstance(instrument, FastModel) and isinstance(items, xr.Dataset) and can_stack(task.scene, items):
+            batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
+            return run_batch(task.stacked, items, output, stacked=True, attrs=attrs, **batch)
+        return run_batch(task, items, output, attrs=attrs, **batch)
+
+
+def retrieve_many(
+    retriever: Retriever | Mapping[str, Any] | PathLike,
+    measurements: xr.Dataset | PathLike,
+    output: PathLike | None = None,
+    *,
+    keep: Iterable[str] | None = None,
+    attrs: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """``retriever.retrieve`` for a chunk of records at a time. The other arguments are those of `observe_many`.
+
+    A netCDF file with the dimension "record" stays on disk; any other is read whole, by the retriever.
+    """
+    retriever = retriever if isinstance(retriever, Retriever) else load(retriever)
+    calibration = getattr(retriever, "calibration", None)
+    if getattr(retriever, "map_step_deg", None) or not getattr(calibration, "overpasses", True):
+        raise InputError(
+            "a map, or a calibration on the measurements themselves, needs all records at once; use retrieve, or "
+            "give the calibration its overpasses and make the map afterwards"
+        )
+    batch, physics = _split(options)
+    with _opened(measurements, retriever.read) as records:
+        if isinstance(getattr(retriever, "instrument", None), FastModel):
+            batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
+        return run_batch(
+            _Retrieve(retriever, _names(keep), physics), records, output, stacked=True, attrs=attrs, **batch
+        )
+
+
+def _split(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The batch's options, and the engine's with line files read, once."""
+    batch = {name: value for name, value in options.items() if name in BatchOptions.__annotations__}
+    physics: Any = resolved({name: value for name, value in options.items() if name not in batch})  # type: ignore[arg-type]
+    del physics["progress"]
+    return batch, physics
+
+
+def _names(names: Iterable[str] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names or ())
+
+
+@contextmanager
+def _opened(source: Any, read: Any) -> Iterator[Any]:
+    if not isinstance(source, str | os.PathLike):
+        yield source
+        return
+    if is_netcdf(source):
+        with open_netcdf(source) as dataset:
+            if "record" in dataset.dims:
+                yield dataset
+                return
+    dataset = read(source)
+    dataset.encoding["source"] = str(source)
+    yield dataset
+
+
+def _kept(result: xr.Dataset, keep: Sequence[str], *, has_values: bool = True) -> xr.Dataset:
+    if not keep:
+        return result
+    if has_values and (wrong := [name for name in keep if name not in result.variables]):
+        raise InputError(f"keep: {unknown_name('variable', wrong[0], map(str, result.data_vars))}")
+    return result[[name for name in dict.fromkeys((*keep, "flag", "reason")) if name in result.variables]]
+
+
+@dataclass(frozen=True)
+class _Observe:
+    instrument: Any
+    scene: Scene
+    jacobians: tuple[str, ...]
+    channels: Channels
+    keep: tuple[str, ...]
+    physics: dict[str, Any]
+
+    def __call__(self, item: Scene | xr.Dataset) -> xr.Dataset:
+        scene = cloudy_scene_of(self.scene, item) if isinstance(item, xr.Dataset) else item
+        result = self.instrument.observe(scene, jacobians=self.jacobians, channels=self.channels, **self.physics)
+        if isinstance(item, xr.Dataset) and isinstance(scene.view, Nadir) and "view" not in result.dims:
+            result = result.drop_vars("zenith_deg", errors="ignore")  # a record's own is view_zenith_deg
+        if isinstance(self.instrument, Monochromatic):
+            result = result.drop_vars("noise").rename_vars(signal="radiance").swap_dims(channel="wavenumber")
+        return _kept(with_range_flag(result), self.keep)
+
+    def stacked(self, records: xr.Dataset) -> xr.Dataset:
+        """A fast model takes a chunk in one call, unless a record is unusual."""
+        result = observe_stack(
+            self.instrument,
+            self.scene,
+            records,
+            jacobians=self.jacobians,
+            channels=self.channels,
+            threads=self.physics.get("threads"),
+        )
+        if result is None:
+            result = as_dataset(Job(self, "record", stacked=False).answer(records).part)
+            result = result.drop_vars([name for name in result if str(name).startswith(("path_", "transmittance"))])
+            result = result.drop_dims(["gas", "layer"], errors="ignore")
+        return _kept(result, self.keep, has_values="signal" in result)
+
+    def rehearse(self, items: Any) -> None:
+        """A fault of the settings is raised at once, and not laid to every record."""
+        is_records = isinstance(items, xr.Dataset)
+        if not is_records and not (isinstance(items, Sequence) and all(isinstance(one, Scene) for one in items[:1])):
+            raise InputError("the scenes must be a list of Scene, a Dataset of records, or a file of them")
+        count = items.sizes["record"] if is_records else len(items)
+        errors = []
+        for row in np.unique(np.linspace(0, count - 1, min(count, 20)).astype(int)):
+            try:
+                self(items.isel(record=row).compute() if is_records else items[row])
+                return
+            except ValueError as error:
+                errors.append(error)
+        if errors and is_records:
+            try:
+                self(self.scene)
+                return
+            except ValueError:
+                pass
+        if errors and len(set(map(str, errors))) == 1:
+            raise errors[0]
+
+
+@dataclass(frozen=True)
+class _Retrieve:
+    retriever: Retriever
+    keep: tuple[str, ...]
+    physics: dict[str, Any]
+
+    def __call__(self, records: xr.Dataset) -> xr.Dataset:
+        result = self.retriever.retrieve(records, **self.physics)
+        result.attrs.pop("summary", None)  # of this chunk alone
+        if "rejection" in records.variables:  # from the cloud filter: why the signals are missing
+            why = records["rejection"].values
+            result["reason"] = result["reason"].copy(data=np.where(why != "", why, result["reason"].values))
+        return _kept(result, self.keep, has_values=bool((result["flag"] == 0).any()))

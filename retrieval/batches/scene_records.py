@@ -1,0 +1,142 @@
+"""Scenes as records: the inputs that a retriever's measurements can have, and a cloud."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from instruments.fast import FastModel
+from lblrt import Atmosphere, Cloud, Scene, Spectrum
+from lblrt.results import labelled
+from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.files import PathLike
+from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.tables import name_key, read_table
+from lblrt_base.units import convert, split_unit
+from retrieval.common.records import RECORD_ERRORS, Flag, reason_of
+from retrieval.estimation.records.scenes import NUMBERS, scene_of
+from retrieval.stack.inputs import stack_of, suits
+
+CLOUD = {"cloud_top_km": "km", "cloud_fraction": "1", "cloud_emissivity": "1"}
+_INPUTS = NUMBERS | CLOUD
+_PLACE = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon")}
+
+
+def read_scenes(path: PathLike) -> xr.Dataset:
+    """netCDF, or a table with a row for each scene."""
+    if is_netcdf(path):
+        return read_netcdf(path)
+    table = read_table(path)
+    found: dict[str, Any] = {}
+    asked = {"time", "atmosphere"}
+    for name, unit in (_INPUTS | dict.fromkeys(_PLACE, "degree")).items():
+        aliases = _PLACE.get(name, (name, split_unit(name)[0]))
+        asked |= set(map(name_key, aliases))
+        if any(alias in table for alias in aliases):
+            found[name] = "record", table.numbers(*aliases, unit=unit or None, missing=True)
+    if "time" in table:
+        found["time"] = "record", table.times("time")
+    if "atmosphere" in table:
+        found["atmosphere"] = "record", np.array(table.texts("atmosphere"))
+    if not found:
+        raise InputError(f"{path}: no column describes a scene; name them from {', '.join(_INPUTS)} and atmosphere")
+    _warn_unused(path, [name for name in table.names if not {name_key(name), name_key(split_unit(name)[0])} & asked])
+    return xr.Dataset(found)
+
+
+def scene_records(records: xr.Dataset) -> xr.Dataset:
+    """In our units, and with each record's numbers as coordinates, so that they come with its result."""
+    where = records.encoding.get("source", "the scenes")
+    if "record" not in records.dims:
+        raise InputError(f'{where}: no dimension is named "record"; rename the one that counts the scenes')
+    known = (*_INPUTS, *_PLACE, "time", "atmosphere")
+    _warn_unused(where, [str(name) for name, one in records.items() if name not in known and "level" not in one.dims])
+    records = records.copy()
+    for name, unit in _INPUTS.items():
+        if unit and name in records.variables and (given := records[name].attrs.get("units") or unit) != unit:
+            values = convert(records[name].values, given, unit, f"{where}, {name}")
+            records[name] = records[name].dims, values, {"units": unit}
+    return records.set_coords([name for name, one in records.items() if one.dims == ("record",)])
+
+
+def _warn_unused(where: object, names: list[str]) -> None:
+    if names:
+        warnings.warn(
+            f"{where}: these do not change the scenes: {', '.join(names)}. The inputs are {', '.join(_INPUTS)}, "
+            'atmosphere, and in netCDF profiles along "level"',
+            LblrtWarning,
+            stacklevel=4,
+        )
+
+
+def cloudy_scene_of(scene: Scene, record: xr.Dataset) -> Scene:
+    scene = scene_of(scene, record)
+    given = {name.removeprefix("cloud_"): float(record[name]) for name in CLOUD if name in record.variables}
+    if not given:
+        return scene
+    if given.get("fraction") == 0 or ("fraction" not in given and np.isnan(given.get("top_km", 0))):
+        return scene.replace(cloud=None)
+    if scene.cloud is None and "top_km" not in given:
+        raise InputError("a cloud needs cloud_top_km, or a cloud in the scene")
+    base = scene.cloud.model_dump(exclude={"top_hpa"} if "top_km" in given else None) if scene.cloud else {}
+    return scene.replace(cloud=Cloud.model_validate(base | given))
+
+
+def can_stack(scene: Scene, records: xr.Dataset) -> bool:
+    """Whether `FastModel.observe_batch` has a keyword for all that these scenes say."""
+    usual = Scene(atmosphere=scene.atmosphere)
+    return (
+        suits(scene, records)
+        and all(getattr(scene, name) == getattr(usual, name) for name in ("refraction", "earth_radius_km", "top_km"))
+        and scene.surface.reflection == "lambertian"
+        and not (isinstance(scene.surface.emissivity, Spectrum) and "surface_emissivity" in records.variables)
+        and ("cloud_top_km" in records.variables or not CLOUD.keys() & records.variables.keys())
+    )
+
+
+def observe_stack(model: FastModel, scene: Scene, records: xr.Dataset, **wanted: Any) -> xr.Dataset | None:
+    """All records in one call. None if a valid one is too unusual for that, as with a gas that the scene lacks."""
+    count = records.sizes["record"]
+    stack, good = stack_of(scene, records, scene.atmosphere.gases if isinstance(scene.atmosphere, Atmosphere) else ())
+    clouds = {
+        name: np.broadcast_to(records[name].values.astype(float), count) for name in CLOUD if name in records.variables
+    }
+    if "cloud_fraction" in clouds:
+        good &= np.isfinite(clouds["cloud_top_km"]) | (clouds["cloud_fraction"] == 0)
+    faults = {}
+    for row in np.flatnonzero(~good):
+        try:
+            cloudy_scene_of(scene, records.isel(record=row))
+        except RECORD_ERRORS as error:
+            faults[row] = reason_of(error)
+        else:
+            return None
+    if not good.any():
+        return None
+    air, conditions = stack.air, dict[str, Any](stack.numbers | clouds)
+    conditions["zenith_deg"] = np.where(good, conditions["zenith_deg"], np.nan)
+    if isinstance(scene.surface.emissivity, Spectrum):
+        conditions["emissivity"] = scene.surface.emissivity
+    result = model.observe_batch(
+        altitude_km=air.altitude_km,
+        pressure_hpa=air.pressure_hpa,
+        temperature_k=air.temperature_k,
+        gases=air.gases,
+        **wanted,
+        **conditions,
+    )
+    for row, reason in faults.items():
+        result["flag"].values[row], result["reason"].values[row] = Flag.BAD_INPUT, reason
+    if "level" not in result.dims:
+        return result
+    # A short profile repeats its top level, and any of the repeats may hold that level's derivative.
+    repeats, top = np.arange(result.sizes["level"]) >= air.sizes[:, None], (np.arange(count), air.sizes - 1)
+    for values in (one.values for one in result.values() if "level" in one.dims):
+        values[top] += (values * repeats[..., None]).sum(axis=1)
+        values[repeats] = np.nan
+    along, mask = ("record", "level"), np.where(repeats | ~good[:, None], np.nan, 1)
+    return result.assign_coords(
+        altitude_km=labelled(along, mask * air.altitude_km, "km", "height of the level", "altitude"),
+        pressure_hpa=labelled(along, mask * air.pressure_hpa, "hPa", "pressure of the level", "air_pressure"),
+    )

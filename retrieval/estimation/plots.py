@@ -1,0 +1,231 @@
+"""An optimal estimation's figure, for its first good record: the fit, profiles, kernels and the error budget."""
+
+import textwrap
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lblrt_base.figures import COLOURS, dress, new_figure, plain, with_notes
+from lblrt_base.model import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_RETRIEVED, _TRUE, _PRIOR = COLOURS[0], COLOURS[1], "#777777"
+_FRACTIONS = (("ppmv", 1e-6), ("ppbv", 1e-9), ("pptv", 1e-12))
+_MOST_WINDOWS, _MOST_PARTS = 6, 3
+
+
+def draw(result: "xr.Dataset", heading: str = "Optimal estimation", by_pressure: bool = False) -> "Figure":
+    heading, flags = result.attrs.get("title") or heading, result["flag"].values
+    if "state" not in result:
+        figure, panel = new_figure(title=f"{heading}: no record could be retrieved")
+        reasons = list(dict.fromkeys(result["reason"].values))[:5]
+        panel.text(0, 1, "\n".join(textwrap.fill(plain(reason), 110) for reason in reasons), va="top")
+        panel.set_axis_off()
+        return with_notes(figure, result.attrs)
+    chosen = int(np.argmax((flags == 0).astype(int) + np.isfinite(result["dofs"].values)))
+    record = result.isel(record=chosen)
+    rows = _rows(record, by_pressure)[:_MOST_PARTS]
+    figure, _ = new_figure(size=(11, 4 + 3.6 * len(rows)), title=f"{heading}: {_verdict(record, chosen, flags.size)}")
+    figure.axes[0].remove()
+    places = figure.add_gridspec(1 + len(rows), 1)
+    _draw_fit(figure, places[0], record)
+    for index, row in enumerate(rows, 1):
+        cells = places[index].subgridspec(1, len(row))
+        for place, paint in enumerate(row):
+            dress(panel := figure.add_subplot(cells[place]))
+            paint(panel)
+    return with_notes(figure, result.attrs)
+
+
+def _verdict(record: "xr.Dataset", index: int, count: int) -> str:
+    facts = [f"record {index + 1} of {count:,}"] if count > 1 else []
+    facts += [f"χ² {record['chi_square'].item():.2f}", f"{record['dofs'].item():.1f} degrees of freedom in all"]
+    facts += [f"flagged: {textwrap.shorten(record['reason'].item(), 70)}"] if record["flag"].item() else []
+    return ", ".join(facts)
+
+
+def _rows(record: "xr.Dataset", by_pressure: bool) -> list[list[Callable[["Axes"], None]]]:
+    """One for each profile and scaled column; but in a spectrum, columns beside a profile merely interfere."""
+    names = [str(name).removesuffix("_kernel") for name in record if str(name).endswith("_kernel")]
+    profiles = [name for name in names if f"{name}_level" in record.dims]
+    columns = [name.removesuffix("_column") for name in names if name.endswith("_column")]
+    rows: list[list[Callable[[Axes], None]]] = []
+    for name in dict.fromkeys(profiles + columns * ("wavenumber" not in record.coords or not profiles)):
+        painters: list[Any] = (
+            [_draw_profile, _draw_kernels] if name in profiles else [_draw_scaled, _draw_column_kernel]
+        )
+        row = [partial(paint, record=record, name=name, axis=_Heights(record, name, by_pressure)) for paint in painters]
+        rows.append([*row, partial(_draw_budget, record=record, name=name)])
+    return rows
+
+
+class _Heights:
+    """The vertical axis of one part's panels."""
+
+    def __init__(self, record: "xr.Dataset", name: str, by_pressure: bool) -> None:
+        self._record, self._by_pressure = record, by_pressure
+        self._key = "pressure_hpa" if by_pressure else "altitude_km"
+        self.own = self.of(f"{name}_" if f"{name}_{self._key}" in record else "")
+        top = f"{name}_top_{'hpa' if by_pressure else 'km'}"
+        self.tops = record[top].values if top in record else None
+        self.middles = self.own if self.tops is None else (self.own + self.tops) / 2
+        self._span = self.own if self.tops is None else np.append(self.own, self.tops)
+        if f"{name}_kernel" not in record:  # a scaled column: 99% of the air
+            self._span = self.own[record["pressure_hpa"].values >= 0.01 * record["pressure_hpa"].values[0]]
+        if self.tops is None and f"{name}_kernel" in record and not by_pressure:  # up to where the signals still tell
+            response = np.nan_to_num(np.nansum(np.abs(record[f"{name}_kernel"].values), axis=1))
+            self._span = self.own[: np.flatnonzero(response >= 0.2 * response.max())[-1] + 2]
+
+    def of(self, prefix: str) -> Array:
+        return self._record[prefix + self._key].values
+
+    def shown(self, heights: Array) -> Array:
+        return (heights >= np.nanmin(self._span)) & (heights <= np.nanmax(self._span))
+
+    def label(self, panel: "Axes") -> None:
+        low, high = np.nanmin(self._span), np.nanmax(self._span)
+        panel.set_ylabel("Pressure (hPa)" if self._by_pressure else "Height (km)")
+        if low < high:
+            panel.set_ylim((high, low) if self._by_pressure else (low, high))
+
+
+def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
+    spectral = "wavenumber" in record.coords
+    window = record["window"].values if spectral else np.zeros(record.sizes["measurement"], int)
+    view = record["view_number"].values if "view_number" in record.coords else 0 * window
+    groups = [window == one for one in np.unique(window)] if window.max() < _MOST_WINDOWS else [window >= 0]
+    widths = [np.sqrt(group.sum()) for group in groups]
+    cells = place.subgridspec(2, len(groups), height_ratios=(2, 1), width_ratios=widths)
+    axis = record["wavenumber"].values if spectral else np.array([plain(one) for one in record["channel"].values])
+    measured, fitted, scaled = (
+        record["measured"].values,
+        record["fitted"].values,
+        (record["residual"] / record["noise"]).values,
+    )
+    dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 1.5 if spectral else 6}
+    thin: dict[str, Any] = {"linewidth": 0.6} if spectral else dots
+    for column, group in enumerate(groups):
+        dress(upper := figure.add_subplot(cells[0, column]))
+        dress(lower := figure.add_subplot(cells[1, column], sharex=upper))
+        for number in np.unique(view):
+            own = group & (view == number)
+            upper.plot(axis[own], measured[own], color="#222222", label="measured", **dots)
+            line = {"linewidth": 0.9} if spectral else dots | {"marker": "x", "markersize": 9}
+            upper.plot(axis[own], fitted[own], color=_TRUE, label="fitted", **line)
+            lower.plot(axis[own], scaled[own], color=_RETRIEVED, **thin)
+        lower.axhspan(-1, 1, color=_PRIOR, alpha=0.15, linewidth=0)
+        lower.set_xlabel("Wavenumber (cm⁻¹)" if spectral else "Channel")
+        upper.tick_params(labelbottom=False)
+        if spectral:
+            lower.ticklabel_format(axis="x", useOffset=False)
+            lower.locator_params(axis="x", nbins=8 if len(groups) == 1 else 3)
+        else:
+            lower.set_xlim(-0.5, np.unique(axis).size - 0.5)
+            upper.set_yscale("log" if 0 < 30 * measured.min() < measured.max() else "linear")
+            upper.margins(y=0.15)
+            lower.margins(y=0.15)
+        if not column:
+            units = record["measured"].attrs["units"]
+            upper.set_ylabel("Signal" if units == "1" else f"Signal\n({plain(units)})")
+            lower.set_ylabel("Residual\n/ noise")
+            upper.legend(upper.lines[:2], ["measured", "fitted"], fontsize="small")
+
+
+def _marker(points: Array) -> str:
+    return "o" if points.size == 1 else "none"
+
+
+def _unit(name: str, values: Array) -> tuple[str, float]:
+    if name == "temperature":
+        return "Temperature (K)", 1.0
+    unit, size = next((pair for pair in _FRACTIONS if np.nanmedian(values) >= pair[1]), _FRACTIONS[-1])
+    return f"{plain(name)} ({unit})", size
+
+
+def _draw_references(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights, size: float) -> None:
+    if f"true_{name}" in record:
+        heights = axis.of("true_")
+        shown = np.convolve(axis.shown(heights), [1, 1, 1])[1:-1] > 0  # and on to the panel's edges
+        panel.plot(
+            record[f"true_{name}"].values[shown] / size,
+            heights[shown],
+            color=_TRUE,
+            label="truth",
+            marker=_marker(heights),
+        )
+    if name != "temperature" and 0 < 20 * np.nanmin(panel.lines[0].get_xdata()) < panel.get_xlim()[1]:
+        panel.set_xscale("log")
+        panel.autoscale(axis="x")
+    if f"{name}_column" in record:
+        column, error = record[f"{name}_column"].item(), record[f"{name}_column_error"].item()
+        panel.set_title(f"Column {column:.3e} ± {error:.1e} cm⁻²", fontsize="medium")
+    axis.label(panel)
+    panel.legend(fontsize="small")
+
+
+def _draw_profile(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
+    shown = axis.shown(axis.own)
+    label, size = _unit(name, record[name].values[shown])
+    value, error, prior = (record[name + end].values[shown] / size for end in ("", "_error", "_prior"))
+    heights = axis.own[shown]
+    if axis.tops is not None:
+        heights = np.column_stack([heights, axis.tops[shown]]).ravel()
+        value, error, prior = value.repeat(2), error.repeat(2), prior.repeat(2)
+    panel.plot(prior, heights, color=_PRIOR, linestyle="--", label="prior")
+    panel.plot(value, heights, color=_RETRIEVED, label="retrieved ± total error", marker=_marker(value))
+    panel.fill_betweenx(heights, value - error, value + error, color=_RETRIEVED, alpha=0.2, linewidth=0)
+    panel.set_xlabel(label)
+    _draw_references(panel, record, name, axis, size)
+
+
+def _draw_scaled(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
+    shown = axis.shown(axis.own)
+    label, size = _unit(name, record[f"{name}_profile"].values[shown])
+    prior, value = (record[f"{name}_profile{end}"].values[shown] / size for end in ("_prior", ""))
+    panel.plot(prior, axis.own[shown], color=_PRIOR, linestyle="--", label="prior", marker=_marker(prior))
+    panel.plot(value, axis.own[shown], color=_RETRIEVED, label="scaled", marker=_marker(value))
+    panel.set_xlabel(label)
+    _draw_references(panel, record, name, axis, size)
+
+
+def _draw_kernels(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
+    from matplotlib import colormaps
+
+    rows = record[f"{name}_kernel"].values[axis.shown(axis.own)]
+    for row, colour in zip(rows, colormaps["viridis"](np.linspace(0, 0.9, len(rows))), strict=True):
+        panel.plot(row, axis.middles, color=colour, linewidth=1)
+    panel.set_title(f"{record[f'{name}_dofs'].item():.2f} degrees of freedom", fontsize="medium")
+    panel.set_xlabel("Averaging kernels (lowest is dark)")
+    axis.label(panel)
+
+
+def _draw_column_kernel(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
+    shown = axis.shown(axis.own)
+    panel.plot(record[f"{name}_column_kernel"].values[shown], axis.own[shown], marker=_marker(axis.own))
+    panel.axvline(1, color=_PRIOR, linewidth=0.8)
+    panel.set_xlabel("Column averaging kernel")
+    axis.label(panel)
+
+
+def _draw_budget(panel: "Axes", record: "xr.Dataset", name: str) -> None:
+    if f"{name}_column" in record:
+        errors = 100 * record[f"{name}_column_error_budget"].values / abs(record[f"{name}_column"].item())
+        panel.set_xlabel(f"Error of the {plain(name)} column (%)")
+    else:
+        errors = np.sqrt(np.nanmean(record[f"{name}_error_budget"].values ** 2, axis=1))
+        label, size = _unit(name, record[name].values)
+        errors = errors / size
+        panel.set_xlabel(f"{label}: rms error over heights")
+    labels = [source.replace("_", " ") for source in record["source"].values]
+    bars = panel.barh(labels, errors, color=[_RETRIEVED] * (len(labels) - 1) + [_PRIOR])
+    panel.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
+    panel.margins(x=0.15)
+    panel.invert_yaxis()
+    panel.grid(axis="y", visible=False)
+    panel.set_title("Error budget", fontsize="medium")

@@ -1,0 +1,1 @@
+"""Measurements, and the scene that comes with each."""

@@ -1,0 +1,154 @@
+"""Measurements in one layout: "signal" and "noise" on (record, [view,] channel).
+
+The coordinate "channel" holds labels, or else "wavenumber" runs along that dimension.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from lblrt_base.caveats import warn
+from lblrt_base.errors import InputError, LblrtWarning, unknown_name
+from lblrt_base.units import convert
+from retrieval.common.records import as_dataset, numbers_in, record_labels
+from retrieval.estimation.records.scenes import NUMBERS
+from retrieval.estimation.sensor import signals_in
+
+ALIASES = {
+    "view_zenith_deg": (
+        "zenith_deg",
+        "satellite_zenith_deg",
+        "vza",
+        "view_zenith",
+        *(f"{viewer}_zenith_angle" for viewer in ("view", "viewing", "sensor", "satellite")),
+    ),
+    "solar_zenith_deg": ("sza", "solar_zenith", "solar_zenith_angle"),
+    "surface_temperature_k": ("skin_temperature_k", "surface_temperature", "skin_temperature"),
+    "surface_pressure_hpa": ("surface_pressure", "surface_air_pressure"),
+    "surface_emissivity": ("emissivity",),
+    "latitude": ("lat",),
+    "longitude": ("lon",),
+    "noise": ("sigma", "error", "uncertainty", "nesr"),
+}
+SIGNAL_NAMES = ("signal", "radiance", "spectral_radiance")
+KNOWN_INPUTS = f"The inputs that a record can have are {', '.join(NUMBERS)} and atmosphere"
+_LIKE_AN_INPUT = re.compile(r"zenith|emissivity|(surface|skin).?(temp|pres)", re.IGNORECASE)
+_TEMPERATURE = re.compile(r"(air_)?t(emp(erature)?)?(_k)?", re.IGNORECASE)
+_ENGINE_OUTPUTS = ("path_air", "path_length")
+
+
+def warn_of_unused(records: xr.Dataset) -> None:
+    """Other variables only label their records. One that is named like an input was probably meant as one."""
+    known = set(NUMBERS).union(*ALIASES.values())
+    labels = [str(name) for name in record_labels(records) if name not in known]
+    if unused := [name for name in labels if _LIKE_AN_INPUT.search(name) and not name.startswith("true_")]:
+        warn(f"these variables are not used: {', '.join(unused)}. {KNOWN_INPUTS}", LblrtWarning)
+
+
+def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
+    """Also takes the results of ``observe`` and `lblrt.simulate`. What describes a record becomes its coordinates."""
+    data = data.to_dataset(name="signal") if isinstance(data, xr.DataArray) else as_dataset(data, where)
+    name = next((name for name in SIGNAL_NAMES if name in data), None)
+    axis = next(
+        (data[axis].dims[0] for axis in ("wavenumber", "channel") if axis in data.variables and data[axis].ndim == 1),
+        None,
+    )
+    if name is None or axis not in data[name].dims or data[name].dtype.kind not in "fiu":
+        raise InputError(
+            f"{where}: give the numbers 'signal' or 'radiance' along a coordinate 'channel' or 'wavenumber'"
+        )
+    others = [dimension for dimension in data[name].dims if dimension not in (axis, "view")]
+    if len(others) > 1:
+        raise InputError(f"{where}: the signals run along {' and '.join(map(str, others))}; stack these into 'record'")
+    found = {own: [alias for alias in (own, *ALIASES[own]) if alias in data.variables] for own in ALIASES}
+    names = {aliases[0]: own for own, aliases in found.items() if aliases and aliases[0] != own}
+    data = data.rename(names | ({name: "signal"} if name != "signal" else {}))
+    data = data.swap_dims(
+        {old: new for old, new in [(axis, "channel"), *((old, "record") for old in others)] if old != new}
+    )
+    data = _with_levels(data, where)
+    with_profiles = any(
+        values.dims[-1:] == ("level",) or values.dims[:1] == ("level",)
+        for key, values in data.items()
+        if "channel" not in values.dims
+    )
+    kept = {"record", "view", "true_level", *(["level"] if with_profiles else [])}
+    wanted = ("signal", "noise", "channel", "wavenumber")
+    data = data.drop_vars(
+        [
+            key
+            for key, values in data.variables.items()
+            if key in _ENGINE_OUTPUTS or not (key in wanted or kept >= set(values.dims))
+        ]
+    )
+    data = data.reset_coords([key for key in NUMBERS if key in data.coords and key not in data.dims])
+    if "record" not in data.dims:
+        data = data.drop_vars("record", errors="ignore").expand_dims("record")
+    for key, unit in (NUMBERS | {"wavenumber": "cm-1"}).items():
+        if unit and key in data.variables and data[key].attrs.get("units", unit) != unit:
+            data[key] = data[key].dims, numbers_in(data[key], unit, f"{where}, {key}"), {"units": unit}
+    if "noise" in data:
+        data["noise"] = data["noise"].broadcast_like(data["signal"])
+    data = data.transpose("record", ..., "channel")
+    return data.set_coords([key for key, values in data.items() if values.dims == ("record",)])
+
+
+def _with_levels(data: xr.Dataset, where: str) -> xr.Dataset:
+    """The dimension of a temperature profile becomes "level", whatever it was called."""
+    profiles = [values for name, values in data.items() if _TEMPERATURE.fullmatch(str(name))]
+    vertical = {name for values in profiles for name in values.dims} - {"record", "view", "channel", "level"}
+    if not vertical:
+        return data
+    if len(vertical) > 1 or "level" in data.dims or "layer" in str(own := vertical.pop()).casefold():
+        raise InputError(f"{where}: give a record's atmosphere on levels, along the one dimension 'level'")
+    return data.swap_dims({own: "level"}) if own in data.variables else data.rename_dims({own: "level"})
+
+
+def in_units(records: xr.Dataset, units: str) -> xr.Dataset:
+    """Signals that name no unit are taken to be in these."""
+    given = records["signal"].attrs.get("units") or units
+    return records.assign(
+        {
+            name: records[name].copy(data=convert(records[name].values.astype(float), own, units, f"the {name}"))
+            for name in ("signal", "noise")
+            if name in records and (own := records[name].attrs.get("units") or given) != units
+        }
+    )
+
+
+def with_channels(records: xr.Dataset, labels: Sequence[str]) -> xr.Dataset:
+    """These channels, in this order, with ratios formed where they are not given, and each one's "divisor"."""
+    if "channel" not in records.coords:
+        raise InputError("the measurements are a spectrum, and have no named channels; choose windows instead")
+    have = {
+        (label.decode() if isinstance(label, bytes) else str(label)).strip().casefold(): place
+        for place, label in enumerate(records["channel"].values)
+    }
+    if len(have) < records.sizes["channel"]:
+        raise InputError("the measurements have a channel twice; keep one")
+    signal, noise = records["signal"].values, records.get("noise", records["signal"] * np.nan).values
+    columns = []
+    for label in labels:
+        parts = [label] if label.casefold() in have else signals_in([label])
+        if lacking := [part for part in parts if part.casefold() not in have]:
+            known = map(str, records["channel"].values)
+            raise InputError(
+                f"the measurements lack a channel that is needed: {unknown_name('channel', lacking[0], known)}"
+            )
+        values, sigmas = ([whole[..., have[part.casefold()]] for part in parts] for whole in (signal, noise))
+        if len(parts) == 1:
+            formed = values[0], sigmas[0], np.full(values[0].shape, np.nan if "/" in label else 1.0)
+        else:
+            divisor = np.where(values[1] > 0, values[1], np.nan)
+            with np.errstate(over="ignore", invalid="ignore"):
+                ratio = values[0] / divisor
+                formed = ratio, np.hypot(sigmas[0], sigmas[1] * ratio) / divisor, divisor
+        columns.append(formed)
+    like = records["signal"]
+    chosen = {
+        name: (like.dims, np.stack(parts, axis=-1), like.attrs)
+        for name, parts in zip(("signal", "noise", "divisor"), zip(*columns, strict=True), strict=True)
+    }
+    return records.drop_dims("channel").assign(chosen).assign_coords(channel=list(labels))

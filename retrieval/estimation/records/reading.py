@@ -1,0 +1,133 @@
+"""Measurements from a file: netCDF, or a table with a row for each record or for each point."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from instruments.kinds.base import BAND_UNITS
+from lblrt.results import RADIANCE_UNITS
+from lblrt_base.caveats import warn
+from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.files import PathLike
+from lblrt_base.limits import TABLE_CELLS
+from lblrt_base.model import Array
+from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.tables import Table, name_key, read_table
+from lblrt_base.units import split_unit
+from retrieval.estimation.records.measurements import ALIASES, KNOWN_INPUTS, SIGNAL_NAMES, as_records
+from retrieval.estimation.records.scenes import AIMS, NUMBERS
+
+_NOISE = ("noise", *ALIASES["noise"])
+_PLACES = {"latitude": "degree", "longitude": "degree"}
+
+
+def read_measurements(path: PathLike, labels: Collection[str] = ()) -> xr.Dataset:
+    """``labels`` are the instrument's channels, if it has named ones."""
+    if is_netcdf(path):
+        return as_records(read_netcdf(path), str(path))
+    table = _Columns(read_table(path))
+    is_long = "wavenumber" in table.table or "channel" in table.table or not table.table.names
+    records = _from_long(table) if is_long else _from_wide(table, labels)
+    if unused := table.unused():
+        warn(f"{path}: these columns are not used: {', '.join(unused)}. {KNOWN_INPUTS}", LblrtWarning)
+    return as_records(records, str(path))
+
+
+class _Columns:
+    """A table that knows which of its columns nobody asked for."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self._asked = table, set[str]()
+
+    def has(self, *aliases: str) -> bool:
+        self._asked |= {name_key(form) for alias in aliases for form in (alias, split_unit(alias)[0])}
+        return any(alias in self.table or split_unit(alias)[0] in self.table for alias in aliases)
+
+    def numbers(self, *aliases: str, unit: str | None, position: int | None = None) -> Array:
+        self.has(*aliases)
+        names: list[Any] = [
+            *aliases,
+            *(split_unit(alias)[0] for alias in aliases),
+            *([] if position is None else [position]),
+        ]
+        return self.table.numbers(*names, unit=unit, missing=True)
+
+    def unused(self) -> list[str]:
+        names = filter(name_key, self.table.names)
+        return [name for name in names if not {name_key(name), name_key(split_unit(name)[0])} & self._asked]
+
+    def inputs(self) -> dict[str, Array]:
+        """One value for each row."""
+        found: dict[str, Any] = {}
+        for name, unit in (NUMBERS | _PLACES).items():
+            if self.has(*(aliases := (name, *ALIASES.get(name, ())))):
+                found[name] = self.numbers(*aliases, unit=unit or None)
+        if self.has(*(aliases := ("time", "datetime", "date"))):
+            found["time"] = self.table.times(*aliases)
+        return found | {name: np.array(self.table.texts(name)) for name in ("atmosphere", "record") if self.has(name)}
+
+
+def _from_wide(table: _Columns, labels: Collection[str]) -> xr.Dataset:
+    """A row for each record, and a column for each channel and for its noise."""
+
+    def noise_names(label: str) -> list[str]:
+        return [name for word in _NOISE for name in (f"{label}_{word}", f"{word}_{label}")]
+
+    inputs = table.inputs()
+    others = [split_unit(name)[0] for name in table.unused() if not re.search("|".join(_NOISE), name.casefold())]
+    present = [label for label in labels or others if table.has(label)]
+    if not present:
+        raise InputError(
+            f"{table.table.source}: has no signals; name its columns after channels ({', '.join(labels)}), or give "
+            "the columns wavenumber and radiance"
+        )
+    units = [None if "/" in label else BAND_UNITS for label in present]
+    signal = [table.numbers(label, unit=unit) for label, unit in zip(present, units, strict=True)]
+    variables: dict[str, Any] = {"signal": (("record", "channel"), np.column_stack(signal))}
+    if any(given := [table.has(*noise_names(label)) for label in present]):
+        noise = [
+            table.numbers(*noise_names(label), unit=unit) if own else np.full(len(table.table), np.nan)
+            for label, unit, own in zip(present, units, given, strict=True)
+        ]
+        variables["noise"] = ("record", "channel"), np.column_stack(noise)
+    return xr.Dataset(variables | {name: ("record", values) for name, values in inputs.items()}, {"channel": present})
+
+
+def _from_long(table: _Columns) -> xr.Dataset:
+    """A row for each wavenumber or channel of each view of each record."""
+    inputs, rows = table.inputs(), table.table
+    spectral = table.has("wavenumber") or not rows.names
+    table.has("channel", "window")
+    axis = rows.numbers("wavenumber", 0, unit="cm-1") if spectral else np.array(rows.texts("channel"))
+    unit = RADIANCE_UNITS if spectral else BAND_UNITS
+    values = {"signal": table.numbers(*SIGNAL_NAMES, unit=unit, position=1)}
+    if table.has(*_NOISE) or (not rows.names and rows.width == 3):
+        values["noise"] = table.numbers(*_NOISE, unit=unit, position=2)
+    same = np.zeros(len(rows), int)
+    _, first, record = np.unique(inputs.get("record", inputs.get("time", same)), return_index=True, return_inverse=True)
+    record, first = first.argsort().argsort()[record], np.sort(first)
+    points, point = np.unique(axis, return_inverse=True)
+    aim, view = next((name for name in AIMS if name in inputs), None), same
+    if aim:  # each record's own views, ascending
+        pairs, pair = np.unique(
+            np.column_stack([record, np.nan_to_num(inputs[aim], nan=np.inf)]), axis=0, return_inverse=True
+        )
+        view = pair.ravel() - pairs[:, 0].searchsorted(record)
+    shape = first.size, view.max() + 1, points.size
+    TABLE_CELLS.check(np.prod(shape, dtype=float), f"{rows.source} (all records must share their wavenumbers)")
+    place = np.ravel_multi_index((record, view, point), shape)
+    if (once := np.unique(place, return_index=True)[1]).size < place.size:
+        row = int(np.setdiff1d(np.arange(place.size), once)[0])
+        raise InputError(f"{rows.where(row)}: repeats {axis[row]}; tell records apart with a column named record")
+    variables: dict[str, Any] = {name: ("record", column[first]) for name, column in inputs.items()}
+    for name, column in values.items():
+        variables[name] = ("record", "view", "channel"), np.full(shape, np.nan)
+        variables[name][1].flat[place] = column
+    if aim:
+        variables[aim] = ("record", "view"), np.full(shape[:2], np.nan)
+        variables[aim][1][record, view] = inputs[aim]
+    records = xr.Dataset(variables, {"wavenumber" if spectral else "channel": ("channel", points)})
+    return records if shape[1] > 1 else records.isel(view=0)

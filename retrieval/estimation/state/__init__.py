@@ -1,0 +1,1 @@
+"""The unknowns of a retrieval, and how they change a scene."""

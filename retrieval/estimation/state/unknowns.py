@@ -1,0 +1,308 @@
+"""The kinds of unknown that a state, or a list of uncertain model parameters, is made of."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+
+from lblrt import Atmosphere, Layers, Scene, Spectrum
+from lblrt.atmosphere.checks import present_gas
+from lblrt_base.errors import InputError, unknown_name
+from lblrt_base.model import Array, Model, Vector
+from retrieval.estimation.covariance import correlation_root
+from retrieval.estimation.state.vertical import Placement, Profile, fraction, gases_of
+from spectroscopy import canonical_gas
+
+TEMPERATURE, SURFACE_TEMPERATURE, EMISSIVITY = "temperature", "surface_temperature", "emissivity"
+SHIFT, BASELINE, OFFSET = "shift", "baseline", "offset"
+SUN_VELOCITY = "sun_velocity"
+NUISANCES = (SHIFT, BASELINE, OFFSET)
+
+
+@dataclass(frozen=True)
+class Block:
+    """One part's elements x in one sounding, as plain matrices: its field changes by ``basis @ (x − prior)``.
+
+    That change is in the field's own unit; for a gas it is relative, or in the logarithm if ``log``.
+    """
+
+    name: str
+    field: str
+    """A gas, or another name of the engine's Jacobians, or one of NUISANCES."""
+    units: str
+    """Of x, or of exp(x) if ``log``. Empty for the measurements' own."""
+    prior: Array
+    root: Array
+    """L, with LLᵀ the prior covariance."""
+    basis: Array
+    """(knot, element); for a nuisance, (measurement, element)."""
+    log: bool = False
+    placement: Placement | None = None
+
+    @property
+    def is_gas(self) -> bool:
+        return self.field not in (TEMPERATURE, SURFACE_TEMPERATURE, EMISSIVITY, SUN_VELOCITY, *NUISANCES)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a part needs to know of its sounding."""
+
+    scene: Scene
+    """With the levels that the profiles need."""
+    wavenumber: Array | None
+    """Of each measurement, if they make a spectrum."""
+    window: Array
+    """The number of the window that each measurement is in."""
+    measured: Array
+
+
+def _positive(sigma: Array) -> Array:
+    if not sigma.size or sigma.min() <= 0:
+        raise InputError("a standard deviation must be above zero")
+    return sigma
+
+
+Sigmas = Annotated[Vector, AfterValidator(_positive)]
+GasName = Annotated[str, AfterValidator(canonical_gas)]
+
+
+class Unknown(Model, ABC):
+    kind: str
+
+    @property
+    def name(self) -> str:
+        """Of its variables in a result."""
+        return self.kind
+
+    @property
+    def field(self) -> str:
+        """What it changes."""
+        return getattr(self, "gas", self.kind)
+
+    @abstractmethod
+    def block(self, setting: Setting) -> Block: ...
+
+
+def _gas_fraction(air: Atmosphere | Layers, gas: str) -> Array:
+    values = fraction(air, present_gas(gas, gases_of(air)))
+    if not values.any():
+        raise InputError(f"the prior has no {gas} at all; give it a likely amount")
+    return values
+
+
+class GasProfile(Profile, Unknown):
+    """A gas's mole fraction at several heights. The scene's own profile is the prior, and gives the finer shape."""
+
+    kind: Literal["profile"] = "profile"
+    gas: GasName
+    """Which."""
+    log: bool = True
+    """The elements are ln(fraction), which keeps it positive; otherwise the fraction itself."""
+    sigma: Sigmas = Field(default=(0.3,), validate_default=True)  # type: ignore[assignment]
+    """The prior's relative standard deviation: one for all elements, or one for each."""
+    column_sigma: NonNegativeFloat = 0.0
+    """And of one more factor that all elements share, which lets heights that are not seen follow those that are."""
+
+    @property
+    def name(self) -> str:
+        return self.gas
+
+    def block(self, setting: Setting) -> Block:
+        place = self.place(setting.scene.atmosphere)
+        values = place.sampling @ _gas_fraction(setting.scene.atmosphere, self.gas)
+        if (empty := place.present & (values == 0)).any():
+            raise InputError(
+                f"the prior has no {self.gas} at {place.altitude_km[empty][0]:g} km; "
+                "give it some, or leave that height out"
+            )
+        values, root = np.where(place.present, values, 1.0), self.prior_root(self.sigma, place)
+        if self.column_sigma:
+            root = correlation_root(root @ root.T + self.column_sigma**2)
+        if self.log:
+            return Block(self.name, self.gas, "mol mol-1", np.log(values), root, place.basis, True, place)
+        return Block(
+            self.name, self.gas, "mol mol-1", values, values[:, None] * root, place.basis / values, False, place
+        )
+
+
+class GasScaling(Unknown):
+    """One factor on a gas's whole profile."""
+
+    kind: Literal["scaling"] = "scaling"
+    gas: GasName
+    """Which."""
+    log: bool = False
+    """The element is ln(factor); otherwise the factor itself."""
+    sigma: PositiveFloat = 1.0
+    """The prior's relative standard deviation."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.gas}_scale"
+
+    def block(self, setting: Setting) -> Block:
+        basis = np.ones((_gas_fraction(setting.scene.atmosphere, self.gas).size, 1))
+        return Block(
+            self.name, self.gas, "1", np.array([float(not self.log)]), np.array([[self.sigma]]), basis, self.log
+        )
+
+
+class TemperatureProfile(Profile, Unknown):
+    """The air's temperature at several heights. Heights and pressures stay as they are."""
+
+    kind: Literal["temperature"] = "temperature"
+    sigma_k: Sigmas = Field(default=(2.0,), validate_default=True)  # type: ignore[assignment]
+    """The prior's standard deviation: one for all elements, or one for each."""
+
+    def block(self, setting: Setting) -> Block:
+        air = setting.scene.atmosphere
+        place = self.place(air)
+        prior, root = place.sampling @ air.temperature_k, self.prior_root(self.sigma_k, place)
+        return Block(self.name, TEMPERATURE, "K", prior, root, place.basis, placement=place)
+
+
+def _single(name: str, units: str, prior: float, sigma: float) -> Block:
+    return Block(name, name, units, np.array([prior]), np.array([[sigma]]), np.ones((1, 1)))
+
+
+def surface_temperature(scene: Scene) -> float:
+    air = scene.atmosphere
+    lowest = air.temperature_k[0] if isinstance(air, Atmosphere) else air.bottom_temperature_k[0]
+    return scene.surface.temperature_k or float(lowest)
+
+
+class SurfaceTemperature(Unknown):
+    """The temperature of the ground."""
+
+    kind: Literal["surface_temperature"] = "surface_temperature"
+    sigma_k: PositiveFloat = 5.0
+    """The prior's standard deviation."""
+
+    def block(self, setting: Setting) -> Block:
+        return _single(SURFACE_TEMPERATURE, "K", surface_temperature(setting.scene), self.sigma_k)
+
+
+class Emissivity(Unknown):
+    """The emissivity of the ground. A spectral one moves as a whole, and is reported at its first wavenumber."""
+
+    kind: Literal["emissivity"] = "emissivity"
+    sigma: PositiveFloat = 0.05
+    """The prior's standard deviation."""
+
+    def block(self, setting: Setting) -> Block:
+        given = setting.scene.surface.emissivity
+        return _single(EMISSIVITY, "1", given.values[0] if isinstance(given, Spectrum) else given, self.sigma)
+
+
+class SunVelocity(Unknown):
+    """The Sun's speed away from the observer, which shifts its lines against the air's."""
+
+    kind: Literal["sun_velocity"] = "sun_velocity"
+    sigma_km_s: PositiveFloat = 0.5
+    """The prior's standard deviation."""
+
+    def block(self, setting: Setting) -> Block:
+        if setting.scene.sun is None:
+            raise InputError("sun_velocity needs a scene with a Sun")
+        return _single(SUN_VELOCITY, "km s-1", setting.scene.sun.velocity_km_s, self.sigma_km_s)
+
+
+def _polynomials(setting: Setting, order: int, kind: str) -> Array:
+    """(measurement, window and power): powers of a coordinate that runs from −1 to 1 across each window."""
+    if setting.wavenumber is None:
+        if order or kind == SHIFT:
+            raise InputError(f"a {kind}{' of that order' if order else ''} needs a spectrum, not separate channels")
+        return np.ones((setting.window.size, 1))
+    columns = []
+    for window in np.unique(setting.window):
+        inside = setting.window == window
+        low, high = setting.wavenumber[inside].min(), setting.wavenumber[inside].max()
+        across = (2 * setting.wavenumber - low - high) / ((high - low) or 1)
+        columns += [np.where(inside, across**power, 0) for power in range(order + 1)]
+    return np.column_stack(columns)
+
+
+def _nuisance(kind: str, units: str, sigma: float, basis: Array) -> Block:
+    size = basis.shape[1]
+    return Block(kind, kind, units, np.zeros(size), sigma * np.eye(size), basis)
+
+
+class Shift(Unknown):
+    """How far above their true wavenumbers the measured features lie; one for each window."""
+
+    kind: Literal["shift"] = "shift"
+    sigma_per_cm: PositiveFloat = 0.01
+    """The prior's standard deviation in cm⁻¹."""
+
+    def block(self, setting: Setting) -> Block:
+        return _nuisance(SHIFT, "cm-1", self.sigma_per_cm, _polynomials(setting, 0, SHIFT))
+
+
+class Baseline(Unknown):
+    """A factor on the signals: e to the power of a polynomial in each window."""
+
+    kind: Literal["baseline"] = "baseline"
+    order: int = Field(default=0, ge=0, le=10)
+    """0 for a gain, 1 with a slope, 2 with a curvature."""
+    sigma: PositiveFloat = 0.1
+    """The prior's standard deviation of each coefficient."""
+
+    def block(self, setting: Setting) -> Block:
+        return _nuisance(BASELINE, "1", self.sigma, _polynomials(setting, self.order, BASELINE))
+
+
+class Offset(Unknown):
+    """A polynomial in each window that is added to the signals: an error of the zero level."""
+
+    kind: Literal["offset"] = "offset"
+    order: int = Field(default=0, ge=0, le=10)
+    """0 for a constant, 1 with a slope."""
+    sigma: PositiveFloat = 0.01
+    """The prior's standard deviation of each coefficient, over the largest measurement."""
+
+    def block(self, setting: Setting) -> Block:
+        sigma = self.sigma * np.abs(setting.measured).max()
+        return _nuisance(OFFSET, "", sigma, _polynomials(setting, self.order, OFFSET))
+
+
+_AnyPart = (
+    GasProfile
+    | GasScaling
+    | TemperatureProfile
+    | SurfaceTemperature
+    | Emissivity
+    | SunVelocity
+    | Shift
+    | Baseline
+    | Offset
+)
+_KINDS: dict[str, type[Unknown]] = {part.model_fields["kind"].default: part for part in _AnyPart.__args__}
+
+
+def _by_kind(value: Any) -> Any:
+    if isinstance(value, str):
+        value = {"kind": value} if value.casefold() in _KINDS else {"gas": value}
+    if not isinstance(value, Mapping):
+        return value
+    kind = str(value.get("kind", "profile")).casefold()
+    if kind not in _KINDS:
+        raise InputError(unknown_name("kind of unknown", kind, _KINDS))
+    return _KINDS[kind].model_validate({**value, "kind": kind})
+
+
+Part = Annotated[_AnyPart, BeforeValidator(_by_kind, json_schema_input_type=str | _AnyPart)]
+"""A field that also takes a table with a ``kind``, a kind's name, or a gas's name for its profile."""
+
+
+def one_for_each_field(parts: tuple[Any, ...]) -> tuple[Any, ...]:
+    fields = [part.field for part in parts]
+    if twice := [field for field in fields if fields.count(field) > 1]:
+        raise InputError(f"{twice[0]} is listed twice; keep one")
+    return parts
+
+
+Parts = Annotated[tuple[Part, ...], AfterValidator(one_for_each_field)]

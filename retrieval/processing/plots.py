@@ -1,0 +1,61 @@
+"""The map of ``lblrt level3``."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from lblrt_base.errors import InputError
+from lblrt_base.figures import new_figure, plain, with_notes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN = {"cm-2": (1e-18, "10¹⁸ molecules cm⁻²"), "mol mol-1": (1e9, "ppbv")}
+
+
+def shown_in(units: str) -> tuple[float, str]:
+    """The factor and label for a plot."""
+    return _SHOWN.get(units, (1.0, plain(units)))
+
+
+def draw(maps: xr.Dataset, name: str, level: int = 0) -> "Figure":
+    """A variable's mean, error and count, over the part of the globe that has soundings."""
+    if maps[name].ndim > 3 or level >= (maps[name].shape[2:] or (1,))[0]:
+        raise InputError(f"{name} has no level {level} that can be drawn; choose another")
+    title = name
+    if maps[name].ndim == 3:
+        maps = maps.isel({maps[name].dims[2]: level})
+        pressure = maps.get(f"{name}_pressure_hpa")
+        title += f", level {level}" + ("" if pressure is None else f" ({float(pressure):.0f} hPa)")
+    days = dict.fromkeys(maps.attrs[key] for key in ("time_coverage_start", "time_coverage_end") if key in maps.attrs)
+    title = ", ".join(filter(None, [title, " to ".join(days), maps.attrs["period"].replace("all", "")]))
+    step, filled = 180 / maps.sizes["latitude"], maps[f"{name}_count"].values > 0
+    if not filled.any():
+        raise InputError(f"no sounding has {title}; choose another level")
+    rows, columns = _extent(filled)
+    latitude, longitude = (step * np.append(own, own[-1] + 1) - half for own, half in ((rows, 90), (columns, 180)))
+
+    factor, units = shown_in(maps[name].attrs.get("units", ""))
+    figure, panels = new_figure(size=(11, 8.2), title=title.replace("_", " "))
+    panels.remove()
+    mosaic = figure.subplot_mosaic([["", ""], ["_error", "_count"]], height_ratios=[2, 1])
+    looks = {"": ("viridis", units), "_error": ("magma_r", f"error, {units}"), "_count": ("cividis_r", "soundings")}
+    for ending, (colours, label) in looks.items():
+        panel, values = mosaic[ending], np.where(filled, maps[name + ending].values, np.nan)
+        values = values[np.ix_(rows, columns % filled.shape[1])] * (1 if ending == "_count" else factor)
+        low, high = np.nanpercentile(values, [1, 99], method="nearest") if np.isfinite(values).any() else (0, 1)
+        mesh = panel.pcolormesh(longitude, latitude, values, cmap=colours, vmin=low, vmax=high, rasterized=True)
+        figure.colorbar(mesh, ax=panel, label=label, shrink=0.8, extend="both")
+        panel.set(xlabel="longitude (°E)", ylabel="latitude (°N)", facecolor="#f2f2f2")
+        panel.set_aspect(1 / max(np.cos(np.radians(latitude.mean())), 0.3))
+        panel.locator_params(nbins=4 if ending else 8)
+    return with_notes(figure, maps.attrs)
+
+
+def _extent(filled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns to draw. Columns run on across the date line where that keeps a region whole."""
+    rows, columns, around = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0)), filled.shape[1]
+    gaps = np.diff(columns, prepend=columns[-1] - around)
+    first = gaps.argmax() if gaps.max() > around / 4 else 0
+    return np.arange(rows[0], rows[-1] + 1), np.arange(columns[first], columns[first - 1] + 1 + around * bool(first))
