@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lblrt import Spectrum
-from lblrt.fast_model.atmospheres import Between
+from lblrt.atmosphere.interpolation import Between
 from lblrt.fast_model.scenes import Scenes
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.limits import LAYERS

@@ -15,8 +15,8 @@ from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.tables import name_key, read_table
 from lblrt_base.units import convert, split_unit
 from retrieval.common.records import RECORD_ERRORS, Flag, reason_of
+from retrieval.estimation.records.arrays import stack_of, suits
 from retrieval.estimation.records.scenes import NUMBERS, scene_of
-from retrieval.stack.inputs import stack_of, suits
 
 CLOUD = {"cloud_top_km": "km", "cloud_fraction": "1", "cloud_emissivity": "1"}
 _INPUTS = NUMBERS | CLOUD

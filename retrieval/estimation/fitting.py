@@ -19,7 +19,7 @@ from retrieval.estimation.result import solution_variables
 from retrieval.estimation.search import Search, judge_information
 from retrieval.estimation.sensor import Sensor
 from retrieval.estimation.solver import Evaluation, Solution, solve
-from retrieval.estimation.sounding import LEAST_FACTOR, Linearisation, Sounding
+from retrieval.estimation.soundings import LEAST_FACTOR, Linearisation, Sounding
 from retrieval.estimation.state.unknowns import Block
 from retrieval.estimation.state.vertical import fraction, knots
 from spectroscopy.constants import C2

@@ -29,12 +29,12 @@ from retrieval.estimation.records.reading import read_measurements
 from retrieval.estimation.records.scenes import Supplied, inputs_of, scene_of, truth_of
 from retrieval.estimation.records.selection import Labels, Spans, within
 from retrieval.estimation.report import summary
+from retrieval.estimation.running import solve_stacks
 from retrieval.estimation.search import Search
 from retrieval.estimation.sensor import Monochromatic, Sensor, signals_in
-from retrieval.estimation.sounding import Sounding
+from retrieval.estimation.soundings import Sounding
 from retrieval.estimation.state.unknowns import Parts, Unknown
 from retrieval.estimation.state.vertical import Profile, gases_of
-from retrieval.stack.running import solve_stacks
 
 _LARGEST_STACK, _PROGRESS_STEPS = 32, 50
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lblrt.fast_model.atmospheres import Between, Profiles
 from lblrt_base.model import Array
 from retrieval.estimation.covariance import correlation_root
+from retrieval.estimation.records.air import Between, Profiles
+from retrieval.estimation.records.arrays import Stack
 from retrieval.estimation.state.unknowns import (
     Block,
     Emissivity,
@@ -19,7 +20,6 @@ from retrieval.estimation.state.unknowns import (
     Unknown,
 )
 from retrieval.estimation.state.vertical import STEP_KM, THINNEST_KM, Placement, Profile, overlap
-from retrieval.stack.inputs import Stack
 
 KINDS = (GasProfile, GasScaling, TemperatureProfile, SurfaceTemperature, Emissivity)
 """Of the parts that a stack can have."""

@@ -10,7 +10,6 @@ import xarray as xr
 from instruments.fast import FastModel
 from instruments.fast.validity import Verdict
 from lblrt import Scene
-from lblrt.fast_model.atmospheres import Profiles
 from lblrt_base.caveats import caveats_in, ranked
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
@@ -19,12 +18,13 @@ from retrieval.estimation import report
 from retrieval.estimation.budget import Term, error_budget, source_of
 from retrieval.estimation.covariance import times
 from retrieval.estimation.fitting import PLAUSIBLE, Fitter, beyond_bounds, bounds_reason
+from retrieval.estimation.records.air import Profiles
+from retrieval.estimation.records.arrays import Stack, stack_of
 from retrieval.estimation.result import solution_variables
 from retrieval.estimation.solver import Evaluation, Solution, solve
-from retrieval.estimation.sounding import LEAST_FACTOR, Sounding
+from retrieval.estimation.soundings import LEAST_FACTOR, Sounding
 from retrieval.estimation.state.unknowns import EMISSIVITY, SURFACE_TEMPERATURE, TEMPERATURE, Block, Unknown
 from retrieval.stack.blocks import block_of, each_block, refined
-from retrieval.stack.inputs import Stack, stack_of
 
 
 class Linearisations(NamedTuple):

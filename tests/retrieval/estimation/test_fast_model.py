@@ -11,9 +11,9 @@ import retrieval
 from lblrt import Nadir, Scene, Spectrum, Sun, Surface
 from lblrt_cli.retrieval_run import RetrievalRun
 from retrieval import Flag
+from retrieval.estimation import running
 from retrieval.estimation.fitting import Fitter
 from retrieval.fast import with_fast_model
-from retrieval.stack import running
 
 COUNT = 5
 PRIOR = Scene(atmosphere=air(), surface=Surface(emissivity=0.98))

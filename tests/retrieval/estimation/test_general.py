@@ -14,7 +14,7 @@ from retrieval import Flag
 from retrieval.estimation.plots import draw
 from retrieval.estimation.records.scenes import scene_of
 from retrieval.estimation.sensor import Sensor
-from retrieval.estimation.sounding import Sounding
+from retrieval.estimation.soundings import Sounding
 from retrieval.estimation.state.vertical import interpolation, overlap
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*the atmosphere ends at 30 km")  # few levels keep these quick

@@ -14,11 +14,11 @@ from lblrt.threads import Workers, default_threads
 from lblrt_base.progress import Progress
 from retrieval.common.records import RECORD_ERRORS
 from retrieval.estimation.fitting import Fitter
-from retrieval.estimation.sounding import Sounding
+from retrieval.estimation.records.arrays import suits
+from retrieval.estimation.soundings import Sounding
 from retrieval.estimation.state.unknowns import Unknown
 from retrieval.stack.blocks import KINDS
 from retrieval.stack.fitting import StackFitter
-from retrieval.stack.inputs import suits
 
 _LARGEST_STACK, _SMALLEST_STACK = 500, 100
 _MATRIX_VALUES = 10_000_000  # in a stack of levels by levels

@@ -6,48 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from lblrt.atmosphere.interpolation import Between, log_linear_parts
 from lblrt.atmosphere.layering import SAME_KM
 from lblrt.atmosphere.layers import CM_PER_KM, number_density
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.paths.column import gauss_nodes
 from lblrt_base.model import Array
-
-
-class Between:
-    """Where (scene, point) places lie among ascending (scene, level) ones, which may repeat."""
-
-    def __init__(self, at: Array, known: Array) -> None:
-        below = ((known[:, None] <= at[..., None]).sum(axis=-1, dtype=np.int16) - 1).clip(0, known.shape[1] - 2)
-        self._below = below + np.arange(len(known))[:, None] * known.shape[1]
-        self._levels = known.shape[1]
-        low, high = self.ends(known)
-        self._weight = np.divide(at - low, high - low, out=(at >= high).astype(float), where=high > low).clip(0, 1)
-
-    def ends(self, values: Array) -> tuple[Array, Array]:
-        return values.take(self._below), values.take(self._below + 1)
-
-    def linear(self, values: Array) -> Array:
-        lower, upper = self.ends(values)
-        return lower + self._weight * (upper - lower)
-
-    def matrix(self) -> Array:
-        """(scene, point, level): that of `linear`."""
-        matrix = np.zeros((self._below.size, self._levels))
-        points, below, weight = np.arange(len(matrix)), self._below.ravel() % self._levels, self._weight.ravel()
-        matrix[points, below], matrix[points, below + 1] = 1 - weight, weight
-        return matrix.reshape(*self._below.shape, -1)
-
-    def log_linear(self, values: Array) -> Array:
-        return _log_linear(*self.ends(values), self._weight)[0]
-
-
-def _log_linear(lower: Array, upper: Array, weight: Array) -> tuple[Array, Array]:
-    """Linear beside a zero. Also the part of the result that is owed to the upper value."""
-    curved = (lower > 0) & (upper > 0)
-    values = lower * np.exp(weight * np.log(np.divide(upper, lower, out=np.ones_like(lower), where=curved)))
-    if curved.all():
-        return values, weight * values
-    return np.where(curved, values, lower + weight * (upper - lower)), weight * np.where(curved, values, upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +80,12 @@ class Profiles:
         used = (top_km - base).clip(0, thickness)
         nodes, shares = (values[:, None, None] for values in gauss_nodes(np.array([0.0, 1.0])))
         weight = nodes * used / np.maximum(thickness, 1e-300)
-        pressure = _log_linear(self.pressure_hpa[:, :-1], self.pressure_hpa[:, 1:], weight)[0]
+        pressure = log_linear_parts(self.pressure_hpa[:, :-1], self.pressure_hpa[:, 1:], weight)[0]
         temperature = self.temperature_k[:, :-1] + weight * np.diff(self.temperature_k)
         air = number_density(pressure, temperature) * (shares * used * CM_PER_KM)
         whole, upper = (
-            (air * part).sum(axis=0) for part in _log_linear(self.gases[gas][:, :-1], self.gases[gas][:, 1:], weight)
+            (air * part).sum(axis=0)
+            for part in log_linear_parts(self.gases[gas][:, :-1], self.gases[gas][:, 1:], weight)
         )
         return np.pad(whole - upper, [(0, 0), (0, 1)]) + np.pad(upper, [(0, 0), (1, 0)])
 

@@ -11,10 +11,10 @@ from lblrt import Atmosphere, Nadir, Scene, Spectrum, Sun, standard_atmosphere
 from lblrt.atmosphere.layering import DEFAULT_LAYERS
 from lblrt.atmosphere.levels import log_linear
 from lblrt.atmosphere.standard import STANDARD_NAMES
-from lblrt.fast_model.atmospheres import Profiles
 from lblrt.fast_model.scenes import Scenes
 from lblrt_base.model import Array
 from retrieval.common.records import RECORD_ERRORS
+from retrieval.estimation.records.air import Profiles
 from retrieval.estimation.records.scenes import DEEPEST, KM_PER_KELVIN, atmosphere_of
 
 _STATE = {"altitude_km": "km", "pressure_hpa": "hPa", "temperature_k": "K"}
