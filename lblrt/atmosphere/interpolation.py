@@ -4,39 +4,58 @@ import numpy as np
 
 from lblrt_base.model import Array
 
+_FEW_POINTS = 100  # up to here, comparing each point with every level is quicker than a search in each profile
+
 
 class Between:
-    """Where (scene, point) places lie among ascending (scene, level) ones, which may repeat."""
+    """Where (profile, point) places lie among ascending (profile, level) ones, which may repeat.
+
+    Values are constant beyond the ends.
+    """
 
     def __init__(self, at: Array, known: Array) -> None:
-        below = ((known[:, None] <= at[..., None]).sum(axis=-1, dtype=np.int16) - 1).clip(0, known.shape[1] - 2)
-        self._below = below + np.arange(len(known))[:, None] * known.shape[1]
-        self._levels = known.shape[1]
+        count, self._levels = known.shape
+        below = (_levels_reached(at, known) - 1).clip(0, max(self._levels - 2, 0))
+        # Both index the flattened profiles.
+        self._below = below + np.arange(count)[:, None] * self._levels
+        self._above = self._below + (1 if self._levels > 1 else 0)
         low, high = self.ends(known)
-        self._weight = np.divide(at - low, high - low, out=(at >= high).astype(float), where=high > low).clip(0, 1)
+        past_a_repeat = (at >= high).astype(float)
+        self._weight = np.divide(at - low, high - low, out=past_a_repeat, where=high > low).clip(0, 1)
 
     def ends(self, values: Array) -> tuple[Array, Array]:
-        return values.take(self._below), values.take(self._below + 1)
+        """The values at the levels below and above each point."""
+        return values.take(self._below), values.take(self._above)
 
     def linear(self, values: Array) -> Array:
         lower, upper = self.ends(values)
         return lower + self._weight * (upper - lower)
 
-    def matrix(self) -> Array:
-        """(scene, point, level): that of `linear`."""
-        matrix = np.zeros((self._below.size, self._levels))
-        points, below, weight = np.arange(len(matrix)), self._below.ravel() % self._levels, self._weight.ravel()
-        matrix[points, below], matrix[points, below + 1] = 1 - weight, weight
-        return matrix.reshape(*self._below.shape, -1)
-
     def log_linear(self, values: Array) -> Array:
         return log_linear_parts(*self.ends(values), self._weight)[0]
 
+    def matrix(self) -> Array:
+        """(profile, point, level): that of `linear`."""
+        matrix = np.zeros((self._below.size, self._levels))
+        points, weight = np.arange(len(matrix)), self._weight.ravel()
+        matrix[points, self._below.ravel() % self._levels] = 1 - weight
+        matrix[points, self._above.ravel() % self._levels] += weight
+        return matrix.reshape(*self._below.shape, self._levels)
+
+
+def _levels_reached(at: Array, known: Array) -> Array:
+    """How many levels lie at or below each point."""
+    if at.shape[1] <= _FEW_POINTS:
+        return (known[:, None] <= at[..., None]).sum(axis=-1, dtype=np.int16)
+    return np.array([levels.searchsorted(points, side="right") for points, levels in zip(at, known, strict=True)])
+
 
 def log_linear_parts(lower: Array, upper: Array, weight: Array) -> tuple[Array, Array]:
-    """Linear beside a zero. Also the part of the result that is owed to the upper value."""
+    """The value, which is linear beside a zero; and the part of it that is owed to the upper end."""
     curved = (lower > 0) & (upper > 0)
-    values = lower * np.exp(weight * np.log(np.divide(upper, lower, out=np.ones_like(lower), where=curved)))
+    ratio = np.divide(upper, lower, out=np.ones_like(lower), where=curved)
+    values = lower * np.exp(weight * np.log(ratio))
     if curved.all():
         return values, weight * values
-    return np.where(curved, values, lower + weight * (upper - lower)), weight * np.where(curved, values, upper)
+    straight = lower + weight * (upper - lower)
+    return np.where(curved, values, straight), weight * np.where(curved, values, upper)

@@ -114,10 +114,11 @@ def observe_stack(model: FastModel, scene: Scene, records: xr.Dataset, **wanted:
             return None
     if not good.any():
         return None
-    air, conditions = stack.air, dict[str, Any](stack.numbers | clouds)
-    conditions["zenith_deg"] = np.where(good, conditions["zenith_deg"], np.nan)
-    if isinstance(scene.surface.emissivity, Spectrum):
-        conditions["emissivity"] = scene.surface.emissivity
+    air = stack.air
+    conditions: dict[str, Any] = {**stack.conditions(), **clouds}
+    conditions["zenith_deg"] = np.where(good, stack.zenith_deg, np.nan)
+    is_spectral = isinstance(scene.surface.emissivity, Spectrum)
+    conditions["emissivity"] = scene.surface.emissivity if is_spectral else stack.emissivity[:, 0]
     result = model.observe_batch(
         altitude_km=air.altitude_km,
         pressure_hpa=air.pressure_hpa,
@@ -131,7 +132,7 @@ def observe_stack(model: FastModel, scene: Scene, records: xr.Dataset, **wanted:
     if "level" not in result.dims:
         return result
     # A short profile repeats its top level, and any of the repeats may hold that level's derivative.
-    repeats, top = np.arange(result.sizes["level"]) >= air.sizes[:, None], (np.arange(count), air.sizes - 1)
+    repeats, top = air.repeats, (np.arange(count), air.sizes - 1)
     for values in (one.values for one in result.values() if "level" in one.dims):
         values[top] += (values * repeats[..., None]).sum(axis=1)
         values[repeats] = np.nan

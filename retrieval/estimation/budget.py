@@ -7,17 +7,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat
 
 from lblrt_base.model import Array, Model
+from retrieval.estimation.fields import BASELINE, OFFSET, SHIFT, TEMPERATURE
 from retrieval.estimation.solver import Solution
-from retrieval.estimation.state.unknowns import (
-    BASELINE,
-    OFFSET,
-    SHIFT,
-    TEMPERATURE,
-    GasProfile,
-    Parts,
-    TemperatureProfile,
-    Unknown,
-)
+from retrieval.estimation.state.unknowns import GasProfile, Parts, TemperatureProfile, Unknown
 
 FORWARD_MODEL, CALIBRATION, INSTRUMENT, WATER_VAPOUR = "forward_model", "calibration", "instrument", "water_vapour"
 SOURCES = (FORWARD_MODEL, CALIBRATION, INSTRUMENT, TEMPERATURE, WATER_VAPOUR, "smoothing", "noise", "total")

@@ -69,6 +69,15 @@ def correlation_root(correlation: Array) -> Array:
     return vectors * np.sqrt(values.clip(0))[..., None, :]
 
 
+def exponential_root(places: Array, sigma: Array) -> Array:
+    """For a correlation exp(−distance) among ascending places: a Markov chain's, whose Cholesky factor is known."""
+    from_lower = places[:, None] - places[..., None]
+    root = np.exp(from_lower, out=np.zeros_like(from_lower), where=np.tri(places.shape[1], dtype=bool))
+    root *= sigma[:, None]
+    root *= np.sqrt(-np.expm1(-2 * np.diff(places, prepend=-np.inf)))[:, None]
+    return root
+
+
 def times(matrix: Array, vector: Array) -> Array:
     return (matrix @ vector[..., None])[..., 0]
 

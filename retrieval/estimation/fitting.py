@@ -1,86 +1,123 @@
-"""Solving stacks of soundings, with their error budgets and quality flags."""
+"""Solving a stack of records, with their checks, error budgets and quality flags."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from lblrt import column_weights
-from lblrt_base.caveats import caveats_in, ranked
+from lblrt.results import Variables
 from lblrt_base.model import Array
-from lblrt_base.provenance import stamp
-from retrieval.common.records import RECORD_ERRORS, Flag, reason_of
+from retrieval.common.records import Flag
 from retrieval.estimation import report
 from retrieval.estimation.budget import CALIBRATION, FORWARD_MODEL, INSTRUMENT, Errors, Term, error_budget, source_of
 from retrieval.estimation.covariance import Noise
+from retrieval.estimation.records.stacks import Observation, Stack
+from retrieval.estimation.rejection import reasons_where, reject, reject_where
 from retrieval.estimation.result import solution_variables
 from retrieval.estimation.search import Search, judge_information
 from retrieval.estimation.sensor import Sensor
-from retrieval.estimation.solver import Evaluation, Solution, solve
-from retrieval.estimation.soundings import LEAST_FACTOR, Linearisation, Sounding
-from retrieval.estimation.state.unknowns import Block
-from retrieval.estimation.state.vertical import fraction, knots
+from retrieval.estimation.solver import Solution, solve
+from retrieval.estimation.soundings import Linearisation, Soundings
+from retrieval.estimation.state.changes import LEAST_FACTOR
+from retrieval.estimation.state.unknowns import Block, Unknown
 from spectroscopy.constants import C2
 
-PLAUSIBLE = 300
-"""Measurements may be this many times the prior's signals, either way."""
+_PLAUSIBLE = 300  # measurements may be this many times the prior's signals, either way
 _SOURCE_K = 300.0
 _MOST_OWN_GAINS = 500
 
 
-class Case(NamedTuple):
-    """A record that is ready to be solved."""
-
-    sounding: Sounding
-    measured: Array
-    sigma: Array
-    start: Linearisation
-    """At the prior."""
-
-
 @dataclass(frozen=True)
 class Fitter:
+    """What all records of a retrieval share."""
+
     sensor: Sensor
+    state: Sequence[Unknown]
+    parameters: Sequence[Unknown]
+    """Uncertain, but not retrieved."""
+    targets: Collection[str]
+    """The fields that are wanted, and not merely fitted along."""
     search: Search
     errors: Errors
-    decorrelator: Array | None = None
-    variants: Sequence[Sensor] = field(default_factory=list)
+    noise: float | None
+    """One standard deviation for all measurements."""
+    decorrelator: Array | None
+    variants: Sequence[Sensor]
     """The instrument as it is, and then with each of its 1σ changes."""
-    targets: Collection[str] = ()
-    """The fields that are wanted, and not merely fitted along."""
 
-    def fit(self, cases: Sequence[Case]) -> xr.Dataset:
-        measured, sigma = np.array([case.measured for case in cases]), np.array([case.sigma for case in cases])
-        soundings = [case.sounding for case in cases]
-        prior, root = np.array([one.prior for one in soundings]), np.array([one.root for one in soundings])
+    def fit(self, stack: Stack, records: xr.Dataset) -> xr.Dataset:
+        """The results of all these records, or `BadRecordsError` for those that can have none."""
+        measured = self._measured(records)
+        soundings = Soundings(stack, self.sensor, measured, self.state, self.parameters)
+        start = soundings.linearise(soundings.prior)
+        sigma = self._sigma(records, start.seen.noise)
+        self._check_start(measured, sigma, start.seen)
         solution = solve(
-            lambda states, rows: _evaluate(cases, states, rows),
+            lambda states, rows: soundings.linearise(states, rows).evaluation(soundings.blocks),
             measured,
-            self.noise(measured, sigma),
-            prior,
-            root,
+            self._allowed_errors(measured, sigma),
+            soundings.prior,
+            soundings.root,
             max_iterations=self.search.max_iterations,
             tolerance=self.search.tolerance,
+            at_start=start.evaluation(soundings.blocks),
         )
-        if (failed := solution.flag == Flag.FORWARD_MODEL_FAILED).any():
-            raise ArithmeticError(solution.reason[failed][0])
-        finals = [one.linearise(state, parameters=True) for one, state in zip(soundings, solution.state, strict=True)]
-        labels = report.state_coordinates(soundings[0].blocks)
-        self.judge(solution, prior, root, soundings[0])
-        for row, (sounding, final) in enumerate(zip(soundings, finals, strict=True)):
-            _judge_bounds(solution, row, sounding, final)
-        variables = solution_variables(solution, measured, sigma, prior, self.sensor.units)
-        variables |= self._described(soundings, finals, solution, root)
-        attrs = {name: value for name, value in finals[0].attrs.items() if name != "outside_range"}
-        attrs |= stamp(caveats=ranked(caveat for final in finals for caveat in caveats_in(final.attrs)))
-        levels = np.arange(variables["altitude_km"][1].shape[1])
-        return xr.Dataset(
-            variables, labels | self.sensor.coordinates() | {"level": ("level", levels, report.LEVEL_ATTRS)}, attrs
-        )
+        failed = solution.flag == Flag.FORWARD_MODEL_FAILED
+        reject(reasons_where(failed, solution.reason.__getitem__), Flag.FORWARD_MODEL_FAILED)
+        final = soundings.linearise(solution.state, parameters=True)
+        reject(final.seen.failures, Flag.FORWARD_MODEL_FAILED)
+        self._judge(solution, soundings, final)
+        variables = solution_variables(solution, measured, sigma, soundings.prior, self.sensor.units)
+        variables |= self._described(solution, soundings, final)
+        coordinates = report.coordinates(soundings) | self.sensor.coordinates()
+        return xr.Dataset(variables, coordinates, final.seen.provenance())
 
-    def noise(self, measured: Array, sigma: Array) -> Noise:
+    def _measured(self, records: xr.Dataset) -> Array:
+        measured, expected = _flat(records, "signal"), self.sensor.window.size
+        if measured.shape[1] != expected:
+            reason = (
+                f"the record has {records.sizes.get('view', 1)} view(s), and the scene "
+                f"{expected // records.sizes['channel']}; give each view's angle or tangent height"
+            )
+            reject(dict.fromkeys(range(len(measured)), reason))
+        missing = ~np.isfinite(measured)
+        reject_where(missing.any(axis=1), lambda row: f"{self.sensor.name_of(missing[row].argmax())} is missing")
+        return measured
+
+    def _sigma(self, records: xr.Dataset, of_instrument: Array) -> Array:
+        if self.noise:
+            return np.full(of_instrument.shape, self.noise)
+        if "divisor" in records:
+            of_instrument = of_instrument / _flat(records, "divisor")
+        if "noise" not in records:
+            return of_instrument
+        given = _flat(records, "noise")
+        return np.where(np.isnan(given), of_instrument, given)
+
+    def _check_start(self, measured: Array, sigma: Array, start: Observation) -> None:
+        """All in one rejection, since each costs the other records another call of the forward model."""
+        unusable = ~(np.isfinite(sigma) & (sigma > 0))
+        largest, expected = np.abs(measured).max(axis=1), np.abs(start.signal).max(axis=1)
+        implausible = (largest / _PLAUSIBLE > expected + sigma.max(axis=1)) | (expected / _PLAUSIBLE > largest)
+
+        def of_noise(row: int) -> str:
+            place = unusable[row].argmax()
+            return (
+                f"the noise of {self.sensor.name_of(place)} is {sigma[row, place]:g}; give one above zero "
+                "with the measurements, in the instrument, or as noise"
+            )
+
+        def of_size(row: int) -> str:
+            return (
+                f"the signals reach {largest[row]:.3g} and the prior's {expected[row]:.3g}: a fill value, or units "
+                f"other than {self.sensor.units}?"
+            )
+
+        # A record with several faults keeps the last of these, which is the most basic.
+        reject(reasons_where(implausible, of_size) | reasons_where(unusable.any(axis=1), of_noise) | start.failures)
+
+    def _allowed_errors(self, measured: Array, sigma: Array) -> Noise:
         """What the fit allows for."""
         noise, errors = Noise(sigma, self.decorrelator), self.errors
         if not (errors.fit_allows_for_calibration and (errors.calibration or errors.calibration_k)):
@@ -91,118 +128,72 @@ class Fitter:
         count = causes.shape[1]  # each point of a spectrum has a gain of its own
         return noise.widened(causes[..., None] * np.eye(count)) if count <= _MOST_OWN_GAINS else noise
 
-    def judge(self, solution: Solution, prior: Array, root: Array, like: Sounding) -> None:
-        """Flag what the search's limits reject. ``like`` is any sounding, for the layout of the state."""
-        self.search.judge(solution, prior, root, report.state_coordinates(like.blocks)["element"][1])
-        fields = [block.field for block in like.blocks]
-        targets = {field: part for field, part in zip(fields, like.slices, strict=True) if field in self.targets}
+    def _judge(self, solution: Solution, soundings: Soundings, final: Linearisation) -> None:
+        """Flag what is past the search's limits, a field's bounds or a fast model's range."""
+        parts = list(zip(soundings.blocks, soundings.slices, strict=True))
+        self.search.judge(solution, soundings.prior, soundings.root, report.element_labels(soundings.blocks))
+        targets = {block.field: elements for block, elements in parts if block.field in self.targets}
         judge_information(solution, targets, self.search.min_dofs)
+        for block, elements in parts:
+            if block.field in final.changed.excess:
+                _judge_bounds(solution, block, elements, final.changed.excess[block.field])
+        for row, reason in final.seen.outside.items():
+            solution.mark(row, Flag.OUT_OF_RANGE, reason)
 
-    def _described(
-        self, soundings: Sequence[Sounding], finals: Sequence[Linearisation], solution: Solution, root: Array
-    ) -> dict[str, Any]:
-        pairs = list(zip(soundings, finals, strict=True))
-        gases = [block.field for block in soundings[0].blocks if block.is_gas]
-        columns = [[_column(gas, *pair) for gas in gases] for pair in pairs]
-        slopes = np.reshape([[one.slope for one in row] for row in columns], (len(pairs), len(gases), root.shape[1]))
-        terms = [
-            self._terms(*pair, dict(zip(gases, row, strict=True))) for pair, row in zip(pairs, columns, strict=True)
+    def _described(self, solution: Solution, soundings: Soundings, final: Linearisation) -> Variables:
+        gases = [block.field for block in soundings.blocks if block.is_gas]
+        weights = {gas: final.changed.stack.column_weights(gas) for gas in gases}
+        slopes = final.column_slopes(weights, soundings.blocks)
+        columns = [
+            report.Column.of(gas, soundings.stack, final, weights[gas], slopes[:, place])
+            for place, gas in enumerate(gases)
         ]
-        stacked = [
-            Term(same[0].source, np.array([one.signals for one in same]), np.array([one.columns for one in same]))
-            for same in zip(*terms, strict=True)
-        ]
-        covariance, variance = error_budget(solution, root, slopes, stacked)
+        terms = self._signal_terms(final.seen.signal, columns) + self._variant_terms(final.changed.stack)
+        for block in soundings.parameters:
+            on_signals, on_columns = final.jacobian([block]), final.column_slopes(weights, [block])
+            terms.append(Term(source_of(block.field), on_signals @ block.root, on_columns @ block.root))
+        covariance, column_variance = error_budget(solution, soundings.root, slopes, terms)
         variables = report.budget_variables(covariance)
-        for index, part in enumerate(soundings[0].slices):
-            blocks = [one.blocks[index] for one in soundings]
-            variables |= report.part_variables(blocks, part, solution, covariance, self.sensor.units)
-        for index, gas in enumerate(gases):
-            variables |= report.column_variables(gas, [row[index] for row in columns], solution, variance[..., index])
-        altitude, pressure = map(report.padded, zip(*(knots(one.scene.atmosphere) for one in soundings), strict=True))
-        return variables | report.level_variables(altitude, pressure)
+        for block, elements in zip(soundings.blocks, soundings.slices, strict=True):
+            variables |= report.part_variables(block, elements, solution, covariance, self.sensor.units)
+        for place, column in enumerate(columns):
+            variables |= report.column_variables(column, soundings.stack.air, solution, column_variance[..., place])
+        return variables | report.level_variables(soundings.stack.air)
 
-    def signal_terms(self, signal: Array, per_ln_gas: Iterable[Array]) -> list[Term]:
-        """The errors that follow from the signals and the retrieved gases' Jacobians, of one sounding or a stack."""
-        errors, nothing = self.errors, np.zeros((1, 1))
-        terms = [
-            Term(FORWARD_MODEL, errors.forward_model * signal, nothing),
-            Term(INSTRUMENT, errors.instrument * signal, nothing),
-        ]
-        # Stronger lines look like more gas at every height.
-        terms += [
-            Term(FORWARD_MODEL, errors.line_strength * jacobian.sum(axis=-1, keepdims=True), nothing)
-            for jacobian in per_ln_gas
-        ]
+    def _signal_terms(self, signal: Array, columns: Sequence[report.Column]) -> list[Term]:
+        errors = self.errors
+        terms = [Term(FORWARD_MODEL, errors.forward_model * signal), Term(INSTRUMENT, errors.instrument * signal)]
+        for column in columns:  # stronger lines look like more gas at every height
+            terms.append(Term(FORWARD_MODEL, errors.line_strength * column.jacobian.sum(axis=-1, keepdims=True)))
         return [*terms, self._calibration(signal)]
 
     def _calibration(self, signal: Array) -> Term:
-        errors, nothing = self.errors, np.zeros((1, 1))
-        gain: Any = errors.calibration
+        errors = self.errors
+        gain: Array | float = errors.calibration
         if errors.calibration_k:  # d ln B / dT, by Wien's law
             gain = np.hypot(gain, errors.calibration_k * C2 * self.sensor.centres() / _SOURCE_K**2)
         if errors.shared_gain or self.sensor.wavenumber is None:
-            return Term(CALIBRATION, (gain * signal)[..., None] * self.sensor.gain_errors(errors.shared_gain), nothing)
-        return Term(CALIBRATION, gain * signal, nothing)
+            return Term(CALIBRATION, (gain * signal)[..., None] * self.sensor.gain_errors(errors.shared_gain))
+        return Term(CALIBRATION, gain * signal)
 
-    def _terms(self, sounding: Sounding, final: Linearisation, columns: dict[str, report.Column]) -> list[Term]:
-        terms = self.signal_terms(final.signal, [one.jacobian for one in columns.values()])
-        if self.variants:
-            seen = np.column_stack([variant.observe(final.scene).signal for variant in self.variants])
-            terms.append(Term(INSTRUMENT, seen[:, 1:] - seen[:, :1], np.zeros((1, 1))))
-        for block in sounding.parameters:
-            direct = [final.column_slope(gas, column.weights, [block]) for gas, column in columns.items()]
-            terms.append(
-                Term(
-                    source_of(block.field),
-                    final.jacobian([block]) @ block.root,
-                    np.reshape(direct, (-1, block.prior.size)) @ block.root,
-                )
-            )
-        return terms
+    def _variant_terms(self, stack: Stack) -> list[Term]:
+        if not self.variants:
+            return []
+        observations = [stack.observe(variant) for variant in self.variants]
+        for seen in observations:
+            reject(seen.failures, Flag.FORWARD_MODEL_FAILED)
+        signals = np.stack([seen.signal for seen in observations], axis=-1)
+        return [Term(INSTRUMENT, signals[..., 1:] - signals[..., :1])]
 
 
-def _evaluate(cases: Sequence[Case], states: Array, rows: Array) -> Evaluation:
-    shape = rows.size, cases[0].measured.size, states.shape[1]
-    signal, jacobian, failures = np.full(shape[:2], np.nan), np.full(shape, np.nan), {}
-    for place, (row, state) in enumerate(zip(rows, states, strict=True)):
-        sounding = cases[row].sounding
-        try:
-            model = cases[row].start if np.array_equal(state, sounding.prior) else sounding.linearise(state)
-        except RECORD_ERRORS as error:
-            failures[row] = reason_of(error)
-        else:
-            signal[place], jacobian[place] = model.signal, model.jacobian(sounding.blocks)
-    return Evaluation(signal, jacobian, failures)
+def _flat(records: xr.Dataset, name: str) -> Array:
+    """(record, measurement)"""
+    return records[name].values.astype(float).reshape(records.sizes["record"], -1)
 
 
-def _column(gas: str, sounding: Sounding, final: Linearisation) -> report.Column:
-    weights, prior, log_slope = final.column_weights(gas), sounding.scene, final.log_slope[gas]
-    beyond = 1 + log_slope * final.excess.get(gas, 0)
-    return report.Column(
-        amount=float(weights @ beyond),
-        prior_amount=column_weights(prior.atmosphere, gas, prior.layering, prior.top_km).sum(),
-        slope=final.column_slope(gas, weights, sounding.blocks),
-        weights=weights,
-        jacobian=final.derivatives[gas] / log_slope,
-        fraction=fraction(final.scene.atmosphere, gas) * beyond,
-        prior_fraction=fraction(prior.atmosphere, gas),
-    )
-
-
-def _judge_bounds(solution: Solution, row: int, sounding: Sounding, final: Linearisation) -> None:
-    for block, part in zip(sounding.blocks, sounding.slices, strict=True):
-        if beyond_bounds(block, block.basis, solution.covariance[row, part, part], final.excess.get(block.field, 0)):
-            solution.mark(row, Flag.OUT_OF_RANGE, bounds_reason(block))
-    if outside := final.attrs.get("outside_range"):  # of a fast model
-        solution.mark(row, Flag.OUT_OF_RANGE, outside)
-
-
-def beyond_bounds(block: Block, basis: Array, covariance: Array, excess: Array | float) -> Array:
+def _judge_bounds(solution: Solution, block: Block, elements: slice, excess: Array) -> None:
     """Noise may take an amount below zero or an emissivity above 1, but not by more than three times the error."""
-    slack = 3 * np.sqrt((basis @ covariance * basis).sum(axis=-1).clip(0)) + block.is_gas * 2 * LEAST_FACTOR
-    return (np.abs(excess) > slack).any(axis=-1)
-
-
-def bounds_reason(block: Block) -> str:
-    return f"{block.field} is {'negative' if block.is_gas else 'outside 0 to 1'}"
+    variance = (block.basis @ solution.covariance[:, elements, elements] * block.basis).sum(axis=-1)
+    slack = 3 * np.sqrt(variance.clip(0)) + (2 * LEAST_FACTOR if block.is_gas else 0)
+    for row in np.flatnonzero((np.abs(excess) > slack).any(axis=-1)):
+        solution.mark(row, Flag.OUT_OF_RANGE, f"{block.field} is {'negative' if block.is_gas else 'outside 0 to 1'}")

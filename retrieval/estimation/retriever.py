@@ -20,23 +20,23 @@ from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.instrument_fields import Observer, origin
-from retrieval.common.records import RECORD_ERRORS, Flag, gathered, inherited_attrs, reason_of, record_count
+from retrieval.common.records import RECORD_ERRORS, gathered, inherited_attrs, record_count
 from retrieval.common.retriever import Retriever
 from retrieval.estimation.budget import SOURCES, Errors
-from retrieval.estimation.fitting import PLAUSIBLE, Case, Fitter
+from retrieval.estimation.fitting import Fitter
+from retrieval.estimation.records.air import gases_of
 from retrieval.estimation.records.measurements import as_records, in_units, warn_of_unused, with_channels
 from retrieval.estimation.records.reading import read_measurements
 from retrieval.estimation.records.scenes import Supplied, inputs_of, scene_of, truth_of
 from retrieval.estimation.records.selection import Labels, Spans, within
+from retrieval.estimation.records.stacks import SceneStack
 from retrieval.estimation.report import summary
-from retrieval.estimation.running import solve_stacks
+from retrieval.estimation.running import Run
 from retrieval.estimation.search import Search
 from retrieval.estimation.sensor import Monochromatic, Sensor, signals_in
-from retrieval.estimation.soundings import Sounding
+from retrieval.estimation.soundings import Soundings
 from retrieval.estimation.state.unknowns import Parts, Unknown
-from retrieval.estimation.state.vertical import Profile, gases_of
-
-_LARGEST_STACK, _PROGRESS_STEPS = 32, 50
+from retrieval.estimation.state.vertical import Profile
 
 
 class OptimalEstimationRetriever(Retriever):
@@ -83,8 +83,8 @@ class OptimalEstimationRetriever(Retriever):
             instruments.load(origin(self.instrument), **change)
         if twice := self._retrieved & {part.field for part in self.errors.parameters}:
             raise InputError(f"{twice.pop()} is in the state and in errors.parameters; keep one")
-        for target in self._targets - self._retrieved:
-            raise InputError(f"targets: {unknown_name('part of the state', target, sorted(self._retrieved))}")
+        if unknown := self._targets - self._retrieved:
+            raise InputError(f"targets: {unknown_name('part of the state', unknown.pop(), sorted(self._retrieved))}")
         return self
 
     @property
@@ -115,7 +115,8 @@ class OptimalEstimationRetriever(Retriever):
         options = dict(resolved(options))  # type: ignore[arg-type]
         wanted = signals_in(self.channels) if self.channels else [slice(*span) for span in self.windows] or None
         seen = self._observer.observe(scene, channels=wanted, **options)
-        signal, sigma = seen["signal"], self.noise * xr.ones_like(seen["noise"]) if self.noise else seen["noise"]
+        signal = seen["signal"]
+        sigma = self.noise * xr.ones_like(seen["noise"]) if self.noise else seen["noise"]
         spectral = "wavenumber" in seen.coords
         axis = seen["wavenumber" if spectral else "channel"].values
         values = signal.values.astype(float)
@@ -152,40 +153,28 @@ class OptimalEstimationRetriever(Retriever):
         usual = RADIANCE_UNITS if "wavenumber" in records.coords else BAND_UNITS
         records = in_units(records, getattr(self.instrument, "signal_units", usual))
         records, chosen, window = self._selected(records)
-        count = record_count(records)
+        record_count(records)
         sensor, state, parameters = self._prepared(records, chosen, window, dict(resolved(options)))  # type: ignore[arg-type]
         correlation = self._correlation(sensor)
-        changes = self.errors.instrument_changes
-        variants = [
-            instruments.load(origin(self.instrument), **change) for change in ([{}, *changes] if changes else [])
-        ]
         fitter = Fitter(
-            sensor,
-            self.search,
-            self.errors,
-            correlation[1] if correlation else None,
-            list(map(sensor.with_instrument, variants)),
-            self._targets,
+            sensor=sensor,
+            state=state,
+            parameters=parameters,
+            targets=self._targets,
+            search=self.search,
+            errors=self.errors,
+            noise=self.noise,
+            decorrelator=correlation[1] if correlation else None,
+            variants=[sensor.with_instrument(variant) for variant in self._variants()],
         )
-        flags, reasons, waiting = np.zeros(count, int), np.full(count, "", object), np.ones(count, bool)
-        parts, threads = (state, parameters), options.get("threads")
-        stacks = solve_stacks(self.instrument, fitter, self.scene, parts, records, self.noise, threads, progress)
-        pieces = [_unflagged(piece, flags, reasons) for piece in stacks]
-        for piece in pieces:
-            waiting[piece["record"].values] = False
-        rest = np.flatnonzero(waiting).tolist()
-        size = int(np.clip(len(rest) // _PROGRESS_STEPS, 1, _LARGEST_STACK))
-        for first in range(0, len(rest), size):
-            cases = {}
-            for index in rest[first : first + size]:
-                try:
-                    cases[index] = self._case(records.isel(record=index), sensor, state, parameters)
-                except RECORD_ERRORS as error:
-                    flags[index], reasons[index] = Flag.BAD_INPUT, reason_of(error)
-            pieces += _solved(fitter, cases, flags, reasons)
-            if progress:
-                progress(min(count - len(rest) + first + size, count), count)
-        return self._finished(records, pieces, flags, reasons)
+        run = Run(fitter, self.scene, records)
+        pieces = run.solve(options.get("threads"), progress)
+        return self._finished(records, pieces, run.flags, run.reasons)
+
+    def _variants(self) -> list[Any]:
+        """The instrument as it is, and then with each of its 1σ changes; or none."""
+        changes = self.errors.instrument_changes
+        return [instruments.load(origin(self.instrument), **change) for change in ({}, *changes)] if changes else []
 
     def _selected(self, records: xr.Dataset) -> tuple[xr.Dataset, Array, Array]:
         """The measurements that are used, their labels or wavenumbers, and their windows."""
@@ -204,12 +193,10 @@ class OptimalEstimationRetriever(Retriever):
 
         def prepare(scene: Scene) -> tuple[Sensor, list[Unknown], list[Unknown]]:
             uncertain = self.errors.unknowns(self._retrieved, gases_of(scene.atmosphere))
-            state, parameters = (
-                [part.anchored(self.scene.atmosphere) if isinstance(part, Profile) else part for part in parts]
-                for parts in (self.state, uncertain)
-            )
+            state, parameters = self._anchored(self.state), self._anchored(uncertain)
             sensor = Sensor(self._observer, scene, chosen, window, options)
-            size = Sounding(scene, sensor, np.ones(sensor.window.size), state, parameters).prior.size
+            any_signals = np.ones((1, sensor.window.size))
+            size = Soundings(SceneStack.of([scene]), sensor, any_signals, state, parameters).prior.size
             STATE_SIZE.check(size)
             values = records.sizes["record"] * size * (2 * sensor.window.size + (len(SOURCES) + 3) * size)
             RESULT_VALUES.check(2 * values, "the records' matrices (retrieve fewer records at a time)")
@@ -223,40 +210,14 @@ class OptimalEstimationRetriever(Retriever):
             try:
                 return prepare(scene)
             except RECORD_ERRORS:
-                prepare(self.scene)
+                prepare(self.scene)  # raises if the settings are at fault, and not this record
         return prepare(self.scene)
+
+    def _anchored(self, parts: Sequence[Unknown]) -> list[Unknown]:
+        return [part.anchored(self.scene.atmosphere) if isinstance(part, Profile) else part for part in parts]
 
     def _correlation(self, sensor: Sensor) -> tuple[Array, Array] | None:
         return sensor.correlation() if self.correlated_noise and not self.noise else None
-
-    def _case(
-        self, record: xr.Dataset, sensor: Sensor, state: Sequence[Unknown], parameters: Sequence[Unknown]
-    ) -> Case:
-        scene, measured = scene_of(self.scene, record), record["signal"].values.astype(float).ravel()
-        if measured.size != sensor.window.size:
-            raise InputError(
-                f"the record has {record.sizes.get('view', 1)} view(s), and the scene "
-                f"{sensor.window.size // record.sizes['channel']}; give each view's angle or tangent height"
-            )
-        if not (known := np.isfinite(measured)).all():
-            raise InputError(f"{sensor.name_of(known.argmin())} is missing")
-        sounding = Sounding(scene, sensor, measured, state, parameters)
-        start = sounding.linearise(sounding.prior)
-        largest, expected = np.abs(measured).max(), np.abs(start.signal).max()
-        own = record["noise"].values.ravel() if "noise" in record else np.nan
-        usual = start.noise / (record["divisor"].values.ravel() if "divisor" in record else 1)
-        sigma = np.full(measured.size, self.noise) if self.noise else np.where(np.isnan(own), usual, own)
-        if not (usable := np.isfinite(sigma) & (sigma > 0)).all():
-            raise InputError(
-                f"the noise of {sensor.name_of(usable.argmin())} is {sigma[usable.argmin()]:g}; give one above zero "
-                "with the measurements, in the instrument, or as noise"
-            )
-        if largest > PLAUSIBLE * (expected + sigma.max()) or expected > PLAUSIBLE * largest:
-            raise InputError(
-                f"the signals reach {largest:.3g} and the prior's {expected:.3g}: a fill value, or units other than "
-                f"{sensor.units}?"
-            )
-        return Case(sounding, measured, sigma, start)
 
     def _finished(self, records: xr.Dataset, pieces: list[xr.Dataset], flags: Array, reasons: Array) -> xr.Dataset:
         truth = {name: values for name, values in records.variables.items() if str(name).startswith("true_")}
@@ -269,24 +230,3 @@ class OptimalEstimationRetriever(Retriever):
         result.attrs |= inherited_attrs([simulated, *(piece.attrs for piece in pieces)])
         report(caveats_in(result.attrs))
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), summary=summary(result)))
-
-
-def _solved(fitter: Fitter, cases: dict[int, Case], flags: Array, reasons: Array) -> list[xr.Dataset]:
-    """The results that have values, by record. It fills in their flags and reasons."""
-    if not (rows := list(cases)):
-        return []
-    try:
-        piece = fitter.fit(list(cases.values())).assign_coords(record=rows)
-    except RECORD_ERRORS as error:
-        if len(rows) > 1:
-            return [piece for row in rows for piece in _solved(fitter, {row: cases[row]}, flags, reasons)]
-        flags[rows], reasons[rows] = Flag.FORWARD_MODEL_FAILED, reason_of(error)
-        return []
-    return [_unflagged(piece, flags, reasons)]
-
-
-def _unflagged(piece: xr.Dataset, flags: Array, reasons: Array) -> xr.Dataset:
-    """Move its flags and reasons to those of all records."""
-    rows = piece["record"].values
-    flags[rows], reasons[rows] = piece["flag"].values, piece["reason"].values
-    return piece.drop_vars(["flag", "reason"])

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 import lblrt
+from instruments.fast.validity import Verdict
 from instruments.kinds.interferometer import FourierSpectrometer
 from lblrt import Grid, Scene
+from lblrt.fast_model.scenes import Scenes
 from lblrt.results import Variables, labelled
 from lblrt_base.caveats import report
 from lblrt_base.errors import InputError
@@ -60,13 +62,15 @@ class Sensor:
 
     def __init__(self, instrument: Any, scene: Scene, chosen: Array, window: Array, options: dict[str, Any]) -> None:
         """``chosen`` holds labels, or wavenumbers with the number of each one's ``window``. It observes once."""
-        self._instrument, self._options, spectral = instrument, options, chosen.dtype.kind == "f"
+        self.instrument, self._options = instrument, options
+        spectral = chosen.dtype.kind == "f"
         self._channels = _stretches(chosen) if spectral else signals_in(chosen)
         probe = instrument.observe(scene, channels=self._channels, **options)
         self.units = str(probe["signal"].attrs.get("units", "1"))
         self._views = probe.sizes.get("view", 1)
         self._axis = probe["wavenumber"].values if "wavenumber" in probe.coords else None
         self._stretch = _stretch_numbers(probe) if self._axis is not None else None
+        # Each measurement is the probe's channel _upper, divided by the channel _lower unless that is −1.
         if spectral:
             self._upper, self._lower = _nearest(self._axis, chosen), np.full(chosen.size, -1)
             chosen, self._centre = self._axis[self._upper], self._axis[self._upper]  # type: ignore[index]
@@ -87,19 +91,9 @@ class Sensor:
             raise InputError("two measurements have the same wavenumber; keep one, or give each its own record")
         self._probe = probe.isel(view=0) if "view" in probe.dims else probe
 
-    @property
-    def signals(self) -> Array:
-        """The labels of the channels that it asks the instrument for."""
-        return self._probe["channel"].values
-
-    @property
-    def attrs(self) -> dict[Any, Any]:
-        """The provenance of its first observation."""
-        return {name: value for name, value in self._probe.attrs.items() if name != "outside_range"}
-
     def with_instrument(self, instrument: Any) -> "Sensor":
         twin = object.__new__(Sensor)
-        vars(twin).update(vars(self), _instrument=instrument)
+        vars(twin).update(vars(self), instrument=instrument)
         return twin
 
     def name_of(self, measurement: int | np.integer) -> str:
@@ -120,20 +114,30 @@ class Sensor:
 
     def observe(self, scene: Scene, fields: Sequence[str] = (), shift: Array | None = None) -> Reading:
         """``shift`` has a value for each measurement, which is the same throughout a window."""
-        if shift is not None and has_own_shift(self._instrument):
+        if shift is not None and has_own_shift(self.instrument):
             return self._observe_shifted(scene, fields, shift[: self._chosen.size])
-        seen = self._instrument.observe(scene, jacobians=fields, channels=self._channels, **self._options)
+        seen = self.instrument.observe(scene, jacobians=fields, channels=self._channels, **self._options)
         rows, noise, ends = self._rows(seen, fields)
         picked, derivatives = None, {}
         if shift is not None:
             picked, slope = self._resampled(rows, shift[: self._chosen.size])
             derivatives["shift"] = slope.ravel()
-        picked, sigma = self.measurements(rows, noise, picked)
+        picked, sigma = self._measurements(rows, noise, picked)
         signal, jacobians = _split(picked, ends, fields)
         return Reading(signal, sigma.ravel(), derivatives | jacobians, seen.attrs)
 
-    def measurements(self, rows: Array, noise: Array, picked: Array | None = None) -> tuple[Array, Array]:
-        """The chosen `signals` and their ratios. ``rows`` is (view or record, signal and Jacobians, channel)."""
+    def observe_at_once(self, scenes: Scenes, fields: Sequence[str]) -> tuple[Reading, Verdict]:
+        """Through a fast model, on one thread. The reading has a leading axis of records."""
+        signals = self._probe["channel"].values
+        values, verdict = self.instrument.compute(scenes, fields, signals, 1)
+        rows, ends = _joined([values[name] for name in ("signal", *fields)], scenes.count, signals.size)
+        noise = self.instrument.noise_of(values["signal"].astype(float), signals)
+        picked, sigma = self._measurements(rows, noise)
+        signal, *jacobians = np.split(picked.mT, ends[:-1], axis=2)
+        return Reading(signal[..., 0], sigma, dict(zip(fields, jacobians, strict=True)), self._probe.attrs), verdict
+
+    def _measurements(self, rows: Array, noise: Array, picked: Array | None = None) -> tuple[Array, Array]:
+        """The chosen signals and their ratios. ``rows`` is (view or record, signal and Jacobians, channel)."""
         picked = rows[..., self._upper] if picked is None else picked
         sigma = noise[:, self._upper]
         if (ratio := self._lower >= 0).any():
@@ -146,22 +150,25 @@ class Sensor:
     def _rows(self, seen: xr.Dataset, fields: Sequence[str]) -> tuple[Array, Array, Array]:
         """The signal and each Jacobian's rows as (view, row, channel); the noise; and where each field's rows end."""
         names, count = ["signal", *(f"jacobian_{field}" for field in fields)], seen.sizes["channel"]
-        parts = [seen.variables[name].values.reshape(self._views, -1, count) for name in names]
-        noise = seen.variables["noise"].values.reshape(-1, count)
-        return np.concatenate(parts, axis=1, dtype=float), noise, np.cumsum([part.shape[1] for part in parts])
+        rows, ends = _joined([seen.variables[name].values for name in names], self._views, count)
+        return rows, seen.variables["noise"].values.reshape(-1, count), ends
 
     def _observe_shifted(self, scene: Scene, fields: Sequence[str], shift: Array) -> Reading:
         """With a spectrometer's own shift, which is exact however its spectrum is sampled."""
-        fields, numbers = [*fields, "shift"], self._probe["channel"].values[self._upper]
-        window, places, parts = self.window[: shift.size], [], []
+        fields = [*fields, "shift"]
+        channels, window = self._probe["channel"].values[self._upper], self.window[: shift.size]
+        places, rows_by_window, noise_by_window = [], [], []
         for number in np.unique(window):
-            places.append(own := np.flatnonzero(window == number))
-            moved = self._instrument.replace(shift=self._instrument.shift + shift[own[0]])
-            seen = moved.observe(scene, jacobians=fields, channels=numbers[own].tolist(), **self._options)
-            parts.append(self._rows(seen, fields))
+            inside = np.flatnonzero(window == number)
+            moved = self.instrument.replace(shift=self.instrument.shift + shift[inside[0]])
+            seen = moved.observe(scene, jacobians=fields, channels=channels[inside].tolist(), **self._options)
+            rows, noise, ends = self._rows(seen, fields)
+            places.append(inside)
+            rows_by_window.append(rows)
+            noise_by_window.append(noise)
         order = np.concatenate(places).argsort()
-        rows, noise = (np.concatenate([part[item] for part in parts], axis=-1)[..., order] for item in (0, 1))
-        signal, jacobians = _split(rows, parts[0][2], fields)
+        noise = np.concatenate(noise_by_window, axis=-1)[..., order]
+        signal, jacobians = _split(np.concatenate(rows_by_window, axis=-1)[..., order], ends, fields)
         return Reading(signal, noise.ravel(), jacobians | {"shift": jacobians["shift"][:, 0]}, self._probe.attrs)
 
     def _resampled(self, rows: Array, shift: Array) -> tuple[Array, Array]:
@@ -184,7 +191,7 @@ class Sensor:
 
     def correlation(self) -> tuple[Array, Array] | None:
         """The root of one view's noise correlation, and its inverse. None if the signals are independent."""
-        covariance_of = getattr(self._instrument, "noise_covariance", None)
+        covariance_of = getattr(self.instrument, "noise_covariance", None)
         if covariance_of is None:
             return None
         if self._probe.sizes["channel"] > _MOST_CORRELATED:
@@ -204,10 +211,10 @@ class Sensor:
         mixing[ratio, self._lower[ratio]] -= signal[self._upper[ratio]] / signal[self._lower[ratio]]
         covariance = mixing @ raw @ mixing.T
         sigma = np.sqrt(np.diag(covariance))
-        if (
-            not sigma.all()
-            or np.abs((correlation := covariance / sigma / sigma[:, None]) - np.eye(sigma.size)).max() < 1e-6
-        ):
+        if not sigma.all():
+            return None
+        correlation = covariance / sigma / sigma[:, None]
+        if np.abs(correlation - np.eye(sigma.size)).max() < 1e-6:
             return None
         values, vectors = np.linalg.eigh(correlation)
         kept = values > _LEAST_VARIANCE
@@ -219,7 +226,7 @@ class Sensor:
             return (self.window[:, None] == np.unique(self.window)).astype(float)
         labels = [str(label) for label in self._probe["channel"].values]
         if shared:
-            one_spectrum = hasattr(origin(self._instrument), "interferometer")
+            one_spectrum = hasattr(origin(self.instrument), "interferometer")
             labels = ["all" if one_spectrum else re.sub(r"(?<=\d)\D+$", "", label) for label in labels]
         owners = np.array([*labels, ""])
         member = (owners[:, None] == np.unique(owners[:-1])).astype(float)
@@ -231,6 +238,12 @@ class Sensor:
                 "this instrument does not give its channels' wavenumbers; use calibration, not calibration_k"
             )
         return np.tile(self._centre, self._views)
+
+
+def _joined(arrays: Sequence[Array], count: int, channels: int) -> tuple[Array, Array]:
+    """The arrays as one of (view or record, row, channel), and where the rows of each end."""
+    blocks = [values.reshape(count, -1, channels) for values in arrays]
+    return np.concatenate(blocks, axis=1, dtype=float), np.cumsum([block.shape[1] for block in blocks])
 
 
 def _split(rows: Array, ends: Array, fields: Sequence[str]) -> tuple[Array, dict[str, Array]]:

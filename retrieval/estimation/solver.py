@@ -70,13 +70,15 @@ def solve(
     max_iterations: int,
     tolerance: float,
     first_guess: Array | None = None,
+    at_start: Evaluation | None = None,
 ) -> Solution:
     """Each sounding has its own damping, and leaves the stack when it is done.
 
     ``measurement`` and ``prior`` have a row for each. ``prior_root`` is L, with LLᵀ the prior covariance: one for all
     or one for each. A sounding has converged when the undamped step d has dᵀŜ⁻¹d ≤ ``tolerance`` · n.
+    ``at_start`` is the forward model's answer at the first guess, if that is known already.
     """
-    search = _Search(forward, measurement, noise, prior, prior_root, first_guess)
+    search = _Search(forward, measurement, noise, prior, prior_root, first_guess, at_start)
     active = np.flatnonzero(np.isfinite(search.cost))
     while active.size:
         active = search.iterate(active, max_iterations, tolerance)
@@ -85,24 +87,31 @@ def solve(
 
 class _Search:
     def __init__(
-        self, forward: Forward, measurement: Array, noise: Noise, prior: Array, root: Array, guess: Array | None
+        self,
+        forward: Forward,
+        measurement: Array,
+        noise: Noise,
+        prior: Array,
+        root: Array,
+        guess: Array | None,
+        at_start: Evaluation | None,
     ) -> None:
         count, self.size = prior.shape
         self.forward, self.measurement, self.noise, self.prior = forward, measurement, noise, prior
         self.root = np.broadcast_to(root, (count, self.size, self.size))
-        self.z = (
-            np.zeros_like(prior) if guess is None else np.linalg.solve(self.root, (guess - prior)[..., None])[..., 0]
-        )
+        self.z = np.zeros_like(prior)
+        if guess is not None:
+            self.z = np.linalg.solve(self.root, (guess - prior)[..., None])[..., 0]
         self.damping = np.zeros(count)
         self.iterations, self.idle, self.flag = np.zeros((3, count), int)
         self.reason, self.failure = np.full((2, count), "", object)
-        self.fitted, self.jacobian, self.cost = self._evaluate(self.z, np.arange(count))
+        self.fitted, self.jacobian, self.cost = self._evaluate(self.z, np.arange(count), at_start)
         self.recent = np.tile(self.cost[:, None], _MEMORY)
         failed = ~np.isfinite(self.cost)
         self.flag[failed], self.reason[failed] = Flag.FORWARD_MODEL_FAILED, self.failure[failed]
 
-    def _evaluate(self, z: Array, rows: Array) -> tuple[Array, Array, Array]:
-        signal, jacobian, failures = self.forward(self.prior[rows] + times(self.root[rows], z), rows)
+    def _evaluate(self, z: Array, rows: Array, known: Evaluation | None = None) -> tuple[Array, Array, Array]:
+        signal, jacobian, failures = known or self.forward(self.prior[rows] + times(self.root[rows], z), rows)
         with np.errstate(over="ignore", invalid="ignore"):
             cost = (self._misfit(signal, rows) ** 2).sum(axis=1) + (z**2).sum(axis=1)
         cost[~np.isfinite(cost) | ~np.isfinite(jacobian).all(axis=(1, 2))] = np.inf
@@ -121,7 +130,8 @@ class _Search:
     def iterate(self, rows: Array, max_iterations: int, tolerance: float) -> Array:
         """Try one step for each sounding that needs it, and return those."""
         left, singular, right = self._decompose(rows)
-        z, curvature, damping = self.z[rows], 1 + singular**2, self.damping[rows, None]
+        z, damping = self.z[rows], self.damping[rows, None]
+        curvature = 1 + singular**2
         seen = times(right, z)
         slope = singular * times(left.mT, self._misfit(self.fitted[rows], rows)) - seen
         unseen = z - times(right.mT, seen)  # where only the prior pulls
@@ -137,9 +147,12 @@ class _Search:
     def _unfinished(self, rows: Array, distance: Array, max_iterations: int, tolerance: float) -> Array:
         spent = (self.iterations[rows] >= max_iterations) | (self.idle[rows] >= _MOST_IDLE)
         # A misfit beyond the stated noise widens the real error, and magnifies any error of the Jacobian.
-        near = distance <= _NEAR * np.maximum(1, self.cost[rows] / self.noise.size - distance * self.size)
-        converged = (distance <= tolerance) | (near & (spent | (self.idle[rows] >= 2)))
-        for row, far in zip(rows[spent & ~converged], distance[spent & ~converged], strict=True):
+        misfit_at_minimum = self.cost[rows] / self.noise.size - distance * self.size
+        near = distance <= _NEAR * np.maximum(1, misfit_at_minimum)
+        stalled = spent | (self.idle[rows] >= 2)
+        converged = (distance <= tolerance) | (near & stalled)
+        given_up = spent & ~converged
+        for row, far in zip(rows[given_up], distance[given_up], strict=True):
             why = "no step lowers the cost; check the Jacobian" if self.idle[row] >= _MOST_IDLE else ""
             self.flag[row] = Flag.NOT_CONVERGED
             self.reason[row] = f"not converged after {self.iterations[row]} iterations (d²/n = {far:.3g})"

@@ -21,13 +21,13 @@ from lblrt_base.provenance import stamp
 from retrieval.common.instrument_fields import Observer, instrument_field, origin
 from retrieval.common.retriever import Retriever
 from retrieval.estimation.budget import Errors
+from retrieval.estimation.records.air import gases_of
 from retrieval.estimation.records.measurements import as_records
 from retrieval.estimation.records.reading import read_measurements
 from retrieval.estimation.records.selection import Span, Spans, within
 from retrieval.estimation.retriever import OptimalEstimationRetriever
 from retrieval.estimation.search import Search
 from retrieval.estimation.state.unknowns import Baseline, GasProfile, GasScaling, Part, Parts, Shift, SunVelocity
-from retrieval.estimation.state.vertical import gases_of
 from retrieval.ftir import sfit4
 from retrieval.ftir.sunlight import DIAMETER_MRAD, Transmitted, orbital_velocity_km_s
 

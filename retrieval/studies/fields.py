@@ -11,7 +11,7 @@ from lblrt import Atmosphere, Layers, Scene, Spectrum
 from lblrt.atmosphere.checks import noted
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Model
-from retrieval.estimation.state.unknowns import surface_temperature
+from retrieval.estimation.records.scenes import surface_temperature
 from retrieval.studies.vary import Vary, is_number
 from spectroscopy import canonical_gas
 

@@ -14,7 +14,7 @@ from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.batch.identity import digest
 from lblrt.kernels.transfer.emission import C2
 from lblrt_base.errors import InputError
-from retrieval.estimation.state.unknowns import surface_temperature
+from retrieval.estimation.records.scenes import surface_temperature
 
 OUTPUTS = frozenset({"signal", "noise", "radiance", "brightness_temperature", "transmittance"})
 """What can be had from a kept spectrum."""

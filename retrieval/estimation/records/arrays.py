@@ -1,23 +1,19 @@
-"""The scenes of many records: the batched form of `estimation.inputs.scene_of`."""
+"""Records read into a `FastStack` without a Scene for each, which would take longer than their retrieval."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from lblrt import Atmosphere, Nadir, Scene, Spectrum, Sun, standard_atmosphere
+from lblrt import Atmosphere, Nadir, Scene, Sun, standard_atmosphere
 from lblrt.atmosphere.layering import DEFAULT_LAYERS
-from lblrt.atmosphere.levels import log_linear
 from lblrt.atmosphere.standard import STANDARD_NAMES
-from lblrt.fast_model.scenes import Scenes
 from lblrt_base.model import Array
 from retrieval.common.records import RECORD_ERRORS
-from retrieval.estimation.records.air import Profiles
-from retrieval.estimation.records.scenes import DEEPEST, KM_PER_KELVIN, atmosphere_of
+from retrieval.estimation.records.air import StackedAir
+from retrieval.estimation.records.scenes import DEEPEST, LEVEL_UNITS, atmosphere_of
+from retrieval.estimation.records.stacks import FastStack, emissivity_values
 
-_STATE = {"altitude_km": "km", "pressure_hpa": "hPa", "temperature_k": "K"}
 _FRACTION_UNITS = ("mol/mol", "mol mol-1")
 
 
@@ -36,158 +32,120 @@ def suits(scene: Scene, records: xr.Dataset) -> bool:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Stack:
-    """Scenes that differ from ``scene`` in their air and in some numbers."""
+def stack_of(scene: Scene, records: xr.Dataset, gases: Collection[str]) -> tuple[FastStack, Array]:
+    """Of records that it `suits`, with only these gases; and which are in order. `scene_of` can judge the rest."""
+    prior, view, sun = scene.atmosphere, scene.view, scene.sun or Sun()
+    assert isinstance(prior, Atmosphere) and isinstance(view, Nadir) and isinstance(view.zenith_deg, float)
 
-    scene: Scene
-    air: Profiles
-    numbers: dict[str, Array]
-    """By the fields of `Scenes`. With a spectral emissivity, theirs is an offset."""
-
-    def take(self, rows: Array) -> Self:
-        return type(self)(self.scene, self.air.take(rows), {name: one[rows] for name, one in self.numbers.items()})
-
-    @property
-    def emissivity(self) -> Array:
-        """(record, wavenumber of the scene's spectrum or 1)"""
-        own = self.scene.surface.emissivity
-        return self.numbers["emissivity"][:, None] + (own.values if isinstance(own, Spectrum) else 0)
-
-    def scenes(self) -> Scenes:
-        scene, air, own = self.scene, self.air, self.scene.surface.emissivity
-        return Scenes(
-            len(air.altitude_km),
-            air.altitude_km,
-            air.pressure_hpa,
-            air.temperature_k,
-            air.gases,
-            emissivity_spectra=[own] if isinstance(own, Spectrum) else [],
-            specular=scene.surface.reflection == "specular",
-            refraction=scene.refraction,
-            earth_radius_km=scene.earth_radius_km,
-            top_km=scene.top_km,
-            **self.numbers,  # type: ignore[arg-type]
-        )
-
-
-def stack_of(scene: Scene, records: xr.Dataset, gases: Collection[str]) -> tuple[Stack, Array]:
-    """With only these gases; and which records are in order. `scene_of` can say what is wrong with the rest."""
-    count, sun, own = records.sizes["record"], scene.sun or Sun(), scene.surface.emissivity
-
-    def number(name: str, usual: float | None, absent: float = np.nan) -> Array:
+    def given(name: str, of_scene: float | None, default: float = np.nan) -> Array:
         if name not in records.variables:
-            return np.full(count, absent if usual is None else usual, float)
-        values = np.broadcast_to(records[name].values.astype(float), count)
+            return np.full(records.sizes["record"], default if of_scene is None else of_scene, float)
+        values = np.broadcast_to(records[name].values.astype(float), records.sizes["record"])
         return np.where(np.isfinite(values), values, np.nan)
 
-    numbers = {
-        "zenith_deg": number("view_zenith_deg", scene.view.zenith_deg),  # type: ignore[union-attr,arg-type]
-        "observer_km": number("observer_km", scene.view.observer_km, np.inf),
-        "solar_zenith_deg": number("solar_zenith_deg", sun.zenith_deg, 180.0),
-        "sun_distance_au": number("sun_distance_au", sun.distance_au),
-        "emissivity": (
-            number("surface_emissivity", own.values[0]) - own.values[0]
-            if isinstance(own, Spectrum)
-            else number("surface_emissivity", own)
-        ),
-    }
-    if scene.surface.temperature_k or "surface_temperature_k" in records.variables:
-        numbers["surface_temperature_k"] = number("surface_temperature_k", scene.surface.temperature_k)
-    air, good = _atmospheres(scene.atmosphere, records, gases)  # type: ignore[arg-type]
+    air, good = _air_of(prior, records, gases)
     if "surface_pressure_hpa" in records.variables:
-        surface, lowest, highest = number("surface_pressure_hpa", None), *air.pressure_hpa[:, [0, -1]].T
-        good &= (surface > 1.01 * highest) & (surface <= DEEPEST * lowest)
-        air = _with_surface_at(air, np.where(good, surface, lowest)[:, None])
-    stack = Stack(scene, air, numbers)
-    good &= ((stack.emissivity >= 0) & (stack.emissivity <= 1)).all(axis=1)
-    return stack, good & ~np.any([~good, *stack.scenes().faults.values()], axis=0)
+        surface_hpa = given("surface_pressure_hpa", None)
+        bottom_hpa, top_hpa = air.pressure_hpa[:, 0], air.pressure_hpa[:, -1]
+        good &= (surface_hpa > 1.01 * top_hpa) & (surface_hpa <= DEEPEST * bottom_hpa)
+        air = air.with_surface_at(np.where(good, surface_hpa, bottom_hpa))
+    spectrum = emissivity_values(scene)
+    emissivity = spectrum + (given("surface_emissivity", spectrum[0]) - spectrum[0])[:, None]
+    good &= ((emissivity >= 0) & (emissivity <= 1)).all(axis=1)
+    follows_air = scene.surface.temperature_k is None and "surface_temperature_k" not in records.variables
+    stack = FastStack(
+        air=air,
+        surface_temperature_k=None if follows_air else given("surface_temperature_k", scene.surface.temperature_k),
+        emissivity=emissivity,
+        sun_velocity_km_s=None,
+        scene=scene,
+        zenith_deg=given("view_zenith_deg", view.zenith_deg),
+        observer_km=given("observer_km", view.observer_km, np.inf),
+        solar_zenith_deg=given("solar_zenith_deg", sun.zenith_deg, 180.0),
+        sun_distance_au=given("sun_distance_au", sun.distance_au),
+    )
+    for faulty in stack.as_scenes().faults.values():
+        good &= ~faulty
+    return stack, good
 
 
-def _atmospheres(prior: Atmosphere, records: xr.Dataset, gases: Collection[str]) -> tuple[Profiles, Array]:
+def _air_of(prior: Atmosphere, records: xr.Dataset, gases: Collection[str]) -> tuple[StackedAir, Array]:
+    """The air of all records, and whose could be read. The others hold a stand-in."""
     count = records.sizes["record"]
     on_levels = {
         str(name): values
         for name, values in records.variables.items()
         if set(values.dims) - {"record"} == {"level"} and name != "level"
     }
-    gases = [gas for gas in gases if gas in prior.gases or gas in on_levels]
-    if not on_levels:
-        names = np.broadcast_to(
-            records["atmosphere"].values.astype(str) if "atmosphere" in records.variables else "", count
-        )
-        known = [name for name in STANDARD_NAMES if name in names]
-        airs = [prior, *(standard_atmosphere(name).only(*prior.gases) for name in known)]
-        which = sum(((names == name) * place for place, name in enumerate(known, 1)), np.zeros(count, int))
-        air, plain = Profiles.of(airs, gases).take(which), (which > 0) | ("atmosphere" not in records.variables)
-    elif "atmosphere" not in records.variables and _are_plain(on_levels, prior):
+    gases = [gas for gas in gases if gas in prior.gases]
+    air = StackedAir.of([prior], gases).take(np.zeros(count, int))
+    named = "atmosphere" in records.variables
+    read = np.full(count, not (on_levels or named))
+    if named and not on_levels:
+        air, read = _standard_air(np.broadcast_to(records["atmosphere"].values.astype(str), count), prior, gases)
+    elif not named and _need_no_conversion(on_levels, prior):
         sizes = {"record": count, "level": records.sizes["level"]}
-        own = {name: values.set_dims(sizes).values.astype(float) for name, values in on_levels.items()}
-        air, plain = _completed(own, prior, gases)
-    else:
-        air, plain = Profiles.of([prior], gases).take(np.zeros(count, int)), np.zeros(count, bool)
-    return _with_the_rest(air, plain, prior, records)
+        profiles = {name: values.set_dims(sizes).values.astype(float) for name, values in on_levels.items()}
+        altitude, pressure, temperature = (profiles.pop(name) for name in LEVEL_UNITS)
+        own = StackedAir(altitude, pressure, temperature, profiles)
+        read = _is_ordinary(own)
+        if read.any():
+            air = own.take(np.where(read, np.arange(count), read.argmax())).completed(prior, gases)
+    return _with_the_rest(air, read, prior, records)
 
 
-def _are_plain(on_levels: dict[str, xr.Variable], prior: Atmosphere) -> bool:
-    """Under our own names and in our own units, so that nothing needs to be guessed or converted."""
-    return _STATE.keys() <= on_levels.keys() and all(
-        values.dtype.kind == "f"
-        and (
-            values.attrs.get("units", _STATE[name]) == _STATE[name]
-            if name in _STATE
-            else name in prior.gases and values.attrs.get("units") in _FRACTION_UNITS
-        )
-        for name, values in on_levels.items()
+def _standard_air(names: Array, prior: Atmosphere, gases: Collection[str]) -> tuple[StackedAir, Array]:
+    atmospheres, chosen = [prior], np.zeros(names.size, int)
+    for name in STANDARD_NAMES:
+        if name in names:
+            chosen[names == name] = len(atmospheres)
+            atmospheres.append(standard_atmosphere(name).only(*prior.gases))
+    return StackedAir.of(atmospheres, gases).take(chosen), chosen > 0
+
+
+def _need_no_conversion(on_levels: dict[str, xr.Variable], prior: Atmosphere) -> bool:
+    """Whether the profiles are under our own names and in our own units."""
+
+    def is_ours(name: str, units: str | None) -> bool:
+        if name in LEVEL_UNITS:
+            return units in (None, LEVEL_UNITS[name])
+        return name in prior.gases and units in _FRACTION_UNITS
+
+    return LEVEL_UNITS.keys() <= on_levels.keys() and all(
+        values.dtype.kind == "f" and is_ours(name, values.attrs.get("units")) for name, values in on_levels.items()
     )
 
 
-def _completed(own: dict[str, Array], prior: Atmosphere, gases: Collection[str]) -> tuple[Profiles, Array]:
-    """With the prior's upper air and other gases; and which records are so usual that they need no closer look."""
-    altitude, pressure, temperature = (own[name] for name in _STATE)
-    plain = (np.diff(altitude) > 0).all(axis=1) & (np.diff(pressure) < 0).all(axis=1) & (pressure[:, -1] > 0)
-    plain &= (pressure[:, 0] > 300) & (pressure[:, 0] < 1200) & (altitude[:, 0] > -1) & (altitude[:, -1] < 200)
-    plain &= ((temperature > 100) & (temperature < 1000)).all(axis=1) & (altitude.shape[1] > 1)
-    for gas in own.keys() - _STATE.keys():
-        plain &= ((own[gas] >= 0) & (own[gas] < (0.1 if gas == "H2O" else 0.01))).all(axis=1)
-    usual = Profiles.of([prior], gases).take(np.zeros(plain.size, int))
-    if not plain.any():
-        return usual, plain
-    own = {name: np.where(plain[:, None], values, values[plain.argmax()]) for name, values in own.items()}
-    height, known = -np.log(own["pressure_hpa"]), -np.log(prior.pressure_hpa)
-    fractions = {gas: own[gas] if gas in own else log_linear(height, known, prior.gases[gas]) for gas in gases}
-    rise = own["altitude_km"][:, -1:] - np.interp(height[:, -1:], known, prior.altitude_km)
-    upper = Profiles(usual.altitude_km + rise, usual.pressure_hpa, usual.temperature_k, usual.gases)
-    kept = np.hstack([np.ones(height.shape, bool), prior.pressure_hpa < 0.99 * own["pressure_hpa"][:, -1:]])
-    return Profiles(*(own[name] for name in _STATE), fractions).under(upper, kept), plain  # type: ignore[call-arg,arg-type]
+def _is_ordinary(air: StackedAir) -> Array:
+    """Which records are so far from every check of `Atmosphere` that they need no closer look."""
+    altitude, pressure, temperature = air.altitude_km, air.pressure_hpa, air.temperature_k
+    ordinary = (np.diff(altitude) > 0).all(axis=1) & (np.diff(pressure) < 0).all(axis=1) & (altitude.shape[1] > 1)
+    ordinary &= (pressure[:, 0] > 300) & (pressure[:, 0] < 1200) & (pressure[:, -1] > 0)
+    ordinary &= (altitude[:, 0] > -1) & (altitude[:, -1] < 200)
+    ordinary &= ((temperature > 100) & (temperature < 1000)).all(axis=1)
+    for gas, fractions in air.gases.items():
+        ordinary &= ((fractions >= 0) & (fractions < (0.1 if gas == "H2O" else 0.01))).all(axis=1)
+    return ordinary
 
 
-def _with_the_rest(air: Profiles, plain: Array, prior: Atmosphere, records: xr.Dataset) -> tuple[Profiles, Array]:
+def _with_the_rest(air: StackedAir, read: Array, prior: Atmosphere, records: xr.Dataset) -> tuple[StackedAir, Array]:
     """Records in other names or units, or with gaps, are read one at a time."""
-    read: dict[int, Atmosphere] = {}
-    for row in np.flatnonzero(~plain).tolist():
+    atmospheres: dict[int, Atmosphere] = {}
+    for row in np.flatnonzero(~read).tolist():
         try:
-            one = atmosphere_of(prior, records.isel(record=row), None)
+            atmosphere = atmosphere_of(prior, records.isel(record=row), None)
         except RECORD_ERRORS:
             continue
-        if isinstance(one, Atmosphere) and one.gases.keys() <= prior.gases.keys():
-            read[row] = one
-    if not read:
-        return air, plain
-    rows, others = list(read), Profiles.of(list(read.values()), air.gases)
-    places = np.arange(max(air.altitude_km.shape[1], others.altitude_km.shape[1]))
+        if isinstance(atmosphere, Atmosphere) and atmosphere.gases.keys() <= prior.gases.keys():
+            atmospheres[row] = atmosphere
+    if not atmospheres:
+        return air, read
+    rows, rest = list(atmospheres), StackedAir.of(list(atmospheres.values()), air.gases)
+    places = np.arange(max(air.altitude_km.shape[1], rest.altitude_km.shape[1]))
 
-    def merged(usual: Array, own: Array) -> Array:
-        values = usual.take(places, axis=1, mode="clip")
-        values[rows] = own.take(places, axis=1, mode="clip")
+    def merged(of_all: Array, of_rest: Array) -> Array:
+        values = of_all.take(places, axis=1, mode="clip")
+        values[rows] = of_rest.take(places, axis=1, mode="clip")
         return values
 
-    return air.map(merged, others), plain | np.isin(np.arange(plain.size), rows)
-
-
-def _with_surface_at(air: Profiles, pressure_hpa: Array) -> Profiles:
-    lowest, ground = air.pressure_hpa[:, :1], air.at(air.altitude_at(pressure_hpa))
-    deeper = pressure_hpa > lowest * (1 + 1e-6)
-    altitude = ground.altitude_km - deeper * KM_PER_KELVIN * ground.temperature_k * np.log(pressure_hpa / lowest)
-    ground = Profiles(altitude, np.where(deeper, pressure_hpa, ground.pressure_hpa), ground.temperature_k, ground.gases)
-    return ground.under(air, np.hstack([np.ones(deeper.shape, bool), deeper | (air.altitude_km > altitude + 1e-6)]))
+    return air.map(merged, rest), read | np.isin(np.arange(read.size), rows)

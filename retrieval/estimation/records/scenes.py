@@ -1,6 +1,5 @@
 """What may come with each record besides its signals: angles, the surface, the Sun and the atmosphere."""
 
-import math
 from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
@@ -9,13 +8,10 @@ import xarray as xr
 
 from lblrt import Atmosphere, Layers, Scene, Spectrum, Sun, column_weights, read_atmosphere, standard_atmosphere
 from lblrt.atmosphere.checks import noted
-from lblrt.atmosphere.levels import log_linear
 from lblrt.results import Variables, labelled
 from lblrt.views import pointing
 from lblrt_base.errors import InputError
-from lblrt_base.model import Array
-from retrieval.estimation.state.unknowns import surface_temperature
-from retrieval.estimation.state.vertical import fraction, gases_of, knots
+from retrieval.estimation.records.air import KM_PER_KELVIN, SAME_PRESSURE, StackedAir, fraction, gases_of, knots
 
 NUMBERS = {
     "view_zenith_deg": "degree",
@@ -31,11 +27,11 @@ NUMBERS = {
 }
 """The inputs that are numbers, with the units that a table's are converted to."""
 AIMS = {"view_zenith_deg": "zenith_deg", "off_nadir_deg": "off_nadir_deg", "tangent_km": "tangent_km"}
+LEVEL_UNITS = {"altitude_km": "km", "pressure_hpa": "hPa", "temperature_k": "K"}
 Supplied = Literal["geometry", "meteorology", "surface"]
 
 _SUN = {"solar_zenith_deg": "zenith_deg", "sun_distance_au": "distance_au", "sun_velocity_km_s": "velocity_km_s"}
 _SURFACE = {"surface_temperature_k": "temperature_k", "surface_emissivity": "emissivity"}
-KM_PER_KELVIN = 0.02927  # R/g of dry air
 _HPA_PER_COLUMN = 4.717e-23  # the weight of one molecule of air on each cm²
 DEEPEST = 1.1  # times the lowest level's pressure
 
@@ -47,10 +43,12 @@ def scene_of(scene: Scene, record: xr.Dataset) -> Scene:
     if view := _renamed(given, AIMS | {"observer_km": "observer_km"}):
         if wrong := view.keys() - type(scene.view).model_fields.keys():
             raise InputError(f"{wrong.pop()} does not go with the scene's {scene.view.kind} view; change the view")
-        other = {"zenith_deg": 0.0} if "off_nadir_deg" in view else {}
+        # The record's way of giving the angle replaces the scene's.
         if "zenith_deg" in view and getattr(scene.view, "off_nadir_deg", None) is not None:
-            other = {"off_nadir_deg": None}  # type: ignore[dict-item]
-        changes["view"] = scene.view.replace(**other | view)
+            view.setdefault("off_nadir_deg", None)
+        elif "off_nadir_deg" in view:
+            view.setdefault("zenith_deg", 0.0)
+        changes["view"] = scene.view.replace(**view)
     if surface := _renamed(given, _SURFACE):
         if "emissivity" in surface and isinstance(own := scene.surface.emissivity, Spectrum):
             first = scene.surface.replace(**surface).emissivity
@@ -59,6 +57,12 @@ def scene_of(scene: Scene, record: xr.Dataset) -> Scene:
     if sun := _renamed(given, _SUN):
         changes["sun"] = (scene.sun or Sun()).replace(**sun)
     return scene.replace(**changes)
+
+
+def surface_temperature(scene: Scene) -> float:
+    air = scene.atmosphere
+    lowest = air.temperature_k[0] if isinstance(air, Atmosphere) else air.bottom_temperature_k[0]
+    return scene.surface.temperature_k or float(lowest)
 
 
 def _finite(values: xr.DataArray) -> Any:
@@ -81,7 +85,7 @@ def atmosphere_of(air: Atmosphere | Layers, record: xr.Dataset, surface_hpa: flo
         air = standard_atmosphere(str(record["atmosphere"].item())).only(*air.gases)
     if on_levels:
         air = _completed(_read_levels(record.reset_coords()[on_levels]), air)
-    return air if surface_hpa is None else with_surface_at(air, surface_hpa)
+    return air if surface_hpa is None else _with_surface_at(air, surface_hpa)
 
 
 def _read_levels(levels: xr.Dataset) -> Atmosphere:
@@ -91,48 +95,23 @@ def _read_levels(levels: xr.Dataset) -> Atmosphere:
 
 
 def _completed(own: Atmosphere, prior: Atmosphere) -> Atmosphere:
-    """With the prior's air above its top, and the prior's gases where it has none, matched by pressure."""
-    upper = prior.pressure_hpa < 0.99 * own.pressure_hpa[-1]
-    rise = prior.altitude_km[upper] - np.interp(
-        -math.log(own.pressure_hpa[-1]), -np.log(prior.pressure_hpa), prior.altitude_km
-    )
-    pressure = np.append(own.pressure_hpa, prior.pressure_hpa[upper])
-    gases = {gas: log_linear(-np.log(pressure), -np.log(prior.pressure_hpa), prior.gases[gas]) for gas in prior.gases}
-    for gas, values in own.gases.items():
-        gases[gas] = np.append(values, gases[gas][values.size :] if gas in gases else np.full(upper.sum(), values[-1]))
-    return Atmosphere(
-        altitude_km=np.append(own.altitude_km, own.altitude_km[-1] + rise),
-        pressure_hpa=pressure,
-        temperature_k=np.append(own.temperature_k, prior.temperature_k[upper]),
-        gases=gases,
-        source=noted(own.source, f"completed with {prior.source}"),
-        **prior._weight_fields(),
-    )
+    air = StackedAir.of([own], own.gases).completed(prior, prior.gases | own.gases)
+    source = noted(own.source, f"completed with {prior.source}")
+    return air.unstacked(0, prior, source=source, **prior._weight_fields())
 
 
-def with_surface_at(air: Atmosphere, pressure_hpa: float) -> Atmosphere:
-    """Cut off, or continued downwards with the lowest level's temperature and fractions."""
+def _with_surface_at(air: Atmosphere, pressure_hpa: float) -> Atmosphere:
     lowest = air.pressure_hpa[0]
     if not 0 < pressure_hpa <= DEEPEST * lowest:
         hint = "is it in Pa? Give hPa" if pressure_hpa > 20 * lowest else "check it, or give a deeper profile"
         raise InputError(
             f"a surface pressure of {pressure_hpa:g} hPa does not fit a profile from {lowest:g} hPa: {hint}"
         )
-    if pressure_hpa <= lowest * (1 + 1e-6):
+    if pressure_hpa <= lowest * SAME_PRESSURE:
         return air.above(pressure_hpa=min(pressure_hpa, lowest))
-    depth = KM_PER_KELVIN * air.temperature_k[0] * math.log(pressure_hpa / lowest)
-
-    def lowered(values: Array, bottom: float | None = None) -> Array:
-        return np.append(values[0] if bottom is None else bottom, values)
-
-    return Atmosphere(
-        altitude_km=lowered(air.altitude_km, air.altitude_km[0] - depth),
-        pressure_hpa=lowered(air.pressure_hpa, pressure_hpa),
-        temperature_k=lowered(air.temperature_k),
-        gases={gas: lowered(values) for gas, values in air.gases.items()},
-        source=noted(air.source, f"continued down to {pressure_hpa:g} hPa"),
-        **air._weight_fields(),
-    )
+    deeper = StackedAir.of([air], air.gases).with_surface_at(np.array([pressure_hpa]))
+    source = noted(air.source, f"continued down to {pressure_hpa:g} hPa")
+    return deeper.unstacked(0, air, source=source, **air._weight_fields())
 
 
 def inputs_of(scene: Scene, supplied: Collection[Supplied], retrieved: Collection[str]) -> Variables:
@@ -152,8 +131,7 @@ def inputs_of(scene: Scene, supplied: Collection[Supplied], retrieved: Collectio
         if "temperature" in retrieved:
             raise InputError('"meteorology" would give away the temperature that is retrieved; take it out of supplied')
         air = scene.atmosphere if isinstance(scene.atmosphere, Atmosphere) else _as_levels(scene.atmosphere)
-        profiles = {"altitude_km": "km", "pressure_hpa": "hPa", "temperature_k": "K"}
-        for name, units in profiles.items():
+        for name, units in LEVEL_UNITS.items():
             variables[name] = labelled(("record", "level"), getattr(air, name)[None], units, name.rpartition("_")[0])
         if "H2O" in air.gases.keys() - set(retrieved):
             variables["H2O"] = labelled(("record", "level"), air.gases["H2O"][None], "mol/mol", "water vapour")

@@ -8,56 +8,69 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
-from lblrt import Atmosphere, Layers, Scene, Spectrum
 from lblrt.atmosphere.checks import present_gas
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Array, Model, Vector
 from retrieval.estimation.covariance import correlation_root
-from retrieval.estimation.state.vertical import Placement, Profile, fraction, gases_of
+from retrieval.estimation.fields import (
+    BASELINE,
+    EMISSIVITY,
+    OFFSET,
+    SHIFT,
+    SUN_VELOCITY,
+    SURFACE_TEMPERATURE,
+    TEMPERATURE,
+    is_gas,
+)
+from retrieval.estimation.records.air import StackedAir
+from retrieval.estimation.records.stacks import Stack
+from retrieval.estimation.rejection import reject_where
+from retrieval.estimation.state.vertical import Placement, Profile
 from spectroscopy import canonical_gas
-
-TEMPERATURE, SURFACE_TEMPERATURE, EMISSIVITY = "temperature", "surface_temperature", "emissivity"
-SHIFT, BASELINE, OFFSET = "shift", "baseline", "offset"
-SUN_VELOCITY = "sun_velocity"
-NUISANCES = (SHIFT, BASELINE, OFFSET)
 
 
 @dataclass(frozen=True)
 class Block:
-    """One part's elements x in one sounding, as plain matrices: its field changes by ``basis @ (x − prior)``.
+    """One part's elements x in each record, as plain matrices: its field changes by ``basis @ (x − prior)``.
 
     That change is in the field's own unit; for a gas it is relative, or in the logarithm if ``log``.
     """
 
     name: str
     field: str
-    """A gas, or another name of the engine's Jacobians, or one of NUISANCES."""
+    """A gas, or one of the names in `fields`."""
     units: str
     """Of x, or of exp(x) if ``log``. Empty for the measurements' own."""
     prior: Array
+    """(record, element)"""
     root: Array
-    """L, with LLᵀ the prior covariance."""
+    """(record, element, element): L, with LLᵀ the prior covariance."""
     basis: Array
-    """(knot, element); for a nuisance, (measurement, element)."""
+    """(record, knot or 1, element); for a nuisance, (record, measurement, element)."""
     log: bool = False
     placement: Placement | None = None
 
     @property
+    def size(self) -> int:
+        return self.prior.shape[1]
+
+    @property
     def is_gas(self) -> bool:
-        return self.field not in (TEMPERATURE, SURFACE_TEMPERATURE, EMISSIVITY, SUN_VELOCITY, *NUISANCES)
+        return is_gas(self.field)
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What a part needs to know of its sounding."""
+    """What a part needs to know of the records."""
 
-    scene: Scene
+    stack: Stack
     """With the levels that the profiles need."""
     wavenumber: Array | None
     """Of each measurement, if they make a spectrum."""
     window: Array
     """The number of the window that each measurement is in."""
     measured: Array
+    """(record, measurement)"""
 
 
 def _positive(sigma: Array) -> Array:
@@ -87,10 +100,9 @@ class Unknown(Model, ABC):
     def block(self, setting: Setting) -> Block: ...
 
 
-def _gas_fraction(air: Atmosphere | Layers, gas: str) -> Array:
-    values = fraction(air, present_gas(gas, gases_of(air)))
-    if not values.any():
-        raise InputError(f"the prior has no {gas} at all; give it a likely amount")
+def _gas_fraction(air: StackedAir, gas: str) -> Array:
+    values = air.gases[present_gas(gas, air.gases)]
+    reject_where(~values.any(axis=1), lambda _: f"the prior has no {gas} at all; give it a likely amount")
     return values
 
 
@@ -112,21 +124,25 @@ class GasProfile(Profile, Unknown):
         return self.gas
 
     def block(self, setting: Setting) -> Block:
-        place = self.place(setting.scene.atmosphere)
-        values = place.sampling @ _gas_fraction(setting.scene.atmosphere, self.gas)
-        if (empty := place.present & (values == 0)).any():
-            raise InputError(
-                f"the prior has no {self.gas} at {place.altitude_km[empty][0]:g} km; "
+        air = setting.stack.air
+        place = self.place(air, _gas_fraction(air, self.gas))
+        empty = place.present & (place.values == 0)
+        reject_where(
+            empty.any(axis=1),
+            lambda row: (
+                f"the prior has no {self.gas} at {place.altitude_km[row, empty[row].argmax()]:g} km; "
                 "give it some, or leave that height out"
-            )
-        values, root = np.where(place.present, values, 1.0), self.prior_root(self.sigma, place)
-        if self.column_sigma:
-            root = correlation_root(root @ root.T + self.column_sigma**2)
-        if self.log:
-            return Block(self.name, self.gas, "mol mol-1", np.log(values), root, place.basis, True, place)
-        return Block(
-            self.name, self.gas, "mol mol-1", values, values[:, None] * root, place.basis / values, False, place
+            ),
         )
+        values = np.where(place.present, place.values, 1.0)
+        root = self.prior_root(self.sigma, place)
+        if self.column_sigma:
+            root = correlation_root(root @ root.mT + self.column_sigma**2)
+        if self.log:
+            prior, basis = np.log(values), place.basis
+        else:
+            prior, root, basis = values, values[..., None] * root, place.basis / values[:, None]
+        return Block(self.name, self.gas, "mol mol-1", prior, root, basis, self.log, place)
 
 
 class GasScaling(Unknown):
@@ -145,10 +161,10 @@ class GasScaling(Unknown):
         return f"{self.gas}_scale"
 
     def block(self, setting: Setting) -> Block:
-        basis = np.ones((_gas_fraction(setting.scene.atmosphere, self.gas).size, 1))
-        return Block(
-            self.name, self.gas, "1", np.array([float(not self.log)]), np.array([[self.sigma]]), basis, self.log
-        )
+        count, knots = _gas_fraction(setting.stack.air, self.gas).shape
+        prior = np.full((count, 1), 0.0 if self.log else 1.0)
+        root = np.full((count, 1, 1), self.sigma)
+        return Block(self.name, self.gas, "1", prior, root, np.ones((count, knots, 1)), self.log)
 
 
 class TemperatureProfile(Profile, Unknown):
@@ -159,20 +175,15 @@ class TemperatureProfile(Profile, Unknown):
     """The prior's standard deviation: one for all elements, or one for each."""
 
     def block(self, setting: Setting) -> Block:
-        air = setting.scene.atmosphere
-        place = self.place(air)
-        prior, root = place.sampling @ air.temperature_k, self.prior_root(self.sigma_k, place)
-        return Block(self.name, TEMPERATURE, "K", prior, root, place.basis, placement=place)
+        air = setting.stack.air
+        place = self.place(air, air.temperature_k)
+        root = self.prior_root(self.sigma_k, place)
+        return Block(self.name, TEMPERATURE, "K", place.values, root, place.basis, placement=place)
 
 
-def _single(name: str, units: str, prior: float, sigma: float) -> Block:
-    return Block(name, name, units, np.array([prior]), np.array([[sigma]]), np.ones((1, 1)))
-
-
-def surface_temperature(scene: Scene) -> float:
-    air = scene.atmosphere
-    lowest = air.temperature_k[0] if isinstance(air, Atmosphere) else air.bottom_temperature_k[0]
-    return scene.surface.temperature_k or float(lowest)
+def _single(name: str, units: str, prior: Array, sigma: float) -> Block:
+    ones = np.ones((prior.size, 1, 1))
+    return Block(name, name, units, prior[:, None], sigma * ones, ones)
 
 
 class SurfaceTemperature(Unknown):
@@ -183,7 +194,7 @@ class SurfaceTemperature(Unknown):
     """The prior's standard deviation."""
 
     def block(self, setting: Setting) -> Block:
-        return _single(SURFACE_TEMPERATURE, "K", surface_temperature(setting.scene), self.sigma_k)
+        return _single(SURFACE_TEMPERATURE, "K", setting.stack.ground_k, self.sigma_k)
 
 
 class Emissivity(Unknown):
@@ -194,8 +205,7 @@ class Emissivity(Unknown):
     """The prior's standard deviation."""
 
     def block(self, setting: Setting) -> Block:
-        given = setting.scene.surface.emissivity
-        return _single(EMISSIVITY, "1", given.values[0] if isinstance(given, Spectrum) else given, self.sigma)
+        return _single(EMISSIVITY, "1", setting.stack.emissivity[:, 0], self.sigma)
 
 
 class SunVelocity(Unknown):
@@ -206,9 +216,9 @@ class SunVelocity(Unknown):
     """The prior's standard deviation."""
 
     def block(self, setting: Setting) -> Block:
-        if setting.scene.sun is None:
+        if setting.stack.sun_velocity_km_s is None:
             raise InputError("sun_velocity needs a scene with a Sun")
-        return _single(SUN_VELOCITY, "km s-1", setting.scene.sun.velocity_km_s, self.sigma_km_s)
+        return _single(SUN_VELOCITY, "km s-1", setting.stack.sun_velocity_km_s, self.sigma_km_s)
 
 
 def _polynomials(setting: Setting, order: int, kind: str) -> Array:
@@ -226,9 +236,12 @@ def _polynomials(setting: Setting, order: int, kind: str) -> Array:
     return np.column_stack(columns)
 
 
-def _nuisance(kind: str, units: str, sigma: float, basis: Array) -> Block:
-    size = basis.shape[1]
-    return Block(kind, kind, units, np.zeros(size), sigma * np.eye(size), basis)
+def _nuisance(setting: Setting, kind: str, units: str, order: int, sigma: Array | float) -> Block:
+    """``sigma`` is one for all records, or one for each."""
+    basis = _polynomials(setting, order, kind)
+    count, size = len(setting.stack), basis.shape[1]
+    root = np.broadcast_to(sigma, count)[:, None, None] * np.eye(size)
+    return Block(kind, kind, units, np.zeros((count, size)), root, np.broadcast_to(basis, (count, *basis.shape)))
 
 
 class Shift(Unknown):
@@ -239,7 +252,7 @@ class Shift(Unknown):
     """The prior's standard deviation in cm⁻¹."""
 
     def block(self, setting: Setting) -> Block:
-        return _nuisance(SHIFT, "cm-1", self.sigma_per_cm, _polynomials(setting, 0, SHIFT))
+        return _nuisance(setting, SHIFT, "cm-1", 0, self.sigma_per_cm)
 
 
 class Baseline(Unknown):
@@ -252,7 +265,7 @@ class Baseline(Unknown):
     """The prior's standard deviation of each coefficient."""
 
     def block(self, setting: Setting) -> Block:
-        return _nuisance(BASELINE, "1", self.sigma, _polynomials(setting, self.order, BASELINE))
+        return _nuisance(setting, BASELINE, "1", self.order, self.sigma)
 
 
 class Offset(Unknown):
@@ -265,8 +278,8 @@ class Offset(Unknown):
     """The prior's standard deviation of each coefficient, over the largest measurement."""
 
     def block(self, setting: Setting) -> Block:
-        sigma = self.sigma * np.abs(setting.measured).max()
-        return _nuisance(OFFSET, "", sigma, _polynomials(setting, self.order, OFFSET))
+        sigma = self.sigma * np.abs(setting.measured).max(axis=1)
+        return _nuisance(setting, OFFSET, "", self.order, sigma)
 
 
 _AnyPart = (

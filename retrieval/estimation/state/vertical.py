@@ -1,8 +1,9 @@
-"""Where a profile's elements lie, and the matrices between them and an atmosphere's own levels or layers (knots).
+"""Where a profile's elements lie, and the matrices between them and the knots of the air.
 
-The functions on arrays take leading axes of soundings. Their vertical coordinate rises with height.
+Arrays have a leading axis of records. The vertical coordinate rises with height.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -10,38 +11,18 @@ import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
 from lblrt import Atmosphere, Layers
-from lblrt.atmosphere.layering import with_cuts
+from lblrt.atmosphere.interpolation import Between
 from lblrt_base.errors import InputError
 from lblrt_base.limits import STATE_SIZE
 from lblrt_base.model import Array, Model, Vector
-from retrieval.estimation.covariance import checked_root, correlation_root
+from retrieval.estimation.covariance import checked_root, correlation_root, exponential_root
+from retrieval.estimation.records.air import StackedAir, altitude_at
+from retrieval.estimation.rejection import reject_where
 
 _GRIDS = ("levels_km", "levels_hpa", "layers_km", "layers_hpa")
-STEP_KM = 1e-4  # half the height over which one retrieved layer gives way to the next
-THINNEST_KM = 1e-3
-
-
-def knots(air: Atmosphere | Layers) -> tuple[Array, Array]:
-    """Height and pressure of the levels, or of the middles of the layers."""
-    return air.altitude_km if isinstance(air, Atmosphere) else (air.bottom_km + air.top_km) / 2, air.pressure_hpa
-
-
-def gases_of(air: Atmosphere | Layers) -> dict[str, Array]:
-    return air.gases if isinstance(air, Atmosphere) else air.columns
-
-
-def fraction(air: Atmosphere | Layers, gas: str) -> Array:
-    return air.gases[gas] if isinstance(air, Atmosphere) else air.columns[gas] / air.air_column
-
-
-def interpolation(nodes: Array, at: Array) -> Array:
-    """(at, node): linear between nodes, and constant beyond them. A node that repeats the next one gets no weight."""
-    lower, upper = nodes[..., None, :-1], nodes[..., None, 1:]
-    width = upper - lower
-    passed = np.where(
-        width > 0, ((at[..., None] - lower) / np.where(width > 0, width, 1)).clip(0, 1), at[..., None] >= upper
-    )
-    return -np.diff(passed, prepend=1, append=0)
+_STEP_KM = 1e-4  # half the height over which one retrieved layer gives way to the next
+_THINNEST_KM = 1e-3
+_USUAL_CORRELATION_KM = 3.0
 
 
 def overlap(edges: Array, cells: Array) -> Array:
@@ -52,17 +33,19 @@ def overlap(edges: Array, cells: Array) -> Array:
 
 @dataclass(frozen=True)
 class Placement:
+    """The arrays after ``basis`` are (record, element)."""
+
     basis: Array
-    """(knot, element): the change at each knot for a unit change of each element."""
-    sampling: Array
-    """(element, knot): the value of a profile at each level, or its mean over each layer."""
+    """(record, knot, element): the change at each knot for a unit change of each element."""
+    values: Array
+    """Of the profile that was placed: at each level, or its mean over each layer."""
     present: Array
     """False for an element under the ground or above the top."""
     altitude_km: Array
     pressure_hpa: Array
     """Of each level, or of each layer's lower boundary."""
-    top_km: Array | None
-    top_hpa: Array | None
+    top_km: Array | None = None
+    top_hpa: Array | None = None
 
 
 class Profile(Model):
@@ -105,88 +88,98 @@ class Profile(Model):
     def layered(self) -> bool:
         return self.layers_km is not None or self.layers_hpa is not None
 
-    def _heights(self, air: Atmosphere | Layers) -> Array:
-        """Of the levels or boundaries, brought within the atmosphere."""
-        altitude, pressure = knots(air)
-        if isinstance(air, Layers) and self.layered:
-            altitude, pressure = _edges(air)
-        name = next((name for name in _GRIDS if getattr(self, name) is not None), None)
-        if name is None:
-            return altitude
-        values = getattr(self, name)
-        if name.endswith("hpa"):
-            values = np.interp(-np.log(np.maximum(values, 1e-300)), -np.log(pressure), altitude)
-        values = np.where(values < altitude[0] + THINNEST_KM, altitude[0], values)
-        return np.where(values > altitude[-1] - THINNEST_KM, altitude[-1], values)
-
-    def cuts_km(self, air: Atmosphere | Layers) -> Array:
-        """The levels that an atmosphere needs to follow these elements exactly."""
-        heights = self._heights(air)
-        if not self.layered:
-            return heights
-        inner = heights[(heights > knots(air)[0][0]) & (heights < knots(air)[0][-1])]
-        return np.concatenate([inner - STEP_KM, inner + STEP_KM])
+    @property
+    def _grid(self) -> str | None:
+        """The name of the field that gives the heights."""
+        return next((name for name in _GRIDS if getattr(self, name) is not None), None)
 
     def anchored(self, air: Atmosphere | Layers) -> Self:
         """With this atmosphere's levels if it has none of its own, so that all records get the same elements."""
-        if isinstance(air, Layers) or any(getattr(self, name) is not None for name in _GRIDS):
-            return self
-        return self.replace(levels_km=air.altitude_km)
+        return self if self._grid or isinstance(air, Layers) else self.replace(levels_km=air.altitude_km)
 
-    def place(self, air: Atmosphere | Layers) -> Placement:
-        """``air`` has been through `refine`."""
-        heights, (altitude, pressure) = self._heights(air), knots(air)
-        if self.layered:
-            edges_km, edges_hpa = _edges(air)
-            basis = overlap(heights, edges_km)
-            basis[basis < 1e-9] = 0
-            mass = basis.T * (air.air_column if isinstance(air, Layers) else -np.diff(edges_hpa))
-            sampling = mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
-            present = np.diff(heights) > 0
-            if isinstance(air, Layers):
-                altitude, pressure = edges_km, edges_hpa
+    def _heights(self, altitude_km: Array, pressure_hpa: Array) -> Array:
+        """Of the levels or boundaries, brought within air that has these heights and pressures."""
+        if self._grid is None:
+            return altitude_km
+        heights = np.tile(getattr(self, self._grid), (len(altitude_km), 1))
+        if self._grid.endswith("hpa"):
+            heights = altitude_at(heights, pressure_hpa, altitude_km)
+        bottom, top = altitude_km[:, :1], altitude_km[:, -1:]
+        heights = np.where(heights < bottom + _THINNEST_KM, bottom, heights)
+        return np.where(heights > top - _THINNEST_KM, top, heights)
+
+    def cuts_km(self, air: StackedAir) -> Array:
+        """The levels that the air needs to follow these elements exactly. Those outside it do not count."""
+        heights = self._heights(air.altitude_km, air.pressure_hpa)
+        if not self.layered:
+            return heights
+        bottom, top = air.altitude_km[:, :1], air.altitude_km[:, -1:]
+        step = np.where((heights > bottom) & (heights < top), _STEP_KM, 0)
+        return np.hstack([heights - step, heights + step])
+
+    def place(self, air: StackedAir, profile: Array) -> Placement:
+        """``air`` has been through `refine`, and ``profile`` is on its knots."""
+        placement = self._place_layers(air, profile) if self.layered else self._place_levels(air, profile)
+        reject_where(~placement.present.any(axis=1), lambda _: "a profile has no level or layer within the atmosphere")
+        return placement
+
+    def _place_levels(self, air: StackedAir, profile: Array) -> Placement:
+        heights = self._heights(air.altitude_km, air.pressure_hpa)
+        among_knots = Between(heights, air.altitude_km)
+        return Placement(
+            basis=Between(air.altitude_km, heights).matrix(),
+            values=among_knots.linear(profile),
+            present=np.diff(heights, append=np.inf) > 0,
+            altitude_km=heights,
+            pressure_hpa=among_knots.log_linear(air.pressure_hpa),
+        )
+
+    def _place_layers(self, air: StackedAir, profile: Array) -> Placement:
+        edges_km, edges_hpa = air.edges()
+        if air.layers is None:
+            altitude, pressure, mass = air.altitude_km, air.pressure_hpa, -np.diff(edges_hpa)
         else:
-            basis, sampling = interpolation(heights, altitude), interpolation(altitude, heights)
-            present = np.diff(heights, append=np.inf) > 0
-        if not present.any():
-            raise InputError("a profile has no level or layer within the atmosphere")
-        hpa = np.exp(np.interp(heights, altitude, np.log(pressure)))
-        tops = (heights[1:], hpa[1:]) if self.layered else (None, None)
-        return Placement(basis, sampling, present, heights[: present.size], hpa[: present.size], *tops)
+            altitude, pressure, mass = edges_km, edges_hpa, air.layers.air_column[None]
+        heights = self._heights(altitude, pressure)
+        heights_hpa = Between(heights, altitude).log_linear(pressure)
+        basis = overlap(heights, edges_km)
+        basis[basis < 1e-9] = 0
+        amounts, masses = (mass * profile)[:, None] @ basis, mass[:, None] @ basis
+        return Placement(
+            basis=basis,
+            values=(amounts / np.maximum(masses, 1e-300))[:, 0],
+            present=np.diff(heights) > 0,
+            altitude_km=heights[:, :-1],
+            pressure_hpa=heights_hpa[:, :-1],
+            top_km=heights[:, 1:],
+            top_hpa=heights_hpa[:, 1:],
+        )
 
     def prior_root(self, sigma: Array, placement: Placement) -> Array:
-        size = placement.present.size
+        """(record, element, element): L, with LLᵀ the prior covariance."""
+        count, size = placement.present.shape
         if self.covariance is not None:
             root = checked_root(self.covariance, size, "covariance")
-            return np.diag(root) if root.ndim == 1 else root
+            return np.broadcast_to(np.diag(root) if root.ndim == 1 else root, (count, size, size))
         if sigma.size not in (1, size):
             raise InputError(f"there are {sigma.size} sigmas for {size} elements; give one for all, or one for each")
-        by_pressure = self.correlation_hpa is not None
-        places = placement.pressure_hpa if by_pressure else placement.altitude_km
-        length = self.correlation_hpa if by_pressure else 3.0 if self.correlation_km is None else self.correlation_km
+        if self.correlation_hpa is not None:
+            places, length = -placement.pressure_hpa, self.correlation_hpa
+        else:
+            places = placement.altitude_km
+            length = _USUAL_CORRELATION_KM if self.correlation_km is None else self.correlation_km
         if not length:
-            return np.diag(np.broadcast_to(sigma, size))
-        distance = np.abs(places - places[:, None]) / length
-        return sigma[:, None] * correlation_root(np.exp(-(distance ** (2 if self.correlation == "gaussian" else 1))))
+            return np.broadcast_to(sigma * np.eye(size), (count, size, size))
+        places = places / length
+        if self.correlation == "gaussian":
+            return sigma[:, None] * correlation_root(np.exp(-((places[:, None] - places[..., None]) ** 2)))
+        if (np.diff(places) < 0).any():  # the pressures in a train of cells
+            return sigma[:, None] * correlation_root(np.exp(-np.abs(places[:, None] - places[..., None])))
+        return exponential_root(places, sigma)
 
 
-def refine(air: Atmosphere | Layers, profiles: list[Profile]) -> Atmosphere | Layers:
+def refine(air: StackedAir, profiles: Sequence[Profile]) -> StackedAir:
     """The same air, with the levels that these profiles need."""
-    if isinstance(air, Layers) or not profiles:
+    if air.layers is not None or not profiles:
         return air
-    heights = with_cuts(air.altitude_km, np.concatenate([profile.cuts_km(air) for profile in profiles]))
-    return air if heights.size == air.altitude_km.size else air.at(heights)
-
-
-def _edges(air: Atmosphere | Layers) -> tuple[Array, Array]:
-    """Height and pressure of the boundaries of the air that each knot stands for."""
-    altitude, pressure = knots(air)
-    if isinstance(air, Atmosphere):
-        edges = np.concatenate([altitude[:1], (altitude[:-1] + altitude[1:]) / 2, altitude[-1:]])
-        return edges, np.exp(np.interp(edges, altitude, np.log(pressure)))
-    edges = np.append(air.bottom_km, air.top_km[-1])
-    if altitude.size == 1:
-        return edges, np.repeat(pressure, 2)
-    below = np.clip(np.arange(edges.size) - 1, 0, altitude.size - 2)
-    slope = np.diff(np.log(pressure)) / np.diff(altitude)
-    return edges, pressure[below] * np.exp(slope[below] * (edges - altitude[below]))
+    return air.with_cuts(np.hstack([profile.cuts_km(air) for profile in profiles]))

@@ -12,7 +12,7 @@ from lblrt import Nadir, Scene, Spectrum, Sun, Surface
 from lblrt_cli.retrieval_run import RetrievalRun
 from retrieval import Flag
 from retrieval.estimation import running
-from retrieval.estimation.fitting import Fitter
+from retrieval.estimation.records.stacks import SceneStack
 from retrieval.fast import with_fast_model
 
 COUNT = 5
@@ -77,7 +77,7 @@ def one_by_one(retriever, records, monkeypatch):
 def test_stack_gives_the_numbers_of_one_record_at_a_time(name, layout, monkeypatch):
     retriever, records = loaded(name), soundings(layout)
     expected = one_by_one(retriever, records, monkeypatch)
-    monkeypatch.delattr(Fitter, "fit")
+    monkeypatch.setattr(SceneStack, "observe", None)
     stacked = retriever.retrieve(records)
     assert expected["converged"].all()
     assert stacked.variables.keys() == expected.variables.keys()

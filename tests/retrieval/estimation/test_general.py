@@ -9,13 +9,15 @@ from hypothesis import strategies as st
 import instruments
 import lblrt
 import retrieval
+from lblrt.atmosphere.interpolation import Between
 from lblrt_base.netcdf import read_netcdf, write_netcdf
 from retrieval import Flag
 from retrieval.estimation.plots import draw
 from retrieval.estimation.records.scenes import scene_of
+from retrieval.estimation.records.stacks import SceneStack
 from retrieval.estimation.sensor import Sensor
-from retrieval.estimation.soundings import Sounding
-from retrieval.estimation.state.vertical import interpolation, overlap
+from retrieval.estimation.soundings import Soundings
+from retrieval.estimation.state.vertical import overlap
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*the atmosphere ends at 30 km")  # few levels keep these quick
 AIR = lblrt.standard_atmosphere("us_standard").only("H2O", "CO").at([0, 1, 2, 4, 6, 9, 12, 16, 22, 30])
@@ -62,13 +64,13 @@ def test_the_jacobian_of_every_kind_of_unknown_matches_differences(scene, instru
     ]
     wavenumber = np.concatenate([np.linspace(2169.1, 2169.4, 16), np.linspace(2172.6, 2172.9, 16)])
     sensor = Sensor(instrument, scene, wavenumber, np.zeros(32, int), {"accuracy": 1e-4})
-    sounding = Sounding(scene, sensor, np.full(1, 1e-3), retriever(state=state).state, [])
-    point = sounding.prior + 0.2 * sounding.root.sum(axis=1)
-    jacobian = sounding.linearise(point).jacobian(sounding.blocks)
-    for part in sounding.slices:
+    soundings = Soundings(SceneStack.of([scene]), sensor, np.full((1, 1), 1e-3), retriever(state=state).state, [])
+    point = soundings.prior + 0.2 * soundings.root.sum(axis=2)
+    jacobian = soundings.linearise(point).jacobian(soundings.blocks)[0]
+    for part in soundings.slices:
         step = np.zeros(point.size)
-        step[part] = 0.05 * np.linalg.norm(sounding.root[part], axis=1) * np.linspace(1, 0.3, step[part].size)
-        change = (sounding.linearise(point + step).signal - sounding.linearise(point - step).signal) / 2
+        step[part] = 0.05 * np.linalg.norm(soundings.root[0, part], axis=1) * np.linspace(1, 0.3, step[part].size)
+        change = (soundings.linearise(point + step).seen.signal - soundings.linearise(point - step).seen.signal)[0] / 2
         assert jacobian @ step == pytest.approx(change, abs=0.01 * abs(change).max())
 
 
@@ -245,7 +247,7 @@ def test_retrievers_round_trip(method):
 @given(st.lists(st.integers(0, 20), min_size=2, max_size=6).map(sorted))
 def test_the_bases_equal_numpy_s_interpolation_and_share_out_each_cell(nodes):
     nodes, at = np.array(nodes, float), np.arange(-1.5, 22)
-    assert interpolation(nodes, at) @ nodes**2 == pytest.approx(np.interp(at, nodes, nodes**2))
+    assert Between(at[None], nodes[None]).matrix()[0] @ nodes**2 == pytest.approx(np.interp(at, nodes, nodes**2))
     assert np.diff(at) @ overlap(np.array([nodes] * 2), at)[1] == pytest.approx(np.diff(nodes))
 
 

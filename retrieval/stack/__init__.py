@@ -1,1 +1,0 @@
-"""Optimal estimation of many records as arrays, through a fast model. It gives the numbers of one at a time."""
