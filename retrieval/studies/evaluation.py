@@ -17,9 +17,9 @@ from lblrt_base.errors import InputError, unknown_name
 from retrieval.estimation.records.scenes import NUMBERS
 from retrieval.fast import with_range_flag
 from retrieval.studies import spectra
+from retrieval.studies.case_setup import MEASUREMENTS, Inputs, Setup, fitted
 from retrieval.studies.design import NOISE, Case, Plan
 from retrieval.studies.fields import Edit, edited_measurements, within
-from retrieval.studies.inputs import MEASUREMENTS, Inputs, Setup, fitted
 
 ANCILLARY = frozenset(
     {

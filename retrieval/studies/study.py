@@ -24,9 +24,9 @@ from retrieval.common.instrument_fields import Observer
 from retrieval.estimation.search import Search
 from retrieval.registry import RetrieverLike
 from retrieval.studies import results, table
+from retrieval.studies.case_setup import MEASUREMENTS, Inputs, check_cases
 from retrieval.studies.design import NOISE, Case, Design, Plan
 from retrieval.studies.evaluation import Evaluation, keeps_absorption
-from retrieval.studies.inputs import MEASUREMENTS, Inputs, check_cases
 from retrieval.studies.vary import CASES, Names, Vary, with_files_located
 
 if TYPE_CHECKING:
