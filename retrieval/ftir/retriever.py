@@ -34,6 +34,7 @@ from retrieval.ftir.sunlight import DIAMETER_MRAD, Transmitted, orbital_velocity
 _INTERFERING = ("H2O", "CO2", "O3", "N2O", "OCS")
 _SPECTROMETER = instrument_field("ftir", Spectrometer, schema=dict)
 _WIDEST_MICROWINDOW = 10.0  # cm⁻¹
+_GAP_STEPS = 10  # a wider gap between two points parts two windows
 _NO_SOLAR_LINES = (
     "the Sun's own lines are neither modelled nor masked, and its CO lines lie on the air's; give solar_lines "
     "(SFIT4's solar.dat) or masks"
@@ -41,8 +42,11 @@ _NO_SOLAR_LINES = (
 
 
 def _or_sfit4(value: Any, info: ValidationInfo) -> Any:
-    is_file = isinstance(value, str | os.PathLike) and os.path.isfile(path := locate(os.fspath(value), info))  # noqa: PTH113
-    return sfit4.read_profile_table(path) if is_file and sfit4.is_profile_table(read_start(path, 100)) else value
+    if isinstance(value, str | os.PathLike):
+        path = locate(os.fspath(value), info)
+        if os.path.isfile(path) and sfit4.is_profile_table(read_start(path, 100)):  # noqa: PTH113
+            return sfit4.read_profile_table(path)
+    return value
 
 
 def _rms_over_mean(result: xr.Dataset) -> Array:
@@ -135,7 +139,8 @@ class FtirRetriever(Retriever):
                 "record", _rms_over_mean(result), "1", "rms residual over each window's mean signal, as in SFIT4"
             )
         result = result.rename(view_zenith_deg="solar_zenith_deg") if astronomical else result
-        result.attrs |= stamp(caveats=[_NO_SOLAR_LINES, *caveats_in(result.attrs)]) if unmodelled else {}
+        if unmodelled:
+            result.attrs |= stamp(caveats=[_NO_SOLAR_LINES, *caveats_in(result.attrs)])
         solar = _NO_SOLAR_LINES if unmodelled else str(self.solar_lines or "none")
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), solar_lines=solar))
 
@@ -143,21 +148,21 @@ class FtirRetriever(Retriever):
         view = getattr(origin(self.instrument), "field_of_view_mrad", DIAMETER_MRAD)
         return Sun(lines=self.solar_lines, disc_fraction=min(view / DIAMETER_MRAD, 1))
 
+    def _state(self) -> Parts:
+        interfering = self.interfering
+        if interfering is None:
+            others = gases_of(self.atmosphere).keys() - {self.target.field}
+            interfering = tuple(GasScaling(gas=gas, log=True) for gas in _INTERFERING if gas in others)
+        state = (self.target, *interfering, *self.nuisances)
+        if self.solar_lines and not any(isinstance(part, SunVelocity) for part in self.nuisances):
+            return (*state, SunVelocity())
+        return state
+
     def _general(self, instrument: Any, windows: Spans, astronomical: bool) -> OptimalEstimationRetriever:
-        usual = [
-            GasScaling(gas=gas, log=True)
-            for gas in _INTERFERING
-            if gas in gases_of(self.atmosphere).keys() - {self.target.field}
-        ]
-        solar = (
-            [SunVelocity()]
-            if self.solar_lines and SunVelocity().kind not in (part.kind for part in self.nuisances)
-            else []
-        )
         view = Upward(at_sun=True, astronomical=astronomical, observer_km=self.observer_km)
         return OptimalEstimationRetriever(
             scene=Scene(atmosphere=self.atmosphere, view=view, sun=self._sun()),
-            state=(self.target, *(usual if self.interfering is None else self.interfering), *self.nuisances, *solar),
+            state=self._state(),
             targets=(self.target.field,),
             instrument=Transmitted(instrument),
             windows=windows,
@@ -170,13 +175,14 @@ class FtirRetriever(Retriever):
 
     def _found_windows(self, wavenumber: Array) -> tuple[Span, ...]:
         steps = np.diff(wavenumber)
-        runs = np.split(wavenumber, np.flatnonzero(steps > 10 * np.median(steps)) + 1) if steps.size else [wavenumber]
+        runs = [wavenumber]
+        if steps.size:
+            runs = np.split(wavenumber, np.flatnonzero(steps > _GAP_STEPS * np.median(steps)) + 1)
         if all(np.ptp(run) <= _WIDEST_MICROWINDOW for run in runs):
             return tuple((float(run[0]) - 1e-6, float(run[-1]) + 1e-6) for run in runs)
         spans = [(window.start, window.stop) for window in origin(self.instrument).windows.values()]
-        return tuple(span for span in spans if ((wavenumber >= span[0]) & (wavenumber <= span[1])).any()) or tuple(
-            spans
-        )
+        measured = [(start, stop) for start, stop in spans if ((wavenumber >= start) & (wavenumber <= stop)).any()]
+        return tuple(measured or spans)
 
     def _sampled(self, wavenumber: Array, numbers: Array) -> Any:
         """The instrument with a channel at each of the spectrum's points."""
@@ -202,7 +208,7 @@ class FtirRetriever(Retriever):
             peak[:, numbers == number] = np.max(part, axis=1, where=np.isfinite(part), initial=0, keepdims=True)
         peak[peak == 0] = 1
         noise = records["noise"].values / peak if "noise" in records else np.full(peak.shape, np.nan)
+        if self.snr:
+            noise = np.full(peak.shape, 1 / self.snr)
         along = ("record", "channel")
-        return records.assign(
-            signal=(along, signal / peak), noise=(along, np.full(peak.shape, 1 / self.snr) if self.snr else noise)
-        )
+        return records.assign(signal=(along, signal / peak), noise=(along, noise))

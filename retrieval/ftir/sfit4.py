@@ -51,13 +51,15 @@ def is_spectrum(path: PathLike) -> bool:
 
 def read_spectrum(path: PathLike) -> xr.Dataset:
     """One record for each time and angle, from blocks of: place and SNR, date, title, range, and values."""
-    lines, records = _Lines(read_text(path, TABLE_BYTES), path), dict[tuple[float, ...], list[Array]]()
+    lines = _Lines(read_text(path, TABLE_BYTES), path)
+    records: dict[tuple[float, ...], list[Array]] = {}  # blocks of (wavenumber, signal and noise; point)
     times = []
     while lines.place < len(lines.lines):
         zenith, _, latitude, _, snr = lines.numbers(5, "the zenith angle, Earth's radius, latitude, longitude and SNR")
         date = lines.numbers(6, "the year, month, day, hour, minute and second")
         try:
-            time = datetime.datetime(*map(int, date[:3])) + datetime.timedelta(seconds=date[3:] @ [3600, 60, 1])  # type: ignore[arg-type]
+            year, month, day = map(int, date[:3])
+            time = datetime.datetime(year, month, day) + datetime.timedelta(seconds=float(date[3:] @ [3600, 60, 1]))
         except (ValueError, OverflowError):
             raise lines.error("is not a date and time") from None
         lines.place += 1
@@ -74,12 +76,12 @@ def read_spectrum(path: PathLike) -> xr.Dataset:
     spectra = [np.hstack(blocks) for blocks in records.values()]
     if any(one.shape != spectra[0].shape or not np.allclose(one[0], spectra[0][0], 1e-9) for one in spectra):
         raise InputError(f"{path}: its spectra have different wavenumbers; put each in a file of its own")
-    (wavenumber, *_), signal, noise = np.swapaxes(spectra, 0, 1)
+    wavenumbers, signal, noise = np.swapaxes(spectra, 0, 1)
     zenith, latitude = np.array(list(records)).T[:2]
     return xr.Dataset(
         {"signal": (("record", "channel"), signal), "noise": (("record", "channel"), noise)},
         {
-            "wavenumber": ("channel", wavenumber, {"units": "cm-1"}),
+            "wavenumber": ("channel", wavenumbers[0], {"units": "cm-1"}),
             "solar_zenith_deg": ("record", zenith, {"units": "degree"}),
             "latitude": ("record", latitude, {"units": "degrees_north"}),
             "time": ("record", np.array(times, "datetime64[s]")),

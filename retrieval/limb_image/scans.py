@@ -88,7 +88,8 @@ def _refracted(scene: Scene, straight_km: Array, wavenumber: float) -> Array:
     lowest = np.linspace(column.edges_km[0], column.edges_km[-1], _TABLE_HEIGHTS)
     straight = shells.horizon(lowest) - scene.earth_radius_km
     ducts = np.flatnonzero(np.diff(straight) <= 0)
-    lowest, straight = (values[ducts[-1] + 1 if ducts.size else 0 :] for values in (lowest, straight))
+    if ducts.size:  # the table is single-valued only above the highest duct
+        lowest, straight = lowest[ducts[-1] + 1 :], straight[ducts[-1] + 1 :]
     if not (straight_km >= straight[0]).all():
         raise InputError(
             f"a ray aimed at {np.min(straight_km):g} km bends into the ground; keep above {straight[0]:.2f} km"

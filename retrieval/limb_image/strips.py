@@ -68,7 +68,8 @@ def bin_profiles(
     require(profiles, "y", "pixel_profiles")
     if by not in _USUAL_STEPS:
         raise InputError(unknown_name("coordinate", by, _USUAL_STEPS))
-    if not 0 < (step := _USUAL_STEPS[by] if step is None else step) < np.inf:
+    step = _USUAL_STEPS[by] if step is None else step
+    if not 0 < step < np.inf:
         raise InputError(f"the step is {step:g}; give one above 0")
     profiles = profiles.transpose(..., "y")
     place, pixels = profiles[by].values, profiles["pixels"].values
@@ -127,12 +128,16 @@ def ratio_to_nominal(profiles: xr.Dataset, nominal: xr.DataArray | PathLike) -> 
     units = profiles["radiance"].attrs.get("units", "")
     expected = profiles["radiance"].copy(data=nominal_at(nominal, profiles["tangent_km"].values, units))
     divisor = expected.where(expected > 0)
-    added = {
-        "nominal": (expected, units, "nominal radiance"),
-        "ratio": (profiles["radiance"] / divisor, "1", "measured over nominal radiance"),
-        "ratio_noise": (profiles["noise"] / divisor, "1", "standard deviation of the ratio's noise"),
-    }
-    return profiles.assign({name: labelled(one.dims, one.values, *texts) for name, (one, *texts) in added.items()})  # type: ignore[arg-type]
+    ratio, ratio_noise = profiles["radiance"] / divisor, profiles["noise"] / divisor
+
+    def described(values: xr.DataArray, units: str, long_name: str) -> tuple[object, ...]:
+        return labelled(tuple(map(str, values.dims)), values.values, units, long_name)
+
+    return profiles.assign(
+        nominal=described(expected, units, "nominal radiance"),
+        ratio=described(ratio, "1", "measured over nominal radiance"),
+        ratio_noise=described(ratio_noise, "1", "standard deviation of the ratio's noise"),
+    )
 
 
 def nominal_at(nominal: xr.DataArray | PathLike, tangent_km: Array, units: str) -> Array:

@@ -58,13 +58,14 @@ def infer(sets: xr.Dataset, case: Array, weighted_k: Array, signals: Array, nois
     rough = total(coarse)
     use_fine = (rough >= least) & (rough <= most)
     chosen = np.where(use_fine[:, None], fine, coarse)
-    slopes = [total(chosen * POWERS[:, axis], POWERS - np.eye(2, dtype=int)[axis]) for axis in (0, 1)]
+    by_broadband = total(chosen * POWERS[:, 0], POWERS - [1, 0])
+    by_difference = total(chosen * POWERS[:, 1], POWERS - [0, 1])
     dimmest, brightest = interpolated("broadband_range").T
     envelope = interpolated("difference_lines")
     lowest, _, highest = (envelope[..., 0] + envelope[..., 1] * broadband[:, None]).T
     return Inference(
         co_ppbv=total(chosen),
-        error_ppbv=np.hypot(slopes[0] * noise[0], slopes[1] * noise[1]),
+        error_ppbv=np.hypot(by_broadband * noise[0], by_difference * noise[1]),
         fine=use_fine,
         model=place,
         surface_in_range=(broadband >= dimmest) & (broadband <= brightest),
@@ -76,7 +77,7 @@ def matching_temperature(sets: xr.Dataset, broadband: float, difference: float) 
     """The weighted temperature at which one channel's models give these radiances for the nominal amount of CO."""
     from scipy.interpolate import make_interp_spline
 
-    lines = sets["difference_lines"].values[:, 0, 1]
+    lines = sets["difference_lines"].values[:, 0, 1]  # (model, power): the first case, at the nominal amount
     # Warmer air absorbs less of the same surface's light. Beyond the models, the end segments are continued.
     deficit = -(lines[:, 0] + lines[:, 1] * broadband)
     order = np.argsort(deficit)

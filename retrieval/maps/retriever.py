@@ -71,9 +71,9 @@ class MapsRetriever(Retriever):
             return self.instrument.weighted_temperatures(atmosphere, **options)
         sets, scene = self.train(**options), case_scene(with_model_gases(atmosphere))
         broadband, *differences = self.instrument.observe(scene, channels=CHANNELS, **options)["signal"].values
-        return np.array(
-            [matching_temperature(sets.isel(channel=row), broadband, own) for row, own in enumerate(differences)]
-        )
+        channels = [sets.isel(channel=row) for row in range(len(differences))]
+        pairs = zip(channels, differences, strict=True)
+        return np.array([matching_temperature(channel, broadband, difference) for channel, difference in pairs])
 
     @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
@@ -112,14 +112,8 @@ class MapsRetriever(Retriever):
             raise InputError("there are no measurements; give at least one record")
         tape, sets = self.instrument.to_radiance(given), self.train(progress=progress, **options)
         signals = np.array([tape[name].values for name in RADIANCES]) * CM2_PER_M2
-        noise = self.instrument.noise_of(signals.T, np.array(CHANNELS)).T
-        case = (_is_land(tape) & (tape["SZN"].values < _LOW_SUN_DEG)).astype(int)
-        with np.errstate(all="ignore"):  # of records that the tests below reject
-            found = [
-                infer(sets.sel(channel=CHANNELS[row]), case, tape[name].values, signals[[0, row]], noise[[0, row]])
-                for row, name in enumerate(_WEIGHTED, 1)
-            ]
-        both = Inference(*np.moveaxis(np.array(found, dtype=float), 0, -1))
+        case = (_is_land(tape) & (tape["SZN"].values < _LOW_SUN_DEG)).astype(int)  # the place in CASES
+        both = self._inferred(sets, tape, case, signals)
         damage = np.ravel(measurements["damage"]) if "damage" in measurements else np.full(case.size, "")
         flag, reason = _first_failure(self._tests(tape, both, damage != ""))
         reason = np.where(damage != "", damage, reason)
@@ -142,6 +136,17 @@ class MapsRetriever(Retriever):
         physics = {name: value for name, value in sets.attrs.items() if name not in ("scene", "atmosphere")}
         attrs = measurements.attrs | physics | stamp(method=self.method, retriever=self, summary=_summary(co_ppbv))
         return result.assign_coords(labels).assign_attrs(attrs)
+
+    def _inferred(self, sets: xr.Dataset, tape: xr.Dataset, case: Array, signals: Array) -> Inference:
+        """Both difference channels at once: each field is (record, channel), as floats."""
+        noise = self.instrument.noise_of(signals.T, np.array(CHANNELS)).T
+        found = []
+        for row, weighted in enumerate(_WEIGHTED, 1):
+            channel_sets = sets.sel(channel=CHANNELS[row])
+            rows = [0, row]  # L, and this channel's ΔL
+            with np.errstate(all="ignore"):  # of records that the tests reject
+                found.append(infer(channel_sets, case, tape[weighted].values, signals[rows], noise[rows]))
+        return Inference(*np.moveaxis(np.array(found, dtype=float), 0, -1))
 
     def _tests(self, tape: xr.Dataset, found: Inference, damaged: Array) -> list[_Test]:
         """In order of precedence."""
@@ -184,10 +189,13 @@ def _is_land(tape: xr.Dataset) -> Array:
 
 
 def _first_failure(tests: list[_Test]) -> tuple[Array, Array]:
-    first = np.argmax([*(failed for _, failed, _ in tests), np.ones_like(tests[0][1])], axis=0)
-    flags = np.array([*(status for status, _, _ in tests), Status.CLOUD_FREE], np.int32)
-    reasons = np.array([*(text or STATUSES[status] for status, _, text in tests), ""], object)
-    return flags[first], reasons[first]
+    """Each record's status and reason."""
+    flags = np.full(len(tests[0][1]), Status.CLOUD_FREE, np.int32)
+    reasons = np.full(flags.size, "", object)
+    for status, failed, text in reversed(tests):  # an earlier test overwrites a later one
+        flags[failed] = status
+        reasons[failed] = text or STATUSES[status]
+    return flags, reasons
 
 
 def _kernel(sets: xr.Dataset, models: Array) -> xr.DataArray:

@@ -92,17 +92,18 @@ def _key(instrument: Maps, probe: xr.Dataset, options: Any) -> str:
 
 
 def _train(instrument: Maps, progress: Progress | None, options: Any) -> xr.Dataset:
-    band, models, parts = instrument.response(CHANNELS, **options).bands[0], model_atmospheres(), []
+    band = instrument.response(CHANNELS, **options).bands[0]
+    models, fits = model_atmospheres(), []
     for done, model in enumerate(models, 1):
         layers = lblrt.to_layers(model, _BOUNDARIES_KM)
-        part = _fitted(_signals(band, layers, options))
-        part["weighted_temperature_k"] = ("channel", instrument.weighted_temperatures(layers, **options))
+        fit = _fitted(_signals(band, layers, options))
+        fit["weighted_temperature_k"] = ("channel", instrument.weighted_temperatures(layers, **options))
         nominal = Scene(atmosphere=layers)
         kernel = averaging_kernel(instrument, nominal, CHANNELS, **options)[0].drop_vars("layer_pressure_hpa")
-        parts.append(part.assign(averaging_kernel=kernel))
+        fits.append(fit.assign(averaging_kernel=kernel))
         if progress:
             progress(done, len(models))
-    sets = xr.concat(parts, "model", data_vars="all", coords="minimal", compat="override", join="exact")
+    sets = xr.concat(fits, "model", data_vars="all", coords="minimal", compat="override", join="exact")
     if (sets["weighted_temperature_k"].diff("model") <= 0).any():
         raise InputError(
             "this instrument's signal-weighted temperatures do not rise from model to model; check its cells"
@@ -140,16 +141,26 @@ def _fitted(signals: Array) -> xr.Dataset:
         """(case, channel, ..., surface temperature)"""
         return np.moveaxis(spline(np.log(np.add(co_ppbv, _CO_SCALE_PPBV))), (-3, -1), (0, 1))
 
-    def fit(case: int, channel: int, least: float, most: float) -> Array:
-        co_ppbv = np.linspace(least, most, _SAMPLES)
-        own = at(co_ppbv)[case]
-        return regression.fit(own[0].ravel(), own[channel].ravel(), np.repeat(co_ppbv, _SURFACES_K.size))
-
-    cases, channels = range(len(CASES)), range(1, len(CHANNELS))
-    coefficients = [[[fit(c, k, *span) for span in regression.RANGES_PPBV.values()] for k in channels] for c in cases]
-    # At one amount of CO, ΔL is a straight line in L.
     ends = at([0, NOMINAL_CO / PPBV, CO_LIMIT_PPBV])
-    lines = [[[np.polyfit(own[0, end], own[k, end], 1)[::-1] for end in range(3)] for k in channels] for own in ends]
+
+    def polynomials(case: int, channel: int) -> list[Array]:
+        """The coefficients for each range of CO."""
+        found = []
+        for least, most in regression.RANGES_PPBV.values():
+            co_ppbv = np.linspace(least, most, _SAMPLES)
+            broadband, difference = at(co_ppbv)[case, [0, channel]]
+            found.append(regression.fit(broadband.ravel(), difference.ravel(), np.repeat(co_ppbv, _SURFACES_K.size)))
+        return found
+
+    def straight_lines(case: int, channel: int) -> list[Array]:
+        """At one amount of CO, ΔL is a straight line in L: its intercept and slope for each of the ends."""
+        pairs = zip(ends[case, 0], ends[case, channel], strict=True)
+        return [np.polyfit(broadband, difference, 1)[::-1] for broadband, difference in pairs]
+
+    coefficients, lines, channels = [], [], range(1, len(CHANNELS))
+    for case in range(len(CASES)):
+        coefficients.append([polynomials(case, channel) for channel in channels])
+        lines.append([straight_lines(case, channel) for channel in channels])
     return xr.Dataset(
         {
             "coefficients": (("case", "channel", "set", "term"), coefficients, {"long_name": "ppbv, for W m-2 sr-1"}),

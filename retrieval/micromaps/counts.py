@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -21,24 +21,31 @@ REQUIRED = ("chopper_k", "clear", "cold", "co266")
 RUN_COLUMNS = (*REQUIRED, "blackbody_k", "external_cell")
 RUN_PREFIX = "calibration_"
 
-# Unit, long name and other headings.
+
+class _Column(NamedTuple):
+    unit: str | None
+    long_name: str
+    aliases: tuple[str, ...] = ()
+
+
 _COLUMNS = {
-    "chopper_k": ("K", "temperature of the wheel", ("chopper_temperature", "instrument_k", "instrument_temperature")),
-    "clear": (None, "counts through the clear cells", ()),
-    "cold": (None, "counts of the cold reference", ("cold_reference",)),
-    "co266": (None, "counts through 266 torr of CO", ()),
-    "n2o": (None, "counts through the N2O cell", ()),
-    "altitude_km": ("km", "altitude of the aircraft", ("altitude", "height_km", "height", "alt")),
-    "roll_deg": ("degree", "angle of the view from nadir", ("roll",)),
-    "latitude": (None, "latitude", ("lat",)),
-    "longitude": (None, "longitude", ("lon", "long")),
-    "blackbody_k": ("K", "temperature of the blackbody", ("blackbody_temperature",)),
-    "external_cell": (None, "1 with the external cell in view", ()),
+    "chopper_k": _Column(
+        "K", "temperature of the wheel", ("chopper_temperature", "instrument_k", "instrument_temperature")
+    ),
+    "clear": _Column(None, "counts through the clear cells"),
+    "cold": _Column(None, "counts of the cold reference", ("cold_reference",)),
+    "co266": _Column(None, "counts through 266 torr of CO"),
+    "n2o": _Column(None, "counts through the N2O cell"),
+    "altitude_km": _Column("km", "altitude of the aircraft", ("altitude", "height_km", "height", "alt")),
+    "roll_deg": _Column("degree", "angle of the view from nadir", ("roll",)),
+    "latitude": _Column(None, "latitude", ("lat",)),
+    "longitude": _Column(None, "longitude", ("lon", "long")),
+    "blackbody_k": _Column("K", "temperature of the blackbody", ("blackbody_temperature",)),
+    "external_cell": _Column(None, "1 with the external cell in view"),
 }
 _HEIGHT = re.compile("alt|height", re.IGNORECASE)
-_ANSWERS = dict.fromkeys(("1", "1.0", "yes", "true", "in"), 1.0) | dict.fromkeys(
-    ("0", "0.0", "no", "false", "out"), 0.0
-)
+_YES, _NO = ("1", "1.0", "yes", "true", "in"), ("0", "0.0", "no", "false", "out")
+_ANSWERS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 
 
 def labelled_counts(flight: Mapping[str, Any], runs: Mapping[str, Any]) -> xr.Dataset:
@@ -59,8 +66,8 @@ def labelled_counts(flight: Mapping[str, Any], runs: Mapping[str, Any]) -> xr.Da
 def as_flight(measurements: xr.Dataset) -> xr.Dataset:
     """Counts as a caller gives them, along "record" and in our units."""
     flight = as_dataset(measurements).copy()
-    for name, (*_, aliases) in _COLUMNS.items():
-        alias = next((alias for alias in (name, *aliases) if alias in flight), name)
+    for name, column in _COLUMNS.items():
+        alias = next((alias for alias in (name, *column.aliases) if alias in flight), name)
         flight = flight if alias == name else flight.rename_vars({alias: name})
     if "record" not in flight.dims and all(name in flight and not flight[name].ndim for name in REQUIRED):
         flight = flight.assign({name: flight[name].expand_dims("record") for name in REQUIRED})
@@ -71,7 +78,7 @@ def as_flight(measurements: xr.Dataset) -> xr.Dataset:
             continue
         if name == key and variable.dims not in ((), ("record",)):
             raise InputError(f'{key} runs along {" and ".join(map(str, variable.dims))}; give it on "record"')
-        unit = _COLUMNS[name][0]
+        unit = _COLUMNS[name].unit
         attrs = variable.attrs | ({"units": unit} if unit else {})
         flight[key] = variable.dims, numbers_in(variable, unit, str(key)), attrs
     return flight
@@ -111,7 +118,7 @@ def checked_runs(runs: dict[str, Array], where: Any = "calibration run {}".forma
 
 
 def _has(table: Table, name: str) -> bool:
-    return any(alias in table for alias in (name, *_COLUMNS[name][2]))
+    return any(alias in table for alias in (name, *_COLUMNS[name].aliases))
 
 
 def _column(table: Table, name: str, missing: bool) -> Array:

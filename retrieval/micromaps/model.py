@@ -1,6 +1,7 @@
 """The radiances that MicroMAPS should see, as smooth functions of the state, and their inversion."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ CHANNELS = ("L", "D266", "DN2O")
 _NODES = chebyshev.chebpts1(6)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
 _ROUNDING_K = 0.02  # of wheel temperatures: the filter moves by less than a tenth of a line's width
-_MIDDLE = 2160.0  # cm⁻¹
-_STEPS, _TOLERANCE, _REACH = 20, 1e-7, 1.3
+BAND_MIDDLE = 2160.0  # cm⁻¹
+_STEPS, _TOLERANCE = 20, 1e-7  # of Newton's method, on axes from −1 to 1
+_REACH = 1.3  # how far along those axes a step may lead
 
 
 class Axis(NamedTuple):
@@ -45,7 +47,7 @@ class Axis(NamedTuple):
 
 
 def _temperatures(least: float, most: float) -> Axis:
-    return Axis(least, most, lambda t: lblrt.planck(_MIDDLE, t), lambda b: lblrt.brightness_temperature(_MIDDLE, b))
+    return Axis(least, most, partial(lblrt.planck, BAND_MIDDLE), partial(lblrt.brightness_temperature, BAND_MIDDLE))
 
 
 SURFACE_K = _temperatures(260.0, 330.0)
@@ -84,9 +86,8 @@ class Optics(NamedTuple):
 
         values = self._swept(spectra, chopper_k, 2).reshape(-1, 2, _NODES.size, 2)
         values = values[np.arange(chopper_k.size), external_cell.astype(int)]
-        return np.einsum(
-            "rn,rnc->rc", chebyshev.chebvander(axis.place(blackbody_k), _NODES.size - 1) @ _TO_SERIES, values
-        )
+        node_weights = chebyshev.chebvander(axis.place(blackbody_k), _NODES.size - 1) @ _TO_SERIES
+        return np.einsum("rn,rnc->rc", node_weights, values)
 
     def flight(self, scene: Scene, chopper_k: Array, channels: int) -> Array:
         """Equations 2 and 3 as Chebyshev series: (record, channel, CO, surface temperature).
@@ -95,15 +96,17 @@ class Optics(NamedTuple):
         """
 
         def spectra(grid: lblrt.Grid) -> Array:
-            own = scene.surface.replace(temperature_k=SURFACE_K.least)
-            emissivity = own.emissivity if isinstance(own.emissivity, float) else own.emissivity.at(grid.wavenumber)
+            surface = scene.surface.replace(temperature_k=SURFACE_K.least)
+            given = surface.emissivity
+            emissivity = given if isinstance(given, float) else given.at(grid.wavenumber)
             planck = lblrt.planck(grid.wavenumber, np.append(SURFACE_K.least, SURFACE_K.value(_NODES))[:, None])
-            extra, parts = emissivity * (planck[1:] - planck[0]), []
+            extra_emission = emissivity * (planck[1:] - planck[0])
+            radiances = []
             for co_ppbv in CO_PPBV.value(_NODES):
-                coldest = scene.replace(atmosphere=uniform_co(scene.atmosphere, co_ppbv), surface=own)
+                coldest = scene.replace(atmosphere=uniform_co(scene.atmosphere, co_ppbv), surface=surface)
                 seen = lblrt.simulate(coldest, grid, **self.options)
-                parts.append(seen["radiance"].values + seen["transmittance"].values * extra)
-            return np.concatenate(parts)
+                radiances.append(seen["radiance"].values + seen["transmittance"].values * extra_emission)
+            return np.concatenate(radiances)
 
         values = self._swept(spectra, chopper_k, channels).reshape(-1, _NODES.size, _NODES.size, channels)
         return _TO_SERIES @ np.moveaxis(values, -1, 1) @ _TO_SERIES.T
@@ -167,8 +170,9 @@ def solve(series: Array, radiances_for: Callable[[Array], Array]) -> Solution:
         place = (place + step).clip(-_REACH, _REACH)
         if (settled := np.abs(step).max(axis=1) < _TOLERANCE).all():
             break
-    found, place = settled & (np.abs(place) <= 1).all(axis=1), place.clip(-1, 1)
-    axes = list(zip((CO_PPBV, SURFACE_K), place.T, strict=True))
-    state = np.transpose([axis.value(own) for axis, own in axes])
-    scale = np.transpose([axis.slope(own) for axis, own in axes])
+    found = settled & (np.abs(place) <= 1).all(axis=1)
+    place = place.clip(-1, 1)
+    co, surface = place.T
+    state = np.transpose([CO_PPBV.value(co), SURFACE_K.value(surface)])
+    scale = np.transpose([CO_PPBV.slope(co), SURFACE_K.slope(surface)])
     return Solution(state, inverse * scale[:, :, None], at(series), found)

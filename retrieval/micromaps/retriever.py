@@ -33,6 +33,7 @@ from retrieval.micromaps.simulation import Simulation
 _ALTITUDE_STEP_KM, _LEAST_HEIGHT_KM, _HIGHEST_KM = 0.5, 2.0, 45.0
 _BEYOND_CALIBRATION_K = 1.0
 _WORST_CALIBRATION = 0.01
+_NOISE_MARGIN = 4  # standard deviations
 _MAIN_GASES = ("H2O", "CO2", "N2O")
 _PRINTED = "the printed difference keeps the cold reference's counts, which bias CO unless they are near zero"
 _OUTPUTS = {
@@ -44,6 +45,9 @@ _OUTPUTS = {
     "difference": (BAND_UNITS, "radiance difference ΔL", ""),
     "n2o_misfit": ("1", "measured less modelled N2O difference, as a share of L", ""),
 }
+
+_Test = tuple[Flag, Array, str]
+"""A flag, the records that get it, and its reason."""
 
 
 class MicroMapsRetriever(Retriever):
@@ -105,24 +109,18 @@ class MicroMapsRetriever(Retriever):
             chosen = {name: column[usable] for name, column in flight.items()}
             for name, found in self._solved(chosen, gains, optics, progress).items():
                 values[name][usable] = found
-        ranges = f"{SURFACE_K.least:g} to {SURFACE_K.most:g} K and {CO_PPBV.least:g} to {CO_PPBV.most:g} ppbv"
-        misfit = np.abs(values["n2o_misfit"]) > self.n2o_tolerance + 4 * values.pop("n2o_noise")
-        tests = [
-            *unusable,
-            (Flag.OUT_OF_RANGE, usable & np.isnan(values["co_ppbv"]), f"no solution within {ranges}: cloud?"),
-            (Flag.OUT_OF_RANGE, np.abs(flight["roll_deg"]) > self.max_roll_deg, "the aircraft is rolling"),
-            (Flag.POOR_FIT, misfit, "the N2O signal does not fit: cloud, or another atmosphere than the one given"),
-        ]
-        flags = np.bitwise_or.reduce([flag.value * failed for flag, failed, _ in tests])
-        reasons = ["; ".join(text for _, failed, text in tests if failed[row]) for row in range(usable.size)]
+        n2o_noise = values.pop("n2o_noise")
+        flags, reasons = _flagged([*unusable, *self._doubtful(flight, usable, values, n2o_noise)])
         result = measurements.drop_dims("run", errors="ignore")
         result = result.drop_vars([name for name in result if str(name).startswith(counts.RUN_PREFIX)])
-        result = result.assign({name: labelled("record", own, *_OUTPUTS[name]) for name, own in values.items()})
+        result = result.assign({name: labelled("record", found, *_OUTPUTS[name]) for name, found in values.items()})
         result = result.assign(flag_variables(flags, reasons))
-        kernel, physics = self._kernel(flight, values, (flags == 0) if (flags == 0).any() else usable, optics)
+        good = flags == 0
+        kernel, physics = self._kernel(flight, values, good if good.any() else usable, optics)
         caveats = ranked([*caveats_in(physics), *caveats])
-        own = stamp(method=self.method, retriever=self, caveats=caveats, calibration_misfit=[g.misfit for g in gains])
-        return result.assign(averaging_kernel=kernel).assign_attrs(physics | own, summary=_summary(result))
+        misfits = [gain.misfit for gain in gains]
+        settings = stamp(method=self.method, retriever=self, caveats=caveats, calibration_misfit=misfits)
+        return result.assign(averaging_kernel=kernel).assign_attrs(physics | settings, summary=_summary(result))
 
     def _optics(self, options: Any) -> Optics:
         return Optics(origin(self.instrument), self.emission, resolved(options) | {"progress": None})
@@ -141,8 +139,8 @@ class MicroMapsRetriever(Retriever):
         """A simulated flight brings its own. Joining such flights repeats them for each record."""
         names = {name: counts.RUN_PREFIX + name for name in counts.RUN_COLUMNS}
         if all(name in measurements for name in names.values()):
-            own = xr.broadcast(*(measurements[name] for name in names.values()))
-            distinct = np.unique([np.ravel(column) for column in own], axis=1)
+            columns = xr.broadcast(*(measurements[name] for name in names.values()))
+            distinct = np.unique([np.ravel(column) for column in columns], axis=1)
             return counts.checked_runs(dict(zip(names, distinct, strict=True)))
         if self.calibration is None:
             raise InputError('counts need a calibration; give the retriever calibration = "FILE" of laboratory runs')
@@ -152,23 +150,20 @@ class MicroMapsRetriever(Retriever):
         """That of S from the runs without the external cell, and that of ΔS from those with it."""
         if set(runs["external_cell"]) != {0, 1}:
             raise InputError("the calibration needs runs both with and without the external cell; add the others")
-        radiances = optics.laboratory(runs["chopper_k"], runs["blackbody_k"], runs["external_cell"]).T
-        gains = [
-            Gain(
-                *(
-                    column[runs["external_cell"] == row]
-                    for column in (own, radiances[row], runs["chopper_k"], runs["blackbody_k"])
-                )
-            )
-            for row, own in enumerate(counts.signals(runs, self.difference))
-        ]
+        chopper_k, blackbody_k = runs["chopper_k"], runs["blackbody_k"]
+        radiances = optics.laboratory(chopper_k, blackbody_k, runs["external_cell"]).T
+        signals = counts.signals(runs, self.difference)
+        gains = []
+        for external_cell, signal, radiance in zip((0, 1), signals, radiances, strict=True):
+            rows = runs["external_cell"] == external_cell
+            gains.append(Gain(signal[rows], radiance[rows], chopper_k[rows], blackbody_k[rows]))
         caveats = [_PRINTED] if self.difference == "printed" else []
         if (worst := max(gain.misfit for gain in gains)) > _WORST_CALIBRATION:
             caveats.append(f"a smooth gain misses the calibration by {worst:.1%} rms; check the runs, and try emission")
         report(Caveat.of_kind(caveat, LblrtWarning) for caveat in caveats)
         return gains, caveats
 
-    def _unusable(self, flight: Mapping[str, Array], gains: list[Gain]) -> list[tuple[Flag, Array, str]]:
+    def _unusable(self, flight: Mapping[str, Array], gains: list[Gain]) -> list[_Test]:
         ranges = np.array([gain.chopper_range_k for gain in gains])
         coldest, warmest = ranges[:, 0].max() - _BEYOND_CALIBRATION_K, ranges[:, 1].min() + _BEYOND_CALIBRATION_K
         lowest = lblrt.to_layers(self.atmosphere).bottom_km[0] + _LEAST_HEIGHT_KM
@@ -188,18 +183,31 @@ class MicroMapsRetriever(Retriever):
             ),
         ]
 
+    def _doubtful(
+        self, flight: Mapping[str, Array], usable: Array, values: Mapping[str, Array], n2o_noise: Array
+    ) -> list[_Test]:
+        ranges = f"{SURFACE_K.least:g} to {SURFACE_K.most:g} K and {CO_PPBV.least:g} to {CO_PPBV.most:g} ppbv"
+        misfit = np.abs(values["n2o_misfit"]) > self.n2o_tolerance + _NOISE_MARGIN * n2o_noise
+        return [
+            (Flag.OUT_OF_RANGE, usable & np.isnan(values["co_ppbv"]), f"no solution within {ranges}: cloud?"),
+            (Flag.OUT_OF_RANGE, np.abs(flight["roll_deg"]) > self.max_roll_deg, "the aircraft is rolling"),
+            (Flag.POOR_FIT, misfit, "the N2O signal does not fit: cloud, or another atmosphere than the one given"),
+        ]
+
     def _series(self, flight: Mapping[str, Array], optics: Optics, progress: Progress | None) -> Array:
         """Each record's model, interpolated between those of the altitudes around it."""
-        altitude, channels = flight["altitude_km"], 2 + bool(np.isfinite(flight["n2o"]).any())
-        step = _ALTITUDE_STEP_KM
-        nodes = np.union1d(np.floor(altitude / step), np.ceil(altitude / step)) * step
-        nodes = min(np.unique(altitude), nodes, key=len)
+        altitude, step = flight["altitude_km"], _ALTITUDE_STEP_KM
+        channels = 3 if np.isfinite(flight["n2o"]).any() else 2
+        regular = np.union1d(np.floor(altitude / step), np.ceil(altitude / step)) * step
+        nodes = min(np.unique(altitude), regular, key=len)
         series: Any = None
         for done, node in enumerate(nodes, 1):
             share = np.interp(altitude, nodes, nodes == node)
-            part = optics.flight(self._scene(node), flight["chopper_k"][share > 0], channels)
-            series = np.zeros((altitude.size, *part.shape[1:])) if series is None else series
-            series[share > 0] += share[share > 0, None, None, None] * part
+            near = share > 0
+            at_node = optics.flight(self._scene(node), flight["chopper_k"][near], channels)
+            if series is None:
+                series = np.zeros((altitude.size, *at_node.shape[1:]))
+            series[near] += share[near, None, None, None] * at_node
             if progress:
                 progress(done, nodes.size)
         return series
@@ -210,14 +218,17 @@ class MicroMapsRetriever(Retriever):
         chopper_k, signals = flight["chopper_k"], counts.signals(flight, self.difference)
 
         def measured(surface_k: Array) -> Array:
-            return np.transpose([own / gain(chopper_k, surface_k) for own, gain in zip(signals, gains, strict=True)])
+            pairs = zip(signals, gains, strict=True)
+            return np.transpose([signal / gain(chopper_k, surface_k) for signal, gain in pairs])
 
         solution = solve(self._series(flight, optics, progress), measured)
         model, surface_k = solution.radiances, solution.state[:, 1]
         noise = self.instrument.noise_of(model, np.array(CHANNELS[: model.shape[1]]))
         errors = np.linalg.norm(solution.per_radiance * noise[:, None, :2], axis=-1)
-        columns = np.where(solution.found, [*solution.state.T, *errors.T], np.nan)
-        values = dict(zip(_OUTPUTS, [*columns, *measured(surface_k).T], strict=False))
+        values = {}
+        values["co_ppbv"], values["surface_temperature_k"] = np.where(solution.found, solution.state.T, np.nan)
+        values["co_error_ppbv"], values["surface_temperature_error_k"] = np.where(solution.found, errors.T, np.nan)
+        values["broadband"], values["difference"] = measured(surface_k).T
         if model.shape[1] > 2:
             n2o = (flight["clear"] - flight["n2o"]) / gains[0](chopper_k, surface_k)
             values["n2o_misfit"] = np.where(solution.found, (n2o - model[:, 2]) / model[:, 0], np.nan)
@@ -241,6 +252,13 @@ class MicroMapsRetriever(Retriever):
         instrument = instrument.replace(temperature_k=state["chopper_k"])
         kernel, physics = averaging_kernel(instrument, scene, CHANNELS[:2], **optics.options)
         return kernel.isel(channel=0, drop=True).assign_attrs(state=json.dumps(state)), physics
+
+
+def _flagged(tests: list[_Test]) -> tuple[Array, list[str]]:
+    """Each record's flags, and their reasons."""
+    flags = np.bitwise_or.reduce([np.where(failed, flag.value, 0) for flag, failed, _ in tests])
+    reasons = ["; ".join(text for _, failed, text in tests if failed[row]) for row in range(flags.size)]
+    return flags, reasons
 
 
 def _summary(result: xr.Dataset) -> str:

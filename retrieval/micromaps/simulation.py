@@ -13,10 +13,10 @@ from lblrt import Scene, planck
 from lblrt.views import pointing
 from lblrt_base.model import Array, Model
 from retrieval.micromaps.counts import labelled_counts
-from retrieval.micromaps.model import CHANNELS, Optics
+from retrieval.micromaps.model import BAND_MIDDLE, CHANNELS, Optics
 
 _Wheel = Annotated[float, Field(ge=COLDEST_K, le=WARMEST_K)]
-_REFERENCE_K, _MIDDLE = 280.0, 2160.0
+_REFERENCE_K = 280.0
 
 
 class Simulation(Model):
@@ -53,7 +53,7 @@ class Simulation(Model):
 
     def _detected(self, chopper_k: Array, radiances: Array) -> dict[str, Array]:
         gain = polyval(chopper_k - _REFERENCE_K, self.gain)
-        cold = gain * self.stray * planck(_MIDDLE, chopper_k) / planck(_MIDDLE, _REFERENCE_K)
+        cold = gain * self.stray * planck(BAND_MIDDLE, chopper_k) / planck(BAND_MIDDLE, _REFERENCE_K)
         clear = cold + gain * radiances[:, 0]
         cells = {name: clear - gain * own for name, own in zip(("co266", "n2o"), radiances.T[1:], strict=False)}
         return {"chopper_k": chopper_k, "clear": clear, "cold": cold, **cells}

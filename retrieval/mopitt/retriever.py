@@ -131,9 +131,10 @@ class MopittRetriever(Retriever):
         return self.scene.replace(surface=surface)
 
     def _dark(self, records: xr.Dataset) -> Array:
-        zenith = records.get("solar_zenith_deg", self.scene.sun.zenith_deg if self.scene.sun else None)
+        """The records whose solar channels have no sunlight."""
         if not any(label[0] in _SOLAR_GASES for label in self.channels):
-            zenith = 0
+            return np.zeros(records.sizes["record"], bool)
+        zenith = records.get("solar_zenith_deg", self.scene.sun.zenith_deg if self.scene.sun else None)
         if zenith is None:
             raise InputError(
                 "the solar channels need the Sun: give the measurements solar_zenith_deg, or the scene a sun"
@@ -162,9 +163,8 @@ class MopittRetriever(Retriever):
         result = general.retrieve(records.assign(signal=signal), progress=progress, **options)
         result["reason"].values[dark] = "the Sun is down, and the solar channels need it"
         if "CO_level" in result.dims:
+            # The last layer only takes up the air above the reported ones.
             result = result.isel(CO_level=slice(-1), CO_true_level=slice(-1))
-            kernel = result["CO_kernel"].values
-            result["CO_dofs"].values[:] = np.where(
-                result["dofs"].isnull(), np.nan, np.nansum(kernel.diagonal(0, 1, 2), axis=1)
-            )
+            trace = np.nansum(result["CO_kernel"].values.diagonal(axis1=1, axis2=2), axis=1)
+            result["CO_dofs"].values[:] = np.where(result["dofs"].isnull(), np.nan, trace)
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json()))

@@ -106,7 +106,8 @@ def _fit_line(scan_line: Array, k: Array) -> tuple[Array, Array, Array, Array]:
 def _closest_of_each_day(readings: xr.Dataset, hours: Array) -> Array:
     days = np.char.add(readings["station"].values, np.datetime_as_string(readings["time"].values, unit="D"))
     order = hours.argsort(kind="stable")
-    return np.isin(np.arange(hours.size), order[np.unique(days[order], return_index=True)[1]])
+    _, first_of_day = np.unique(days[order], return_index=True)
+    return np.isin(np.arange(hours.size), order[first_of_day])
 
 
 def _statistics(truth: Array, ozone: Array, left_out: Array, subsets: list[Array]) -> dict[str, xr.Variable]:

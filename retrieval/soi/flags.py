@@ -53,7 +53,8 @@ def quality_variables(raised: Mapping[SoiFlag, Array], bad_inputs: Mapping[str, 
     causes = {f"{name} missing or impossible": marked for name, marked in bad_inputs.items()}
     causes |= {words[flag].replace("_", " "): raised[flag] for flag in sorted(raised) if flag != SoiFlag.BAD_INPUT}
     # An image has few distinct reasons, so each is worded once.
-    codes, index = np.unique(2 ** np.arange(len(causes)) @ np.array([*causes.values()]), return_inverse=True)
+    bits = 2 ** np.arange(len(causes))
+    codes, index = np.unique(bits @ np.array([*causes.values()]), return_inverse=True)
     reasons = ["; ".join(cause for bit, cause in enumerate(causes) if code >> bit & 1) for code in codes]
     variables = flag_variables(flags, np.array(reasons, dtype=object)[index])
     *_, attrs = variables["flag"]

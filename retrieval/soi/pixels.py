@@ -32,6 +32,9 @@ _ALIASES = {
     "sun_distance_au": (),
 }
 _OTHER_ALIASES = {"latitude_deg": ("latitude", "lat"), "longitude_deg": ("longitude", "lon"), "time": TIME_NAMES}
+# The kinds of dtype that a variable may have, those in words, and the type that it is given.
+_NUMBERS = ("fiu", "numbers", float)
+_TYPES = {"time": ("M", "dates", None), "station": ("USO", "text", str)}
 
 
 def read_pixels(path: PathLike) -> xr.Dataset:
@@ -85,14 +88,14 @@ def as_records(pixels: xr.Dataset, source: str = "the measurements") -> xr.Datas
         raise InputError(f"{source}: there are no pixels; check the selection")
     records = xr.Dataset(attrs=dict(pixels.attrs))
     for name, variable in known.items():
-        kinds, wanted = {"time": ("M", "dates"), "station": ("USO", "text")}.get(name, ("fiu", "numbers"))
+        kinds, wanted, dtype = _TYPES.get(name, _NUMBERS)
         if variable.dtype.kind not in kinds:
             raise InputError(f"{source}: {name} holds {variable.dtype}; give {wanted}")
         if name in ANGLES:
             variable = variable.copy(data=numbers_in(variable, "degree", f"{source}: {name}"))
         values = variable.set_dims(sizes).values.ravel()
         attrs = (PIXEL_ATTRS | PLACE_ATTRS).get(name, {"long_name": name})
-        records[name] = ("record", values.astype({"numbers": float, "text": str}.get(wanted, values.dtype)), attrs)
+        records[name] = ("record", values.astype(dtype or values.dtype), attrs)
     labels = record_labels(pixels) if list(sizes) == ["record"] else {}
     return records.assign_coords({name: own for name, own in labels.items() if name not in known})
 
