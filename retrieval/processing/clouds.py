@@ -88,7 +88,8 @@ class CloudFilter(Model):
         signal, labels = records["signal"].values.astype(float), [str(one) for one in records["channel"].values]
         noise = origin(retriever.instrument).noise_of(np.nan_to_num(signal), np.array(labels))
         if "noise" in records:
-            noise = np.where(np.isnan(own := records["noise"].values), noise, own)
+            stated = records["noise"].values
+            noise = np.where(np.isnan(stated), noise, stated)
         measured = _column(records, self.thermal)
         predicted, why = _predicted(retriever, retriever.scene, records, self.thermal, options)
         ratio = np.where(measured > 0, measured / predicted, np.nan)
@@ -98,7 +99,9 @@ class CloudFilter(Model):
         sky = np.select([np.isnan(ratio), cold | bright], [Sky.UNKNOWN, Sky.CLOUDY], Sky.CLEAR).astype(np.int8)
         rejection = np.full(sky.size, "", object)
         rejection[bright] = f"cloudy: {self.solar} is too bright"
-        rejection[cold] = f"cloudy: {self.thermal} is too low" + ", and no neighbour clears it" * self.clearing
+        rejection[cold] = f"cloudy: {self.thermal} is too low"
+        if self.clearing:
+            rejection[cold] += ", and no neighbour clears it"
         rejection[sky == Sky.UNKNOWN] = np.where(why != "", why, f"{self.thermal} is missing")[sky == Sky.UNKNOWN]
         partner, n_star = np.full(sky.size, -1), np.full(sky.size, np.nan)
         if self.clearing and cold.any():
@@ -142,11 +145,11 @@ class CloudFilter(Model):
         predicted = _predicted(retriever, white, sunlit, str(self.solar), options)[0]
         albedo = getattr(retriever, "albedo", 0.2)
         if isinstance(emissivity := scene.surface.emissivity, Spectrum):
-            albedo = 1 - emissivity.at(np.array(origin(retriever.instrument).layout()[self.solar].filter.span)).mean()
+            band = origin(retriever.instrument).layout()[self.solar].filter.span
+            albedo = 1 - emissivity.at(np.array(band)).mean()
+        albedo = np.asarray(sunlit.get("surface_albedo", albedo))
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio[day] = _column(sunlit, str(self.solar)) / (
-                predicted * np.asarray(sunlit.get("surface_albedo", albedo))
-            )
+            ratio[day] = _column(sunlit, str(self.solar)) / (predicted * albedo)
         return ratio
 
     def _anchor(self, records: xr.Dataset, rows: Array, ratio: Array, is_clear: Array) -> Array:
@@ -154,7 +157,8 @@ class CloudFilter(Model):
         if self.reference_km is None:
             return np.ones(rows.size)
         near = _neighbours(records, rows, self.reference_km, is_clear)
-        return np.nan_to_num(np.fmax.reduce(np.where(is_clear[near], ratio[near], np.nan), axis=1), nan=1)
+        warmest = np.fmax.reduce(np.where(is_clear[near], ratio[near], np.nan), axis=1)
+        return np.nan_to_num(warmest, nan=1)
 
     def _clear(
         self,
@@ -167,20 +171,23 @@ class CloudFilter(Model):
         anchor: Array,
     ) -> _Cleared:
         """Each pixel is cleared by its cloudiest neighbour, unless another that could clear it disagrees."""
-        near, own = _neighbours(records, rows, self.neighbour_km, measured > 0), rows[:, None]
-        clear = anchor[:, None] * predicted[own]
+        near = _neighbours(records, rows, self.neighbour_km, measured > 0)
+        pixel = rows[:, None]
+        clear = anchor[:, None] * predicted[pixel]
         with np.errstate(divide="ignore", invalid="ignore"):
-            n_star = (clear - measured[own]) / (clear - measured[near])
+            n_star = (clear - measured[pixel]) / (clear - measured[near])
         fits = (n_star > 0) & (n_star <= self.most_n_star)
-        fits &= np.abs(predicted[near] / predicted[own] - 1) <= self.tolerance
-        fits &= (np.isfinite(signal[near]) | np.isnan(signal[own])).all(axis=-1)
+        fits &= np.abs(predicted[near] / predicted[pixel] - 1) <= self.tolerance
+        fits &= (np.isfinite(signal[near]) | np.isnan(signal[pixel])).all(axis=-1)
         share = np.where(fits, n_star, np.nan)[..., None]
-        estimates = (signal[own] - share * signal[near]) / (1 - share)
-        errors = np.hypot(noise[own], share * noise[near]) / (1 - share)
+        estimates = (signal[pixel] - share * signal[near]) / (1 - share)  # (pixel, neighbour, channel)
+        errors = np.hypot(noise[pixel], share * noise[near]) / (1 - share)
         best = np.arange(rows.size), np.where(fits, n_star, np.inf).argmin(axis=1)
-        allowed = self.tolerance * np.abs(estimates[best][:, None]) + _NOISE_MARGIN * errors
-        good = fits.any(axis=1) & ~(np.abs(estimates - estimates[best][:, None]) > allowed).any(axis=(1, 2))
-        return _Cleared(rows[good], *(values[best][good] for values in (near, n_star, estimates, errors)))
+        best_estimate = estimates[best][:, None]
+        allowed = self.tolerance * np.abs(best_estimate) + _NOISE_MARGIN * errors
+        disputed = (np.abs(estimates - best_estimate) > allowed).any(axis=(1, 2))
+        good = fits.any(axis=1) & ~disputed
+        return _Cleared(rows[good], near[best][good], n_star[best][good], estimates[best][good], errors[best][good])
 
 
 def _column(records: xr.Dataset, label: str) -> Array:
@@ -217,8 +224,12 @@ def _neighbours(records: xr.Dataset, rows: Array, reach_km: float, among: Array)
         # A fourth axis, on which the seconds within a scan count for little and the next orbit is out of reach.
         points = np.column_stack([points, seconds * reach_km / _SAME_OVERPASS_S])
     known = np.isfinite(points.sum(axis=1))
-    near, located, known = np.repeat(rows[:, None], _NEIGHBOURS + 1, axis=1), known[rows], known & among
-    if located.any() and known.any():
-        found = KDTree(points[known]).query(points[rows[located]], _NEIGHBOURS + 1, distance_upper_bound=reach_km)[1]
-        near[located] = np.where(found < known.sum(), np.append(np.flatnonzero(known), 0)[found], near[located])
+    near = np.repeat(rows[:, None], _NEIGHBOURS + 1, axis=1)
+    located = known[rows]
+    candidates = np.flatnonzero(known & among)
+    if located.any() and candidates.size:
+        tree = KDTree(points[candidates])
+        _, found = tree.query(points[rows[located]], _NEIGHBOURS + 1, distance_upper_bound=reach_km)
+        exists = found < candidates.size  # the tree marks a missing neighbour with its own size
+        near[located] = np.where(exists, candidates.take(found, mode="clip"), near[located])
     return near

@@ -13,12 +13,13 @@ def places(records: xr.Dataset) -> tuple[Array, Array]:
     """Each record's latitude and longitude; NaN for both where one is missing or a fill value."""
     where, found = records.encoding.get("source", "the records"), []
     for name in ("latitude", "longitude"):
-        own = next((own for own in (name, f"{name}_deg", name[:3]) if own in records.variables), None)
-        if own is None or records[own].dims != ("record",):
+        key = next((alias for alias in (name, f"{name}_deg", name[:3]) if alias in records.variables), None)
+        if key is None or records[key].dims != ("record",):
             raise InputError(f"{where}: each record needs a {name}; give one with the measurements")
-        found.append(records[own].values.astype(float))
-    located = (np.abs(found[0]) <= 90) & (np.abs(found[1]) <= 360)
-    return np.where(located, found[0], np.nan), np.where(located, found[1], np.nan)
+        found.append(records[key].values.astype(float))
+    latitude, longitude = found
+    located = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+    return np.where(located, latitude, np.nan), np.where(located, longitude, np.nan)
 
 
 def positions_km(latitude: Array, longitude: Array) -> Array:

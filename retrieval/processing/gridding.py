@@ -40,15 +40,14 @@ def level3(
     for name, choice in (("weights", weights), ("period", period)):
         if choice not in _CHOICES[name]:
             raise InputError(unknown_name(name, str(choice), _CHOICES[name]))
-    if not 0 < step_deg <= 180 or not math.isclose(180 / step_deg, rows := round(min(180 / step_deg, 1e9))):
-        raise InputError(f"step_deg is {step_deg:g}; give one that divides 180, such as 0.5, 1, 2 or 5")
+    rows = _row_count(step_deg)
     names = [variables] if isinstance(variables, str) else list(variables or ())
     sums: dict[str, _Sums] = {}
     sources, times, origins = [], [], []
     for result in each_file(soundings):
         sources.append(result.encoding.get("source", "a result in memory"))
         origins.append(result.attrs)
-        names = names or _usual(result)
+        names = names or _default_variables(result)
         GRID_VALUES.check(2.0 * rows**2 * sum(math.prod(_checked(result, name).shape[1:]) for name in names))
         sums = sums or {name: _Sums(result[name], 2 * rows**2) for name in names}
         for start in range(0, result.sizes["record"], _BLOCK):
@@ -56,7 +55,8 @@ def level3(
             latitude, longitude = places(block)
             good = (block["flag"].values == 0) & np.isfinite(latitude) & _within(block, period)
             row = np.minimum((latitude[good] + 90) // step_deg, rows - 1)
-            cells = (2 * rows * row + (longitude[good] + 180) // step_deg % (2 * rows)).astype(int)
+            column = (longitude[good] + 180) // step_deg % (2 * rows)
+            cells = (2 * rows * row + column).astype(int)
             for name, total in sums.items():
                 total.add(block, name, good, cells, weights)
             if "time" in block.variables and block["time"].dtype.kind == "M":
@@ -70,9 +70,20 @@ def level3(
     }
     days = sorted(str(day) for day in times if not np.isnat(day))
     attrs = stamp(sources=sources, step_deg=step_deg, weights=weights, period=period) | inherited_attrs(origins)
-    attrs |= {"time_coverage_start": days[0], "time_coverage_end": days[-1]} if days else {}
-    maps = {key: one for name, total in sums.items() for key, one in total.maps(name, rows).items()}
+    if days:
+        attrs |= {"time_coverage_start": days[0], "time_coverage_end": days[-1]}
+    maps: Variables = {}
+    for name, total in sums.items():
+        maps |= total.maps(name, rows)
     return xr.Dataset(maps, coordinates, attrs)
+
+
+def _row_count(step_deg: float) -> int:
+    if 0 < step_deg <= 180:
+        rows = round(min(180 / step_deg, 1e9))  # the quotient may be infinite
+        if math.isclose(180 / step_deg, rows):
+            return rows
+    raise InputError(f"step_deg is {step_deg:g}; give one that divides 180, such as 0.5, 1, 2 or 5")
 
 
 def _error_name(result: xr.Dataset, name: str) -> str | None:
@@ -80,14 +91,15 @@ def _error_name(result: xr.Dataset, name: str) -> str | None:
     return next((own for own in (f"{name}_error", f"{stem}_error_{unit}") if own in result), None)
 
 
-def _usual(result: xr.Dataset) -> list[str]:
-    names = [
-        str(name) for name, one in result.items() if _error_name(result, str(name)) and one.dims[:1] == ("record",)
-    ]
-    gases = [name for name in names if name.endswith("_column")]
-    if not (names := gases + [name for name in names if f"{name}_column" in gases] or names):
+def _default_variables(result: xr.Dataset) -> list[str]:
+    """The columns that have errors, with their profiles; if there are none, all else that has errors."""
+    by_record = [str(name) for name, variable in result.items() if variable.dims[:1] == ("record",)]
+    with_errors = [name for name in by_record if _error_name(result, name)]
+    if not with_errors:
         raise InputError('no variable has an error; name the variables, and choose weights="equal"')
-    return names
+    columns = [name for name in with_errors if name.endswith("_column")]
+    profiles = [name for name in with_errors if f"{name}_column" in columns]
+    return columns + profiles if columns else with_errors
 
 
 def _checked(result: xr.Dataset, name: str) -> xr.DataArray:
@@ -116,11 +128,19 @@ def _shared_error(block: xr.Dataset, name: str) -> Array:
     return np.sqrt((budget**2).sum("source").values)
 
 
+def _weights(value: Array, error: Array, kind: str) -> Array:
+    if kind == "equal":
+        return np.ones_like(value)
+    scale = value if kind == "relative" else 1.0
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(error > 0, (scale / error) ** 2, np.nan)
+
+
 class _Sums:
     """Running sums of one variable, (cell, level), so that files of any size take the same memory."""
 
-    def __init__(self, like: xr.DataArray, cells: int) -> None:
-        self._dims, self._shape, self._attrs = like.dims[1:], like.shape[1:], like.attrs
+    def __init__(self, variable: xr.DataArray, cells: int) -> None:
+        self._dims, self._shape, self._attrs = variable.dims[1:], variable.shape[1:], variable.attrs
         size = cells, math.prod(self._shape)
         self.count, self._weight, self._first, self._second, self._variance, self._bias = np.zeros((6, *size))
         self._pressure: Any = None
@@ -132,9 +152,7 @@ class _Sums:
             raise InputError(f'{name} has no error to weigh it by; choose weights="equal"')
         value = block[name].values[good].reshape(cells.size, self.count.shape[1]).astype(float)
         error = block[error_name].values[good].reshape(value.shape).astype(float) if error_name else value * np.nan
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            scale = {"error": 1.0, "relative": value, "equal": np.nan}[weights]
-            weight = np.ones_like(value) if weights == "equal" else np.where(error > 0, (scale / error) ** 2, np.nan)
+        weight = _weights(value, error, weights)
         row, level = np.nonzero(np.isfinite(value) & np.isfinite(weight) & (weight > 0))
         shared = _shared_error(block, name)[good].reshape(value.shape)[row, level]
         value, error, weight = value[row, level], error[row, level], weight[row, level]

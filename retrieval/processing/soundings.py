@@ -21,6 +21,7 @@ from retrieval.common.records import Flag, flag_variables
 Soundings = xr.Dataset | PathLike | Iterable[xr.Dataset | PathLike]
 
 LEVEL2_RECORDS = Limit(2_000_000, "soundings in one level 2 file", "split the file")
+_HDF4_START = b"\x0e\x03\x13\x01"
 _SWATH = "HDFEOS/SWATHS/MOP02"
 _FILL, _PPBV = -9999, 1e-9
 _LEVELS_HPA = np.arange(900.0, 0, -100)
@@ -63,7 +64,7 @@ def _checked(result: xr.Dataset) -> xr.Dataset:
 def _is_level2(path: PathLike) -> bool:
     import h5py
 
-    if read_start(path, 4) == b"\x0e\x03\x13\x01":
+    if read_start(path, 4) == _HDF4_START:
         raise InputError(f"{path}: is HDF4, as MOPITT's oldest versions are; get the .he5 file of a recent one")
     try:
         with h5py.File(path) as file:
@@ -98,9 +99,7 @@ def read_level2(path: PathLike, *, skip_anomalies: bool = False) -> xr.Dataset:
 class _Swath:
     def __init__(self, group: Any, path: PathLike) -> None:
         self.path = path
-        self._fields = {
-            name: one for part in ("Data Fields", "Geolocation Fields") for name, one in group[part].items()
-        }
+        self._fields = dict(group["Data Fields"].items()) | dict(group["Geolocation Fields"].items())
         self.count = len(self._fields["Latitude"])
         LEVEL2_RECORDS.check(self.count, str(path))
 
@@ -125,10 +124,10 @@ def _soundings(swath: _Swath, skip_anomalies: bool) -> xr.Dataset:
     present = np.arange(10) >= buried[:, None]
 
     def profile(surface: Array, levels: Array) -> Array:
-        whole = np.concatenate([surface[:, None], levels], axis=1)
-        whole[records, buried] = surface
-        whole[~present] = np.nan
-        return whole
+        layers = np.concatenate([surface[:, None], levels], axis=1)
+        layers[records, buried] = surface
+        layers[~present] = np.nan
+        return layers
 
     retrieved, prior = (
         _PPBV * profile(swath.read(f"{kind}COSurfaceMixingRatio", 2), swath.read(f"{kind}COMixingRatioProfile", 9, 2))
@@ -143,16 +142,16 @@ def _soundings(swath: _Swath, skip_anomalies: bool) -> xr.Dataset:
     column = swath.read("RetrievedCOTotalColumn", 2)
     response = swath.read("TotalColumnAveragingKernel", 10) / np.log(10)
 
-    whole = (np.isfinite(kernel) == (present[:, None] & present[..., None])).all(axis=(1, 2)) & np.isfinite(
-        column[:, 0]
-    )
-    whole &= ((retrieved[..., 0] > 0) & (prior[..., 0] > 0) & np.isfinite(response + base) == present).all(axis=1)
+    # A complete sounding has values in just the layers above its ground.
+    has_kernel = np.isfinite(kernel) == (present[:, None] & present[..., None])
+    has_values = (retrieved[..., 0] > 0) & (prior[..., 0] > 0) & np.isfinite(response + base)
+    complete = has_kernel.all(axis=(1, 2)) & (has_values == present).all(axis=1) & np.isfinite(column[:, 0])
     anomaly: Any = np.zeros(swath.count, bool)
     if skip_anomalies or "RetrievalAnomalyDiagnostic" in swath:
         anomaly = (swath.read("RetrievalAnomalyDiagnostic", 5) > 0).any(axis=1)
-    faults = [~whole, anomaly & skip_anomalies]
+    faults = [~complete, anomaly & skip_anomalies]
     reasons = ["values are missing, or do not fit the surface pressure", "the file marks an anomaly"]
-    dofs = np.where(whole, np.nansum(kernel.diagonal(0, 1, 2), axis=1), np.nan)
+    dofs = np.where(complete, np.nansum(kernel.diagonal(axis1=1, axis2=2), axis=1), np.nan)
 
     along, fraction = ("record", "CO_level"), "mol mol-1"
     variables = {

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -23,6 +24,14 @@ from spectroscopy import canonical_gas
 PAIRS = Limit(1_000_000, "pairs of a sounding and a profile", "narrow distance_km or hours")
 _CARRIED = ("", "_error", "_prior", "_pressure_hpa", "_column", "_column_error", "_column_prior", "_dofs")
 _HOUR = np.timedelta64(3600, "s")
+
+
+class _Miss(NamedTuple):
+    """The sounding nearest to a profile that has no match."""
+
+    excess: float  # its distance or its delay over the limit, whichever is the larger
+    km: float
+    hours: float
 
 
 class Comparison(Model):
@@ -57,19 +66,22 @@ class Comparison(Model):
             raise InputError(
                 "there are no profiles" + (f" that reach {self.reach_hpa:g} hPa" if self.reach_hpa else "")
             )
-        pieces, misses, sources, count = [], list[tuple[float, float, float]](), [], 0
-        origins = []
+        pieces, sources, origins, count = [], [], [], 0
+        misses: list[_Miss] = []
         for result in each_file(soundings):
             origins.append(result.attrs)
             sources.append(result.encoding.get("source", "a result in memory"))
             for number, rows, labels in self._coincidences(result, measured, misses):
-                PAIRS.check(count := count + rows.size)
-                labels["file"] = labelled(
-                    "record", np.full(rows.size, len(sources) - 1), "1", "place among the sources"
-                )
+                count += rows.size
+                PAIRS.check(count)
+                file = np.full(rows.size, len(sources) - 1)
+                labels["file"] = labelled("record", file, "1", "place among the sources")
                 pieces.append(self._pairs(result.isel(record=rows), measured[number]).assign_coords(labels))
         if not pieces:
-            nearest = "; the nearest is {1:,.0f} km and {2:,.1f} h away".format(*min(misses)) if misses else ""
+            nearest = ""
+            if misses:
+                miss = min(misses)
+                nearest = f"; the nearest is {miss.km:,.0f} km and {miss.hours:,.1f} h away"
             raise InputError(
                 f"no good sounding is within {self.distance_km:g} km and {self.hours:g} h of a profile{nearest}. "
                 "Widen the distance or the hours, or give other days"
@@ -82,19 +94,20 @@ class Comparison(Model):
         return pairs.assign(self._statistics(pairs)).assign_attrs(inherited_attrs(origins) | attrs)
 
     def _coincidences(
-        self, result: xr.Dataset, profiles: list[MeasuredProfile], misses: list[tuple[float, float, float]]
+        self, result: xr.Dataset, profiles: list[MeasuredProfile], misses: list[_Miss]
     ) -> Iterator[tuple[int, Array, Variables]]:
+        """For each profile with a match: its number, its soundings' rows, and their labels. Others join ``misses``."""
         if "time" not in result.variables or result["time"].dtype.kind != "M" or result["time"].dims != ("record",):
             raise InputError("each sounding needs a time, as a date; give one with the measurements")
         (latitude, longitude), times = places(result), result["time"].values
         good = np.flatnonzero((result["flag"].values == 0) & np.isfinite(latitude) & ~np.isnat(times))
         good = good[np.argsort(times[good], kind="stable")]
         points, clock = positions_km(latitude[good], longitude[good]), _hours(times[good])
-        for number, profile in enumerate(profiles if good.size else ()):
-            when, where = (
-                _hours(np.datetime64(profile.time)),
-                positions_km(*np.array([profile.latitude, profile.longitude])),
-            )
+        if not good.size:
+            return
+        for number, profile in enumerate(profiles):
+            when = _hours(np.datetime64(profile.time))
+            where = positions_km(np.array(profile.latitude), np.array(profile.longitude))
             # One more on each side, so that there is always a miss to report.
             first = max(clock.searchsorted(when - self.hours) - 1, 0)
             during = slice(first, clock.searchsorted(when + self.hours, "right") + 1)
@@ -102,7 +115,7 @@ class Comparison(Model):
             excess = np.maximum(away / self.distance_km, np.abs(later) / self.hours)
             if not (near := np.flatnonzero(excess <= 1 + 1e-9)).size:
                 best = excess.argmin()
-                misses.append((excess[best], away[best], abs(later[best])))
+                misses.append(_Miss(excess[best], away[best], abs(later[best])))
                 continue
             near = near[np.argsort(good[during][near])]
             rows = good[during][near]

@@ -25,7 +25,10 @@ _PRESSURE = ("pressure", "air_pressure", "static_pressure", "pres", "press", "p"
 _ALTITUDE = ("altitude", "gps_altitude", "height", "alt", "z")
 _LONGEST_PAUSE = np.timedelta64(3, "h")
 _WIDEST_KM, _DEEPEST_HPA, _RICHEST = 500.0, 1100.0, 0.1
-_FILLS = (999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
+# The usual fill values, less those that could be real values of the quantity.
+_ALTITUDE_FILLS = (99999.0, 999999.0)
+_HPA_FILLS = (9999.0, 9999.9, 9999.99, *_ALTITUDE_FILLS)
+_GAS_FILLS = (999.9, 999.99, *_HPA_FILLS)
 
 
 class MeasuredProfile(Model):
@@ -86,17 +89,19 @@ def read_profiles(source: PathLike | xr.Dataset, gas: str = "CO") -> list[Measur
     rows = np.flatnonzero(good)[np.lexsort((times[good], keys[good]))]
     starts = (keys[rows][1:] != keys[rows][:-1]) | (np.diff(times[rows]) > _LONGEST_PAUSE)
     profiles = []
-    for own in np.split(rows, np.flatnonzero(starts) + 1):
-        north, east = middle(latitude[own], longitude[own])
-        away = distance_km(positions_km(latitude[own], longitude[own]), positions_km(np.array(north), np.array(east)))
+    for samples in np.split(rows, np.flatnonzero(starts) + 1):
+        north, east = middle(latitude[samples], longitude[samples])
+        centre = positions_km(np.array(north), np.array(east))
+        away = distance_km(positions_km(latitude[samples], longitude[samples]), centre)
         if away.max() > _WIDEST_KM:
             raise InputError(
-                f"{table.where(own[away.argmax()])}: is {away.max():,.0f} km from the middle of its profile; tell "
+                f"{table.where(samples[away.argmax()])}: is {away.max():,.0f} km from the middle of its profile; tell "
                 'profiles apart with a column named "profile"'
             )
-        time = (times[own[0]] + (times[own] - times[own[0]]).mean()).astype("datetime64[s]").item()
-        place = {"name": str(names[own[0]]), "time": time, "latitude": north, "longitude": east}
-        profiles.append(MeasuredProfile(**place, pressure_hpa=pressure[own], fraction=fraction[own]))
+        first = samples[0]
+        time = (times[first] + (times[samples] - times[first]).mean()).astype("datetime64[s]").item()
+        place = {"name": str(names[first]), "time": time, "latitude": north, "longitude": east}
+        profiles.append(MeasuredProfile(**place, pressure_hpa=pressure[samples], fraction=fraction[samples]))
     return profiles
 
 
@@ -117,7 +122,7 @@ def _filled(table: Table, aliases: tuple[str, ...], unit: str, fills: tuple[floa
 
 def _fractions(table: Table, gas: str) -> Array:
     aliases = (gas, f"{gas}_vmr", f"{gas}_mixing_ratio", f"{gas}_mole_fraction")
-    values = _filled(table, aliases, "1", _FILLS)
+    values = _filled(table, aliases, "1", _GAS_FILLS)
     most = _RICHEST if gas == "H2O" or table.unit(*aliases) else 1e-3
     _refuse(table, values >= most, f'{gas} is too large for a mole fraction; name its unit, as in "{gas} (ppbv)"')
     return values
@@ -125,14 +130,14 @@ def _fractions(table: Table, gas: str) -> Array:
 
 def _pressures(table: Table) -> Array:
     if _has(table, _PRESSURE) or not _has(table, _ALTITUDE):
-        pressure = _filled(table, _PRESSURE, "hPa", _FILLS[2:] if table.unit(*_PRESSURE) != "Pa" else ())
+        pressure = _filled(table, _PRESSURE, "hPa", _HPA_FILLS if table.unit(*_PRESSURE) != "Pa" else ())
         _refuse(
             table, pressure > _DEEPEST_HPA, 'the pressure is too high for hPa; name its unit, as in "pressure (Pa)"'
         )
         return pressure
     if table.unit(*_ALTITUDE) is None:
         raise InputError(f'{table.source}: the altitude has no unit; name it, as in "altitude (m)"')
-    altitude, air = _filled(table, _ALTITUDE, "km", _FILLS[5:]), standard_atmosphere("us_standard")
+    altitude, air = _filled(table, _ALTITUDE, "km", _ALTITUDE_FILLS), standard_atmosphere("us_standard")
     _refuse(table, altitude > air.altitude_km[-1], "the altitude is above the atmosphere; check its unit")
     warnings.warn(
         f"{table.source}: has no pressure, so altitudes are converted with the US standard atmosphere",

@@ -31,8 +31,9 @@ def smooth(
     Below and above its samples the profile keeps its last value ("hold") or is the record's prior. Layers take the
     mean over their air. A kernel of ln(gas) acts on logarithms.
     """
-    for choice in {below, above}.difference(_EXTENSIONS):
-        raise InputError(unknown_name("extension", str(choice), _EXTENSIONS))
+    for choice in (below, above):
+        if choice not in _EXTENSIONS:
+            raise InputError(unknown_name("extension", str(choice), _EXTENSIONS))
     extended, variables = _Extended(profile, below, above), Variables()
     elements = [str(label) for label in soundings["element"].values] if "element" in soundings.coords else []
     is_log = any(label.split()[:2] == ["ln", gas] for label in elements)
@@ -66,8 +67,10 @@ def _profile(soundings: xr.Dataset, gas: str, extended: "_Extended", is_log: boo
         measured = extended.means(pressure, _get(soundings, f"{gas}_top_hpa")[0], prior)
     else:
         measured = extended.at(pressure, prior)
-    change = np.nansum(kernel * (np.log(measured / prior) if is_log else measured - prior)[:, None], axis=2)
-    along, smoothed = ("record", f"{gas}_level"), prior * np.exp(change) if is_log else prior + change
+    departure = np.log(measured / prior) if is_log else measured - prior
+    change = np.nansum(kernel * departure[:, None], axis=2)
+    smoothed = prior * np.exp(change) if is_log else prior + change
+    along = ("record", f"{gas}_level")
     return {
         f"{gas}_measured": labelled(along, measured, "mol mol-1", f"measured {gas}, extended"),
         f"{gas}_smoothed": labelled(along, smoothed, "mol mol-1", f"measured {gas} through the averaging kernel"),
@@ -78,11 +81,12 @@ def _column(soundings: xr.Dataset, gas: str, extended: "_Extended", is_log: bool
     """Linear about the retrieved profile, where the kernel was made. About the prior, 50% more gas would err by 7%."""
     names = (f"{gas}_{name}" for name in ("column", "column_kernel", "column_weights", "profile", "profile_prior"))
     column, kernel, weights, retrieved, prior, pressure = _get(soundings, *names, "pressure_hpa")
+
+    def departure(fraction: Array) -> Array:
+        return np.log(fraction / prior) if is_log else (fraction - prior) / retrieved
+
     with np.errstate(divide="ignore", invalid="ignore"):  # a level without any of the gas has no weight
-        true, found = (
-            np.log(own / prior) if is_log else (own - prior) / retrieved
-            for own in (extended.at(pressure, prior), retrieved)
-        )
+        true, found = departure(extended.at(pressure, prior)), departure(retrieved)
         return column + np.nansum(weights * (kernel * true - found), axis=1)
 
 
