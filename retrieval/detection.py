@@ -27,6 +27,7 @@ from spectroscopy import canonical_gas
 
 CHANNELS = Limit(5000, "channels in one correlation", "choose those of the gas's band with channels=")
 _TRACE = 1e-15  # added to a layer without the gas, so that it has a Jacobian
+_BULK_GASES = ("N2", "O2")
 _RICHEST = 0.5  # of the air that other gases leave
 _GROWTH = 2.0
 _ABOVE_TANGENT_KM = np.linspace(0, 2, 9) ** 2  # equal steps along a limb ray, so that homogeneous layers serve
@@ -67,9 +68,14 @@ def detection_limit(
             "and that the layer is in view"
         )
     thin = needed / float(per_fraction)
-    fraction, tried = _first_crossing(lambda added: np.linalg.norm(whiten @ cloud.contrast(added)), needed, thin, cloud)
+
+    def signal_to_noise(added: float) -> Any:
+        return np.linalg.norm(whiten @ cloud.contrast(added))
+
+    fraction, tried = _first_crossing(signal_to_noise, needed, thin, cloud.richest)
     contrast = cloud.contrast(tried)
-    ratio = float(np.linalg.norm(white := whiten @ contrast))
+    white = whiten @ contrast
+    ratio = float(np.linalg.norm(white))
     units = cloud.background["signal"].attrs["units"]
     scalars = {
         "fraction": (fraction, "mol mol-1", f"least detectable mole fraction of added {gas}"),
@@ -111,24 +117,26 @@ def _whitener(covariance: Array, nuisances: list[Array]) -> Array:
     values, vectors = np.linalg.eigh(covariance / sigma / sigma[:, None])
     kept = values > _LEAST_VARIANCE
     whiten = (vectors[:, kept] / np.sqrt(values[kept])).T / sigma
-    if shapes := [shape / np.linalg.norm(shape) for one in nuisances if (shape := whiten @ one).any()]:
+    whitened = [whiten @ nuisance for nuisance in nuisances]
+    shapes = [shape / np.linalg.norm(shape) for shape in whitened if shape.any()]
+    if shapes:
         if len(shapes) >= len(whiten):
             raise InputError("the unknowns leave no information on the gas; use more channels than unknowns")
         whiten = whiten - np.transpose(shapes) @ np.linalg.lstsq(np.transpose(shapes), whiten)[0]
     return whiten
 
 
-def _first_crossing(ratio: Callable[[float], Any], needed: float, guess: float, cloud: "_Cloud") -> tuple[float, float]:
+def _first_crossing(ratio: Callable[[float], Any], needed: float, guess: float, richest: float) -> tuple[float, float]:
     """The limit; and the limit again, or the best of the amounts tried if it is infinite."""
     from scipy.optimize import brentq
 
-    low, high, tried = 0.0, min(guess, cloud.richest / 100), {}
-    while low < cloud.richest:
+    low, high, tried = 0.0, min(guess, richest / 100), {}
+    while low < richest:
         tried[high] = ratio(high)
         if tried[high] >= needed:
             limit = brentq(lambda added: ratio(added) - needed, low, high, xtol=1e-5 * high)
             return limit, limit
-        low, high = high, min(_GROWTH * high, cloud.richest)
+        low, high = high, min(_GROWTH * high, richest)
     return math.inf, max(tried, key=tried.__getitem__)
 
 
@@ -156,11 +164,8 @@ class _Cloud:
         rows = [jacobians[f"jacobian_{name.casefold()}"].values for name in unknowns]
         self.nuisances = [row.reshape(-1, self.slope.size).sum(axis=0) for row in rows]
         self.path_air = float(self.background["air_mass_factor"].values @ self._room)
-        free = (
-            1
-            - sum(column for name, column in self._air.columns.items() if name not in ("N2", "O2"))
-            / self._air.air_column
-        )
+        taken = sum(column for name, column in self._air.columns.items() if name not in _BULK_GASES)
+        free = 1 - taken / self._air.air_column
         self.richest = _RICHEST * float(np.min(free, where=share > 0, initial=1))
         if self.richest < 1e-6:
             raise InputError(f"the scene's gases leave no room for more {gas}; lower their fractions")
@@ -169,11 +174,8 @@ class _Cloud:
         air = self._air
         column = air.columns.get(self._gas, 0) + (added + _TRACE) * self._room
         # The cloud displaces air, so that the fractions do not add up to more than 1.
-        bulk = {
-            gas: air.columns[gas] * (1 - added * self._room / air.air_column)
-            for gas in ("N2", "O2")
-            if gas in air.columns
-        }
+        remaining = 1 - added * self._room / air.air_column
+        bulk = {gas: air.columns[gas] * remaining for gas in _BULK_GASES if gas in air.columns}
         scene = self._scene.replace(atmosphere=air.replace(columns=air.columns | bulk | {self._gas: column}))
         names = [self._gas, *(name for name in self._unknowns if name.casefold() != self._gas.casefold())]
         seen = self._instrument.observe(scene, names, channels=self._channels, **self._options)

@@ -21,7 +21,11 @@ def with_fast_model(retriever: Chosen, **options: Any) -> Chosen:
     if not isinstance(instrument, SpectralInstrument):
         raise InputError(f"the method {retriever.method!r} has no spectral instrument here, so it has no fast model")
     labels, windows = getattr(retriever, "channels", None), getattr(retriever, "windows", ())
-    used = signals_in(labels) if labels else [slice(*span) for span in windows] or None
+    used: Any = None  # all channels
+    if labels:
+        used = signals_in(labels)
+    elif windows:
+        used = [slice(*span) for span in windows]
     return retriever.replace(instrument=instrument.fast_model(**{"channels": used} | options))
 
 

@@ -50,9 +50,9 @@ def load(source: PathLike | Mapping[str, Any] | Retriever, /, **overrides: Any) 
     if not isinstance(source, Mapping | Retriever):
         raise InputError(f"a retriever is a method's name, a TOML file or a dict, not {type(source).__name__}")
     try:
-        return (
-            source.replace(**overrides) if isinstance(source, Retriever) else _build({**source, **overrides}, context)
-        )
+        if isinstance(source, Retriever):
+            return source.replace(**overrides)
+        return _build({**source, **overrides}, context)
     except ValidationError as error:
         raise InputError(f"{where}: {explain(error)}") from None
 

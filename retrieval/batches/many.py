@@ -26,7 +26,8 @@ from retrieval.estimation.sensor import Monochromatic
 from retrieval.fast import with_range_flag
 from retrieval.registry import load
 
-_FAST_CHUNK = 1000
+_FAST_CHUNK = 1000  # records, which a fast model takes in one call
+_REHEARSALS = 20  # scenes tried, at most, before a batch starts
 
 
 def observe_many(
@@ -48,10 +49,7 @@ def observe_many(
     names the only variables to store. ``options`` are the engine's and `lblrt.BatchOptions`.
     """
     batch, physics = _split(options)
-    if isinstance(instrument, Grid):
-        instrument = Monochromatic(instrument)
-    elif not hasattr(instrument, "observe") and not hasattr(instrument := instruments.load(instrument), "observe"):
-        raise InputError("this instrument has no spectral forward model; use its own methods with lblrt.run_batch")
+    instrument = _observer(instrument)
     task = _Observe(
         instrument, scene or Scene(atmosphere="us_standard"), _names(jacobians), channels, _names(keep), physics
     )
@@ -96,10 +94,21 @@ def retrieve_many(
         )
 
 
+def _observer(instrument: Any) -> Any:
+    if isinstance(instrument, Grid):
+        return Monochromatic(instrument)
+    if not hasattr(instrument, "observe"):
+        instrument = instruments.load(instrument)
+    if not hasattr(instrument, "observe"):
+        raise InputError("this instrument has no spectral forward model; use its own methods with lblrt.run_batch")
+    return instrument
+
+
 def _split(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The batch's options, and the engine's with line files read, once."""
     batch = {name: value for name, value in options.items() if name in BatchOptions.__annotations__}
-    physics: Any = resolved({name: value for name, value in options.items() if name not in batch})  # type: ignore[arg-type]
+    physics: Any = {name: value for name, value in options.items() if name not in batch}
+    physics = resolved(physics)
     del physics["progress"]
     return batch, physics
 
@@ -172,7 +181,7 @@ class _Observe:
             raise InputError("the scenes must be a list of Scene, a Dataset of records, or a file of them")
         count = items.sizes["record"] if is_records else len(items)
         errors = []
-        for row in np.unique(np.linspace(0, count - 1, min(count, 20)).astype(int)):
+        for row in np.unique(np.linspace(0, count - 1, min(count, _REHEARSALS)).astype(int)):
             try:
                 self(items.isel(record=row).compute() if is_records else items[row])
                 return

@@ -44,11 +44,11 @@ def instrument_field(kind: str, *suitable: type, schema: Any = None) -> WrapVali
             value = {"kind": kind, **value}
         if not hasattr(value, "observe"):
             value = TypeAdapter(InstrumentLike).validate_python(value, context=info.context)
-        own = origin(value)
-        if isinstance(own, BaseModel) and not isinstance(own, suitable):
-            given = getattr(own, "kind", type(own).__name__)
+        instrument = origin(value)
+        if isinstance(instrument, BaseModel) and not isinstance(instrument, suitable):
+            given = getattr(instrument, "kind", type(instrument).__name__)
             raise InputError(f"this method cannot use the instrument {given!r}; give {kind!r}, or one like it")
-        check(own)
+        check(instrument)
         return value
 
     return WrapValidator(load, json_schema_input_type=str | (schema or suitable[0]))

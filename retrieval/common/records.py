@@ -58,8 +58,8 @@ def numbers_in(variable: xr.Variable | xr.DataArray, unit: str | None, where: st
     """Its values, converted to ``unit`` if it names another."""
     if variable.dtype.kind not in "fiu":
         raise InputError(f"{where} holds {variable.dtype}; give numbers")
-    values, own = variable.values.astype(float), variable.attrs.get("units")
-    return convert(values, own, unit, where) if unit and own and own != unit else values
+    values, given = variable.values.astype(float), variable.attrs.get("units")
+    return convert(values, given, unit, where) if unit and given and given != unit else values
 
 
 def record_labels(measurements: xr.Dataset) -> dict[Any, xr.Variable]:

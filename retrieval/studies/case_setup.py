@@ -31,20 +31,21 @@ class Inputs(Model):
         roots = self.roots()
         if any(edit.path[0] not in (*roots, MEASUREMENTS, NOISE) for edit in edits):
             raise UnknownFieldError
-        if self.retriever is not None:
-            roots["retriever"] = _whole("retriever", self.retriever, edits)
+        if self.retriever is not None:  # first, as it brings the instrument
+            roots["retriever"] = _edited_root("retriever", self.retriever, edits)
             roots["instrument"] = getattr(roots["retriever"], "instrument", None)
-        return Inputs(**roots | {key: _whole(key, one, edits) for key, one in roots.items() if key != "retriever"})
+        roots |= {key: _edited_root(key, root, edits) for key, root in roots.items() if key != "retriever"}
+        return Inputs(**roots)
 
     def roots(self) -> dict[str, Any]:
         return {key: value for key, value in self if value is not None}
 
 
-def _whole(key: str, old: Any, edits: Sequence[Edit]) -> Any:
-    own = within(edits, key)
-    if any(not edit.path and not isinstance(edit.value, Model) for edit in own):
+def _edited_root(key: str, old: Any, edits: Sequence[Edit]) -> Any:
+    inner = within(edits, key)
+    if any(not edit.path and not isinstance(edit.value, Model) for edit in inner):
         raise InputError(f"name a field inside it, as in {key}.NAME")
-    return edited(old, own)
+    return edited(old, inner)
 
 
 class Setup(NamedTuple):
@@ -64,7 +65,7 @@ class Setup(NamedTuple):
         return cls(true, nominal.changed(known), False)
 
 
-def fitted(inputs: Inputs) -> Any:
+def retriever_of(inputs: Inputs) -> Any:
     """The retriever, with the instrument of these inputs."""
     retriever = inputs.retriever
     is_same = inputs.instrument is getattr(retriever, "instrument", None)
@@ -85,7 +86,7 @@ def check_cases(nominal: Inputs, plan: Plan) -> None:
 def _check(nominal: Inputs, edits: Sequence[Edit]) -> None:
     setup = Setup.of(nominal, edits)
     if nominal.retriever is not None:
-        fitted(setup.true)
+        retriever_of(setup.true)
     if any(edit.path[:1] and edit.path[0] in _GEOMETRY for edit in within(edits, "scene")):
         Geometry(setup.true.scene, _ANY_WAVENUMBER, False)
     physics = setup.true.physics

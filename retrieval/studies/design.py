@@ -29,7 +29,12 @@ class Plan:
             self.vary.append(Vary(NOISE, set=range(samples)))
             self.values.append(list(range(samples)))
         self.shape = tuple(map(len, self.values))
-        self.count = {"one_at_a_time": sum, "grid": math.prod, "monte_carlo": max}[design](self.shape)  # type: ignore[operator]
+        if design == "one_at_a_time":
+            self.count = sum(self.shape)
+        elif design == "grid":
+            self.count = math.prod(self.shape)
+        else:
+            self.count = max(self.shape)
         CASES.check(min(self.count, 1e300))
 
     def cases(self) -> list[Case]:

@@ -17,7 +17,7 @@ from lblrt_base.errors import InputError, unknown_name
 from retrieval.estimation.records.scenes import NUMBERS
 from retrieval.fast import with_range_flag
 from retrieval.studies import spectra
-from retrieval.studies.case_setup import MEASUREMENTS, Inputs, Setup, fitted
+from retrieval.studies.case_setup import MEASUREMENTS, Inputs, Setup, retriever_of
 from retrieval.studies.design import NOISE, Case, Plan
 from retrieval.studies.fields import Edit, edited_measurements, within
 
@@ -108,7 +108,7 @@ class Evaluation:
         if not case:
             for place, size in enumerate(self._plan.shape):  # their names are known only now
                 edited_measurements(records, within(self._plan.edits(((place, size - 1),)), MEASUREMENTS))
-        result = fitted(setup.assumed).retrieve(records, **self._options(setup.assumed))
+        result = retriever_of(setup.assumed).retrieve(records, **self._options(setup.assumed))
         return result.isel(record=0, drop=True) if result.sizes.get("record") == 1 else result
 
     def _forward(self, inputs: Inputs) -> xr.Dataset:
@@ -117,16 +117,21 @@ class Evaluation:
             return self._spectra.simulate(scene, self._grid, options)
         if self._spectra:
             return self._spectra.observe(instrument, scene, options)
-        more: Any = {"jacobians": [one.removeprefix(_JACOBIAN) for one in self._outputs if one.startswith(_JACOBIAN)]}
-        more |= {"weighting_functions": True} if _BY_LAYER & set(self._outputs) else {}
+        jacobians = [name.removeprefix(_JACOBIAN) for name in self._outputs if name.startswith(_JACOBIAN)]
+        wanted: Any = {"jacobians": jacobians}
+        if _BY_LAYER & set(self._outputs):
+            wanted["weighting_functions"] = True
         if self._grid:
-            return lblrt.simulate(scene, self._grid, **more, **options)
-        return with_range_flag(instrument.observe(scene, **more, **options))
+            return lblrt.simulate(scene, self._grid, **wanted, **options)
+        return with_range_flag(instrument.observe(scene, **wanted, **options))
 
     def _measurements(self, setup: Setup, edits: Sequence[Edit]) -> xr.Dataset:
         """The true signals, with the geometry and meteorology of the scene that the retrieval assumes."""
         draws = [edit.value for edit in within(edits, NOISE)]
-        seed = int(np.random.SeedSequence([self._seed, _NOISE_STREAM, *draws]).generate_state(1)[0]) if draws else None
+        seed = None
+        if draws:
+            sequence = np.random.SeedSequence([self._seed, _NOISE_STREAM, *draws])
+            seed = int(sequence.generate_state(1)[0])
         records = self._simulated(setup.true, seed)
         if not setup.is_known:
             told = self._told.get(digest([setup.assumed]), lambda: self._simulated(setup.assumed, None))
@@ -135,7 +140,7 @@ class Evaluation:
         return edited_measurements(records, within(edits, MEASUREMENTS))
 
     def _simulated(self, inputs: Inputs, seed: int | None) -> xr.Dataset:
-        return fitted(inputs).simulate(inputs.scene, seed=seed, **self._options(inputs))
+        return retriever_of(inputs).simulate(inputs.scene, seed=seed, **self._options(inputs))
 
 
 def _usual_outputs(names: Sequence[str]) -> list[str]:

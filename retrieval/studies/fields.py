@@ -68,17 +68,28 @@ def _entries(value: Any) -> dict[str, Any]:
 
 
 def _keys(edits: Sequence[Edit], entries: Mapping[str, Any], is_open: bool = False) -> list[str]:
-    keys = [key for edit in edits for key in (entries or [EVERY] if edit.path[0] == EVERY else edit.path[:1])]
+    """The entries that the edits name, each once. With ``is_open`` they need not exist."""
+    keys: list[str] = []
+    for edit in edits:
+        if edit.path[0] == EVERY and entries:
+            keys.extend(entries)
+        else:
+            keys.append(edit.path[0])
     if not is_open and any(key not in entries for key in keys):
         raise UnknownFieldError
     return list(dict.fromkeys(keys))
+
+
+def _without(edits: Sequence[Edit], removed: Sequence[Edit]) -> list[Edit]:
+    """By identity, as their values may be arrays."""
+    return [edit for edit in edits if not any(edit is gone for gone in removed)]
 
 
 def _model(old: Model, edits: Sequence[Edit]) -> Any:
     # A name or a table that replaces a whole field becomes a model before anything inside it can change.
     opened = {edit.path[0] for edit in edits if len(edit.path) > 1}
     if first := [edit for edit in edits if len(edit.path) == 1 and edit.path[0] in opened]:
-        return edited(_model(old, first), [edit for edit in edits if not any(edit is one for one in first)])
+        return edited(_model(old, first), _without(edits, first))
     entries = dict(old)
     return old.replace(**{key: edited(entries[key], within(edits, key)) for key in _keys(edits, entries)})
 
@@ -86,7 +97,7 @@ def _model(old: Model, edits: Sequence[Edit]) -> Any:
 def _scene(old: Scene, edits: Sequence[Edit]) -> Scene:
     """A surface without a temperature of its own has that of the lowest air, after the air has changed."""
     last = [edit for edit in edits if edit.path == ("surface", "temperature_k") and edit.vary.operation != "set"]
-    if first := [edit for edit in edits if not any(edit is one for one in last)]:
+    if first := _without(edits, last):
         old = _model(old, first)
     if not last:
         return old
@@ -171,13 +182,13 @@ def _names(value: Any, prefix: str) -> Iterator[str]:
 
 def unknown_field(name: str, roots: Mapping[str, Any]) -> str:
     """The message for a wrong dotted name, with the nearest valid ones."""
-    valid, parts = list(_names(roots, "")), name.casefold().split(".")
+    valid, typed = list(_names(roots, "")), name.casefold().split(".")
 
     def likeness(choice: str) -> float:
         """Of the whole, and of the end alone, as people leave out the first parts."""
-        own = choice.casefold().split(".")
-        pairs = ((own, parts), (own[-len(parts) :], parts), (own[-1:], parts[-1:]))
-        return sum(difflib.SequenceMatcher(None, ".".join(one), ".".join(other)).ratio() for one, other in pairs)
+        path = choice.casefold().split(".")
+        pairs = ((path, typed), (path[-len(typed) :], typed), (path[-1:], typed[-1:]))
+        return sum(difflib.SequenceMatcher(None, ".".join(ours), ".".join(theirs)).ratio() for ours, theirs in pairs)
 
     nearest = sorted(valid, key=likeness, reverse=True)[:3]
     return f"unknown field {name!r}; did you mean {' or '.join(map(repr, nearest))}?"

@@ -23,10 +23,12 @@ def outputs_of(nominal: xr.Dataset) -> list[str]:
 
 def check_labels(plan: Plan, nominal: xr.Dataset) -> None:
     """On a grid and in Monte Carlo, each parameter's name becomes that of a coordinate."""
-    taken = {CASE, *nominal.variables, *nominal.dims} | {
-        name + end for name in outputs_of(nominal) for end in _SUFFIXES
-    }
-    for vary in plan.vary if plan.design != "one_at_a_time" else ():
+    if plan.design == "one_at_a_time":
+        return
+    taken = {CASE, *nominal.variables, *nominal.dims}
+    for name in outputs_of(nominal):
+        taken.update(name + end for end in _SUFFIXES)
+    for vary in plan.vary:
         if vary.label in taken:
             raise InputError(f"the parameter {vary.label!r} has the name of a result; give it another name")
 
@@ -41,10 +43,8 @@ def assembled(plan: Plan, nominal: xr.Dataset, cases: xr.Dataset) -> xr.Dataset:
         values = cases[name].values if name in cases else np.full((plan.count, *base.shape), np.nan)
         change = values - base.values
         percent = np.divide(100 * change, abs(base.values), out=np.full_like(change, np.nan), where=base.values != 0)
-        units, words = (
-            base.attrs.get("units", "mixed" if "element" in base.dims else "1"),
-            base.attrs.get("long_name", name),
-        )
+        units = base.attrs.get("units", "mixed" if "element" in base.dims else "1")
+        words = base.attrs.get("long_name", name)
         described = {
             "": (along, values.reshape(shape + base.shape), words),
             "_nominal": ((), base.values, f"nominal {words}"),
@@ -103,13 +103,14 @@ def _coordinates(plan: Plan) -> dict[str, Any]:
 
 def _texts(vary: Vary, values: Sequence[Any]) -> Array:
     """Different values never share a label."""
-    texts, seen = [vary.describe(value) for value in values], dict[str, dict[Any, int]]()
-    keys = [repr(value) if is_number(value) or isinstance(value, str) else id(value) for value in values]
-    for text, key in zip(texts, keys, strict=True):
-        own = seen.setdefault(text, {})
-        own.setdefault(key, len(own) + 1)
-    pairs = zip(texts, keys, strict=True)
-    return np.array([f"{text} ({seen[text][key]})" if len(seen[text]) > 1 else text for text, key in pairs], object)
+    seen: dict[str, dict[Any, int]] = {}  # for each text, the number of each distinct value that has it
+    numbered = []
+    for value in values:
+        text = vary.describe(value)
+        key = repr(value) if is_number(value) or isinstance(value, str) else id(value)
+        numbers = seen.setdefault(text, {})
+        numbered.append((text, numbers.setdefault(key, len(numbers) + 1)))
+    return np.array([f"{text} ({number})" if len(seen[text]) > 1 else text for text, number in numbered], object)
 
 
 def flag_caveat(result: xr.Dataset) -> str:

@@ -60,7 +60,9 @@ class Spectra:
     def _around(self, grid: Grid) -> Grid:
         """It depends on no other case, so results are the same however the cases are shared out."""
         on_multiples = abs(math.remainder(grid.start / grid.spacing, 1)) < 1e-3
-        for nominal in self._grids if self._widen and on_multiples else ():
+        if not (self._widen and on_multiples):
+            return grid
+        for nominal in self._grids:
             if nominal.step == grid.step and nominal.start < grid.stop and grid.start < nominal.stop:
                 margin = _MARGIN * (nominal.stop - nominal.start)
                 while nominal.start - margin > grid.start or nominal.stop + margin < grid.stop:

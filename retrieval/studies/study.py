@@ -42,12 +42,12 @@ def _each_warning_once() -> Iterator[None]:
     """Every case would repeat it: Python forgets what it has shown whenever a library touches the filters."""
     shown: set[str] = set()
     with warnings.catch_warnings():
-        usual = warnings.showwarning
+        original = warnings.showwarning
 
         def show(message: Warning | str, *place: Any, **more: Any) -> None:
             if str(message) not in shown:
                 shown.add(str(message))
-                usual(message, *place, **more)
+                original(message, *place, **more)
 
         warnings.showwarning = show  # type: ignore[assignment]
         yield
@@ -112,7 +112,9 @@ class Study(Model):
                     raise InputError(f"{vary.label}: {'known' if vary.known else root} needs a study with a retriever")
 
     def _check_labels(self) -> None:
-        labels = [vary.label for vary in self.vary] + [NOISE] * self.noise
+        labels = [vary.label for vary in self.vary]
+        if self.noise:
+            labels.append(NOISE)
         for label in labels:
             if labels.count(label) > 1:
                 raise InputError(f"two parameters are called {label!r}; give each a name of its own")
@@ -146,8 +148,7 @@ class Study(Model):
             _check_nominal(nominal, plan)
             cases = _run_cases(evaluate, plan, output, options)
         result = results.assembled(plan, nominal, cases)
-        recorded = dict.fromkeys([nominal.attrs["caveats"], *np.ravel(cases.get("caveats", ""))])
-        caveats = list(by_topic(caveat for text in recorded if text for caveat in json.loads(text)).values())
+        caveats = _recorded_caveats(nominal, cases)
         nominal_caveat = f"the nominal case is flagged: {nominal['reason'].item()}" if nominal["flag"] else ""
         for caveat in filter(None, [nominal_caveat, results.flag_caveat(result)]):
             caveats.append(caveat)
@@ -174,6 +175,15 @@ class Study(Model):
         return table.as_table(result)
 
 
+def _recorded_caveats(nominal: xr.Dataset, cases: xr.Dataset) -> list[str]:
+    """One for each topic, from the JSON list that each case holds. A failed case holds none."""
+    texts = dict.fromkeys([nominal.attrs["caveats"], *np.ravel(cases.get("caveats", ""))])
+    caveats = []
+    for text in filter(None, texts):
+        caveats += json.loads(text)
+    return list(by_topic(caveats).values())
+
+
 def _check_nominal(nominal: xr.Dataset, plan: Plan) -> None:
     outputs = results.outputs_of(nominal)
     if all(nominal[name].isnull().all() for name in outputs):
@@ -184,8 +194,13 @@ def _check_nominal(nominal: xr.Dataset, plan: Plan) -> None:
 
 def _run_cases(evaluate: Evaluation, plan: Plan, output: PathLike | None, options: Any) -> xr.Dataset:
     def absorption(case: Case) -> list[tuple[int, Any]]:
-        costly = [(place, step) for place, step in case if not all(map(keeps_absorption, plan.edits(((place, step),))))]
-        return [(place, plan.vary[place].describe(plan.values[place][step])) for place, step in costly]
+        """The settings of this case that change the absorption."""
+        settings = []
+        for place, step in case:
+            edits = plan.edits(((place, step),))
+            if not all(map(keeps_absorption, edits)):
+                settings.append((place, plan.vary[place].describe(plan.values[place][step])))
+        return settings
 
     # Cases that share their absorption run one after another.
     cases = plan.cases()

@@ -1,5 +1,6 @@
 """A study's result as rows."""
 
+import itertools
 import json
 from typing import TYPE_CHECKING, Any
 
@@ -28,13 +29,22 @@ def element_labels(nominal: xr.DataArray) -> list[str]:
     """One for each value of an output, in the order of its flattened array."""
     labels = [""]
     for dimension in map(str, nominal.dims):
-        own = [str(name) for name, one in nominal.coords.items() if one.dims == (dimension,)]
-        by_height = [name for name in own if name.endswith("pressure_hpa")]
-        axis = "wavenumber" if "wavenumber" in own else (by_height or [dimension])[0]
-        values = nominal[axis if axis in own or not own else own[0]]
-        form = "{:.4g} hPa" if by_height else "{:.10g}" if values.dtype.kind == "f" else "{}"
-        labels = [f"{label} {form.format(value)}".strip() for label in labels for value in values.values]
+        texts = _axis_labels(nominal, dimension)
+        labels = [f"{label} {text}".strip() for label, text in itertools.product(labels, texts)]
     return labels
+
+
+def _axis_labels(nominal: xr.DataArray, dimension: str) -> list[str]:
+    """From the most telling coordinate along the dimension; without any, the places."""
+    names = [str(name) for name, coordinate in nominal.coords.items() if coordinate.dims == (dimension,)]
+    pressures = [name for name in names if name.endswith("pressure_hpa")]
+    preferred = ("wavenumber", *pressures, dimension, *names)
+    values = nominal[next((name for name in preferred if name in names), dimension)].values
+    if pressures:
+        return [f"{value:.4g} hPa" for value in values]
+    if values.dtype.kind == "f":
+        return [f"{value:.10g}" for value in values]
+    return [f"{value}" for value in values]
 
 
 def shown_as(nominal: xr.DataArray) -> tuple[Any, str]:
@@ -50,7 +60,8 @@ def as_table(result: xr.Dataset) -> "pd.DataFrame":
 
     outputs, is_budget = listed(result, "outputs"), CAUSE in result.dims
     ROWS.check(sum(result[name].size for name in outputs))
-    flag, settings = result["flag"], ["parameter", "setting"] if is_budget else listed(result, "parameters")
+    flag = result["flag"]
+    settings = ["parameter", "setting"] if is_budget else listed(result, "parameters")
     cases = {name: result[name].variable.set_dims(dict(flag.sizes)).values.ravel() for name in settings}
     state = {name: result[name].values.ravel() for name in ("flag", "reason")}
     parts = []

@@ -128,7 +128,9 @@ class Vary(Model):
 
     @property
     def operation(self) -> Operation:
-        return "set" if self.set is not None else "add" if self.add is not None else "multiply"
+        if self.set is not None:
+            return "set"
+        return "add" if self.add is not None else "multiply"
 
     @property
     def values(self) -> tuple[Any, ...] | Span | Normal:
@@ -174,6 +176,8 @@ def with_files_located(vary: Vary, info: ValidationInfo) -> Vary:
             return {key: located(one) for key, one in value.items()}
         if isinstance(value, list | tuple):
             return [located(one) for one in value]
-        return str(locate(value, info)) if isinstance(value, str) and value and found(locate(value, info)) else value
+        if isinstance(value, str) and value and found(locate(value, info)):
+            return str(locate(value, info))
+        return value
 
     return vary.replace(set=located(vary.set)) if info.context and isinstance(vary.set, tuple) else vary
