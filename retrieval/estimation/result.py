@@ -96,10 +96,8 @@ class _Single:
         self._started = True
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise InputError("forward(x) must return two things: the signals and their Jacobian")
-        signal, jacobian = (
-            _flat(dense(answer[0], "the signals of forward(x)")),
-            dense(answer[1], "the Jacobian of forward(x)"),
-        )
+        signal = _flat(dense(answer[0], "the signals of forward(x)"))
+        jacobian = dense(answer[1], "the Jacobian of forward(x)")
         if jacobian.ndim == 1 and 1 in shape and jacobian.size == max(shape):
             jacobian = jacobian.reshape(shape)
         if signal.shape != shape[:1] or jacobian.shape != shape:

@@ -36,6 +36,7 @@ SIGNAL_NAMES = ("signal", "radiance", "spectral_radiance")
 KNOWN_INPUTS = f"The inputs that a record can have are {', '.join(NUMBERS)} and atmosphere"
 _LIKE_AN_INPUT = re.compile(r"zenith|emissivity|(surface|skin).?(temp|pres)", re.IGNORECASE)
 _TEMPERATURE = re.compile(r"(air_)?t(emp(erature)?)?(_k)?", re.IGNORECASE)
+_OF_MEASUREMENTS = ("signal", "noise", "channel", "wavenumber")
 _ENGINE_OUTPUTS = ("path_air", "path_length")
 
 
@@ -50,39 +51,8 @@ def warn_of_unused(records: xr.Dataset) -> None:
 def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
     """Also takes the results of ``observe`` and `lblrt.simulate`. What describes a record becomes its coordinates."""
     data = data.to_dataset(name="signal") if isinstance(data, xr.DataArray) else as_dataset(data, where)
-    name = next((name for name in SIGNAL_NAMES if name in data), None)
-    axis = next(
-        (data[axis].dims[0] for axis in ("wavenumber", "channel") if axis in data.variables and data[axis].ndim == 1),
-        None,
-    )
-    if name is None or axis not in data[name].dims or data[name].dtype.kind not in "fiu":
-        raise InputError(
-            f"{where}: give the numbers 'signal' or 'radiance' along a coordinate 'channel' or 'wavenumber'"
-        )
-    others = [dimension for dimension in data[name].dims if dimension not in (axis, "view")]
-    if len(others) > 1:
-        raise InputError(f"{where}: the signals run along {' and '.join(map(str, others))}; stack these into 'record'")
-    found = {own: [alias for alias in (own, *ALIASES[own]) if alias in data.variables] for own in ALIASES}
-    names = {aliases[0]: own for own, aliases in found.items() if aliases and aliases[0] != own}
-    data = data.rename(names | ({name: "signal"} if name != "signal" else {}))
-    data = data.swap_dims(
-        {old: new for old, new in [(axis, "channel"), *((old, "record") for old in others)] if old != new}
-    )
-    data = _with_levels(data, where)
-    with_profiles = any(
-        values.dims[-1:] == ("level",) or values.dims[:1] == ("level",)
-        for key, values in data.items()
-        if "channel" not in values.dims
-    )
-    kept = {"record", "view", "true_level", *(["level"] if with_profiles else [])}
-    wanted = ("signal", "noise", "channel", "wavenumber")
-    data = data.drop_vars(
-        [
-            key
-            for key, values in data.variables.items()
-            if key in _ENGINE_OUTPUTS or not (key in wanted or kept >= set(values.dims))
-        ]
-    )
+    data = _with_our_names(data, where)
+    data = _without_unused(_with_levels(data, where))
     data = data.reset_coords([key for key in NUMBERS if key in data.coords and key not in data.dims])
     if "record" not in data.dims:
         data = data.drop_vars("record", errors="ignore").expand_dims("record")
@@ -95,13 +65,47 @@ def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
     return data.set_coords([key for key, values in data.items() if values.dims == ("record",)])
 
 
+def _with_our_names(data: xr.Dataset, where: str) -> xr.Dataset:
+    """For the signals, their dimensions and the inputs."""
+    signal = next((name for name in SIGNAL_NAMES if name in data), None)
+    axes = [data[name].dims[0] for name in ("wavenumber", "channel") if name in data.variables and data[name].ndim == 1]
+    if signal is None or not axes or axes[0] not in data[signal].dims or data[signal].dtype.kind not in "fiu":
+        raise InputError(
+            f"{where}: give the numbers 'signal' or 'radiance' along a coordinate 'channel' or 'wavenumber'"
+        )
+    others = [dimension for dimension in data[signal].dims if dimension not in (axes[0], "view")]
+    if len(others) > 1:
+        raise InputError(f"{where}: the signals run along {' and '.join(map(str, others))}; stack these into 'record'")
+    names = {signal: "signal"}
+    for ours, aliases in ALIASES.items():
+        names[next((name for name in (ours, *aliases) if name in data.variables), ours)] = ours
+    dimensions = {axes[0]: "channel"} | dict.fromkeys(others, "record")
+    data = data.rename({old: new for old, new in names.items() if old != new})
+    return data.swap_dims({old: new for old, new in dimensions.items() if old != new})
+
+
+def _without_unused(data: xr.Dataset) -> xr.Dataset:
+    """Without the variables that are neither measurements nor a record's inputs or labels."""
+    inputs = [values for values in data.values() if "channel" not in values.dims]
+    kept = {"record", "view", "true_level"}
+    if any("level" in (*values.dims[:1], *values.dims[-1:]) for values in inputs):
+        kept.add("level")
+    unused = [
+        name
+        for name, values in data.variables.items()
+        if name in _ENGINE_OUTPUTS or not (name in _OF_MEASUREMENTS or kept >= set(values.dims))
+    ]
+    return data.drop_vars(unused)
+
+
 def _with_levels(data: xr.Dataset, where: str) -> xr.Dataset:
     """The dimension of a temperature profile becomes "level", whatever it was called."""
     profiles = [values for name, values in data.items() if _TEMPERATURE.fullmatch(str(name))]
     vertical = {name for values in profiles for name in values.dims} - {"record", "view", "channel", "level"}
     if not vertical:
         return data
-    if len(vertical) > 1 or "level" in data.dims or "layer" in str(own := vertical.pop()).casefold():
+    own, *more = vertical
+    if more or "level" in data.dims or "layer" in str(own).casefold():
         raise InputError(f"{where}: give a record's atmosphere on levels, along the one dimension 'level'")
     return data.swap_dims({own: "level"}) if own in data.variables else data.rename_dims({own: "level"})
 
@@ -109,13 +113,12 @@ def _with_levels(data: xr.Dataset, where: str) -> xr.Dataset:
 def in_units(records: xr.Dataset, units: str) -> xr.Dataset:
     """Signals that name no unit are taken to be in these."""
     given = records["signal"].attrs.get("units") or units
-    return records.assign(
-        {
-            name: records[name].copy(data=convert(records[name].values.astype(float), own, units, f"the {name}"))
-            for name in ("signal", "noise")
-            if name in records and (own := records[name].attrs.get("units") or given) != units
-        }
-    )
+    converted = {}
+    for name in ("signal", "noise"):
+        if name in records and (own := records[name].attrs.get("units") or given) != units:
+            values = convert(records[name].values.astype(float), own, units, f"the {name}")
+            converted[name] = records[name].copy(data=values)
+    return records.assign(converted)
 
 
 def with_channels(records: xr.Dataset, labels: Sequence[str]) -> xr.Dataset:
@@ -131,14 +134,16 @@ def with_channels(records: xr.Dataset, labels: Sequence[str]) -> xr.Dataset:
     signal, noise = records["signal"].values, records.get("noise", records["signal"] * np.nan).values
     columns = []
     for label in labels:
-        parts = [label] if label.casefold() in have else signals_in([label])
-        if lacking := [part for part in parts if part.casefold() not in have]:
+        needed = [label] if label.casefold() in have else signals_in([label])
+        if lacking := [name for name in needed if name.casefold() not in have]:
             known = map(str, records["channel"].values)
             raise InputError(
                 f"the measurements lack a channel that is needed: {unknown_name('channel', lacking[0], known)}"
             )
-        values, sigmas = ([whole[..., have[part.casefold()]] for part in parts] for whole in (signal, noise))
-        if len(parts) == 1:
+        places = [have[name.casefold()] for name in needed]
+        values = [signal[..., place] for place in places]
+        sigmas = [noise[..., place] for place in places]
+        if len(needed) == 1:
             formed = values[0], sigmas[0], np.full(values[0].shape, np.nan if "/" in label else 1.0)
         else:
             divisor = np.where(values[1] > 0, values[1], np.nan)
@@ -146,9 +151,9 @@ def with_channels(records: xr.Dataset, labels: Sequence[str]) -> xr.Dataset:
                 ratio = values[0] / divisor
                 formed = ratio, np.hypot(sigmas[0], sigmas[1] * ratio) / divisor, divisor
         columns.append(formed)
-    like = records["signal"]
+    dimensions, attrs = records["signal"].dims, records["signal"].attrs
     chosen = {
-        name: (like.dims, np.stack(parts, axis=-1), like.attrs)
-        for name, parts in zip(("signal", "noise", "divisor"), zip(*columns, strict=True), strict=True)
+        name: (dimensions, np.stack([formed[row] for formed in columns], axis=-1), attrs)
+        for row, name in enumerate(("signal", "noise", "divisor"))
     }
     return records.drop_dims("channel").assign(chosen).assign_coords(channel=list(labels))

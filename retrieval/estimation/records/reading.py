@@ -21,6 +21,7 @@ from retrieval.estimation.records.measurements import ALIASES, KNOWN_INPUTS, SIG
 from retrieval.estimation.records.scenes import AIMS, NUMBERS
 
 _NOISE = ("noise", *ALIASES["noise"])
+_TIME = ("time", "datetime", "date")
 _PLACES = {"latitude": "degree", "longitude": "degree"}
 
 
@@ -48,11 +49,9 @@ class _Columns:
 
     def numbers(self, *aliases: str, unit: str | None, position: int | None = None) -> Array:
         self.has(*aliases)
-        names: list[Any] = [
-            *aliases,
-            *(split_unit(alias)[0] for alias in aliases),
-            *([] if position is None else [position]),
-        ]
+        names: list[Any] = [*aliases, *(split_unit(alias)[0] for alias in aliases)]
+        if position is not None:
+            names.append(position)
         return self.table.numbers(*names, unit=unit, missing=True)
 
     def unused(self) -> list[str]:
@@ -63,10 +62,11 @@ class _Columns:
         """One value for each row."""
         found: dict[str, Any] = {}
         for name, unit in (NUMBERS | _PLACES).items():
-            if self.has(*(aliases := (name, *ALIASES.get(name, ())))):
+            aliases = (name, *ALIASES.get(name, ()))
+            if self.has(*aliases):
                 found[name] = self.numbers(*aliases, unit=unit or None)
-        if self.has(*(aliases := ("time", "datetime", "date"))):
-            found["time"] = self.table.times(*aliases)
+        if self.has(*_TIME):
+            found["time"] = self.table.times(*_TIME)
         return found | {name: np.array(self.table.texts(name)) for name in ("atmosphere", "record") if self.has(name)}
 
 
@@ -100,22 +100,17 @@ def _from_long(table: _Columns) -> xr.Dataset:
     """A row for each wavenumber or channel of each view of each record."""
     inputs, rows = table.inputs(), table.table
     spectral = table.has("wavenumber") or not rows.names
-    table.has("channel", "window")
+    table.has("channel", "window")  # so that neither counts as unused
     axis = rows.numbers("wavenumber", 0, unit="cm-1") if spectral else np.array(rows.texts("channel"))
     unit = RADIANCE_UNITS if spectral else BAND_UNITS
     values = {"signal": table.numbers(*SIGNAL_NAMES, unit=unit, position=1)}
     if table.has(*_NOISE) or (not rows.names and rows.width == 3):
         values["noise"] = table.numbers(*_NOISE, unit=unit, position=2)
     same = np.zeros(len(rows), int)
-    _, first, record = np.unique(inputs.get("record", inputs.get("time", same)), return_index=True, return_inverse=True)
-    record, first = first.argsort().argsort()[record], np.sort(first)
+    record, first = _numbered_in_order(inputs.get("record", inputs.get("time", same)))
     points, point = np.unique(axis, return_inverse=True)
-    aim, view = next((name for name in AIMS if name in inputs), None), same
-    if aim:  # each record's own views, ascending
-        pairs, pair = np.unique(
-            np.column_stack([record, np.nan_to_num(inputs[aim], nan=np.inf)]), axis=0, return_inverse=True
-        )
-        view = pair.ravel() - pairs[:, 0].searchsorted(record)
+    aim = next((name for name in AIMS if name in inputs), None)
+    view = _view_numbers(record, inputs[aim]) if aim else same
     shape = first.size, view.max() + 1, points.size
     TABLE_CELLS.check(np.prod(shape, dtype=float), f"{rows.source} (all records must share their wavenumbers)")
     place = np.ravel_multi_index((record, view, point), shape)
@@ -131,3 +126,16 @@ def _from_long(table: _Columns) -> xr.Dataset:
         variables[aim][1][record, view] = inputs[aim]
     records = xr.Dataset(variables, {"wavenumber" if spectral else "channel": ("channel", points)})
     return records if shape[1] > 1 else records.isel(view=0)
+
+
+def _numbered_in_order(keys: Array) -> tuple[Array, Array]:
+    """Each row's record, counted as they first appear; and each record's first row."""
+    _, first, by_key = np.unique(keys, return_index=True, return_inverse=True)
+    rank = first.argsort().argsort()
+    return rank[by_key], np.sort(first)
+
+
+def _view_numbers(record: Array, aim: Array) -> Array:
+    """Each row's place among the views of its own record, ascending."""
+    pairs, pair = np.unique(np.column_stack([record, np.nan_to_num(aim, nan=np.inf)]), axis=0, return_inverse=True)
+    return pair.ravel() - pairs[:, 0].searchsorted(record)

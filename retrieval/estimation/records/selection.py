@@ -35,9 +35,15 @@ Labels = Annotated[tuple[str, ...], AfterValidator(_distinct)]
 def window_numbers(wavenumber: Array, windows: Sequence[Span], masks: Sequence[Span]) -> Array:
     """For each point, the first window that holds it (0 if there are none), or −1 if it is not used."""
     numbers = np.full(wavenumber.size, -1 if windows else 0)
-    for number, (start, stop) in [*reversed(list(enumerate(windows))), *((-1, mask) for mask in masks)]:
-        numbers[(wavenumber >= start - 1e-9) & (wavenumber <= stop + 1e-9)] = number
-    for number in range(len(windows)) or [0]:
+
+    def inside(span: Span) -> Array:
+        return (wavenumber >= span[0] - 1e-9) & (wavenumber <= span[1] + 1e-9)
+
+    for number in reversed(range(len(windows))):
+        numbers[inside(windows[number])] = number
+    for mask in masks:
+        numbers[inside(mask)] = -1
+    for number in range(max(len(windows), 1)):
         if number not in numbers:
             place = "from {:g} to {:g} cm-1".format(*windows[number]) if windows else "outside the masks"
             raise InputError(

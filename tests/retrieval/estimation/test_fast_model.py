@@ -131,3 +131,26 @@ def test_gas_filter_retrievers_take_a_fast_model(method):
     found = fast.retrieve(fast.simulate(truth))
     np.testing.assert_allclose(found["co_ppbv"], 120, rtol=0.1)
     assert type(slow).model_validate_json(fast.model_dump_json()) == slow
+
+
+def test_a_gain_and_an_offset_need_no_code_of_their_own_in_one_call(monkeypatch):
+    retriever, records = loaded("general").replace(state=[GENERAL[0], "baseline", "offset"]), soundings()
+    expected = one_by_one(retriever, records, monkeypatch)
+    monkeypatch.setattr(SceneStack, "observe", None)
+    stacked = retriever.retrieve(records)
+    for name in ("CO_column", "CO_column_error", "baseline", "offset"):
+        np.testing.assert_allclose(stacked[name], expected[name], atol=1e-3 * float(abs(expected[name]).max()))
+
+
+def test_records_that_fail_different_checks_leave_the_others_as_they_were(monkeypatch):
+    retriever, records = loaded("mopitt"), soundings()
+    expected = retriever.retrieve(records)
+    spoilt = records.copy(deep=True).assign(noise=records["signal"] * np.nan)
+    spoilt["signal"][0, 0], spoilt["noise"][2, 1] = np.nan, -1
+    spoilt["signal"][3] *= 1e6
+    monkeypatch.setattr(SceneStack, "observe", None)
+    found = retriever.retrieve(spoilt)
+    assert found["flag"].values.tolist() == [1, 0, 1, 1, 0]
+    for row, words in {0: "5A is missing", 2: "the noise of 5D is -1", 3: "a fill value"}.items():
+        assert words in found["reason"].values[row]
+    np.testing.assert_allclose(found["CO_column"][[1, 4]], expected["CO_column"][[1, 4]], rtol=1e-6)
