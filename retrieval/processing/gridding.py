@@ -157,7 +157,14 @@ class _Sums:
         shared = _shared_error(block, name)[good].reshape(value.shape)[row, level]
         value, error, weight = value[row, level], error[row, level], weight[row, level]
         own_variance = np.maximum(error**2 - shared**2, 0)
-        terms = 1, weight, weight * value, weight * value**2, weight**2 * own_variance, weight * shared
+        terms = (
+            np.ones_like(weight),
+            weight,
+            weight * value,
+            weight * value**2,
+            weight**2 * own_variance,
+            weight * shared,
+        )
         totals = self.count, self._weight, self._first, self._second, self._variance, self._bias
         for total, term in zip(totals, terms, strict=True):
             np.add.at(total, (cells[row], level), term)
