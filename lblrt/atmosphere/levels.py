@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from lblrt.atmosphere import hydrostatics
+from lblrt.atmosphere import afgl, hydrostatics
 from lblrt.atmosphere.checks import (
     by_canonical_gas,
     check_fractions,
@@ -212,6 +212,4 @@ def log_linear(height: Array, known_height: Array, values: Array) -> Array:
 
 
 def _standard(name: str) -> Atmosphere:
-    from lblrt.atmosphere.standard import standard_atmosphere  # it imports this module
-
-    return standard_atmosphere(name)
+    return Atmosphere(**afgl.atmosphere_fields(name))
