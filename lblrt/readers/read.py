@@ -1,4 +1,4 @@
-"""Reading users' atmospheres: finds the format, and names the file in every error."""
+"""Reading users' atmospheres: the entry points, which name the file in every error."""
 
 import math
 import os
@@ -12,19 +12,16 @@ from pydantic import ValidationError
 from lblrt.atmosphere.layers import Layers
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.atmosphere.standard import standard_atmosphere
+from lblrt.readers.formats import parse_file
 from lblrt.readers.formats.netcdf import parse_dataset
-from lblrt.readers.formats.rfm import is_rfm, parse_rfm
-from lblrt.readers.formats.wyoming import is_wyoming, parse_wyoming
+from lblrt.readers.profile_file import ProfileFile
 from lblrt.readers.quantities import Profile
 from lblrt.readers.to_layers import to_stack
 from lblrt.readers.to_levels import to_atmosphere
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
-from lblrt_base.limits import PROFILE_BYTES, PROFILE_LINES
 from lblrt_base.model import explain
-from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.tables import parse_table
-from lblrt_base.text import read_text
+from lblrt_base.tables import Table
 from spectroscopy import canonical_gas
 
 if TYPE_CHECKING:
@@ -97,24 +94,21 @@ def read_layers(
 def open_profile(
     source: "PathLike | xr.Dataset", units: Mapping[str, str] | None, columns: ColumnNames | None
 ) -> Profile:
-    new_names, all_names = (columns, None) if isinstance(columns, Mapping) else ({}, columns)
-    if not isinstance(source, str | os.PathLike):
-        if not hasattr(source, "data_vars"):
-            raise InputError(f"expected a file name or an xarray Dataset, not {type(source).__name__}")
-        profile = parse_dataset(source, str(source.attrs.get("title") or "xarray dataset"))
-    elif is_netcdf(source):
-        profile = parse_dataset(read_netcdf(source, PROFILE_BYTES), str(source))
-    else:
-        text = read_text(source, PROFILE_BYTES)
-        PROFILE_LINES.check(text.count("\n"), str(source))
-        if is_rfm(text):
-            profile = parse_rfm(text, str(source))
-        else:
-            table = (parse_wyoming if is_wyoming(text) else parse_table)(text, str(source))
-            profile, all_names = Profile.from_table(table, all_names), None
-    if all_names is not None:
-        raise InputError(f"{profile.source}: is not a text table; give columns as {{its name: our name}}")
-    return profile.relabelled(new_names, units or {})
+    new_names, names_in_order = (columns, None) if isinstance(columns, Mapping) else ({}, columns)
+    parsed = _parse(source)
+    if isinstance(parsed, Table):
+        parsed = Profile.from_table(parsed, names_in_order)
+    elif names_in_order is not None:
+        raise InputError(f"{parsed.source}: is not a text table; give columns as {{its name: our name}}")
+    return parsed.relabelled(new_names, units or {})
+
+
+def _parse(source: "PathLike | xr.Dataset") -> Profile | Table:
+    if isinstance(source, str | os.PathLike):
+        return parse_file(ProfileFile(source))
+    if not hasattr(source, "data_vars"):
+        raise InputError(f"expected a file name or an xarray Dataset, not {type(source).__name__}")
+    return parse_dataset(source, str(source.attrs.get("title") or "xarray dataset"))
 
 
 def is_layered(profile: Profile) -> bool:

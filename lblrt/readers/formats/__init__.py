@@ -1,1 +1,30 @@
-"""A file for each format of profile."""
+"""The formats of profiles. A new one is a module here, with `recognises` and `parse`, and a row in `FORMATS`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lblrt.readers.formats import netcdf, rfm, text_table, wyoming
+from lblrt.readers.profile_file import ProfileFile
+from lblrt.readers.quantities import Profile
+from lblrt_base.tables import Table
+
+
+class Format(NamedTuple):
+    recognises: Callable[[ProfileFile], bool]
+    """By the content, never by the name."""
+    parse: Callable[[ProfileFile], Profile | Table]
+    """The user may name the columns of a Table by their order."""
+
+
+# The first that recognises a file reads it. Binary formats go first, since they have no text to look at.
+FORMATS = (
+    Format(netcdf.recognises, netcdf.parse),
+    Format(rfm.recognises, rfm.parse),
+    Format(wyoming.recognises, wyoming.parse),
+    Format(text_table.recognises, text_table.parse),
+)
+
+
+def parse_file(file: ProfileFile) -> Profile | Table:
+    found = next(candidate for candidate in FORMATS if candidate.recognises(file))
+    return found.parse(file)

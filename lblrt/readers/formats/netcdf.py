@@ -6,14 +6,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lblrt.readers.profile_file import ProfileFile
 from lblrt.readers.quantities import Column, Profile, gas_of, quantity_of
 from lblrt_base.errors import InputError
-from lblrt_base.limits import LAYERS
+from lblrt_base.limits import LAYERS, PROFILE_BYTES
 from lblrt_base.model import Array
+from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.units import parse_unit, split_unit
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def recognises(file: ProfileFile) -> bool:
+    return is_netcdf(file.path)
+
+
+def parse(file: ProfileFile) -> Profile:
+    return parse_dataset(read_netcdf(file.path, PROFILE_BYTES), file.source)
 
 
 def parse_dataset(dataset: "xr.Dataset", source: str) -> Profile:

@@ -3,6 +3,7 @@
 import re
 from functools import partial
 
+from lblrt.readers.profile_file import ProfileFile
 from lblrt.readers.quantities import Column, Profile
 from lblrt_base.cells import to_numbers
 from lblrt_base.errors import InputError
@@ -15,14 +16,15 @@ _DEFAULT_UNITS = {"HGT": "km", "PRE": "hPa", "TEM": "K"}
 Cells = list[tuple[str, int]]
 
 
-def is_rfm(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*\* ?(HGT|PRE|TEM)\b", text, re.MULTILINE | re.IGNORECASE))
+def recognises(file: ProfileFile) -> bool:
+    return bool(re.search(r"^[ \t]*\* ?(HGT|PRE|TEM)\b", file.text, re.MULTILINE | re.IGNORECASE))
 
 
-def parse_rfm(text: str, source: str) -> Profile:
+def parse(file: ProfileFile) -> Profile:
+    source = file.source
     count = 0
     blocks: list[tuple[re.Match[str], int, Cells]] = []
-    for number, whole_line in enumerate(text.split("\n"), 1):
+    for number, whole_line in enumerate(file.text.split("\n"), 1):
         line = whole_line.partition("!")[0].strip()
         if line.upper().replace(" ", "") == "*END":
             break

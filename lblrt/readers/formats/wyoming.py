@@ -5,6 +5,7 @@ Its CSV soundings are ordinary tables.
 
 import re
 
+from lblrt.readers.profile_file import ProfileFile
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS
 from lblrt_base.tables import Table, parse_table
@@ -12,12 +13,13 @@ from lblrt_base.tables import Table, parse_table
 _HEADER = re.compile(r"^ *PRES +HGHT +TEMP\b.*\n *hPa +m ", re.MULTILINE | re.IGNORECASE)
 
 
-def is_wyoming(text: str) -> bool:
-    return bool(_HEADER.search(text))
+def recognises(file: ProfileFile) -> bool:
+    return bool(_HEADER.search(file.text))
 
 
-def parse_wyoming(text: str, source: str) -> Table:
+def parse(file: ProfileFile) -> Table:
     """A missing value is blank, so each value belongs to the name with which it ends."""
+    text, source = file.text, file.source
     header, *others = _HEADER.finditer(text)
     if others:
         raise InputError(f"{source}: holds {len(others) + 1} soundings; keep one")
