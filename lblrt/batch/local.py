@@ -2,6 +2,10 @@
 
 They are fresh interpreters that never import the caller's script, so that needs no ``__main__`` guard, and nothing is
 forked. They end when their pipe closes, so none outlives a caller that was killed.
+
+A library's pool does not serve. The standard library's forks or imports the script. loky's leaves its workers running
+when the caller is killed, cannot start in a daemonic process, and takes an exception that it cannot rebuild for a
+worker's death.
 """
 
 import os
@@ -32,7 +36,7 @@ class LocalPool:
         share = dict.fromkeys(_THREAD_SETTINGS, str(max(1, default_threads() // count)))
         self._environment = os.environ | share | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)}
         self._threads = ThreadPoolExecutor(count, thread_name_prefix="lblrt-batch")
-        self._own, self._lock = threading.local(), threading.Lock()
+        self._per_thread, self._lock = threading.local(), threading.Lock()
         self._processes: list[subprocess.Popen[bytes]] = []
         self._closed = False
 
@@ -53,10 +57,10 @@ class LocalPool:
 
     def _ask(self, chunk: bytes) -> Answer:
         """Each thread talks to a process of its own."""
-        process: Any = getattr(self._own, "process", None)
+        process: Any = getattr(self._per_thread, "process", None)
         messages = [chunk]
         if process is None or process.returncode is not None:
-            process = self._own.process = self._start()
+            process = self._per_thread.process = self._start()
             messages.insert(0, self._job)
         try:
             for message in messages:

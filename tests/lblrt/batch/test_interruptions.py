@@ -1,5 +1,6 @@
 """Kills, crashes and clusters, with real processes."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -121,6 +122,23 @@ def test_an_item_that_kills_its_worker_is_flagged_and_warnings_come_home():
     np.testing.assert_equal(result["item"].values, [np.nan, 1, 2, 3])
     assert "died" in result["reason"].values[0] and result["flag"].values.tolist() == [1, 0, 0, 0]
     assert len(caught) == 1 and result["threads"].max() == max(1, default_threads() // 2)
+
+
+def test_an_error_that_cannot_be_rebuilt_is_not_taken_for_a_death():
+    class TwoPartError(Exception):
+        def __init__(self, text, code):
+            super().__init__(text)
+
+    def task(chunk):
+        raise TwoPartError("the cause", 2)
+
+    with pytest.raises(lblrt.LblrtError, match="TwoPartError: the cause"):
+        run_batch(task, 1, stacked=True, workers=2)
+
+
+def test_workers_start_from_a_daemonic_process(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)  # as in a worker of multiprocessing.Pool
+    assert run_batch(abs, [-3], workers=2)["result"].values.tolist() == [3]
 
 
 def test_dask_survives_a_killed_worker_gets_tables_once_and_gives_the_local_numbers(tmp_path):
