@@ -14,6 +14,7 @@ from spectroscopy import canonical_gas
 _COLDEST_K = 50.0
 # Published profiles give N2 and O2 for dry air and add water on top, so real sums pass 1.
 _LARGEST_SUM = 1.15
+_SCALE_HEIGHT_KM = 7  # of Earth's air, roughly
 
 
 def by_canonical_gas(amounts: Mapping[str, Array], size: int | None) -> dict[str, Array]:
@@ -25,7 +26,7 @@ def by_canonical_gas(amounts: Mapping[str, Array], size: int | None) -> dict[str
             raise InputError(f"{gas} is given twice; keep one")
         if size is not None and values.size not in (1, size):
             raise InputError(f"{gas} has {values.size} values where {size} are needed; give that many, or one for all")
-        named[gas] = values if size in (None, values.size) else np.broadcast_to(values, size or 1)
+        named[gas] = values if size is None or values.size == size else np.broadcast_to(values, size or 1)
     return named
 
 
@@ -39,8 +40,11 @@ def present_gas(name: str, present: Iterable[str]) -> str:
 
 def kept_gases(names: Iterable[str | Iterable[str]], present: Iterable[str]) -> list[str]:
     """The usual names of gases given one by one or in lists."""
-    groups = (name if isinstance(name, Iterable) and not isinstance(name, str) else [name] for name in names)
-    return [present_gas(gas, present) for group in groups for gas in group]
+    kept = []
+    for entry in names:
+        group = entry if isinstance(entry, Iterable) and not isinstance(entry, str) else [entry]
+        kept += [present_gas(gas, present) for gas in group]
+    return kept
 
 
 def check_sizes(size: int, **vectors: Array) -> None:
@@ -59,7 +63,10 @@ def check_state(pressure_hpa: Array, *temperatures_k: Array) -> None:
 
 def looks_like_pascals(pressure_hpa: float, altitude_km: float, temperature_k: float) -> bool:
     """Earth's pressure reduced to sea level reads about 100,000 in Pa. Air that dense for real (Venus) is hot."""
-    return altitude_km <= 120 and 20_000 < pressure_hpa * math.exp(altitude_km / 7) < 250_000 and temperature_k < 400
+    if altitude_km > 120:
+        return False
+    at_sea_level = pressure_hpa * math.exp(altitude_km / _SCALE_HEIGHT_KM)
+    return 20_000 < at_sea_level < 250_000 and temperature_k < 400
 
 
 def check_fractions(fractions: Mapping[str, Array]) -> None:
@@ -96,7 +103,8 @@ def scale_amounts(gas: str, amounts: Array, factor: ArrayLike) -> tuple[Array, s
     factors = np.array(factor, dtype=float, ndmin=1)
     if factors.shape not in ((1,), amounts.shape):
         raise InputError(f"{factors.size} factors for {gas}; give one, or {amounts.size}")
-    return amounts * factors, f"{gas} x {factors[0]:g}" if factors.size == 1 else f"{gas} scaled by height"
+    step = f"{gas} x {factors[0]:g}" if factors.size == 1 else f"{gas} scaled by height"
+    return amounts * factors, step
 
 
 def refuse_gaps(where: Callable[[int], str], quantities: Mapping[str, Array], remedy: str) -> None:

@@ -45,7 +45,8 @@ def regular_heights(bottom: float, top: float, count: int = DEFAULT_LAYERS) -> A
     scale = count / DEFAULT_LAYERS
     first, last = np.interp([bottom, top], _HEIGHTS_KM, _COUNTS) * scale
     # No slivers at the ends.
-    inner = np.interp(np.arange(np.ceil(first + 0.01), np.floor(last - 0.01) + 1) / scale, _COUNTS, _HEIGHTS_KM)
+    counts = np.arange(np.ceil(first + 0.01), np.floor(last - 0.01) + 1)
+    inner = np.interp(counts / scale, _COUNTS, _HEIGHTS_KM)
     return np.concatenate([[bottom], inner, [top]])
 
 
@@ -67,10 +68,11 @@ def boundaries(levels_km: Array, layering: Layering, top_km: float) -> Array:
 
 def levels_near(levels_km: Array, observer_km: float, upward: bool) -> Array:
     """Those of the levels in the first kilometre of a view that resolve it: more sparsely with distance."""
-    distances = np.sort((levels_km - observer_km) * (1 if upward else -1))
+    direction = 1 if upward else -1
+    distances = np.sort((levels_km - observer_km) * direction)
     distances = distances[(distances > 0) & (distances < _NEAR_KM[-1])]
     _, firsts = np.unique(_NEAR_KM.searchsorted(distances), return_index=True)
-    return observer_km + distances[firsts] * (1 if upward else -1)
+    return observer_km + distances[firsts] * direction
 
 
 def with_cuts(heights: Array, cuts: Iterable[float]) -> Array:

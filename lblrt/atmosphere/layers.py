@@ -93,14 +93,16 @@ class Layers(WeighedAir):
         """In a stack whose pressure falls, the gas law shows a wrong unit as the same factor in every layer."""
         if self.top_km[-1] > 2000:
             raise InputError(f"a height of {self.top_km[-1]:g} km: is it in metres? Give km, or name the unit")
-        if not self.pressure_hpa[-1] < self.pressure_hpa[0] > 20_000:
+        if self.pressure_hpa[0] <= 20_000 or self.pressure_hpa[-1] >= self.pressure_hpa[0]:
             return
-        ideal = number_density(self.pressure_hpa, self.temperature_k) * (self.top_km - self.bottom_km) * CM_PER_KM
-        if (abs(ideal / self.air_column - 100) < 30).all():
+        if (abs(self._ideal_air_column() / self.air_column - 100) < 30).all():
             raise InputError(
                 f"{self.pressure_hpa[0]:g} hPa is 100 times what the air column implies: is it in Pa? "
                 "Give hPa, or name the unit"
             )
+
+    def _ideal_air_column(self) -> Array:
+        return number_density(self.pressure_hpa, self.temperature_k) * (self.top_km - self.bottom_km) * CM_PER_KM
 
     def _fractions(self) -> dict[str, Array]:
         return {gas: self.columns[gas] / self.air_column for gas in BULK_GASES if gas in self.columns}
@@ -114,8 +116,9 @@ class Layers(WeighedAir):
 
     def _is_a_cell(self) -> bool:
         """Whether the layers are set by their lengths, and hold what the gas law gives."""
-        ideal = number_density(self.pressure_hpa, self.temperature_k) * (self.top_km - self.bottom_km) * CM_PER_KM
-        return not self._is_air_under_gravity() and bool(np.allclose(ideal, self.air_column, rtol=1e-3, atol=0))
+        if self._is_air_under_gravity():
+            return False
+        return bool(np.allclose(self._ideal_air_column(), self.air_column, rtol=1e-3, atol=0))
 
     @property
     def air(self) -> Air:

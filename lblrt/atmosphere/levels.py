@@ -192,12 +192,13 @@ class Atmosphere(hydrostatics.WeighedAir):
         ground_hpa = standard.pressure_hpa[0]
         join_km = standard.altitude_at(top_hpa) if top_hpa <= ground_hpa else 8 * math.log(ground_hpa / top_hpa)
         held = {gas: np.full(upper.size, values[-1]) for gas, values in self.gases.items() if gas not in standard.gases}
+        upper_gases = standard.gases | held
         step = f"extended above {self.altitude_km[-1]:g} km with {name}"
         return self.replace(
             altitude_km=np.append(self.altitude_km, standard.altitude_km[upper] + self.altitude_km[-1] - join_km),
             pressure_hpa=np.append(self.pressure_hpa, standard.pressure_hpa[upper]),
             temperature_k=np.append(self.temperature_k, standard.temperature_k[upper]),
-            gases={gas: np.append(values, (standard.gases | held)[gas][upper]) for gas, values in self.gases.items()},
+            gases={gas: np.append(values, upper_gases[gas][upper]) for gas, values in self.gases.items()},
             source=noted(self.source, f"{step} ({' '.join(held)} held constant)" if held else step),
         )
 

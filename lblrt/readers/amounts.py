@@ -78,9 +78,10 @@ class Amounts:
         )
 
     def _refuse_parts_per_million(self, gas: str, column: Column, values: Array) -> None:
-        usual = standard_atmosphere().gases.get(gas, np.array([1e-9]))
-        typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
-        if typical > max(1e-5, 1000 * np.median(usual)) and gas not in ("H2O", "CO2", "H2", "He", "Ar"):
+        standard = standard_atmosphere().gases.get(gas, np.array([1e-9]))
+        finite = values[np.isfinite(values)]
+        typical = np.median(finite) if finite.size else 0
+        if typical > max(1e-5, 1000 * np.median(standard)) and gas not in ("H2O", "CO2", "H2", "He", "Ar"):
             raise InputError(
                 f"{self.profile.source}: {gas} is about {typical:.3g} without a unit, too much for a mole fraction: "
                 f'is it in ppmv? Name the unit, as "{column.name} [ppmv]" or "{column.name} [mol/mol]"'

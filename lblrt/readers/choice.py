@@ -61,7 +61,8 @@ class AtmosphereChoice(Model):
 
     def _refuse(self, keys: tuple[str, ...], what: str) -> None:
         for key in keys:
-            if getattr(self, key) not in (None, {}) and getattr(self, key) is not False:
+            value = getattr(self, key)
+            if value not in (None, {}) and value is not False:  # a surface_km of 0 equals False, but is given
                 raise InputError(f"{key} applies to {what}; leave it out")
 
     def build(self) -> Atmosphere | Layers:
@@ -97,7 +98,8 @@ class AtmosphereChoice(Model):
         return air
 
 
-_TABLE_FORMS: tuple[type[Model], ...] = (AtmosphereChoice, GasCell, Atmosphere, Layers)
+_TableForm = AtmosphereChoice | GasCell | Atmosphere | Layers
+_TABLE_FORMS: tuple[type[_TableForm], ...] = (AtmosphereChoice, GasCell, Atmosphere, Layers)
 
 
 def _resolve(value: Any, info: ValidationInfo) -> Atmosphere | Layers:
@@ -116,7 +118,7 @@ def _resolve(value: Any, info: ValidationInfo) -> Atmosphere | Layers:
     chosen = form.model_validate(value, context=info.context)
     if isinstance(chosen, AtmosphereChoice):
         return chosen.build()
-    return chosen.layers() if isinstance(chosen, GasCell) else chosen  # type: ignore[return-value]
+    return chosen.layers() if isinstance(chosen, GasCell) else chosen
 
 
 def _is_file(name: str, info: ValidationInfo) -> bool:

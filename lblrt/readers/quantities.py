@@ -38,7 +38,8 @@ _NAMES = {
     "ice humidity": "humiditywrtice relativehumidityice relativehumidityoverice rhi rhice reli",
     "absolute humidity": "absolutehumidity vapourdensity vapordensity",
 }
-_QUANTITIES = {name: (quantity, rank) for quantity, names in _NAMES.items() for rank, name in enumerate(names.split())}
+_QUANTITIES = {name: quantity for quantity, names in _NAMES.items() for name in names.split()}
+_RANKS = {name: rank for rank, name in enumerate(_QUANTITIES)}
 # Short names that mean something only with such a unit.
 _BY_UNIT = {
     "z": ("m2 s-2", "geopotential"),
@@ -132,17 +133,20 @@ class Profile:
 
     def _position(self, name: str, columns: list[Column]) -> int:
         for index, column in enumerate(columns):
-            quantity, _ = quantity_of(column) or ("", 0)
-            if name_key(name) in map(name_key, (column.name, f"{column.name}{column.unit}", quantity)):
+            spellings = column.name, f"{column.name}{column.unit}", quantity_of(column) or ""
+            if name_key(name) in map(name_key, spellings):
                 return index
         raise InputError(f"{self.source}: {unknown_name('column', name, [column.name for column in columns])}")
 
     def find(self, quantity: str) -> Column | None:
-        ranked = [(found[1], c) for c in self.columns if (found := quantity_of(c)) and found[0] == quantity]
-        best = [column for rank, column in ranked if rank == min(rank for rank, _ in ranked)]
+        candidates = [column for column in self.columns if quantity_of(column) == quantity]
+        if not candidates:
+            return None
+        best_rank = min(map(_rank, candidates))
+        best = [column for column in candidates if _rank(column) == best_rank]
         if len(best) > 1:
             raise InputError(f"{self.source}: has {len(best)} columns of {quantity}; keep one")
-        return best[0] if best else None
+        return best[0]
 
     def require(self, quantity: str, unit: str) -> Column:
         if column := self.find(quantity):
@@ -165,8 +169,9 @@ class Profile:
         """The gases' columns. One that looks like a gas is never passed over in silence, unless some are chosen."""
         chosen = None if wanted is None else set(wanted)
         found: dict[str, Column] = {}
-        for column in self.unknown() if chosen is None else []:
-            self._report_if_gas_like(column)
+        if chosen is None:
+            for column in self.unknown():
+                self._report_if_gas_like(column)
         for column in self.columns:
             gas = gas_of(column)
             if gas is None or (chosen is not None and gas not in chosen):
@@ -184,26 +189,40 @@ class Profile:
                 canonical_gas(column.name)
             except InputError as error:
                 raise InputError(f"{self.source}: {error} (to leave it out, list the gases that you want)") from None
-        if in_parts or formula or (len(column.words) > 1 and any(len(w) > 1 and _gas_named(w) for w in column.words)):
+        mentions_gas = len(column.words) > 1 and any(len(word) > 1 and _gas_named(word) for word in column.words)
+        if in_parts or formula or mentions_gas:
             message = f"{self.source}: {column.name!r} is not a gas that lblrt knows, and is left out"
             warnings.warn(message, LblrtWarning, stacklevel=2)
 
 
-def quantity_of(column: Column) -> tuple[str, int] | None:
+def quantity_of(column: Column) -> str | None:
     key = name_key(column.name)
-    if key in _BY_UNIT and column.unit and convertible(column.unit, _BY_UNIT[key][0]):
-        return _BY_UNIT[key][1], len(_QUANTITIES)
+    if quantity := _quantity_by_unit(key, column.unit):
+        return quantity
     if key == "h" and column.unit and not convertible(column.unit, "km"):
         return None
     return _QUANTITIES.get(key)
+
+
+def _quantity_by_unit(key: str, unit: str | None) -> str | None:
+    if key not in _BY_UNIT or not unit:
+        return None
+    needed_unit, quantity = _BY_UNIT[key]
+    return quantity if convertible(unit, needed_unit) else None
+
+
+def _rank(column: Column) -> int:
+    """Among columns of one quantity, the lowest is taken. A name that needs its unit comes last."""
+    key = name_key(column.name)
+    return len(_RANKS) if _quantity_by_unit(key, column.unit) else _RANKS[key]
 
 
 def gas_of(column: Column) -> str | None:
     """The gas in a name such as "CO", "x_CO", "ozone mixing ratio" or "mole_fraction_of_methane_in_air"."""
     if quantity_of(column) or (column.name in ("No", "no") and not column.unit):  # a row number, not NO
         return None
-    words = [word for word in column.words if not _AMOUNT_WORDS.fullmatch(word)]
-    return _gas_named("".join(words)) or _gas_named("".join(words).replace("-", "").removesuffix("vmr"))
+    name = "".join(word for word in column.words if not _AMOUNT_WORDS.fullmatch(word))
+    return _gas_named(name) or _gas_named(name.replace("-", "").removesuffix("vmr"))
 
 
 def _gas_named(name: str) -> str | None:

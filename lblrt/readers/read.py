@@ -16,8 +16,8 @@ from lblrt.readers.formats import parse_file
 from lblrt.readers.formats.netcdf import parse_dataset
 from lblrt.readers.profile_file import ProfileFile
 from lblrt.readers.quantities import Profile
-from lblrt.readers.to_layers import to_stack
-from lblrt.readers.to_levels import to_atmosphere
+from lblrt.readers.to_layers import build_layers
+from lblrt.readers.to_levels import build_levels
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import explain
@@ -133,7 +133,7 @@ def levels_of(
     for name in filter(None, (fill, extend)):
         standard_atmosphere(name)  # a misspelt name is not the file's fault
     with _naming(profile.source):
-        air = to_atmosphere(
+        air = build_levels(
             profile,
             gases=wanted,
             fill=fill,
@@ -151,12 +151,15 @@ def levels_of(
 def layers_of(profile: Profile, gases: Sequence[str] | None) -> Layers:
     wanted = _usual_names(gases)
     with _naming(profile.source):
-        layers = to_stack(profile, wanted)
+        layers = build_layers(profile, wanted)
         return layers if wanted is None else layers.only(*wanted)
 
 
 def _usual_names(gases: Sequence[str] | None) -> list[str] | None:
-    return None if gases is None else [canonical_gas(gas) for gas in ([gases] if isinstance(gases, str) else gases)]
+    if gases is None:
+        return None
+    names = [gases] if isinstance(gases, str) else gases
+    return [canonical_gas(name) for name in names]
 
 
 @contextmanager

@@ -17,7 +17,7 @@ _SCALE_HEIGHTS_KM = (4.0, 12.0)  # of Earth's air
 _TEMPERATURE_LIKE = re.compile(r"t[\W_\d]|.*temp", re.IGNORECASE)
 
 
-def to_stack(profile: Profile, gases: list[str] | None) -> Layers:
+def build_layers(profile: Profile, gases: list[str] | None) -> Layers:
     needed = {"bottom": "km", "top": "km", "pressure": "hPa", "temperature": "K"}
     state = {name: profile.values(profile.require(name, unit), unit) for name, unit in needed.items()}
     for name, unit in {"bottom temperature": "K", "top temperature": "K", "air": "cm-2"}.items():
@@ -26,7 +26,8 @@ def to_stack(profile: Profile, gases: list[str] | None) -> Layers:
     refuse_gaps(profile.where, state, "fill it in")
     pressure, temperature = state["pressure"], state["temperature"]
     check_state(pressure, temperature)
-    air = state.get("air", number_density(pressure, temperature) * abs(state["top"] - state["bottom"]) * CM_PER_KM)
+    thickness_km = abs(state["top"] - state["bottom"])
+    air = state.get("air", number_density(pressure, temperature) * thickness_km * CM_PER_KM)
     _check_unnamed_units(profile, state)
     _check_edge_temperatures(profile, state)
     amounts = Amounts(profile, pressure, temperature)
@@ -72,10 +73,11 @@ def _check_unnamed_units(profile: Profile, state: dict[str, Array]) -> None:
     if looks_like_pascals(pressure[low], middle[low], temperature[low]):
         refuse("pressure", f"a pressure of {pressure[low]:g} hPa at {middle[low]:g} km: is it in Pa? Then", "Pa")
     if "air" in state:
-        per_cm = state["air"] / number_density(pressure, temperature)
-        if (abs(per_cm - 1) < 0.3).all():
+        implied_cm = state["air"] / number_density(pressure, temperature)
+        thickness_cm = abs(state["top"] - state["bottom"]) * CM_PER_KM
+        if (abs(implied_cm - 1) < 0.3).all():
             refuse("air", "the air looks like a number density: leave it out, or if it is a column", "cm-2")
-        if (abs(per_cm / (abs(state["top"] - state["bottom"]) * CM_PER_KM) / 1e4 - 1) < 0.3).all():
+        if (abs(implied_cm / thickness_cm / 1e4 - 1) < 0.3).all():
             refuse("air", "the air column is 10,000 times what the gas law gives: are the columns per m²? Then", "m-2")
 
 

@@ -21,7 +21,7 @@ from lblrt_base.units import convertible
 _GAP_REMEDY = "fill it in, or use the option skip_missing"
 
 
-def to_atmosphere(
+def build_levels(
     profile: Profile,
     *,
     gases: Sequence[str] | None,
@@ -36,7 +36,9 @@ def to_atmosphere(
     temperature = profile.values(profile.require("temperature", "K"), "K")
     gravity = gravity_m_s2 or hydrostatics.EARTH_GRAVITY
     pressure, altitude = _pressure(profile, temperature), _altitude(profile, gravity, steps)
-    state = {"pressure": pressure, "temperature": temperature} | ({} if altitude is None else {"altitude": altitude})
+    state = {"pressure": pressure, "temperature": temperature}
+    if altitude is not None:
+        state["altitude"] = altitude
     skip_missing |= profile.sounding
     if not skip_missing:
         refuse_gaps(profile.where, state, _GAP_REMEDY)
@@ -60,10 +62,9 @@ def to_atmosphere(
         steps.append(f"hydrostatic heights from {surface_km or 0:g} km")
     elif surface_km is not None:
         raise InputError("has altitudes of its own; leave out surface_km")
-    elif (altitude := altitude[rows])[-1] - altitude[0] > 200 * thickness.sum() > 0 and _lacks_height_unit(profile):
-        raise InputError(
-            f"altitudes reach {altitude[-1]:g}, far above the pressures: are they in metres? Name the unit"
-        )
+    else:
+        altitude = altitude[rows]
+        _refuse_metres(profile, altitude, thickness.sum())
     if unknown := profile.unknown():
         steps.append(f"not used: {', '.join(column.name for column in unknown)}")
     return Atmosphere(
@@ -83,7 +84,8 @@ def _dry_air_mass(amounts: Amounts) -> float:
     for gas in hydrostatics.BULK_GASES:
         with suppress(InputError, KeyError):
             values = amounts.of_gas(gas, amounts.profile.gases([gas])[gas])
-            if (known := values[(values >= 0) & (values <= 1)]).size > values.size / 2:
+            known = values[(values >= 0) & (values <= 1)]
+            if known.size > values.size / 2:
                 fractions[gas] = known
     return hydrostatics.dry_air_mass(fractions)
 
@@ -115,9 +117,14 @@ def _altitude(profile: Profile, gravity: float, steps: list[str]) -> Array | Non
     return height if (height > 2000).any() else hydrostatics.geometric_height(height)
 
 
-def _lacks_height_unit(profile: Profile) -> bool:
+def _refuse_metres(profile: Profile, altitude: Array, hydrostatic_depth_km: float) -> None:
+    if not altitude[-1] - altitude[0] > 200 * hydrostatic_depth_km > 0:
+        return
     column = profile.find("altitude") or profile.find("geopotential height")
-    return column is not None and column.unit is None
+    if column is not None and column.unit is None:
+        raise InputError(
+            f"altitudes reach {altitude[-1]:g}, far above the pressures: are they in metres? Name the unit"
+        )
 
 
 def _usable_rows(profile: Profile, state: dict[str, Array]) -> Array:
@@ -189,7 +196,8 @@ def _close_gaps(gas: str, values: Array, pressure_hpa: Array, fill: str | None, 
     closed = log_linear(height, height[known], values[known])
     if inner := known[-1] + 1 - known[0] - known.size:
         steps.append(f"{gas} interpolated at {inner} level(s)")
-    if outer := np.r_[: known[0], known[-1] + 1 : values.size].tolist():
+    outer = [*range(known[0]), *range(known[-1] + 1, values.size)]
+    if outer:
         origin = "held constant"
         if fill and gas in (standard := standard_atmosphere(fill)).gases:
             closed[outer] = log_linear(height[outer], -np.log(standard.pressure_hpa), standard.gases[gas])

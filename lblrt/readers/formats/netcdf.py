@@ -47,7 +47,7 @@ def parse_dataset(dataset: "xr.Dataset", source: str) -> Profile:
 def _vertical_dimension(variables: list["xr.DataArray"], source: str) -> str:
     """That of the temperature; where that has an unknown name, that of most variables."""
     for variable in variables:
-        if variable.ndim and (quantity_of(_column(variable)) or ("",))[0] == "temperature":
+        if variable.ndim and quantity_of(_column(variable)) == "temperature":
             if variable.ndim > 1:
                 raise _several_profiles(variable, source)
             return str(variable.dims[0])
@@ -68,13 +68,13 @@ def _column(variable: "xr.DataArray") -> Column:
     """Under its CF standard name where we know that one, else under its own."""
     name, unit = split_unit(str(variable.name))
     unit = str(variable.attrs.get("units", variable.attrs.get("unit", ""))).strip() or unit
-    own = Column(name, unit, partial(_values, variable))
-    standard = replace(own, name=str(variable.attrs.get("standard_name", "")))
+    as_named = Column(name, unit, partial(_values, variable))
+    standard = replace(as_named, name=str(variable.attrs.get("standard_name", "")))
     if quantity_of(standard) or gas_of(standard):
         return standard
-    if gas_of(own) and "mass" in standard.words and "fraction" in standard.words:
-        return replace(own, name=f"{own.name} mass fraction")
-    return own
+    if gas_of(as_named) and "mass" in standard.words and "fraction" in standard.words:
+        return replace(as_named, name=f"{name} mass fraction")
+    return as_named
 
 
 def _values(variable: "xr.DataArray") -> Array:
@@ -83,10 +83,10 @@ def _values(variable: "xr.DataArray") -> Array:
 
 def _by_gas(variable: "xr.DataArray", vertical: str) -> list[Column]:
     """Mole fractions with a dimension of gas names, as early joseki wrote them."""
-    (other,) = set(variable.dims) - {vertical} or {vertical}
-    if other not in variable.coords or variable[other].dtype.kind not in "OSU":
+    (gas_dim,) = set(variable.dims) - {vertical} or {vertical}
+    if gas_dim not in variable.coords or variable[gas_dim].dtype.kind not in "OSU":
         return []
     unit = _column(variable).unit
-    names = variable[other].values.astype(str)
-    columns = [Column(str(name), unit, partial(_values, variable.isel({other: i}))) for i, name in enumerate(names)]
+    names = variable[gas_dim].values.astype(str)
+    columns = [Column(str(name), unit, partial(_values, variable.isel({gas_dim: i}))) for i, name in enumerate(names)]
     return columns if any(map(gas_of, columns)) and (unit is None or parse_unit(unit)) else []
