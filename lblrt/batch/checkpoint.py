@@ -29,9 +29,11 @@ class Checkpoint:
         self.folder = folder
         self.spans: list[range] = []
         """The items of each part. No two overlap."""
-        found = [match for path in folder.iterdir() if (match := _PART_NAME.fullmatch(path.name))]
-        for span in sorted((range(int(match[1]), int(match[2])) for match in found), key=lambda span: span.start):
-            if (not self.spans or self.spans[-1].stop <= span.start) and _is_whole(self._path(span)):
+        matches = (_PART_NAME.fullmatch(path.name) for path in folder.iterdir())
+        found = [range(int(match[1]), int(match[2])) for match in matches if match]
+        for span in sorted(found, key=lambda span: span.start):
+            overlaps = self.spans and span.start < self.spans[-1].stop
+            if not overlaps and _is_whole(self._path(span)):
                 self.spans.append(span)
 
     def _path(self, span: range) -> Path:
@@ -47,10 +49,11 @@ class Checkpoint:
 
 
 def write_part(part: Part, path: Path) -> None:
-    columns = {name: (one.dims, one.attrs, one.is_coordinate) for name, one in part.columns.items()}
+    columns = {name: (column.dims, column.attrs, column.is_coordinate) for name, column in part.columns.items()}
     header = {"version": FORMAT_VERSION, "count": part.count, "attrs": part.attrs, "columns": columns}
     text = json.dumps(header, default=lambda value: {"dtype": value.dtype.str, "values": value.tolist()})
-    np.savez(path, *(one.values for one in part.columns.values()), header=np.frombuffer(text.encode(), np.uint8))
+    arrays = [column.values for column in part.columns.values()]
+    np.savez(path, *arrays, header=np.frombuffer(text.encode(), np.uint8))
 
 
 def read_part(path: Path) -> Part:
@@ -66,9 +69,12 @@ def read_part(path: Path) -> Part:
 
 
 def _restored(attrs: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: np.array(one["values"], one["dtype"])[()] if isinstance(one, dict) else one for key, one in attrs.items()
-    }
+    """With NumPy's numbers and arrays, which the header holds as a dtype and values."""
+    restored = dict(attrs)
+    for key, stored in attrs.items():
+        if isinstance(stored, dict):
+            restored[key] = np.array(stored["values"], stored["dtype"])[()]
+    return restored
 
 
 def _is_whole(path: Path) -> bool:
@@ -84,7 +90,7 @@ def _is_whole(path: Path) -> bool:
 def checkpoint(output: Path, job: str, restart: bool) -> Iterator[Checkpoint]:
     """This job's parts. Those of other jobs are never read, and go with ours when the block succeeds."""
     root = output.with_name(f"{output.name}.parts")
-    own = root / f"v{FORMAT_VERSION}-{job}"
+    job_folder = root / f"v{FORMAT_VERSION}-{job}"
     try:
         root.mkdir(exist_ok=True)
     except OSError as error:
@@ -92,20 +98,20 @@ def checkpoint(output: Path, job: str, restart: bool) -> Iterator[Checkpoint]:
     with _locked(root / "lock", output):
         if restart:
             _clear(root)
-        if not own.exists() and any(any(folder.glob("*.npz")) for folder in _jobs(root)):
+        if not job_folder.exists() and any(any(folder.glob("*.npz")) for folder in _jobs(root)):
             warnings.warn(
                 f"{root} holds chunks of a job with other settings, inputs, line data or code. They are not used, and "
                 "are deleted when this one ends",
                 LblrtWarning,
                 stacklevel=4,
             )
-        own.mkdir(exist_ok=True)
+        job_folder.mkdir(exist_ok=True)
         try:
-            yield Checkpoint(own)
+            yield Checkpoint(job_folder)
             _clear(root)
         finally:
             with suppress(OSError):
-                own.rmdir()
+                job_folder.rmdir()
             if not _jobs(root):
                 with suppress(OSError):
                     (root / "lock").unlink(missing_ok=True)

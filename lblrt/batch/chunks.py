@@ -102,8 +102,9 @@ class Layout:
             self.slots[name] = Slot(labels, (name,), labels.values.dtype, False, text_bytes=_text_bytes(labels.values))
         for slot in self.slots.values():
             is_full = slot.shapes <= {tuple(self.sizes[dim] for dim in slot.dims)}
-            if slot.dtype.kind in "iu" and not (is_full and (not slot.varies or slot.items == self.sizes[dimension])):
-                slot.dtype = np.dtype(float)
+            every_item_has_it = not slot.varies or slot.items == self.sizes[dimension]
+            if slot.dtype.kind in "iu" and not (is_full and every_item_has_it):
+                slot.dtype = np.dtype(float)  # so that the gaps can be NaN
 
     def _add(self, part: Part) -> None:
         self.sizes[self.dimension] += part.count
@@ -122,7 +123,8 @@ class Layout:
 
     def _note(self, name: str, column: Column, count: int, relabelled: set[str]) -> None:
         varies = column.dims[:1] == (self.dimension,)
-        dims, shape = column.dims[varies:], column.values.shape[varies:]
+        first_axis = 1 if varies else 0
+        dims, shape = column.dims[first_axis:], column.values.shape[first_axis:]
         if name not in self.slots:
             first = column._replace(values=np.empty(0)) if varies else column
             self.slots[name] = Slot(first, dims, column.values.dtype, varies)
@@ -161,12 +163,12 @@ class Layout:
         shape = (part.count, *self.shape(slot)[1:])
         if column is None:
             return _empty(shape, slot.dtype)
-        own = column.values.shape[column.values.ndim - len(slot.dims) :]
+        given_shape = column.values.shape[column.values.ndim - len(slot.dims) :]
         moved = {dim: places for dim in slot.dims if (places := self._places(dim, part)) is not None}
-        if not moved and own == shape[1:]:
+        if not moved and given_shape == shape[1:]:
             return np.broadcast_to(column.values.astype(slot.dtype, copy=False), shape)
         rows = _empty(shape, slot.dtype)
-        indices = [moved.get(dim, np.arange(size)) for dim, size in zip(slot.dims, own, strict=True)]
+        indices = [moved.get(dim, np.arange(size)) for dim, size in zip(slot.dims, given_shape, strict=True)]
         rows[np.ix_(np.arange(part.count), *indices)] = column.values
         return rows
 
@@ -174,18 +176,19 @@ class Layout:
         """Where a part's labels stand among all; None if in their own order."""
         if dim not in self._labels or dim not in part.columns:
             return None
-        own, every = part.columns[dim].values, self._labels[dim].values
-        if _equal(own, every):
+        labels, all_labels = part.columns[dim].values, self._labels[dim].values
+        if _equal(labels, all_labels):
             return None
-        order = np.argsort(every)
-        return order[every.searchsorted(own, sorter=order)]
+        order = np.argsort(all_labels)
+        return order[all_labels.searchsorted(labels, sorter=order)]
 
 
 def joined(layout: Layout, parts: Iterable[Part]) -> Part:
     """Parts one after the other, in memory."""
     varying = {name: slot for name, slot in layout.slots.items() if slot.varies}
     RESULT_VALUES.check(sum(math.prod(layout.shape(slot)) for slot in varying.values()), "a batch held in memory")
-    arrays, start = {name: np.empty(layout.shape(slot), slot.dtype) for name, slot in varying.items()}, 0
+    arrays = {name: np.empty(layout.shape(slot), slot.dtype) for name, slot in varying.items()}
+    start = 0
     for part in parts:
         for name, array in arrays.items():
             array[start : start + part.count] = layout.rows(name, part)
@@ -198,10 +201,15 @@ def joined(layout: Layout, parts: Iterable[Part]) -> Part:
 
 
 def as_dataset(part: Part) -> xr.Dataset:
-    variables: tuple[dict[str, Any], dict[str, Any]] = {}, {}
+    variables, coordinates = {}, {}
     for name, (dims, values, attrs, is_coordinate) in part.columns.items():
-        variables[is_coordinate][name] = dims, values.astype(object) if values.dtype.kind == "U" else values, attrs
-    return xr.Dataset(*variables, part.attrs)
+        if values.dtype.kind == "U":
+            values = values.astype(object)
+        if is_coordinate:
+            coordinates[name] = dims, values, attrs
+        else:
+            variables[name] = dims, values, attrs
+    return xr.Dataset(variables, coordinates, part.attrs)
 
 
 def _empty(shape: tuple[int, ...], dtype: np.dtype) -> Array:
@@ -226,6 +234,10 @@ def _union(name: str, known: Array, more: Array) -> Array:
     return np.append(known, more[~np.isin(more, known)])
 
 
+def _is_list_of_notes(value: Any) -> bool:
+    return isinstance(value, list) and not any(isinstance(note, int | float) for note in value)
+
+
 def _merged(known: Any, value: Any) -> Any:
     """An attribute that two parts share, or their JSON lists of notes as one. None: it is not true of the whole."""
     if known is None or np.array_equal(known, value):
@@ -234,7 +246,7 @@ def _merged(known: Any, value: Any) -> Any:
         lists = [json.loads(text) for text in (known, value)]
     except (TypeError, ValueError):
         return None
-    if not all(isinstance(notes, list) and not any(isinstance(note, int | float) for note in notes) for notes in lists):
+    if not all(map(_is_list_of_notes, lists)):
         return None
     notes = lists[0] + [note for note in lists[1] if note not in lists[0]]
     if len(notes) > _MOST_NOTES and all(isinstance(note, str) for note in notes):

@@ -24,6 +24,7 @@ from lblrt_base.files import content_hash
 from spectroscopy.formats.paths import FileState, file_state, plain_name
 
 _OWN_PACKAGES = ("lblrt", "lblrt_base", "spectroscopy", "instruments", "retrieval")
+_DEFINING_MEMBERS = (types.FunctionType, int, float)  # of a user's class
 _LONGEST_PATH = 1024
 _LARGEST_HASHED_BYTES = 1 << 26
 
@@ -93,8 +94,10 @@ def _members(value: Any) -> Iterable[Any]:
         return value.dims, value.values, value.attrs
     if isinstance(value, Mapping):
         return value.items()
-    if isinstance(value, types.ModuleType | logging.Logger):
-        return [getattr(value, "name", None) if isinstance(value, logging.Logger) else value.__name__]
+    if isinstance(value, types.ModuleType):
+        return [value.__name__]
+    if isinstance(value, logging.Logger):
+        return [value.name]
     if isinstance(value, types.CodeType):
         return value.co_code, value.co_consts, value.co_names
     if isinstance(value, types.FunctionType | type):
@@ -121,7 +124,7 @@ def _definition(value: Any) -> Iterator[Any]:
         yield {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
     else:
         yield value.__bases__
-        yield {name: one for name, one in vars(value).items() if isinstance(one, types.FunctionType | int | float)}
+        yield {name: member for name, member in vars(value).items() if isinstance(member, _DEFINING_MEMBERS)}
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
@@ -144,6 +147,10 @@ def _state(value: Any) -> Iterable[Any]:
         return [recipe]
     state = recipe[2] if len(recipe) > 2 else None
     if isinstance(state, dict):
-        cached = functools.cached_property
-        state = {key: one for key, one in state.items() if not isinstance(getattr(type(value), str(key), 0), cached)}
-    return recipe[:2], state, [list(more) for more in recipe[3:] if isinstance(more, Iterator)]
+        state = {name: member for name, member in state.items() if not _is_cached(value, str(name))}
+    contents = [list(items) for items in recipe[3:] if isinstance(items, Iterator)]  # of a list's or dict's subclass
+    return recipe[:2], state, contents
+
+
+def _is_cached(value: Any, name: str) -> bool:
+    return isinstance(getattr(type(value), name, None), functools.cached_property)

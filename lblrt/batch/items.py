@@ -37,9 +37,9 @@ def open_netcdf(path: PathLike) -> xr.Dataset:
         is_compressed = file.read(4) not in _ENGINES
     if is_compressed:
         return read_netcdf(path)
-    more = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
+    options: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
     try:
-        dataset = aside(lambda: xr.open_dataset(path, engine=engine, cache=False, decode_timedelta=False, **more))  # type: ignore[arg-type]
+        dataset = aside(lambda: xr.open_dataset(path, engine=engine, cache=False, decode_timedelta=False, **options))
     except Exception as error:  # the libraries raise almost every type for a damaged file
         raise _damaged(path, error) from None
     version = str(dataset.attrs.get("format_version", 0) if "lblrt_version" in dataset.attrs else 0)
@@ -68,7 +68,7 @@ class Items:
                     f"{', '.join(map(repr, items.dims)) or 'none'}); rename the one that counts the items"
                 )
             self.count = items.sizes[dimension]
-            size = sum(one.nbytes for one in items.variables.values() if dimension in one.dims)
+            size = sum(variable.nbytes for variable in items.variables.values() if dimension in variable.dims)
             self._item_bytes = size // max(self.count, 1) + 1
         elif hasattr(items, "__getitem__") and hasattr(items, "__len__") and not isinstance(items, Mapping):
             self.source, self.count = None, len(items)

@@ -59,7 +59,7 @@ class Job:
         if self.stacked:
             return self._labelled(self._flagged(self._stack(self.task(chunk), count)), chunk)
         items = (chunk.isel({self.dimension: row}) for row in range(count)) if isinstance(chunk, xr.Dataset) else chunk
-        parts = [self._one(item) for item in items]
+        parts = [self._run_item(item) for item in items]
         return self._labelled(joined(Layout(parts, self.dimension), parts), chunk)
 
     def _stack(self, result: Any, count: int) -> Part:
@@ -68,7 +68,7 @@ class Job:
             raise InputError(f"the task gave {size} results along {self.dimension!r} for {count} items; give one each")
         return as_part(dataset, self.dimension, count)
 
-    def _one(self, item: Any) -> Part:
+    def _run_item(self, item: Any) -> Part:
         try:
             result = self.task(item)
         except MemoryError:
@@ -94,7 +94,7 @@ class Job:
     def _labelled(self, part: Part, chunk: Any) -> Part:
         """With the items' own coordinates, such as their time and place."""
         if isinstance(chunk, xr.Dataset):
-            labels = {name: one.variable for name, one in chunk.coords.items() if one.dims == (self.dimension,)}
+            labels = {name: label.variable for name, label in chunk.coords.items() if label.dims == (self.dimension,)}
             for name, column in as_part(xr.Dataset(coords=labels), self.dimension, part.count).columns.items():
                 if name not in part.columns or part.columns[name].is_coordinate:
                     part.columns[name] = column
@@ -108,8 +108,9 @@ def _as_dataset(result: Any, along: tuple[str, ...]) -> xr.Dataset:
         return result.to_dataset(name=result.name or "result")
     if result is None:
         raise InputError("the task returned nothing; return a number, an array, a dict of them, or xarray data")
+    named = result if isinstance(result, Mapping) else {"result": result}
     variables = {}
-    for name, values in (result if isinstance(result, Mapping) else {"result": result}).items():
+    for name, values in named.items():
         axes = [f"{name}_axis_{axis}" for axis in range(np.ndim(values) - len(along))]
         is_labelled = isinstance(values, xr.DataArray | xr.Variable) or not np.ndim(values)
         variables[name] = values if is_labelled else ((*along, *axes), np.asarray(values))

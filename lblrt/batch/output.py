@@ -49,30 +49,41 @@ def _declare(layout: Layout, output: GuardedFile) -> None:
     with h5netcdf.File(output, "w") as file:
         file.dimensions = layout.sizes
         labels = [name for name, slot in layout.slots.items() if slot.first.is_coordinate and name not in layout.sizes]
-        for name, slot in layout.slots.items():
-            dims, attrs, kind = layout.dims(slot), dict(slot.first.attrs), slot.dtype.kind
-            storage: dict[str, Any] = {"fillvalue": np.nan} if kind == "f" and name not in layout.sizes else {}
-            own = [label for label in labels if set(layout.dims(layout.slots[label])) <= set(dims)]
-            if own and not slot.first.is_coordinate:
-                attrs["coordinates"] = " ".join(own)
-            if kind == "U":  # as characters, which xarray leaves on disk; it would load netCDF-4's strings at once
-                dims, attrs["_Encoding"] = (*dims, f"string{slot.text_bytes}"), "utf-8"
-                if dims[-1] not in file.dimensions:
-                    file.dimensions[dims[-1]] = slot.text_bytes
-                if slot.varies:
-                    count, *rest = layout.shape(slot)
-                    storage = {"chunks": (min(count, _TEXTS_IN_BLOCK), *rest, slot.text_bytes), "compression": "gzip"}
-            elif kind == "M":
-                attrs |= {"units": _TIME_UNITS, "calendar": "proleptic_gregorian"}
-                storage = {"fillvalue": _NO_TIME}
-            elif kind == "b":
-                attrs["dtype"] = "bool"
-            variable = file.create_variable(name, dims, _encoded(np.zeros(1, slot.dtype), slot).dtype, **storage)
-            variable.attrs.update(attrs)
-            if not slot.varies:
-                variable[...] = _encoded(layout.shared(slot), slot)
+        for name in layout.slots:
+            _declare_variable(file, layout, name, labels)
         # Only the file's own attribute can name a coordinate that no variable runs along.
         file.attrs.update(layout.attrs | ({"coordinates": " ".join(labels)} if labels else {}))
+
+
+def _declare_variable(file: Any, layout: Layout, name: str, labels: list[str]) -> None:
+    """``labels`` are the coordinates that are no dimension. A variable that does not vary is also filled."""
+    slot = layout.slots[name]
+    dims, attrs, kind = layout.dims(slot), dict(slot.first.attrs), slot.dtype.kind
+    labels_along = [label for label in labels if set(layout.dims(layout.slots[label])) <= set(dims)]
+    if labels_along and not slot.first.is_coordinate:
+        attrs["coordinates"] = " ".join(labels_along)
+    storage: dict[str, Any] = {}
+    if kind == "f" and name not in layout.sizes:
+        storage = {"fillvalue": np.nan}
+    elif kind == "U":  # as characters, which xarray leaves on disk; it would load netCDF-4's strings at once
+        characters = f"string{slot.text_bytes}"
+        if characters not in file.dimensions:
+            file.dimensions[characters] = slot.text_bytes
+        dims = (*dims, characters)
+        attrs["_Encoding"] = "utf-8"
+        if slot.varies:
+            count, *rest = layout.shape(slot)
+            storage = {"chunks": (min(count, _TEXTS_IN_BLOCK), *rest, slot.text_bytes), "compression": "gzip"}
+    elif kind == "M":
+        attrs |= {"units": _TIME_UNITS, "calendar": "proleptic_gregorian"}
+        storage = {"fillvalue": _NO_TIME}
+    elif kind == "b":
+        attrs["dtype"] = "bool"
+    stored_dtype = _encoded(np.zeros(1, slot.dtype), slot).dtype
+    variable = file.create_variable(name, dims, stored_dtype, **storage)
+    variable.attrs.update(attrs)
+    if not slot.varies:
+        variable[...] = _encoded(layout.shared(slot), slot)
 
 
 def _encoded(values: Array, slot: Slot) -> Array:

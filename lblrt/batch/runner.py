@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import time
 import warnings
 from collections import deque
@@ -99,10 +100,11 @@ def run_batch(
 def _check(task: Any, options: BatchOptions) -> None:
     if not callable(task):
         raise InputError(f"the task must be a function of one item, not {type(task).__name__}; the items come second")
-    for name in options.keys() - BatchOptions.__annotations__.keys():
-        raise InputError(unknown_name("option", name, BatchOptions.__annotations__))
+    if unknown := options.keys() - BatchOptions.__annotations__.keys():
+        raise InputError(unknown_name("option", min(unknown), BatchOptions.__annotations__))
     for name in ("workers", "chunk_size"):
-        if (value := options.get(name)) is not None and not (isinstance(value, int | np.integer) and value >= 1):
+        value = options.get(name)
+        if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
             raise InputError(f"{name} is {value!r}; give a whole number from 1")
     WORKERS.check(options.get("workers") or 0)
     if options.get("client") is not None and options.get("workers") is not None:
@@ -111,10 +113,11 @@ def _check(task: Any, options: BatchOptions) -> None:
 
 def _layout(parts: Iterable[Part], dimension: str, attrs: Mapping[str, Any]) -> Layout:
     layout = Layout(parts, dimension)
-    layout.attrs = {key: one for key, one in layout.attrs.items() if one is not None} | stamp() | plain_attrs(attrs)
+    agreed = {key: value for key, value in layout.attrs.items() if value is not None}
+    layout.attrs = agreed | stamp() | plain_attrs(attrs)
     for name, slot in layout.slots.items():
-        own = slot.first.attrs or _FLAG_ATTRS.get(name, {})
-        slot.first = slot.first._replace(attrs=described(name, own))
+        given = slot.first.attrs or _FLAG_ATTRS.get(name, {})
+        slot.first = slot.first._replace(attrs=described(name, given))
     return layout
 
 
@@ -143,8 +146,8 @@ class _Run:
         self, job: Job, items: Items, done: list[range], keep: Callable[[range, Part], None], options: BatchOptions
     ) -> None:
         self._job, self._items, self._keep, self._options = job, items, keep, options
-        self._size = options.get("chunk_size") or min(-(-items.count // _USUAL_CHUNKS), _LARGEST_USUAL_CHUNK)
-        self._waiting = deque(_missing(items.count, done, self._size))
+        usual_size = min(math.ceil(items.count / _USUAL_CHUNKS), _LARGEST_USUAL_CHUNK)
+        self._waiting = deque(_missing(items.count, done, options.get("chunk_size") or usual_size))
         self._left = sum(map(len, self._waiting))
         self._warned: set[str] = set()
         self._tried_again: set[range] = set()
@@ -181,6 +184,7 @@ class _Run:
                 span = self._waiting.popleft()
                 running[pool.submit(self._items.chunk(span))] = span
             finished = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+            # Answers before failures, so that what is finished is saved before an error ends the batch.
             for future in sorted(finished, key=lambda future: future.exception() is not None):
                 span = running.pop(future)
                 try:
@@ -242,6 +246,7 @@ class _Run:
 
 
 def _missing(count: int, done: Iterable[range], size: int) -> Iterator[range]:
+    """The chunks that fill the gaps before, between and after the spans that are done."""
     start = 0
     for span in [*sorted(done, key=lambda span: span.start), range(count, count)]:
         yield from (range(first, min(first + size, span.start)) for first in range(start, span.start, size))
