@@ -1,12 +1,12 @@
 """The engine's entry points."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
-from lblrt import results
 from lblrt.absorption.depths import Block
 from lblrt.absorption.medium import Medium
 from lblrt.atmosphere.layers import Layers
@@ -17,13 +17,23 @@ from lblrt.paths.air_mass import mass_caveats
 from lblrt.paths.caveats import path_caveats
 from lblrt.paths.column import Column, build_column
 from lblrt.paths.sights import Geometry
-from lblrt.results import RADIANCE_UNITS, Variables, labelled
+from lblrt.results import (
+    RADIANCE_UNITS,
+    Variables,
+    flux_variables,
+    for_views,
+    labelled,
+    layer_coordinates,
+    path_variables,
+    request_variables,
+    scene_coordinates,
+    wavenumber_coordinate,
+)
 from lblrt.scene import Scene
 from lblrt.settings import Options
 from lblrt.transfer.fluxes import Fluxes
 from lblrt.transfer.lighting import Lighting
-from lblrt.transfer.packing import Packer
-from lblrt.transfer.radiance import Signals, Spectra
+from lblrt.transfer.radiance import Signals, Spectra, Views
 from lblrt.transfer.request import EMISSIVITY, Request
 from lblrt.views import Nadir
 from lblrt.weights import Weights
@@ -43,13 +53,14 @@ def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack
     attrs = medium.report(caveats=mass_caveats(atmosphere, column, np.ones((1, column.size))))
     attrs |= {"atmosphere": atmosphere.source, "units": "1", "long_name": "vertical optical depth"}
     depths = medium.depths()
-    out = vectors(column.size, -(-grid.size // WIDTH), dtype=depths.dtype)
+    out = vectors(column.size, math.ceil(grid.size / WIDTH), dtype=depths.dtype)
 
     def consume(block: Block) -> None:
-        out[:, block.first // WIDTH :][:, : block.count] = block.depths[0].swapaxes(0, 1)
+        first = block.first // WIDTH
+        out[:, first : first + block.count] = block.depths[0].swapaxes(0, 1)
 
     list(medium.map(depths, consume))
-    coordinates = results.wavenumber_coordinate(grid) | results.layer_coordinates(column)
+    coordinates = wavenumber_coordinate(grid) | layer_coordinates(column)
     values = out.reshape(column.size, -1)[:, : grid.size]
     return xr.Dataset({"optical_depth": (("layer", "wavenumber"), values, attrs)}, coordinates)["optical_depth"]
 
@@ -81,15 +92,15 @@ def simulate(
     """
     run = _Run(scene, grid, jacobians, weighting_functions, fluxes, options)
     grid = run.medium.grid
-    spectra, derivatives = run.compute(Spectra(*run.parts, grid.size))
-    coordinate, along = results.wavenumber_coordinate(grid), ("view", "wavenumber")
+    spectra, derivatives = run.compute(Spectra(run.views, grid.size))
+    coordinate, along = wavenumber_coordinate(grid), ("view", "wavenumber")
     brightness = spectra[:, 2]
     variables = {
         "radiance": labelled(along, spectra[:, 0], RADIANCE_UNITS, "spectral radiance"),
         "transmittance": labelled(along, spectra[:, 1], "1", "transmittance of the line of sight"),
         "brightness_temperature": labelled(along, brightness, "K", "brightness temperature", "brightness_temperature"),
     }
-    variables |= results.request_variables(run.request, run.column, derivatives, "wavenumber", RADIANCE_UNITS, "1")
+    variables |= request_variables(run.request, run.column, derivatives, "wavenumber", RADIANCE_UNITS, "1")
     return run.dataset(variables, coordinate)
 
 
@@ -110,15 +121,14 @@ def integrate(
     if weights.shape[1] != grid.size:
         raise InputError(f"the weights have {weights.shape[1]:,} points and the grid {grid.size:,}; they must match")
     run = _Run(scene, grid, jacobians, weighting_functions, False, options)
-    sums, derivatives = run.compute(Signals(*run.parts, weights))
+    sums, derivatives = run.compute(Signals(run.views, weights))
     along, units = ("view", "channel"), "W m-2 sr-1"
     variables = {
         "signal": labelled(along, sums[:, 0], units, "weighted sum of the radiance"),
         "transmittance": labelled(along, sums[:, 1], "cm-1", "weighted sum of the transmittance"),
     }
-    return run.dataset(
-        variables | results.request_variables(run.request, run.column, derivatives, "channel", units, "cm-1"), {}
-    )
+    variables |= request_variables(run.request, run.column, derivatives, "channel", units, "cm-1")
+    return run.dataset(variables, {})
 
 
 class _Run:
@@ -141,7 +151,9 @@ class _Run:
         self._geometry = geometry = Geometry(scene, (grid.start + grid.stop) / 2, wants_emissivity)
         self.column = geometry.column
         self.request = Request(self.column, jacobians, weighting_functions)
-        weights = np.vstack([geometry.weights(), np.full((int(fluxes), self.column.size), 2.0)])
+        weights = geometry.weights()
+        if fluxes:  # diffuse light crosses a thin layer twice on average
+            weights = np.vstack([weights, np.full(self.column.size, 2.0)])
         self.medium = Medium(self.column.air, grid, weights, options)
         lighting = Lighting(scene, grid.start, grid.stop)
         # Against space, even a faint gas is all that is seen.
@@ -154,18 +166,23 @@ class _Run:
         }
         self._depths = self.medium.depths(self.request.fields)
         self._fluxes = Fluxes(scene, geometry, lighting, self.medium.grid) if fluxes else None
-        packer = Packer(geometry, self.request, surface_follows_air=scene.surface.temperature_k is None)
-        self.parts = geometry, packer, lighting, self._depths, self.request
+        self.views = Views(scene, geometry, self.request, lighting, self._depths)
 
-    def compute(self, views: Spectra | Signals) -> tuple[Array, Array]:
-        consumers: list[Any] = [views, self._fluxes] if self._fluxes else [views]
-        for parts in self.medium.map(self._depths, lambda block: [consumer.consume(block) for consumer in consumers]):
-            for consumer, part in zip(consumers, parts, strict=True):
+    def compute(self, output: Spectra | Signals) -> tuple[Array, Array]:
+        consumers: list[Any] = [output, self._fluxes] if self._fluxes else [output]
+
+        def consume(block: Block) -> list[Any]:
+            return [consumer.consume(block) for consumer in consumers]
+
+        # Blocks are consumed on any thread, and collected on this one.
+        for consumed in self.medium.map(self._depths, consume):
+            for consumer, part in zip(consumers, consumed, strict=True):
                 consumer.collect(part)
-        return views.result()
+        return output.result()
 
     def dataset(self, variables: Variables, coordinates: Variables) -> xr.Dataset:
-        variables = results.for_views(self._scene, variables | results.path_variables(self._geometry))
-        coordinates |= results.scene_coordinates(self._scene, self.column, self.request, bool(self._fluxes))
-        variables |= results.flux_variables(*self._fluxes.result()) if self._fluxes else {}
+        variables = for_views(self._scene, variables | path_variables(self._geometry))
+        coordinates |= scene_coordinates(self._scene, self.column, self.request, bool(self._fluxes))
+        if self._fluxes:
+            variables |= flux_variables(*self._fluxes.result())
         return xr.Dataset(variables, coordinates, self._attrs)

@@ -64,20 +64,22 @@ def scene_coordinates(scene: Scene, column: Column, request: Request, fluxes: bo
 def path_variables(geometry: Geometry) -> Variables:
     """Along the line of sight, weighted over its clear and cloudy parts; reflected light's legs do not count."""
     column = geometry.column
-    factors = np.array([sum(one.share * geometry.layer_factors(one.main) for one in view) for view in geometry.views])
-    lengths = [
-        sum(one.share * one.main.ray.lengths_km[one.main.layers].sum() for one in view if one.main.ray)
-        for view in geometry.views
-    ]
+    factors = np.zeros((len(geometry.views), column.size))
+    lengths = np.zeros(len(geometry.views))
+    for view, sights in enumerate(geometry.views):
+        for sight in sights:
+            leg = sight.main
+            factors[view] += sight.share * geometry.layer_factors(leg)
+            if leg.ray:
+                lengths[view] += sight.share * leg.ray.lengths_km[leg.layers].sum()
     air = factors * column.air.air_column
     fractions = np.reshape(list(column.air.fractions.values()), (-1, column.size))
-    ratios = np.array([np.bincount(column.owner, row) for row in air]) / np.bincount(
-        column.owner, column.air.air_column
-    )
+    slant = np.array([np.bincount(column.owner, row) for row in air])
+    ratios = slant / np.bincount(column.owner, column.air.air_column)
     return {
         "path_amount": labelled(("view", "gas"), air @ fractions.T, "cm-2", "molecules along the line of sight"),
         "path_air": labelled(("view",), air.sum(axis=1), "cm-2", "molecules of air along the line of sight"),
-        "path_length": labelled(("view",), np.array(lengths), "km", "length of the line of sight in the air"),
+        "path_length": labelled(("view",), lengths, "km", "length of the line of sight in the air"),
         "air_mass_factor": labelled(("view", "layer"), ratios, "1", "amount on the line of sight / vertical amount"),
     }
 
@@ -98,10 +100,11 @@ def request_variables(request: Request, column: Column, values: Array, last: str
         if name in (SURFACE_TEMPERATURE, EMISSIVITY):
             dimensions, part = ("view", last), values[:, rows.start]
         else:
-            dimensions, part = ("view", column.dimension if name in request.fields else "layer", last), values[:, rows]
+            vertical = column.dimension if name in request.fields else "layer"
+            dimensions, part = ("view", vertical, last), values[:, rows]
         if name == WEIGHTING_FUNCTION:
-            own = "km-1" if plain == "1" else f"{plain} km-1"
-            variables[name] = labelled(dimensions, part, own, "transmittance lost in each km of height")
+            per_km = "km-1" if plain == "1" else f"{plain} km-1"
+            variables[name] = labelled(dimensions, part, per_km, "transmittance lost in each km of height")
         elif name == CONTRIBUTION:
             variables[name] = labelled(dimensions, part, units, "emission of the layer that reaches the observer")
         else:

@@ -39,7 +39,8 @@ def _sources(value: Any, info: ValidationInfo) -> tuple[Any, ...]:
     for item in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
         if isinstance(item, str | os.PathLike):
             path = locate(Path(item), info)
-            if (option := _OPTION_BY_SUFFIX.get(path.suffix.casefold(), info.field_name)) != info.field_name:
+            option = _OPTION_BY_SUFFIX.get(path.suffix.casefold(), info.field_name)
+            if option != info.field_name:
                 raise InputError(f"{item}: a {path.suffix} file belongs under {option}; move it there")
             is_name = info.field_name == "continuum" and Path(item).stem == item and not os.path.isfile(path)  # noqa: PTH113
             sources.append(item if is_name else path)
@@ -66,8 +67,10 @@ def _cross_sections(value: Any, info: ValidationInfo) -> Any:
 
 
 def _accuracy(value: Any) -> Any:
-    if value == "exact" or (isinstance(value, float) and _LEAST_ERROR <= value <= _MOST_ERROR):
-        return value if value == "exact" else float(value)
+    if value == "exact":
+        return value
+    if isinstance(value, float) and _LEAST_ERROR <= value <= _MOST_ERROR:
+        return float(value)
     raise InputError(f'give a relative error from {_LEAST_ERROR:g} to {_MOST_ERROR:g}, or "exact", not {value!r}')
 
 

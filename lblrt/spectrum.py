@@ -42,10 +42,13 @@ class Spectrum(Model):
             wavenumber = 1e4 / wavelength
         else:
             wavenumber = table.numbers("wavenumber", "nu", 0, unit="cm-1")
-        values, order = table.numbers(*names, "value", "values", 1, unit="1"), np.argsort(wavenumber)
-        if order.size < 2 or (twice := np.diff(wavenumber[order]) == 0).any():
-            place = path if order.size < 2 else table.where(int(order[twice.argmax() + 1]))
-            raise InputError(f"{place}: give two or more rows, each with a wavenumber of its own")
+        values = table.numbers(*names, "value", "values", 1, unit="1")
+        order = np.argsort(wavenumber)
+        remedy = "give two or more rows, each with a wavenumber of its own"
+        if order.size < 2:
+            raise InputError(f"{path}: {remedy}")
+        if (twice := np.diff(wavenumber[order]) == 0).any():
+            raise InputError(f"{table.where(int(order[twice.argmax() + 1]))}: {remedy}")
         return cls(wavenumber=wavenumber[order], values=values[order])
 
     def at(self, wavenumber: Array) -> Array:

@@ -36,6 +36,7 @@ class Workers:
 
         Jobs of high ``cost`` go first, so that no thread waits long for the last one.
         """
+        # Taken from the end.
         waiting = sorted(range(len(jobs)), key=lambda index: (cost(jobs[index]) if cost else 0, -index))
         results: dict[int, Result] = {}
         failures: list[Exception] = []

@@ -14,7 +14,10 @@ from lblrt_base.model import Model
 def _one_or_more(value: Any) -> Any:
     if isinstance(value, str) or not hasattr(value, "__len__"):
         return value
-    value = value.values.tolist() if hasattr(value, "dims") else value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "dims"):  # xarray's
+        value = value.values
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if not isinstance(value, float | int):
         VIEWS.check(len(value))
         if not len(value):

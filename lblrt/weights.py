@@ -23,6 +23,7 @@ class Weights:
         first = np.array([points[0] // WIDTH if points.size else 0 for points, _ in rows], np.int64)
         end = np.array([points[-1] // WIDTH + 1 if points.size else 0 for points, _ in rows], np.int64)
         RESULT_VALUES.check((end - first).sum() * WIDTH, "weights")
+        # In vectors: each channel's span of the grid, and where the grid's start would lie among the kept values.
         origin = np.cumsum(end - first) - end
         self._spans = np.column_stack([first, end, origin])
         self._values = vectors(int((end - first).sum()), dtype=float)
@@ -48,10 +49,15 @@ def _dense_rows(matrix: Any) -> list[tuple[Array, Array]]:
     dense = np.array(matrix, dtype=float, ndmin=2, copy=None)
     if dense.ndim != 2:
         raise InputError(f"weights must have the shape (channel, point), not {dense.shape}")
-    return [(points, row[points]) for row in dense for points in [np.flatnonzero(row)]]
+    rows = []
+    for row in dense:
+        points = np.flatnonzero(row)
+        rows.append((points, row[points]))
+    return rows
 
 
 def _sparse_rows(matrix: Any) -> list[tuple[Array, Array]]:
     rows = matrix.tocsr(copy=True)
     rows.sum_duplicates()
-    return list(zip(np.split(rows.indices, rows.indptr[1:-1]), np.split(rows.data, rows.indptr[1:-1]), strict=True))
+    starts = rows.indptr[1:-1]
+    return list(zip(np.split(rows.indices, starts), np.split(rows.data, starts), strict=True))

@@ -31,13 +31,14 @@ def mass_caveats(air: Atmosphere | Layers, column: Column, factors: Array) -> li
     weights = hydrostatics.weight_hpa(layers.air_column, heights_km, mass, air._gravity())
     # From the middle of one layer's mass to that of the next.
     shares = np.minimum(factors[:, 1:], factors[:, :-1]) * (layers.pressure_hpa[1:] > _WELL_MIXED_HPA)
-    found, expected = shares @ (weights[1:] + weights[:-1]) / 2, shares @ -np.diff(layers.pressure_hpa)
+    found = shares @ (weights[1:] + weights[:-1]) / 2
+    expected = shares @ -np.diff(layers.pressure_hpa)
     excess = np.divide(found, expected, out=np.ones_like(found), where=expected > 0) - 1
     allowed = np.where(factors.max(axis=1) > _LIMB_FACTOR, _MOST_EXCESS_ON_A_LIMB, _MOST_EXCESS_AIR)
     if (wrong := abs(excess) >= allowed).any():
-        worst = excess[(abs(excess) * wrong).argmax()]
-        own = "recompute the heights with .hydrostatic()" if isinstance(air, Atmosphere) else "check air_column"
-        return [_excess_air(worst, f"{own}, or for another planet set gravity_m_s2 and molar_mass_g_mol")]
+        worst = excess[np.where(wrong, abs(excess), 0).argmax()]
+        remedy = "recompute the heights with .hydrostatic()" if isinstance(air, Atmosphere) else "check air_column"
+        return [_excess_air(worst, f"{remedy}, or for another planet set gravity_m_s2 and molar_mass_g_mol")]
     if air.gravity_m_s2 is None and dry_g_mol != hydrostatics.DRY_AIR_G_MOL:
         return [
             f"the air is not Earth's (its molar mass is {dry_g_mol:.3g} g/mol), but the amount of it is that for "

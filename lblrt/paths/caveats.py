@@ -42,10 +42,12 @@ def path_caveats(
 def _beyond_the_air(scene: Scene, top_km: float) -> list[str]:
     view = scene.view
     if isinstance(view, Limb):
-        what, height_km, suspect_km = "a tangent height", float(np.max(view.tangent_km)), _BEYOND_ALL_AIR_KM
+        what, height_km = "a tangent height", float(np.max(view.tangent_km))
+        suspect_km = _BEYOND_ALL_AIR_KM
     elif isinstance(view, Upward) and view.observer_km is not None:
+        what, height_km = "an observer", view.observer_km
         # The Sun is a fair target from orbit, but the sky is not.
-        what, height_km, suspect_km = "an observer", view.observer_km, _BEYOND_ALL_AIR_KM if view.at_sun else top_km
+        suspect_km = _BEYOND_ALL_AIR_KM if view.at_sun else top_km
     else:
         return []
     if height_km < max(suspect_km, top_km) or height_km < scene.atmosphere._highest_km():

@@ -61,7 +61,8 @@ class Column(ABC):
         knots = self.knots_km
         below = np.clip(knots.searchsorted(height_km, side="right") - 1, 0, max(knots.size - 2, 0))
         above = np.minimum(below + 1, knots.size - 1)
-        return below, above, (height_km - knots[below]) / np.where(above > below, knots[above] - knots[below], np.inf)
+        spacing = np.where(above > below, knots[above] - knots[below], np.inf)  # a lone knot has all the weight
+        return below, above, (height_km - knots[below]) / spacing
 
     def state(self, height_km: Array) -> tuple[Array, Array]:
         """Pressure and temperature."""
@@ -152,19 +153,20 @@ class LayerColumn(Column):
     dimension = "layer"
 
     def __init__(self, layers: Layers, cuts_km: Iterable[float]) -> None:
-        whole = np.append(layers.bottom_km, layers.top_km[-1])
-        edges = with_cuts(whole, cuts_km)
-        super().__init__(edges, (whole[:-1] + whole[1:]) / 2, layers.pressure_hpa, layers.temperature_k)
+        given_edges = np.append(layers.bottom_km, layers.top_km[-1])
+        edges = with_cuts(given_edges, cuts_km)
+        super().__init__(edges, (given_edges[:-1] + given_edges[1:]) / 2, layers.pressure_hpa, layers.temperature_k)
         self._thins = isinstance(layers, OpenLayers)
-        self.owner = owner = whole.searchsorted(edges[:-1], side="right") - 1
-        low, high = ((edge - whole[owner]) / np.diff(whole)[owner] for edge in (edges[:-1], edges[1:]))
+        self.owner = owner = given_edges.searchsorted(edges[:-1], side="right") - 1
+        # Where each part starts and ends within its owner, from 0 to 1.
+        owner_bottom, owner_thickness = given_edges[owner], np.diff(given_edges)[owner]
+        low = (edges[:-1] - owner_bottom) / owner_thickness
+        high = (edges[1:] - owner_bottom) / owner_thickness
         air, mean = layers.air, layers.temperature_k[owner]
         fractions = {gas: fraction[owner] for gas, fraction in air.fractions.items()}
         self.air = Air(air.pressure_hpa[owner], mean, air.air_column[owner] * (high - low), fractions)
-        bottom, rise = (
-            layers.bottom_temperature_k[owner],
-            (layers.top_temperature_k - layers.bottom_temperature_k)[owner],
-        )
+        bottom = layers.bottom_temperature_k[owner]
+        rise = layers.top_temperature_k[owner] - bottom
         self.temperatures = np.array([mean + rise * (low + high - 1) / 2, bottom + rise * low, bottom + rise * high])
 
     def density(self, height_km: Array) -> tuple[Array, Array]:

@@ -59,11 +59,15 @@ class Ray:
         invariant = (1 + foot_excess) * foot_radius * self.sine
         # In the root of the height above where the ray would be level, its tangent point is no singularity.
         depth = foot_radius * (1 - self.sine)
-        rise = column.cells_km[column.cells_km >= foot[0]] - foot[0]
-        beyond, width = gauss_nodes(rise / np.maximum(np.sqrt(rise + depth) + math.sqrt(depth), 1e-300))
-        rise, width = beyond * (beyond + 2 * math.sqrt(depth)), 2 * (beyond + math.sqrt(depth)) * width
+        root_depth = math.sqrt(depth)
+        cell_rise = column.cells_km[column.cells_km >= foot[0]] - foot[0]
+        # √(rise + depth) − √depth, in a form that does not cancel.
+        beyond, root_width = gauss_nodes(cell_rise / np.maximum(np.sqrt(cell_rise + depth) + root_depth, 1e-300))
+        rise = beyond * (beyond + 2 * root_depth)
+        width = 2 * (beyond + root_depth) * root_width
         self._height = foot[0] + rise
         excess, self._index_slope = shells.index(self._height)
+        # n r − invariant, likewise.
         clearance = (1 + excess) * rise + (excess - foot_excess) * foot_radius + (1 + foot_excess) * depth
         if (clearance <= 0).any():
             raise InputError(
@@ -75,7 +79,9 @@ class Ray:
         self._layer = (column.edges_km.searchsorted(self._height) - 1).clip(self.low, column.size - 1)
         density, self._density_slope = column.density(self._height)
         slant, vertical = np.bincount(self._layer, density * length), np.bincount(self._layer, density * width)
-        self._slant, self._vertical = density * length / slant[self._layer], density * width / vertical[self._layer]
+        # Each node's share of its layer's amount.
+        self._slant = density * length / slant[self._layer]
+        self._vertical = density * width / vertical[self._layer]
         self.factors[self.low :] = slant[self.low :] / vertical[self.low :]
         self.lengths_km = np.bincount(self._layer, length)
         arcs = self._tangent * width / (foot_radius + rise)
@@ -91,25 +97,27 @@ class Ray:
             return None
         if self._fixed_km is None:
             bending = self._arc_slopes * self._index_slope / self._turn_slope
-            invariant = column.spread(0 * self._layer, self._height, bending, 1)
+            invariant = column.spread(np.zeros_like(self._layer), self._height, bending, 1)
         else:
             height = np.array([min(self._fixed_km, column.edges_km[-1])])
             slope = self._shells.index(height)[1] * (self._fixed_km <= column.edges_km[-1])
             invariant = column.spread(np.zeros(1, int), height, slope, 1)
         steepness = self._slant * self._tangent**2
         local = (self._slant - self._vertical) * self._density_slope - steepness * self._index_slope
-        whole = np.bincount(self._layer, steepness)[:, None] * invariant
-        return whole + column.spread(self._layer, self._height, local, column.size)
+        through_invariant = np.bincount(self._layer, steepness)[:, None] * invariant
+        return through_invariant + column.spread(self._layer, self._height, local, column.size)
 
 
 def ray_toward(shells: Shells, low: int, zenith: float) -> Ray:
     """The ray that leaves in this direction, in radians from the vertical at edge ``low``: to a star, say."""
-    apparent, last = min(zenith, math.pi / 2 - 1e-3), None
-    for _ in range(20):
+    apparent = min(zenith, math.pi / 2 - 1e-3)
+    last_apparent, last_miss = apparent, 0.0
+    for _ in range(20):  # the secant method
         ray = Ray(shells, low, math.sin(apparent), None)
         miss = ray.turn - zenith
         if abs(miss) < 1e-11 or not ray.turn:
             break
-        slope = (miss - last[1]) / (apparent - last[0]) if last and apparent != last[0] else 1.0
-        last, apparent = (apparent, miss), min(apparent - miss / max(slope, 0.5), math.pi / 2)
+        slope = 1.0 if apparent == last_apparent else (miss - last_miss) / (apparent - last_apparent)
+        last_apparent, last_miss = apparent, miss
+        apparent = min(apparent - miss / max(slope, 0.5), math.pi / 2)
     return ray

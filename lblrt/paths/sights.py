@@ -25,7 +25,9 @@ SPACE = -1
 def streams(count: int) -> tuple[Array, Array]:
     """Cosines, and weights that give flux / π: Gauss-Jacobi in √cosine, exact for very thin and very thick air."""
     k = np.arange(count)
-    diagonal, beside = 1 / ((2 * k + 1) * (2 * k + 3)), np.sqrt(k[1:] * (k[1:] + 1)) / (2 * k[1:] + 1)
+    # The nodes are the eigenvalues of the polynomials' tridiagonal recurrence matrix.
+    diagonal = 1 / ((2 * k + 1) * (2 * k + 3))
+    beside = np.sqrt(k[1:] * (k[1:] + 1)) / (2 * k[1:] + 1)
     nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
     cosines = ((1 + nodes) / 2) ** 2
     weights = vectors[0] ** 2 * cosines
@@ -79,7 +81,8 @@ class Geometry:
         self.column: Column = build_column(scene.atmosphere, scene.layering, scene.top_km, cuts)
         column = self.column
         VIEW_LAYERS.check(len(aims) * column.size)
-        self.shells = Shells(column, scene.earth_radius_km, refractivity_of_air(wavenumber) * scene.refraction)
+        refractivity = refractivity_of_air(wavenumber) if scene.refraction else 0.0
+        self.shells = Shells(column, scene.earth_radius_km, refractivity)
         self.cloud = None if cloud_km is None else self._edge(cloud_km, "the cloud top", within=True)
         """Its edge."""
         surface_k = scene.surface.temperature_k or column.temperatures[BOTTOM, 0]
@@ -147,15 +150,17 @@ class Geometry:
         cloud = self._scene.cloud
         if cloud is None or self.cloud is None:
             return [self._sight(main, False, 1.0)]
-        parts = ((False, 1 - cloud.fraction), (True, cloud.fraction))
-        return [self._sight(main, cloudy, share) for cloudy, share in parts if share > 0]
+        shares = ((False, 1 - cloud.fraction), (True, cloud.fraction))
+        return [self._sight(main, cloudy, share) for cloudy, share in shares if share > 0]
 
     def _blocked(self, leg: Leg, start: int) -> Leg:
         """The leg that starts at edge ``start``, as far as the cloud."""
-        far_edges = leg.layers + (leg.near_edges == BOTTOM)
+        far_edges = np.where(leg.near_edges == BOTTOM, leg.layers + 1, leg.layers)
         reached = np.flatnonzero(np.append(start, far_edges) == self.cloud)
-        # Who is level with the cloud is just above it.
-        if self.cloud is None or not reached.size or (reached[0] == 0 and leg.near_edges[:1].tolist() == [BOTTOM]):
+        if self.cloud is None or not reached.size:
+            return leg
+        starts_upward = leg.near_edges[:1].tolist() == [BOTTOM]
+        if reached[0] == 0 and starts_upward:  # who is level with the cloud is just above it
             return leg
         kept, end = slice(reached[0]), self.air_temperature(self.cloud)
         return replace(
@@ -166,7 +171,8 @@ class Geometry:
         scene = self._scene
         main = self._blocked(main, self._observer) if cloudy else main
         if main.end == SPACE:
-            return Sight(main, share, beam_weight=getattr(scene.view, "at_sun", False) / _SUN_SOLID_ANGLE)
+            at_sun = getattr(scene.view, "at_sun", False)
+            return Sight(main, share, beam_weight=1 / _SUN_SOLID_ANGLE if at_sun else 0.0)
         on_surface = main.end == self.surface
         if on_surface:
             low, emissivity = 0, scene.surface.emissivity
@@ -205,7 +211,9 @@ class Geometry:
         """(view, layer): how much an error in a layer's optical depth can weigh in each view."""
 
         def weight(sight: Sight) -> Array:
-            total = self.layer_factors(sight.main) + 2 * bool(sight.sky) * _reflectance(sight.emissivity)
+            total = self.layer_factors(sight.main)
+            if sight.sky:  # diffuse light crosses a thin layer twice on average
+                total = total + 2 * _reflectance(sight.emissivity)
             return total + self.layer_factors(sight.sun) if sight.sun else total
 
         return np.array([np.max([weight(sight) for sight in sights], axis=0) for sights in self.views])
@@ -222,20 +230,23 @@ def _view_cuts(scene: Scene) -> list[float]:
     cuts = [] if view.observer_km is None else [view.observer_km]
     if isinstance(view, Limb):
         steps = _TANGENT_CUTS_KM if isinstance(air, Atmosphere) else (0.0,)
-        return cuts + [tangent + step for tangent in np.atleast_1d(view.tangent_km).tolist() for step in steps]
+        return cuts + np.add.outer(view.tangent_km, steps).ravel().tolist()
     upward = isinstance(view, Upward)
-    sees_near_air = not view.at_sun if isinstance(view, Upward) else bool(cuts)
+    sees_near_air = not view.at_sun if isinstance(view, Upward) else view.observer_km is not None
     fine = isinstance(scene.layering, int) and scene.layering >= DEFAULT_LAYERS
     if isinstance(air, Atmosphere) and sees_near_air and fine:
         # Opaque channels show only the nearest metres, so an inversion there must not be averaged away.
-        return cuts + levels_near(air.altitude_km, cuts[0] if cuts else air.altitude_km[0], upward).tolist()
+        observer_km = air.altitude_km[0] if view.observer_km is None else view.observer_km
+        return cuts + levels_near(air.altitude_km, observer_km, upward).tolist()
     return cuts
 
 
 def _cloud_height(scene: Scene) -> float | None:
     cloud, air = scene.cloud, scene.atmosphere
-    if cloud is None or cloud.top_hpa is None:
-        return None if cloud is None else cloud.top_km
+    if cloud is None:
+        return None
+    if cloud.top_hpa is None:
+        return cloud.top_km
     if isinstance(air, Atmosphere):
         return air.altitude_at(cloud.top_hpa)
     if not air.pressure_hpa[-1] <= cloud.top_hpa <= air.pressure_hpa[0] or (np.diff(air.pressure_hpa) > 0).any():

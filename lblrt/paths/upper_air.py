@@ -32,6 +32,7 @@ def top_caveats(scene: Scene, geometry: Geometry, prominence: Mapping[str, float
         return []
     top_km = column.edges_km[-1]
     upper = _UpperAir(air, column, scene.earth_radius_km)
+    # Row 0 is the air, and the others are its gases.
     names = ["air", *prominence]
     weights = np.array([_EFFECT_OF_AIR_LOST, *prominence.values()])
     within = column.air.air_column * np.array([np.ones(column.size), *map(column.air.fractions.get, prominence)])
@@ -129,7 +130,8 @@ def _least_emissivity(emissivity: float | Spectrum) -> float:
 
 def stacked_top_caveats(altitude_km: Array, pressure_hpa: Array, observer_km: Array) -> list[str]:
     """`top_caveats` for the air alone, in many views down. Profiles are (scene, level)."""
-    lost = pressure_hpa[:, -1] / pressure_hpa[:, 0] * (observer_km > altitude_km[:, -1])
+    sees_the_top = observer_km > altitude_km[:, -1]
+    lost = np.where(sees_the_top, pressure_hpa[:, -1] / pressure_hpa[:, 0], 0)
     if (share := lost.max(initial=0)) < _LEAST_AIR_LOST:
         return []
     top_km, shares = altitude_km[lost.argmax(), -1], f"{_per_cent(share)} of the air"

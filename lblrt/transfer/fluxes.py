@@ -27,8 +27,9 @@ class Fluxes:
 
     def __init__(self, scene: Scene, geometry: Geometry, lighting: Lighting, grid: Grid) -> None:
         self._geometry, self._lighting, self._grid = geometry, lighting, grid
-        size, ground, edge = geometry.column.size, scene.surface.emissivity, geometry.cloud
-        cover, specular = scene.cloud.fraction if scene.cloud else 0.0, scene.surface.reflection == "specular"
+        size, edge = geometry.column.size, geometry.cloud
+        ground, specular = scene.surface.emissivity, scene.surface.reflection == "specular"
+        cover = scene.cloud.fraction if scene.cloud else 0.0
         self._slabs: list[tuple[Slab, float | Spectrum]] = []
         if cover < 1:
             self._slabs.append((self._slab(0, size, geometry.surface, SPACE, specular, 1 - cover), ground))
@@ -59,8 +60,11 @@ class Fluxes:
     def consume(self, block: Block) -> list[Array]:
         grid, wavenumber = self._grid, block.wavenumber
         points = (block.first + np.arange(wavenumber.size)).reshape(wavenumber.shape)
-        widths = grid.spacing * ((points < grid.size) - 0.5 * np.isin(points, (0, grid.size - 1)))
-        irradiance, sums = self._lighting.irradiance(wavenumber), []
+        # The trapezoid rule. The last block runs past the grid's end.
+        widths = np.where(points < grid.size, grid.spacing, 0.0)
+        widths[np.isin(points, (0, grid.size - 1))] /= 2
+        irradiance = self._lighting.irradiance(wavenumber)
+        sums = []
         for slab, emissivity in self._slabs:
             count = slab.temperatures.size
             scratch = (
@@ -69,8 +73,8 @@ class Fluxes:
                 vectors(_STREAMS, dtype=float),
             )
             fluxes = vectors(2, len(slab.layers) + 1, dtype=float)
-            black = self._lighting.emissivity(emissivity, wavenumber)
-            add_fluxes(slab, wavenumber, widths, block.depths[0], black, irradiance, *scratch, *fluxes)
+            emissivities = self._lighting.emissivity(emissivity, wavenumber)
+            add_fluxes(slab, wavenumber, widths, block.depths[0], emissivities, irradiance, *scratch, *fluxes)
             sums.append(fluxes.sum(axis=2))
         return sums
 
@@ -85,7 +89,7 @@ class Fluxes:
         for (slab, _), sums in zip(self._slabs, self._sums, strict=True):
             layers = slab.layers[:, 0]
             # At a cloud, the flux given is the one just above it.
-            kept = layers.size + (slab.ceiling == SPACE)
+            kept = layers.size + 1 if slab.ceiling == SPACE else layers.size
             fluxes[:, layers[0] : layers[0] + kept] += sums[:, :kept]
             loss[layers] += np.diff(sums[0] - sums[1])
         heat_capacity = _HEAT_CAPACITY * _CM2_PER_M2 * np.bincount(column.owner, column.air.air_column)

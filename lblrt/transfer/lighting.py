@@ -17,10 +17,12 @@ class Lighting:
         self.source = self._light.source if self._light else "none"
         self.dilution = sun.distance_au**-2
         """Of the irradiance, though not of the radiance of the Sun's disc."""
-        self.irradiance(np.array([start, stop]))
-        for name, part in (("surface", scene.surface), ("cloud", scene.cloud)):
+        # A table that does not cover the grid is refused before any work is done.
+        ends = np.array([start, stop])
+        self.irradiance(ends)
+        for name, emitter in (("surface", scene.surface), ("cloud", scene.cloud)):
             try:
-                self.emissivity(part.emissivity if part else 1.0, np.array([start, stop]))
+                self.emissivity(emitter.emissivity if emitter else 1.0, ends)
             except InputError as error:
                 raise InputError(f"{name} emissivity: {error}") from None
 

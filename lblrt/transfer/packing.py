@@ -32,7 +32,9 @@ def descending(temperatures: Array, used: Array) -> tuple[Array, Array]:
 
 
 class Packer:
-    def __init__(self, geometry: Geometry, request: Request, surface_follows_air: bool) -> None:
+    def __init__(self, geometry: Geometry, request: Request, surface_follows_air: bool, dilution: float) -> None:
+        """``dilution`` is that of sunlight with the distance from the Sun."""
+        self._dilution = dilution
         self._geometry, self._request, self._surface_follows_air = geometry, request, surface_follows_air
         self._column = geometry.column
         self._per_gas = {gas: self._column.per_ln_gas(gas) for gas in request.fields if gas != TEMPERATURE}
@@ -48,7 +50,9 @@ class Packer:
         legs = [*emitting, sight.sun] if sight.sun else emitting
         starts = np.cumsum([0, *(leg.layers.size for leg in legs)])
         layers, near_edges, factors = segments_of(legs)
-        means, edges, ends = MEAN * size + layers, near_edges * size + layers, np.array([leg.end for leg in emitting])
+        # Places in the geometry's temperatures.
+        means, edges = MEAN * size + layers, near_edges * size + layers
+        ends = np.array([leg.end for leg in emitting])
         sun_segment = int(starts[len(emitting)])
         used = np.concatenate([means[:sun_segment], edges[:sun_segment], ends, [self._geometry.air_temperature(0)]])
         places, row_of = descending(self._geometry.temperatures, used)
@@ -59,7 +63,7 @@ class Packer:
             np.column_stack([starts[: ends.size], starts[1 : ends.size + 1], row_of[ends]]).astype(np.int64),
             np.array([leg.weight for leg in emitting], float),
             sun_segment,
-            float(sight.sun.weight if sight.sun else 0),
+            float(sight.sun.weight * self._dilution if sight.sun else 0),
             float(sight.beam_weight),
             sight.emissivity != 1,
             float(sight.share),
@@ -77,12 +81,15 @@ class Packer:
 
     def _projection(self, sight: Sight, legs: list[tuple[Leg, int]], places: Array, rows: Rows) -> Projection:
         request, column = self._request, self._column
-        terms = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+        # The terms of a sparse matrix: the row of the output, the kernel's row that it comes from, and the weight.
+        outputs, origins, weights = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
 
         def add(name: str, sources: Array, matrix: Array) -> None:
             """``matrix`` is (source, row of the output)."""
             source, row = np.nonzero(matrix)
-            terms.append((request.rows[name].start + row, sources[source], matrix[source, row]))
+            outputs.append(request.rows[name].start + row)
+            origins.append(sources[source])
+            weights.append(matrix[source, row])
 
         def field(number: int) -> Array:
             return rows.per_field + number * column.size + np.arange(column.size)
@@ -99,7 +106,8 @@ class Packer:
             add(name, per_source, sources[places])
             add(name, field(number), sources[: column.size])
             add(name, field(0), thinning)
-            for leg, start in legs if sight.emissivity != 1 else legs[:1]:
+            seen_legs = legs[:1] if sight.emissivity == 1 else legs  # a black surface reflects none of the others
+            for leg, start in seen_legs:
                 if leg.ray and (bending := leg.ray.per_kelvin()) is not None:
                     bending = np.where(np.abs(bending) > _NEGLIGIBLE_BENDING, bending, 0)
                     add(name, segments(leg, start, transfer.PER_LN_LENGTH), bending[leg.layers])
@@ -113,7 +121,11 @@ class Packer:
             add(WEIGHTING_FUNCTION, segments(sight.main, 0, transfer.MEAN_WEIGHT), owned / thickness)
             add(WEIGHTING_FUNCTION, segments(sight.main, 0, transfer.EDGE_WEIGHT), owned / thickness)
             add(CONTRIBUTION, segments(sight.main, 0, transfer.EMITTED), owned)
-        outputs, origins, weights = (np.concatenate(part) for part in zip(*terms, strict=True))
-        order = np.argsort(outputs, kind="stable")
-        ends = outputs[order].searchsorted(np.arange(request.size + 1))
-        return Projection(ends.astype(np.int64), origins[order].astype(np.int64), weights[order].astype(np.float32))
+        return _by_output(np.concatenate(outputs), np.concatenate(origins), np.concatenate(weights), request.size)
+
+
+def _by_output(outputs: Array, origins: Array, weights: Array, count: int) -> Projection:
+    """The terms as ``count`` compressed rows."""
+    order = np.argsort(outputs, kind="stable")
+    ends = outputs[order].searchsorted(np.arange(count + 1))
+    return Projection(ends.astype(np.int64), origins[order].astype(np.int64), weights[order].astype(np.float32))

@@ -9,6 +9,7 @@ from lblrt.blackbody import brightness_temperature
 from lblrt.kernels.transfer.radiance import Output, radiate
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt.paths.sights import Geometry
+from lblrt.scene import Scene
 from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.packing import Packer
 from lblrt.transfer.request import Request
@@ -17,17 +18,18 @@ from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
 
 
-class _Views:
-    def __init__(self, geometry: Geometry, packer: Packer, lighting: Lighting, depths: Depths) -> None:
-        self._lighting, self._dtype = lighting, depths.dtype
+class Views:
+    """The sights of every view, packed for the kernel."""
+
+    def __init__(self, scene: Scene, geometry: Geometry, request: Request, lighting: Lighting, depths: Depths) -> None:
+        self.lighting, self.dtype, self.block_points = lighting, depths.dtype, depths.block_points
+        self.rows = request.size
+        """Of derivatives."""
+        surface_follows_air = scene.surface.temperature_k is None
+        packer = Packer(geometry, request, surface_follows_air, lighting.dilution)
         self._views = []
         for sights in geometry.views:
-            packed = [packer.pack(sight, adding=number > 0) for number, sight in enumerate(sights)]
-            diluted = [
-                one._replace(sight=one.sight._replace(sun_weight=one.sight.sun_weight * lighting.dilution))
-                for one in packed
-            ]
-            self._views.append(list(zip(diluted, (sight.emissivity for sight in sights), strict=True)))
+            self._views.append([(packer.pack(sight, adding=i > 0), sight.emissivity) for i, sight in enumerate(sights)])
         self._work_rows = max(packed.rows.per_emissivity for view in self._views for packed, _ in view) + 1
         self._temperatures = geometry.temperatures.size
         self.count = len(self._views)
@@ -35,27 +37,25 @@ class _Views:
     def radiate(self, view: int, block: Block, irradiance: Array, spectra: Output, derivatives: Output) -> None:
         if "work" not in block.memory:
             parabolas = np.empty((self._temperatures, 3), np.float32)
-            block.memory["work"] = vectors(self._work_rows, dtype=self._dtype), parabolas
+            block.memory["work"] = vectors(self._work_rows, dtype=self.dtype), parabolas
         work, parabolas = block.memory["work"]
         for packed, emissivity in self._views[view]:
-            black = self._lighting.emissivity(emissivity, block.wavenumber)
-            radiate(*packed, block.wavenumber, block.depths, black, irradiance, work, parabolas, spectra, derivatives)
+            surface = self.lighting.emissivity(emissivity, block.wavenumber)
+            radiate(*packed, block.wavenumber, block.depths, surface, irradiance, work, parabolas, spectra, derivatives)
 
 
 class Spectra:
     """Keeps every point."""
 
-    def __init__(
-        self, geometry: Geometry, packer: Packer, lighting: Lighting, depths: Depths, request: Request, points: int
-    ) -> None:
-        self._views, self._lighting = _Views(geometry, packer, lighting, depths), lighting
-        self._points, self._stride, self._rows = points, math.ceil(points / WIDTH), request.size
-        RESULT_VALUES.check(self._views.count * (3 + request.size) * points)
-        self._spectra = vectors(self._views.count * 3 * self._stride, dtype=float)
-        self._derivatives = vectors(self._views.count * request.size * self._stride, dtype=depths.dtype)
+    def __init__(self, views: Views, points: int) -> None:
+        self._views = views
+        self._points, self._stride, self._rows = points, math.ceil(points / WIDTH), views.rows
+        RESULT_VALUES.check(views.count * (3 + views.rows) * points)
+        self._spectra = vectors(views.count * 3 * self._stride, dtype=float)
+        self._derivatives = vectors(views.count * views.rows * self._stride, dtype=views.dtype)
 
     def consume(self, block: Block) -> None:
-        irradiance, first = self._lighting.irradiance(block.wavenumber), block.first // WIDTH
+        irradiance, first = self._views.lighting.irradiance(block.wavenumber), block.first // WIDTH
         for view in range(self._views.count):
             spectra = Output(self._spectra, view * 3 * self._stride + first, self._stride)
             derivatives = Output(self._derivatives, view * self._rows * self._stride + first, self._stride)
@@ -77,14 +77,11 @@ class Spectra:
 class Signals:
     """Keeps only the weighted sums, so that nothing as long as the spectrum exists."""
 
-    def __init__(
-        self, geometry: Geometry, packer: Packer, lighting: Lighting, depths: Depths, request: Request, weights: Weights
-    ) -> None:
-        self._views, self._lighting = _Views(geometry, packer, lighting, depths), lighting
-        self._weights, self._rows, self._dtype = weights, request.size, depths.dtype
-        self._stride = depths.block_points // WIDTH + 1  # odd, or all rows would compete for the same cache sets
-        RESULT_VALUES.check(self._views.count * (2 + request.size) * weights.shape[0])
-        self._sums = np.zeros((self._views.count, 2 + request.size, weights.shape[0]))
+    def __init__(self, views: Views, weights: Weights) -> None:
+        self._views, self._weights, self._rows = views, weights, views.rows
+        self._stride = views.block_points // WIDTH + 1  # odd, or all rows would compete for the same cache sets
+        RESULT_VALUES.check(views.count * (2 + views.rows) * weights.shape[0])
+        self._sums = np.zeros((views.count, 2 + views.rows, weights.shape[0]))
 
     def consume(self, block: Block) -> tuple[Array, Array]:
         first, count, stride = block.first // WIDTH, block.count, self._stride
@@ -93,9 +90,10 @@ class Signals:
         if not channels.size:
             return channels, sums
         if "outputs" not in block.memory:
-            arrays = vectors(2 * stride, dtype=float), vectors(self._rows * stride, dtype=self._dtype)
+            arrays = vectors(2 * stride, dtype=float), vectors(self._rows * stride, dtype=self._views.dtype)
             block.memory["outputs"] = [Output(values, 0, stride) for values in arrays]
-        irradiance, (spectra, derivatives) = self._lighting.irradiance(block.wavenumber), block.memory["outputs"]
+        irradiance = self._views.lighting.irradiance(block.wavenumber)
+        spectra, derivatives = block.memory["outputs"]
         for view in range(self._views.count):
             self._views.radiate(view, block, irradiance, spectra, derivatives)
             sums[view, :2] = self._weights._apply(channels, first, count, spectra.values, stride)
@@ -103,7 +101,8 @@ class Signals:
         return channels, sums
 
     def collect(self, part: tuple[Array, Array]) -> None:
-        self._sums[..., part[0]] += part[1]
+        channels, sums = part
+        self._sums[..., channels] += sums
 
     def result(self) -> tuple[Array, Array]:
         return self._sums[:, :2], self._sums[:, 2:]
