@@ -5,6 +5,7 @@ Part of lblrt.
 
 from spectroscopy.absorber import Absorber, Absorption, Air
 from spectroscopy.catalogue import import_lines, list_catalogue
+from spectroscopy.continuum import continua
 from spectroscopy.coverage import missing_lines
 from spectroscopy.defaults import default_lines
 from spectroscopy.download import fetch_for_earth, fetch_lines
@@ -13,7 +14,6 @@ from spectroscopy.formats.xsc import read_cross_sections
 from spectroscopy.isotopologues import isotopologue_mass, partition_sum
 from spectroscopy.lines import LineList
 from spectroscopy.molecules import canonical_gas, gas_name, molecule_id
-from spectroscopy.smooth.selection import continua
 from spectroscopy.solar import SolarSpectrum, solar_spectrum
 
 __all__ = [
