@@ -26,7 +26,9 @@ _SIZES = {
 _UNKNOWN_SIZE = 0.2
 _MOST_IN_A_WARNING = 4  # of those that a download mends, and as many of the others
 _NUMBER = re.compile(r"(?<![\w.])\d[\d.,]*(e[-+]?\d+)?(?!\w)")
-_FETCH = re.compile(r"; get \w+ with: lblrt lines fetch((?: [\w+]+)*) --start (\d+) --stop (\d+)$")
+_FETCH = re.compile(
+    r"; get \w+ with: lblrt lines fetch(?P<gases>(?: [\w+]+)*) --start (?P<start>\d+) --stop (?P<stop>\d+)$"
+)
 _OWN_MODULES = ("lblrt_base", "spectroscopy", "lblrt", "instruments", "retrieval", "contextlib", "importlib")
 
 _collected: ContextVar["_Collection | None"] = ContextVar("caveats", default=None)
@@ -109,11 +111,15 @@ class _Collection:
     def warn(self) -> None:
         """Give one warning, of the topics that no earlier one had."""
         waiting, self.caveats = self.caveats, {}
-        large = [one for one in waiting if size_of(one) >= WORTH_A_WARNING and not getattr(one, "quiet", False)]
-        due = [one for one in large if _topic(one) not in self._told and not _is_ignored(_category(one))]
+        due = [caveat for caveat in waiting if _deserves_warning(caveat) and _topic(caveat) not in self._told]
         self._told.update(map(_topic, due))
         if due:
             warn(_message(due), _common_category(set(map(_category, due))))
+
+
+def _deserves_warning(caveat: str) -> bool:
+    is_quiet = getattr(caveat, "quiet", False)
+    return size_of(caveat) >= WORTH_A_WARNING and not is_quiet and not _is_ignored(_category(caveat))
 
 
 def _category(caveat: str) -> type[LblrtWarning]:
@@ -154,13 +160,16 @@ def _message(caveats: list[str]) -> str:
 def _joined_commands(caveats: list[str]) -> list[str]:
     """One command for all that needs no gas names, and one for the gases that must be named."""
     requests = [match for caveat in caveats if (match := _FETCH.search(caveat))]
-    commands = []
-    for group in ([one for one in requests if not one[1]], [one for one in requests if one[1]]):
-        if group:
-            gases = dict.fromkeys(gas for request in group for gas in request[1].split())
-            start, stop = min(int(request[2]) for request in group), max(int(request[3]) for request in group)
-            commands.append(fetch_command(start, stop, gases))
-    return commands
+    unnamed = [request for request in requests if not request["gases"]]
+    named = [request for request in requests if request["gases"]]
+    return [_covering_command(group) for group in (unnamed, named) if group]
+
+
+def _covering_command(requests: list[re.Match[str]]) -> str:
+    gases = dict.fromkeys(gas for request in requests for gas in request["gases"].split())
+    start = min(int(request["start"]) for request in requests)
+    stop = max(int(request["stop"]) for request in requests)
+    return fetch_command(start, stop, gases)
 
 
 @contextmanager

@@ -21,6 +21,8 @@ from lblrt_base.limits import FILE_BYTES, Limit
 
 PathLike = str | os.PathLike[str]
 _CHUNK_BYTES = 1 << 24
+_LARGE_BYTES = 16 * _CHUNK_BYTES
+_GZIP_MAGIC, _BZIP2_MAGIC = b"\x1f\x8b", b"BZh"
 _REPLACE_WAITS_S = (0.1, 0.3, 1.0)
 
 
@@ -52,12 +54,15 @@ def content_hash(path: PathLike) -> str:
 def _opened(path: PathLike) -> Iterator[io.BufferedIOBase]:
     try:
         with Path(path).open("rb") as file:
-            magic = file.peek(3)[:3]
-            if magic[:2] != b"\x1f\x8b" and magic != b"BZh":
+            start = file.peek(len(_BZIP2_MAGIC))
+            if start.startswith(_GZIP_MAGIC):
+                with gzip.GzipFile(fileobj=file) as stream:
+                    yield stream
+            elif start.startswith(_BZIP2_MAGIC):
+                with bz2.BZ2File(file) as stream:
+                    yield stream
+            else:
                 yield file
-                return
-            with bz2.BZ2File(file) if magic == b"BZh" else gzip.GzipFile(fileobj=file) as stream:
-                yield stream
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the name and the folder") from None
     except (OSError, EOFError, zlib.error) as error:
@@ -69,7 +74,7 @@ def _read_within(stream: io.BufferedIOBase, limit: Limit, path: PathLike) -> byt
     size = 0
     while chunk := stream.read(_CHUNK_BYTES):
         size += len(chunk)
-        if size > min(limit.most, 16 * _CHUNK_BYTES) and stream.seekable():
+        if size > min(limit.most, _LARGE_BYTES) and stream.seekable():
             # Count a large file before keeping it, so that a refusal costs no memory.
             while size <= limit.most and (chunk := stream.read(_CHUNK_BYTES)):
                 size += len(chunk)

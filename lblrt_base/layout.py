@@ -13,7 +13,8 @@ from lblrt_base.units import parse_unit
 
 Row = list[str]
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_SAMPLE = 200
+_SAMPLE = 200  # rows by which the separator and the numeric columns are judged
+_MOST_LINES_IN_A_CELL = 20
 _LONGEST_LINE = 1_000_000
 # A spreadsheet's error value starts like a comment, but its row is data.
 _COMMENT = re.compile(r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|#{2,20}[,;\t])|!|%|//)+")
@@ -45,7 +46,8 @@ def find_layout(text: str, source: str) -> Layout:
     if not content:
         raise InputError(f"{source}: is empty; it needs a header and rows of data")
     separator = _separator(content)
-    TABLE_CELLS.check(len(content) + text.count(separator) if separator != " " else _count_words(content), source)
+    cell_count = _count_words(content) if separator == " " else len(content) + text.count(separator)
+    TABLE_CELLS.check(cell_count, source)
     rows = _split(content, separator, numbers, source)
     names, start = _header(rows, content, separator)
     if start >= len(rows):
@@ -95,7 +97,7 @@ def _split(lines: list[str], separator: str, numbers: list[int], source: str) ->
     while index < len(lines):
         line, last = lines[index], index
         if line.count('"') % 2 and opens.search(line):
-            later = range(index + 1, min(index + 20, len(lines)))
+            later = range(index + 1, min(index + _MOST_LINES_IN_A_CELL, len(lines)))
             last = next((other for other in later if lines[other].count('"') % 2), -1)
             if last < 0:
                 raise InputError(f"{source}, line {numbers[index]}: a quote is opened and not closed")
@@ -118,9 +120,10 @@ def _separator(lines: list[str]) -> str:
         width = _usual_width(rows)
         cells = [cell for row in rows for cell in row if cell]
         if width == 1:
-            return 0.0 if separator != "\t" else 1e-9
-        even = sum(len(row) == width for row in rows) / len(rows)
-        return even * (0.01 + sum(map(is_number, cells)) / max(len(cells), 1))
+            return 1e-9 if separator == "\t" else 0.0  # a single column is taken as tab-separated
+        even_share = sum(len(row) == width for row in rows) / len(rows)
+        number_share = sum(map(is_number, cells)) / max(len(cells), 1)
+        return even_share * (0.01 + number_share)  # evenness decides where there are no numbers
 
     return max(_SEPARATORS, key=merit)
 
@@ -143,8 +146,10 @@ def _header(rows: list[Row], lines: list[str], separator: str) -> tuple[Row, int
                 return _with_units(above[index], rows[index + 1], separator), index + 2
             return above[index], index + 1
     # Names can be numbers too, such as the temperatures of a table of cross sections.
-    if first and len(last := above[-1]) == width and _is_name(last[0]) and all(last[column] for column in numeric):
+    last = above[-1] if above else []
+    if len(last) == width and _is_name(last[0]) and all(last[column] for column in numeric):
         return last, first
+    # There is no header, so the rows above that look like data belong to it.
     while first and (re.match(r"[-+.]?\d", rows[first - 1][0]) or _has_number(rows[first - 1], width)):
         first -= 1
     return [], first
@@ -169,28 +174,32 @@ def _is_data(row: Row, numeric: list[int]) -> bool:
 
 
 def _names_all(row: Row, numeric: list[int], width: int, separator: str) -> bool:
-    if (len(row) != width) if separator == " " else (len(row) < 2 <= width):
+    """Whether a row could be the header: it has a name, and no number, over each numeric column."""
+    if separator == " " and len(row) != width:
+        return False
+    if len(row) < 2 <= width:  # a title
         return False
     cells = [row[column] for column in numeric if column < len(row)]
+    if any(re.match(r"[-+.]?\d[\d.,]*(?:$|\s|e)", cell) for cell in cells):
+        return False
     named = sum(not is_missing(cell) for cell in cells)
-    # pandas leaves its index column unnamed.
-    return named >= max(1, len(cells) - (not row[0])) and not any(
-        re.match(r"[-+.]?\d[\d.,]*(?:$|\s|e)", c) for c in cells
-    )
+    needed = len(cells) if row[0] else len(cells) - 1  # pandas leaves its index column unnamed
+    return named >= max(1, needed)
 
 
 def _words(line: str, width: int) -> Row:
     """A header's names where spaces both separate them and stand within them."""
     if len(line) > 10_000:  # too long for the searches below
         return _cells(line, " ")
-    readings = (
-        lambda: _cells(line, " "),
-        lambda: re.split(r"\s{2,}|\t", line),
-        lambda: re.findall(r"[^\s\[(]+(?:\s*(?:\[[^]]*\]|\([^)]*\)))*", line),
-    )
-    bracket_alone = re.compile(r"[\[(]").match
-    candidates = [words for read in readings if len(words := read()) == width]
-    return min(candidates, key=lambda words: any(map(bracket_alone, words)), default=[line])
+    at_spaces = _cells(line, " ")
+    at_wide_gaps = re.split(r"\s{2,}|\t", line)
+    with_brackets = re.findall(r"[^\s\[(]+(?:\s*(?:\[[^]]*\]|\([^)]*\)))*", line)
+    candidates = [words for words in (at_spaces, at_wide_gaps, with_brackets) if len(words) == width]
+    return min(candidates, key=_has_lone_unit, default=[line])
+
+
+def _has_lone_unit(words: Row) -> bool:
+    return any(word.startswith(("[", "(")) for word in words)
 
 
 def _is_units(row: Row) -> bool:
@@ -212,10 +221,12 @@ def _with_units(names: Row, units: Row, separator: str) -> Row:
 
 def _commented_header(preamble: list[str], separator: str, width: int) -> Row:
     """NumPy and many programs write the names, and perhaps the units, as the last comments."""
-    texts = [line.lstrip()[match.end() :].strip() for line in preamble[-2:] if (match := _COMMENT.match(line.lstrip()))]
-    rows = [
-        _cells(text, separator) if separator in text and separator != " " else _words(text, width) for text in texts
-    ]
+    rows = []
+    for line in map(str.lstrip, preamble[-2:]):
+        if mark := _COMMENT.match(line):
+            text = line[mark.end() :].strip()
+            is_separated = separator != " " and separator in text
+            rows.append(_cells(text, separator) if is_separated else _words(text, width))
     if not rows or len(rows[-1]) != width or all(map(is_number, rows[-1])):
         return []
     if len(rows) == 2 and len(rows[0]) == width and _is_units(rows[1]):

@@ -21,6 +21,7 @@ from pydantic import (
 from lblrt_base.errors import unknown_name
 
 Array = NDArray[Any]
+_MOST_FINDINGS = 5
 
 
 class Model(BaseModel):
@@ -105,7 +106,9 @@ def explain(error: ValidationError) -> str:
             problem = "is missing"
         findings.append(f"{place}: {problem}" if place else problem)
     findings = list(dict.fromkeys(findings))
-    return "\n  ".join(findings[:5] + ([f"and {len(findings) - 5} more"] if len(findings) > 5 else []))
+    if len(findings) > _MOST_FINDINGS:
+        findings[_MOST_FINDINGS:] = [f"and {len(findings) - _MOST_FINDINGS} more"]
+    return "\n  ".join(findings)
 
 
 def _is_type_name(key: str) -> bool:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _HDF5, _CLASSIC = b"\x89HDF", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_USUAL_ATTRS = {
+_CF_ATTRS = {
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
     "longitude": {"standard_name": "longitude", "units": "degrees_east"},
 }
@@ -42,8 +42,7 @@ def _write(dataset: "xr.Dataset | xr.DataArray", file: Any) -> None:
 
 def described(name: str, attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     """With what CF asks of every variable, for those that pass from a user's records into a result."""
-    usual = _USUAL_ATTRS.get(name, {})
-    return {"long_name": name.replace("_", " "), **usual, **attrs}
+    return {"long_name": name.replace("_", " "), **_CF_ATTRS.get(name, {}), **attrs}
 
 
 def read_netcdf(path: PathLike, limit: Limit = FILE_BYTES) -> "xr.Dataset":

@@ -80,8 +80,12 @@ class Table:
         return lambda row: f"{self.where(row)}, column {name}"
 
     def _unit(self, column: int) -> str | None:
-        stem, unit = self._split_names[column] if self.names else ("", None)
-        return "cm-1" if name_key(stem).startswith("wavenumber") and name_key(unit or "") == "cm" else unit
+        if not self.names:
+            return None
+        stem, unit = self._split_names[column]
+        if name_key(stem).startswith("wavenumber") and name_key(unit or "") == "cm":
+            return "cm-1"  # "wavenumber_cm" can mean nothing else
+        return unit
 
     @functools.cached_property
     def _split_names(self) -> list[tuple[str, str | None]]:
@@ -96,21 +100,25 @@ class Table:
 
     def _matches(self, alias: str, unit: str | None) -> list[int]:
         """The columns that match most closely."""
-        key, (stem, own_unit) = name_key(alias), split_unit(alias)
+        key = name_key(alias)
+        stem, alias_unit = split_unit(alias)
         tests = [
             lambda column: self.names[column] == alias,
             lambda column: self.names[column].casefold() == alias.casefold(),
             lambda column: name_key(self.names[column]) == key,
             lambda column: name_key(self._split_names[column][0]) == key,
         ]
-        if unit and own_unit:  # "pressure_hpa" also finds "pressure_Pa", since that can be converted
+        if unit and alias_unit:  # "pressure_hpa" also finds "pressure_Pa", since that can be converted
             tests.append(
                 lambda column: (
                     name_key(self._split_names[column][0]) == name_key(stem)
                     and convertible(self._unit(column) or "", unit)
                 )
             )
-        return next((found for test in tests if (found := list(filter(test, range(len(self.names)))))), [])
+        for test in tests:
+            if found := [column for column in range(len(self.names)) if test(column)]:
+                return found
+        return []
 
     def _column(self, aliases: Sequence[str | int], unit: str | None = None) -> int:
         names = [alias for alias in aliases if isinstance(alias, str)]
@@ -122,7 +130,8 @@ class Table:
             if found:
                 return found[0]
         position = next((alias for alias in aliases if not isinstance(alias, str)), None)
-        if position is not None and not (names and self.names and not self._layout.header_is_comment):
+        has_header = bool(self.names) and not self._layout.header_is_comment
+        if position is not None and not (names and has_header):
             if not -self.width <= position < self.width:
                 raise InputError(f"{self.source}: has {self.width} column(s), and column {position + 1} is needed")
             return position % self.width
@@ -167,7 +176,9 @@ def _values(values: Any) -> Sequence[Any]:
 def _cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else str(value)
-    if value is None or isinstance(value, int | np.integer):
-        return "" if value is None else str(value)
+    if value is None:
+        return ""
+    if isinstance(value, int | np.integer):
+        return str(value)
     text = str(value)
     return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text

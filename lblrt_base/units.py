@@ -86,12 +86,13 @@ def parse_unit(text: str) -> Unit | None:
 
 def _product(text: str) -> Unit | None:
     terms: list[tuple[Unit, int]] = []
-    for part, words in enumerate(text.split("/")):
+    for slashes_before, words in enumerate(text.split("/")):
         for word in re.findall(r"[^\s_*.·()]+", words):
             match = re.fullmatch(r"([^\d-]+|1)(-?[1-9])?", word)
             if not match or (unit := _SYMBOLS.get(match[1])) is None or unit.offset:
                 return None
-            terms.append((unit, int(match[2] or 1) * (-1 if part else 1)))
+            power = int(match[2] or 1)
+            terms.append((unit, -power if slashes_before else power))
     if not terms:
         return None
     # A column's name cannot hold a slash, so "w_m2_nm" and "g_kg" leave it out.
@@ -99,10 +100,10 @@ def _product(text: str) -> Unit | None:
         terms[1:] = [(unit, -power) for unit, power in terms[1:]]
     powers: Counter[str] = Counter()
     for unit, power in terms:
-        powers.update({dimension: own * power for dimension, own in unit.dimensions})
+        powers.update({dimension: exponent * power for dimension, exponent in unit.dimensions})
     if powers.keys() == {"mass"} and not powers["mass"]:
         powers["mass ratio"] = 1
-    dimensions = frozenset(item for item in powers.items() if item[1])
+    dimensions = frozenset((dimension, power) for dimension, power in powers.items() if power)
     factor = math.prod(unit.factor**power for unit, power in terms)
     return Unit(factor, dimensions) if 0 < factor < math.inf else None
 
