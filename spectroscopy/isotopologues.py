@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from lblrt_base.errors import InputError, MissingDataError
 from lblrt_base.model import Array
 from spectroscopy.bundle import DATA
+from spectroscopy.cubics import hermite_cubics
 from spectroscopy.molecules import gas_name
 
 
@@ -46,8 +47,10 @@ def _look_up(molecule: int, isotopologue: int) -> _Isotopologue:
 
 @functools.cache
 def _known() -> Array:
-    known = np.zeros(np.max(list(_table()), axis=0) + 2, dtype=bool)
-    known[tuple(np.transpose(list(_table())))] = True
+    """By (molecule, isotopologue). The first and last rows and columns are False, for numbers clipped to them."""
+    molecules, isotopologues = np.transpose(list(_table()))
+    known = np.zeros((molecules.max() + 2, isotopologues.max() + 2), dtype=bool)
+    known[molecules, isotopologues] = True
     return known
 
 
@@ -68,10 +71,8 @@ def _cubics(molecule: int, isotopologue: int) -> Array:
     temperature, total, slope = _look_up(molecule, isotopologue).nodes
     if not temperature.size:
         raise MissingDataError(f"HAPI has no partition sum for {gas_name(molecule)}; leave this gas out")
-    x, y = np.log(temperature), np.log(total)
-    step, left, right = np.diff(x), slope[:-1], slope[1:]
-    chord = np.diff(y) / step
-    return np.array([x[:-1], y[:-1], left, (3 * chord - 2 * left - right) / step, (left + right - 2 * chord) / step**2])
+    log_temperature = np.log(temperature)
+    return np.vstack([log_temperature[:-1], hermite_cubics(log_temperature, np.log(total), slope)])
 
 
 def partition_sum(molecule: int, isotopologue: int, temperature_k: ArrayLike) -> tuple[Array, Array]:

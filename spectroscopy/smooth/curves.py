@@ -6,9 +6,11 @@ import numpy as np
 
 from lblrt_base.model import Array
 from spectroscopy.constants import C2
+from spectroscopy.cubics import hermite_cubics
 
 _TOLERANCE = 8e-5  # of linear interpolation between nodes; the promise is 1e-4
-_MOST_PARTS = 200
+_MOST_DIVISIONS = 200
+_SAMPLES = 24  # steps in each interval, over which its curvature is probed
 
 
 class Curves:
@@ -16,11 +18,7 @@ class Curves:
 
     def __init__(self, knots: Array, rows: Array) -> None:
         self.knots = knots
-        step, slope = np.diff(knots), np.gradient(rows, knots, axis=1)
-        chord, left, right = np.diff(rows) / step, slope[:, :-1], slope[:, 1:]
-        self._cubics = np.array(
-            [rows[:, :-1], left, (3 * chord - 2 * left - right) / step, (left + right - 2 * chord) / step**2]
-        )
+        self._cubics = hermite_cubics(knots, rows, np.gradient(rows, knots, axis=1))
 
     def __call__(self, wavenumber: Array) -> Array:
         """(row, wavenumber), held at the end values outside the knots."""
@@ -35,12 +33,13 @@ class Curves:
 
 def refine(knots: Array, spectra: Callable[[Array], Array]) -> Array:
     """Divide each interval as finely as the curvature of these positive (case, wavenumber) spectra demands."""
-    samples, step = 24, np.diff(knots)
-    probes = knots[:-1, None] + step[:, None] * np.linspace(0, 1, samples + 1)
+    probes = knots[:-1, None] + np.diff(knots)[:, None] * np.linspace(0, 1, _SAMPLES + 1)
     values = spectra(probes.ravel()).reshape(-1, *probes.shape)
-    curvature = (abs(np.diff(values, 2)) / np.maximum(values[..., 1:-1], 1e-300)).max(axis=(0, 2)) * samples**2
-    parts = np.ceil(np.sqrt(curvature / (8 * _TOLERANCE))).clip(1, _MOST_PARTS).astype(int)
-    nodes = np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), knots)
+    relative_bend = abs(np.diff(values, 2)) / np.maximum(values[..., 1:-1], 1e-300)
+    curvature = relative_bend.max(axis=(0, 2)) * _SAMPLES**2
+    # Linear interpolation over a step h errs by h² f″ / 8.
+    divisions = np.ceil(np.sqrt(curvature / (8 * _TOLERANCE))).clip(1, _MOST_DIVISIONS).astype(int)
+    nodes = np.interp(np.arange(divisions.sum() + 1), np.append(0, divisions.cumsum()), knots)
     nodes.flags.writeable = False
     return nodes
 
