@@ -78,11 +78,9 @@ def share_absorbed(depth: float) -> float:
 
 def gases_on_earth(start: float, stop: float) -> list[str]:
     """The main gases, and the trace gases that could show in this range on a limb path."""
-    return [
-        *_MAIN_GASES,
-        *(
-            gas
-            for gas, column in _EARTH_COLUMNS.items()
-            if _LIMB_AIR_MASS * column * _cool_cross_section(gas, start, stop) >= NOTICEABLE
-        ),
+    trace_gases = [
+        gas
+        for gas, column in _EARTH_COLUMNS.items()
+        if _LIMB_AIR_MASS * column * _cool_cross_section(gas, start, stop) >= NOTICEABLE
     ]
+    return [*_MAIN_GASES, *trace_gases]

@@ -30,7 +30,8 @@ from spectroscopy.lines import FIELDS, LineList
 FORMAT_VERSION = 1
 _HOLE = 100.0  # cm⁻¹; a file does not claim to cover a wider stretch in which it has no lines
 _EDITION_SHIFT = 0.05  # cm⁻¹; how far another edition, or a computed list, may place the same line
-_LOCK_SECONDS = 600
+_EDITION_ENERGY = 0.1  # cm⁻¹; how far its E″ may differ
+_LOCK_SECONDS, _LOCK_TRIES_A_SECOND = 600, 5
 _DOWNLOAD_SOURCE = re.compile(r"(\S+), \d{4}-\d\d-\d\d")
 
 
@@ -41,7 +42,7 @@ class Segment(NamedTuple):
     start: float
     stop: float
     isotopologues: tuple[int, ...]
-    """Those whose older lines it replaces. None, where a download found no lines."""
+    """Those whose older lines it replaces. Empty where a download found no lines."""
     lines: LineList
 
     @property
@@ -83,28 +84,32 @@ def superseded(old: LineList, new: Segment, isotopologues: Collection[int]) -> A
     distance = np.maximum(new.start - old.wavenumber, old.wavenumber - new.stop)
     for row in np.flatnonzero(mask & (distance > 0) & (distance <= _EDITION_SHIFT)):
         near = new.lines.select(old.wavenumber[row] - _EDITION_SHIFT, old.wavenumber[row] + _EDITION_SHIFT)
-        same = (near.isotopologue == old.isotopologue[row]) & (abs(near.lower_energy - old.lower_energy[row]) < 0.1)
-        mask[row] = same.any()
+        same_energy = abs(near.lower_energy - old.lower_energy[row]) < _EDITION_ENERGY
+        mask[row] = (same_energy & (near.isotopologue == old.isotopologue[row])).any()
     return mask & (distance <= _EDITION_SHIFT)
 
 
 def import_lines(paths: PathLike | Iterable[PathLike], progress: Progress | None = None) -> list[Holding]:
     """Add line files to the catalogue. They replace its lines of the same isotopologues in the ranges they cover."""
-    files, parts = line_files(paths), []
+    files = line_files(paths)
+    steps = len(files) + 1  # the last is the writing
+    lists = []
     for done, path in enumerate(files, start=1):
-        parts.append(read_line_file(path))
-        LINES.check(sum(map(len, parts)), str(path))
+        lists.append(read_line_file(path))
+        LINES.check(sum(map(len, lists)), str(path))
         if progress:
-            progress(done, len(files) + 1)
+            progress(done, steps)
     segments = []
-    for gas in dict.fromkeys(gas for part in parts for gas in part.gases):
-        own = [part.select(gases=gas) for part in parts if gas in part.gases]
-        for start, stop in merge(span for part in own for span in occupied(part.wavenumber, _HOLE)):
-            lines = LineList.join(filter(len, (part.select(start, stop) for part in own)))
-            segments.append(Segment(gas, start, stop, tuple(np.unique(lines.isotopologue).tolist()), lines))
+    for gas in dict.fromkeys(gas for lines in lists for gas in lines.gases):
+        of_gas = [lines.select(gases=gas) for lines in lists if gas in lines.gases]
+        spans = merge(span for lines in of_gas for span in occupied(lines.wavenumber, _HOLE))
+        for start, stop in spans:
+            in_span = [lines.select(start, stop) for lines in of_gas]
+            joined = LineList.join(filter(len, in_span))
+            segments.append(Segment(gas, start, stop, tuple(np.unique(joined.isotopologue).tolist()), joined))
     holdings = add_segments(segments)
     if progress:
-        progress(len(files) + 1, len(files) + 1)
+        progress(steps, steps)
     return holdings
 
 
@@ -117,16 +122,11 @@ def add_segments(segments: list[Segment]) -> list[Holding]:
         names = (f"segment_{number:05d}" for number in itertools.count())
         with _groups(path) as groups:
             for group in groups:
-                span = _span(group)
-                rivals = [
-                    new for new in segments if new.gas == group.attrs["gas"] and _touch(span, (new.start, new.stop))
-                ]
-                if len(group.attrs["isotopologues"]):  # a range without lines never displaces any
-                    rivals = [new for new in rivals if new.isotopologues]
+                rivals = _rivals(group, segments)
                 if not rivals:
                     target.copy(group, next(names))
                     continue
-                for rest in _without(_read(group, *span), rivals):
+                for rest in _without(_read(group, *_span(group)), rivals):
                     _write(target.create_group(next(names)), rest)
         for segment in segments:
             _write(target.create_group(next(names)), segment)
@@ -137,6 +137,15 @@ def check_writable() -> None:
     """Fail now, and not after a long download."""
     with _one_writer(catalogue_path()), _groups(catalogue_path()):
         pass
+
+
+def _rivals(group: Any, segments: list[Segment]) -> list[Segment]:
+    """The new segments that may displace some of a stored one."""
+    span = _span(group)
+    rivals = [new for new in segments if new.gas == group.attrs["gas"] and _touch(span, (new.start, new.stop))]
+    if len(group.attrs["isotopologues"]):  # a range without lines never displaces any
+        return [new for new in rivals if new.isotopologues]
+    return rivals
 
 
 def _touch(first: Span, second: Span) -> bool:
@@ -154,10 +163,11 @@ def _without(old: Segment, rivals: list[Segment]) -> Iterator[Segment]:
     for number, (start, stop) in enumerate(itertools.pairwise(edges)):
         covering = [new for new in rivals if new.start <= start and stop <= new.stop]
         taken = {iso for new in covering for iso in new.isotopologues}
-        left, own = tuple(iso for iso in old.isotopologues if iso not in taken), lines._take(piece == number)
-        still_counts = left if old.isotopologues else not covering
-        if len(own) or (still_counts and stop - start > _EDITION_SHIFT):
-            yield Segment(old.gas, start, stop, left, own)
+        isotopologues_left = tuple(iso for iso in old.isotopologues if iso not in taken)
+        lines_left = lines._take(piece == number)
+        still_counts = bool(isotopologues_left) if old.isotopologues else not covering
+        if len(lines_left) or (still_counts and stop - start > _EDITION_SHIFT):
+            yield Segment(old.gas, start, stop, isotopologues_left, lines_left)
 
 
 def read_segments(start: float, stop: float, gases: Collection[str]) -> list[Segment]:
@@ -264,8 +274,9 @@ def _one_writer(path: Path) -> Iterator[None]:
 
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with contextlib.closing(sqlite3.connect(path.with_suffix(".lock"), timeout=0.2)) as lock:
-            for tries_left in reversed(range(_LOCK_SECONDS * 5)):  # short waits, so that Ctrl-C gets through
+        with contextlib.closing(sqlite3.connect(path.with_suffix(".lock"), timeout=1 / _LOCK_TRIES_A_SECOND)) as lock:
+            # Short waits, so that Ctrl-C gets through.
+            for tries_left in reversed(range(_LOCK_SECONDS * _LOCK_TRIES_A_SECOND)):
                 try:
                     lock.execute("BEGIN EXCLUSIVE")
                     break

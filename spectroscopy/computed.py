@@ -91,7 +91,8 @@ def computed_lines(gas: str) -> LineList:
             band = band_lines(levels[lower], levels[upper], strength, herman_wallis, e_remainder)
             bands.append(np.vstack([band, np.full(band.shape[1], isotopologue["number"])]))
     lines = np.concatenate(bands, axis=1)
-    wavenumber, intensity, energy, m, numbers = lines[:, lines[1] >= _WEAKEST[gas]]
+    strong_enough = lines[1] >= _WEAKEST[gas]
+    wavenumber, intensity, energy, m, numbers = lines[:, strong_enough]
     shapes = table["shapes"]
     return LineList(
         molecule=molecule_id(gas),

@@ -20,6 +20,7 @@ from spectroscopy.smooth.nitrogen import NitrogenContinuum
 from spectroscopy.smooth.water import OFFICIAL_FILE, WaterContinuum
 
 _NAMES = ("H2O", "N2")
+_SLIGHT_OVERLAP = 1e-6  # cm⁻¹
 Choice = PathLike | Absorber
 
 
@@ -31,14 +32,16 @@ def continua(selection: bool | Choice | Iterable[Choice], start: float, stop: fl
     if isinstance(selection, bool | np.bool_):
         selection = _NAMES if selection else ()
     choices = list(selection) if isinstance(selection, Iterable) and not isinstance(selection, str) else [selection]
-    names = {choice.strip().upper() for choice in choices if isinstance(choice, str)} & set(_NAMES)
+    names: set[str] = set()
     given: list[Absorber] = []
     for choice in choices:
         if isinstance(choice, Absorber):
             given.append(choice)
         elif not isinstance(choice, str | os.PathLike):
             raise InputError(f"a continuum is a name ({', '.join(_NAMES)}), a file or an Absorber, not {choice!r}")
-        elif not (isinstance(choice, str) and choice.strip().upper() in names):
+        elif isinstance(choice, str) and (name := choice.strip().upper()) in _NAMES:
+            names.add(name)
+        else:
             given.extend(_from_file(choice))
     if "H2O" in names and not any(isinstance(absorber, WaterContinuum) for absorber in given):
         installed = file_state(data_home() / OFFICIAL_FILE)
@@ -84,21 +87,23 @@ def _collisions(absorber: Absorber) -> set[frozenset[str]]:
         return set()
     if len(absorber.partners) == 1:
         return {frozenset({*absorber.partners, "cross sections"})}
-    return {
-        frozenset(pair)
-        for pair in itertools.product(*(("N2", "O2") if gas == "Air" else (gas,) for gas in absorber.partners))
-    }
+    molecules = [("N2", "O2") if partner == "Air" else (partner,) for partner in absorber.partners]
+    return {frozenset(pair) for pair in itertools.product(*molecules)}
 
 
 def _refuse_doubles(absorbers: list[Absorber], start: float, stop: float) -> None:
     for first, second in itertools.combinations(absorbers, 2):
         if _collisions(first) & _collisions(second):
-            spans = [span for one in (first, second) for span in _spans(one, start, stop)]
-            if sum(high - low for low, high in spans) > sum(high - low for low, high in merge(spans)) + 1e-6:
+            spans = [*_spans(first, start, stop), *_spans(second, start, stop)]
+            if _total_width(spans) > _total_width(merge(spans)) + _SLIGHT_OVERLAP:
                 raise InputError(
                     f"{first.name} ({first.source}) and {second.name} ({second.source}) give the same absorption "
                     f"within {start:g}-{stop:g} cm-1; keep one of them in `continuum`"
                 )
+
+
+def _total_width(spans: list[Span]) -> float:
+    return sum(high - low for low, high in spans)
 
 
 def _spans(absorber: Absorber, start: float, stop: float) -> list[Span]:

@@ -59,7 +59,9 @@ def occupied(wavenumber: Array, hole: float) -> list[Span]:
     if not wavenumber.size:
         return []
     breaks = np.flatnonzero(np.diff(wavenumber) > hole)
-    return list(zip(wavenumber[[0, *(breaks + 1)]].tolist(), wavenumber[[*breaks, -1]].tolist(), strict=True))
+    starts = wavenumber[[0, *(breaks + 1)]].tolist()
+    stops = wavenumber[[*breaks, -1]].tolist()
+    return list(zip(starts, stops, strict=True))
 
 
 class PathGas(NamedTuple):
@@ -88,7 +90,8 @@ def missing_lines(
         gas = canonical_gas(name)
         path = PathGas(gas, np.array([column], float), np.array([temperature_k], float), np.array([HPA_PER_ATM]))
         lineless = not has_lines(lines, gas, start, stop)
-        for low, high in [(start, stop)] if lineless else uncovered(_covered(lines, gas), start, stop):
+        holes = [(start, stop)] if lineless else uncovered(_covered(lines, gas), start, stop)
+        for low, high in holes:
             matters = _missing_depth(lines, path, (low, high)) >= NOTICEABLE
             if matters or lineless:
                 gaps.append(Gap(gas, float(low), float(high), matters, how_to_get(gas, start, stop)))
@@ -99,17 +102,26 @@ def has_lines(lines: LineList, gas: str, start: float, stop: float) -> bool:
     """In the window, or near enough to be the neighbours of a window between two lines."""
     if gas not in lines.gases:
         return False
-    reach = _REACH.get(gas, _USUAL_REACH)
+    reach = _reach(gas)
     near = slice(*lines.wavenumber.searchsorted([start - reach, stop + reach]))
     return bool((lines.molecule[near] == molecule_id(gas)).any())
 
 
+def _reach(gas: str) -> float:
+    return _REACH.get(gas, _USUAL_REACH)
+
+
+def _whole_spans(lines: LineList, gas: str) -> list[Span]:
+    return [(start, stop) for name, start, stop in lines._whole if name == gas]
+
+
 def _covered(lines: LineList, gas: str) -> list[Span]:
     """Where the list is known to be whole; and else from its first line to its last, less holes."""
-    spans = [(start, stop) for own, start, stop in lines._whole if own == gas]
+    spans = _whole_spans(lines, gas)
     if gas not in lines.gases:
         return spans
-    wavenumber, reach = lines.wavenumber.compress(lines.molecule == molecule_id(gas)), _REACH.get(gas, _USUAL_REACH)
+    wavenumber = lines.wavenumber.compress(lines.molecule == molecule_id(gas))
+    reach = _reach(gas)
     for first, last in occupied(wavenumber, 2 * reach):
         count = wavenumber.searchsorted(last) - wavenumber.searchsorted(first)
         # If the band goes on, its next line is one spacing away.
@@ -123,7 +135,7 @@ def gap_caveats(lines: LineList, path: PathGas, start: float, stop: float, cutof
     gas = path.gas
     if path.depth(start - cutoff, stop + cutoff) < NOTICEABLE:
         return []
-    if any(own == gas and low <= start - cutoff and high >= stop + cutoff for own, low, high in lines._whole):
+    if any(low <= start - cutoff and high >= stop + cutoff for low, high in _whole_spans(lines, gas)):
         return _absent_band(lines, path, start, stop)
     covered = _covered(lines, gas)
     inside = uncovered(covered, start, stop)
@@ -143,11 +155,12 @@ def _missing_depth(lines: LineList, path: PathGas, hole: Span) -> float:
 
     Where the lines beside it have faded at the path's temperature, their band has ended, and it has no flank here.
     """
-    if (depth := path.depth(*hole)) < NOTICEABLE:
+    depth = path.depth(*hole)
+    if depth < NOTICEABLE or path.gas not in lines.gases:
         return depth
-    reach = 2 * _REACH.get(path.gas, _USUAL_REACH)
-    beside = lines.select(hole[0] - reach, hole[1] + reach, path.gas) if path.gas in lines.gases else None
-    if beside is None or not len(beside):
+    reach = 2 * _reach(path.gas)
+    beside = lines.select(hole[0] - reach, hole[1] + reach, path.gas)
+    if not len(beside):
         return depth
     warming = C2 * (1 / REFERENCE_K - 1 / path.temperature_k)
     strengths = beside.intensity * np.exp(np.outer(warming, np.nan_to_num(beside.lower_energy)))

@@ -51,8 +51,8 @@ def default_lines(start: float, stop: float, gases: str | Iterable[str]) -> Line
 def _default_lines(start: float, stop: float, gases: frozenset[str], catalogue: FileState) -> LineList:
     """``catalogue`` is part of the cache's key alone, so that an import takes effect at once."""
     segments = read_segments(start, stop, gases)
-    parts = [segment.lines.select(start, stop) for segment in segments]
-    whole = [(one.gas, one.start, one.stop) for one in segments if one.is_whole]
+    lists = [segment.lines.select(start, stop) for segment in segments]
+    whole = [(segment.gas, segment.start, segment.stop) for segment in segments if segment.is_whole]
     for gas, low, high, origin in _BUNDLED:
         if gas in gases and low <= stop and high >= start:
             lines = _bundled(gas, low, high, origin).select(start, stop)
@@ -61,6 +61,7 @@ def _default_lines(start: float, stop: float, gases: frozenset[str], catalogue: 
                     # Without its main isotopologue a list adds to the bundled gas; with it, it stands for the gas.
                     kinds = np.unique(lines.isotopologue) if 1 in segment.isotopologues else segment.isotopologues
                     lines = lines._take(~superseded(lines, segment, kinds))
-            parts.append(lines)
+            lists.append(lines)
             whole += lines._whole
-    return LineList._concatenate([part for part in parts if len(part)])._known_whole(whole).select(start, stop)
+    joined = LineList._concatenate([lines for lines in lists if len(lines)])
+    return joined._known_whole(whole).select(start, stop)

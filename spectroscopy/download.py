@@ -65,7 +65,7 @@ def fetch_lines(
     _check_range(start, stop)
     download, names = _Download(host, timeout_s, progress), gas_names(gases)
     for gas in names:
-        molecule_id(gas)
+        molecule_id(gas)  # refuses a gas that has no line list
         if gas in NOT_SERVED:
             raise InputError(f"HITRANonline does not serve lines of {gas}; use {how_to_get(gas, start, stop)}")
     check_writable()
@@ -92,10 +92,11 @@ def fetch_for_earth(
     """
     _check_range(start, stop)
     download, names = _Download(host, timeout_s, progress), gases_on_earth(start, stop)
-    low, high = max(math.floor(start) - WINGS - _SHIFT_MARGIN, 0), math.ceil(stop) + WINGS + _SHIFT_MARGIN
+    low = max(math.floor(start) - WINGS - _SHIFT_MARGIN, 0)
+    high = math.ceil(stop) + WINGS + _SHIFT_MARGIN
     check_writable()
     # A wrong address answers 404 to everything, so empty ranges are believed only beside lines from the same server.
-    is_trusted = any(one.lines and one.source.startswith(download.server) for one in list_catalogue())
+    is_trusted = any(held.lines and held.source.startswith(download.server) for held in list_catalogue())
     waiting: list[Segment] = []
     for gas in names:
         imported = [(begin - _HAIR, end + _HAIR) for begin, end in held_ranges(gas, server=None)]
@@ -119,7 +120,7 @@ def _check_range(start: float, stop: float) -> None:
 
 
 def _holdings(gases: Sequence[str], start: float, stop: float) -> list[Holding]:
-    return [one for one in list_catalogue() if one.gas in gases and one.start < stop and one.stop > start]
+    return [held for held in list_catalogue() if held.gas in gases and held.start < stop and held.stop > start]
 
 
 class _Download:
@@ -192,8 +193,7 @@ def _fetch_water_continuum(host: str | None, timeout_s: float, again: bool) -> N
     try:
         store.fetch(OFFICIAL_FILE, downloader=pooch.HTTPDownloader(timeout=timeout_s))
     except (OSError, ValueError) as error:
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        reason = "its checksum is wrong" if "hash" in str(error) else f"HTTP {status}" if status else "no whole answer"
+        reason = _failure_reason(error)
         raise MissingDataError(
             f"cannot fetch the water continuum from {server_name(url)} ({reason}). The lines are kept: run the same "
             f"command again, or put {OFFICIAL_FILE} from github.com/AER-RC/MT_CKD_H2O in {target.parent}"
@@ -201,6 +201,14 @@ def _fetch_water_continuum(host: str | None, timeout_s: float, again: bool) -> N
     finally:
         logger.setLevel(level)
     logging.getLogger("lblrt").info(_CONTINUUM_TERMS)
+
+
+def _failure_reason(error: Exception) -> str:
+    if "hash" in str(error):
+        return "its checksum is wrong"
+    response = getattr(error, "response", None)
+    status = getattr(response, "status_code", None)
+    return f"HTTP {status}" if status else "no whole answer"
 
 
 def _is_continuum(path: Path) -> bool:

@@ -18,8 +18,8 @@ from spectroscopy.isotopologues import is_known
 from spectroscopy.molecules import canonical_gas, gas_name
 from spectroscopy.repeats import NEAR, Columns, near_repeats, repeats_between
 
-_INTEGERS = ("molecule", "isotopologue")
-FIELDS = (*_INTEGERS, "wavenumber", "intensity", "gamma_air", "gamma_self", "lower_energy", "n_air", "delta_air")
+INTEGER_FIELDS = ("molecule", "isotopologue")
+FIELDS = (*INTEGER_FIELDS, "wavenumber", "intensity", "gamma_air", "gamma_self", "lower_energy", "n_air", "delta_air")
 _Range = tuple[str, float, float]  # a gas, and the start and stop in cm⁻¹
 
 
@@ -90,7 +90,7 @@ class LineList:
         wavenumber = columns["wavenumber"]
         order = slice(None) if (wavenumber[1:] >= wavenumber[:-1]).all() else np.argsort(wavenumber, kind="stable")
         for name in FIELDS:
-            values = np.ascontiguousarray(columns[name][order], dtype=np.int32 if name in _INTEGERS else float)
+            values = np.ascontiguousarray(columns[name][order], dtype=np.int32 if name in INTEGER_FIELDS else float)
             values.flags.writeable = False
             vars(self)[name] = values
         vars(self).update(sources=tuple(dict.fromkeys(sources)), notes=tuple(dict.fromkeys(notes)), _whole=tuple(whole))
@@ -108,10 +108,11 @@ class LineList:
         return self._of(self._columns(), self.sources, self.notes, ranges)
 
     @classmethod
-    def _concatenate(cls, parts: list["LineList"]) -> Self:
+    def _concatenate(cls, lists: list["LineList"]) -> Self:
         """Join lists that are known to share no lines."""
-        sources, notes = ([text for part in parts for text in getattr(part, name)] for name in ("sources", "notes"))
-        return cls._of(_stack(parts), sources, notes, _whole_ranges(parts))
+        sources = [source for lines in lists for source in lines.sources]
+        notes = [note for lines in lists for note in lines.notes]
+        return cls._of(_stack(lists), sources, notes, _whole_ranges(lists))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a LineList is immutable; build a new one")
@@ -145,7 +146,8 @@ class LineList:
         self, start: float | None = None, stop: float | None = None, gases: str | Iterable[str] | None = None
     ) -> Self:
         """The lines from ``start`` to ``stop`` (cm⁻¹, both included) of these gases."""
-        low, high = -np.inf if start is None else start, np.inf if stop is None else stop
+        low = -np.inf if start is None else start
+        high = np.inf if stop is None else stop
         if not low <= high:
             raise InputError(f"start ({low:g} cm-1) must not be above stop ({high:g} cm-1)")
         first, last = self.wavenumber.searchsorted(low), self.wavenumber.searchsorted(high, side="right")
@@ -164,16 +166,18 @@ class LineList:
     @classmethod
     def join(cls, lists: Iterable["LineList"]) -> Self:
         """All the lines of several lists. A line that two lists hold counts once, with a warning."""
-        parts = list(lists)
-        columns = _stack(parts)
-        notes = [note for part in parts for note in part.notes]
-        if rivals := [gas for gas, count in Counter(gas for part in parts for gas in part.gases).items() if count > 1]:
-            columns, findings = _without_repeats(columns, parts)
-            involved = dict.fromkeys(name for part in parts if set(part.gases) & set(rivals) for name in part.sources)
+        lists = list(lists)
+        columns = _stack(lists)
+        notes = [note for lines in lists for note in lines.notes]
+        lists_per_gas = Counter(gas for lines in lists for gas in lines.gases)
+        if shared_gases := {gas for gas, count in lists_per_gas.items() if count > 1}:
+            columns, findings = _without_repeats(columns, lists)
+            rivals = [lines for lines in lists if shared_gases.intersection(lines.gases)]
+            involved = dict.fromkeys(source for lines in rivals for source in lines.sources)
             for finding in findings:
                 notes.append(f"{', '.join(involved) or 'joined lists'}: {finding}")
                 warnings.warn(notes[-1], LblrtWarning, stacklevel=2)
-        return cls._of(columns, (source for part in parts for source in part.sources), notes, _whole_ranges(parts))
+        return cls._of(columns, (source for lines in lists for source in lines.sources), notes, _whole_ranges(lists))
 
 
 def gas_names(gases: str | Iterable[str]) -> tuple[str, ...]:
@@ -181,29 +185,27 @@ def gas_names(gases: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(canonical_gas, [gases] if isinstance(gases, str) else gases)))
 
 
-def _whole_ranges(parts: list[LineList]) -> list[_Range]:
-    return [whole for part in parts for whole in part._whole]
+def _whole_ranges(lists: list[LineList]) -> list[_Range]:
+    return [whole for lines in lists for whole in lines._whole]
 
 
-def _stack(parts: list[LineList]) -> dict[str, Array]:
-    LINES.check(sum(map(len, parts)))
-    return {name: np.concatenate([getattr(part, name) for part in parts] or [[]]) for name in FIELDS}
+def _stack(lists: list[LineList]) -> dict[str, Array]:
+    LINES.check(sum(map(len, lists)))
+    return {name: np.concatenate([getattr(lines, name) for lines in lists] or [[]]) for name in FIELDS}
 
 
-def _without_repeats(columns: dict[str, Array], parts: list[LineList]) -> tuple[dict[str, Array], list[str]]:
-    filled = sorted((part.wavenumber[0], part.wavenumber[-1]) for part in parts if len(part))
+def _without_repeats(columns: dict[str, Array], lists: list[LineList]) -> tuple[dict[str, Array], list[str]]:
+    filled = sorted((lines.wavenumber[0], lines.wavenumber[-1]) for lines in lists if len(lines))
     if all(before[1] + NEAR < after[0] for before, after in itertools.pairwise(filled)):
         return columns, []
-    origin = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    origin = np.repeat(np.arange(len(lists)), [len(lines) for lines in lists])
     findings = []
     if (repeats := repeats_between(columns, origin)).size:
         findings.append(f"{repeats.size:,} lines are given twice (duplicates); each counts once")
-        columns, origin = (
-            {name: np.delete(values, repeats) for name, values in columns.items()},
-            np.delete(origin, repeats),
-        )
+        columns = {name: np.delete(values, repeats) for name, values in columns.items()}
+        origin = np.delete(origin, repeats)
     # Unrelated lists match by chance in far fewer than one line in a hundred.
-    if (near := near_repeats(columns, origin)) > 0.01 * min(len(part) for part in parts if len(part)):
+    if (near := near_repeats(columns, origin)) > 0.01 * min(len(lines) for lines in lists if len(lines)):
         findings.append(
             f"{near:,} lines seem to be given twice with slightly different numbers, as in two editions, and both "
             "count; give one list for each gas and range"
@@ -224,10 +226,10 @@ def settle(columns: dict[str, Array], where: Callable[[int], str]) -> list[str]:
     require(columns["wavenumber"] > 0, "wavenumber", "must be above zero")
     for name in ("intensity", "gamma_air", "gamma_self"):
         require(columns[name] >= 0, name, "must not be negative")
-    for name in _INTEGERS:
-        whole = columns[name].clip(-1, 1000).astype(np.int32)
-        require(whole == columns[name], name, "is not one of HITRAN's numbers")
-        columns[name] = whole
+    for name in INTEGER_FIELDS:
+        integers = columns[name].clip(-1, 1000).astype(np.int32)
+        require(integers == columns[name], name, "is not one of HITRAN's numbers")
+        columns[name] = integers
     molecule = columns["molecule"]
     if not (known := is_known(molecule, columns["isotopologue"])).all():
         require(is_known(molecule, np.ones_like(molecule)), "molecule", "is not one of HITRAN's numbers")

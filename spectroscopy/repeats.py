@@ -12,6 +12,10 @@ from lblrt_base.model import Array
 Columns = Mapping[str, Array]
 NEAR = 0.01
 """How far, in cm⁻¹, a line may move between editions."""
+_NEAR_ENERGY = 0.02  # cm⁻¹; how far its E″ may move
+_NEAR_INTENSITY = 0.2  # and the share by which its intensity may change
+LABEL_BYTES = 64
+"""The room for a line's quantum labels: a whole number of 64-bit words."""
 
 
 def _mix(key: Array, values: Array) -> Array:
@@ -41,13 +45,16 @@ def _earlier_equals(key: Array) -> Array:
     order = np.argsort(key, kind="stable")
     place, ranked = np.arange(key.size), key[order]
     count = np.empty_like(place)
-    count[order] = place - np.maximum.accumulate(np.where(ranked != np.roll(ranked, 1), place, 0))
+    starts_run = ranked != np.roll(ranked, 1)
+    run_start = np.maximum.accumulate(np.where(starts_run, place, 0))
+    count[order] = place - run_start
     return count
 
 
 def _in_earlier_part(key: Array, part: Array) -> Array:
     """Mark surplus rows, so that each key stays as often as the one part that holds it most often."""
-    return _earlier_equals(_mix(key, _earlier_equals(_mix(key, part)))) > 0
+    copy_in_part = _earlier_equals(_mix(key, part))
+    return _earlier_equals(_mix(key, copy_in_part)) > 0
 
 
 def repeats_between(columns: Columns, part: Array) -> Array:
@@ -59,8 +66,8 @@ def repeats_between(columns: Columns, part: Array) -> Array:
 def repeats_within(columns: Columns, labels: Callable[[Array], Array]) -> tuple[Array, int]:
     """The rows of one file that repeat earlier ones, and the number of unlabelled twins that stay.
 
-    ``labels(rows)`` gives those rows' quantum labels as (row, 64) bytes. A labelled record repeats one with the same
-    numbers and labels. An unlabelled one does if the file goes back over its range, or doubles the whole gas.
+    ``labels(rows)`` gives those rows' quantum labels as (row, LABEL_BYTES). A labelled record repeats one with the
+    same numbers and labels. An unlabelled one does if the file goes back over its range, or doubles the whole gas.
     """
     rows = _tied_rows(columns["wavenumber"])
     if not rows.size:
@@ -79,7 +86,7 @@ def repeats_within(columns: Columns, labels: Callable[[Array], Array]) -> tuple[
         turns = of_gas[1:][np.diff(columns["wavenumber"][of_gas]) < 0]
         if 0 < turns.size <= max(2, of_gas.size // 10):  # sorted lists end to end, not a shuffled one
             repeat[suspects] = _in_earlier_part(key[suspects], turns.searchsorted(rows[suspects], side="right"))
-        if suspects.size == of_gas.size:
+        if suspects.size == of_gas.size:  # every line of the gas has a twin
             left = suspects[~repeat[suspects]]
             times = np.gcd.reduce(np.unique(key[left], return_counts=True)[1])
             repeat[left] = _earlier_equals(key[left]) % times > 0
@@ -90,8 +97,10 @@ def near_repeats(columns: Columns, part: Array) -> int:
     """How many rows look like another edition of a line in a different part: close in position and E″."""
     wavenumber, energy = columns["wavenumber"], np.nan_to_num(columns["lower_energy"], nan=-1.0)
     order = np.lexsort((wavenumber, np.rint(energy), columns["isotopologue"], columns["molecule"]))
-    same = (np.diff(part[order]) != 0) & (abs(np.diff(wavenumber[order])) < NEAR) & (abs(np.diff(energy[order])) < 0.02)
+    same = np.diff(part[order]) != 0
+    same &= abs(np.diff(wavenumber[order])) < NEAR
+    same &= abs(np.diff(energy[order])) < _NEAR_ENERGY
     same &= (np.diff(columns["isotopologue"][order]) == 0) & (np.diff(columns["molecule"][order]) == 0)
     intensity = columns["intensity"][order]
-    same &= abs(np.diff(intensity)) < 0.2 * intensity[1:]
+    same &= abs(np.diff(intensity)) < _NEAR_INTENSITY * intensity[1:]
     return int(np.count_nonzero(same))

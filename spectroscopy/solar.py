@@ -87,15 +87,16 @@ def _e490() -> Array:
 @functools.lru_cache(maxsize=2)
 def _read_spectrum(file: FileState) -> Array:
     table = read_table(file.path)
-    micron = "wavelength" in table and "wavenumber" not in table
-    if micron and not table.unit("wavelength"):
-        raise InputError(f"{file.path}: name the wavelength's unit in the header, as in wavelength_nm")
-    axis = (
-        table.numbers("wavelength", unit="um") if micron else table.numbers("wavenumber", "freq", "nu", 0, unit="cm-1")
-    )
+    by_wavelength = _is_by_wavelength(table)
+    if by_wavelength:
+        if not table.unit("wavelength"):
+            raise InputError(f"{file.path}: name the wavelength's unit in the header, as in wavelength_nm")
+        axis = table.numbers("wavelength", unit="um")
+    else:
+        axis = table.numbers("wavenumber", "freq", "nu", 0, unit="cm-1")
     if len(table) < 2 or axis.min() <= 0 or np.unique(axis).size < axis.size:
         raise InputError(f"{file.path}: needs two or more wavenumbers or wavelengths, above zero and none twice")
-    wavenumber = 1e4 / axis if micron else axis
+    wavenumber = 1e4 / axis if by_wavelength else axis
     order, smooth = wavenumber.argsort(), np.interp(wavenumber, *_e490())
     values = smooth * table.numbers("transmittance") if "transmittance" in table else _irradiance(table, wavenumber)
     if values.min() < 0:
@@ -109,12 +110,21 @@ def _read_spectrum(file: FileState) -> Array:
     return np.array([wavenumber[order], values[order]])
 
 
+def _is_by_wavelength(table: Table) -> bool:
+    return "wavelength" in table and "wavenumber" not in table
+
+
+def _unit_in_comments(table: Table) -> str | None:
+    """MODTRAN's and Kurucz's spectra state their unit in a comment."""
+    match = re.search(r"\bergs?[ /].*", "\n".join(table.preamble))
+    return match[0] if match else None
+
+
 def _irradiance(table: Table, wavenumber: Array) -> Array:
     values = table.numbers(*_IRRADIANCE)
-    # MODTRAN's and Kurucz's spectra state their unit in a comment.
-    unit = table.unit(*_IRRADIANCE) or next(iter(re.findall(r"\bergs?[ /].*", "\n".join(table.preamble))), None)
+    unit = table.unit(*_IRRADIANCE) or _unit_in_comments(table)
     if unit is None:
-        return values * (1e4 / wavenumber**2 if "wavelength" in table and "wavenumber" not in table else 1)
+        return values * (1e4 / wavenumber**2 if _is_by_wavelength(table) else 1)
     if (in_watts := re.sub(r"\bergs?(?:/s(?:ec)?\b| s-1)", "W", unit)) != unit:
         values, unit = values * 1e-7, in_watts
     if convertible(unit, _PER_MICRON):

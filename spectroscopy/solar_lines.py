@@ -20,7 +20,8 @@ _FIELDS = {
     "change of strength": slice(45, 56),
     "change of width": slice(56, 67),
 }
-_EQUATOR_KM_S = 2.0
+_RECORD_LENGTH = max(span.stop for span in _FIELDS.values())
+_EQUATOR_KM_S = 2.0  # the speed of the Sun's rotation
 _FAINTEST = 1e-6  # the optical depth at which a line ends
 _VALUES_AT_ONCE = 1 << 16
 
@@ -32,10 +33,10 @@ def read_solar_lines(file: FileState) -> Array:
     first = next((row + 1 for row in range(min(len(records), 100)) if records.text(row).strip() == "$"), 0)
     if first == len(records):
         raise InputError(f"{file.path}: holds no solar lines; check that it is SFIT4's solar.dat")
-    if (short := records.lengths[first:] < 67).any():
+    if (short := records.lengths[first:] < _RECORD_LENGTH).any():
         where = records.where(first + int(short.argmax()))
         raise InputError(f"{where}: is cut short of the six numbers of a line in SFIT4's solar.dat")
-    block = np.ascontiguousarray(records.characters(slice(first, None), 0, 67).T)
+    block = np.ascontiguousarray(records.characters(slice(first, None), 0, _RECORD_LENGTH).T)
 
     def place(name: str, row: int) -> str:
         return f"{records.where(first + row)}, field {name}"
@@ -62,8 +63,10 @@ def transmittance(lines: Array, wavenumber: Array, disc_fraction: float) -> Arra
     angles = np.pi * np.arange(1, count + 1) / (count + 1)
     weights = np.sin(angles) ** 2
     offsets, half_lengths = disc_fraction * np.cos(angles), disc_fraction * np.sin(angles)
-    reach = 1 + _reach(lines, lines[2] * (1 + lines[5].clip(0)))  # 1 cm⁻¹ is room for the rotation's shift
-    near = lines[:, (lines[0] + reach > wavenumber[0]) & (lines[0] - reach < wavenumber[-1])]
+    centre, strength, width, wing, _, width_change = lines
+    widest = width * (1 + width_change.clip(0))
+    reach = 1 + _reach(strength, widest, wing)  # 1 cm⁻¹ is room for the rotation's shift
+    near = lines[:, (centre + reach > wavenumber[0]) & (centre - reach < wavenumber[-1])]
     through = np.zeros(wavenumber.size)
     for weight, offset, half_length in zip(weights / weights.sum(), offsets, half_lengths, strict=True):
         at_rest = wavenumber * (1 + offset * _EQUATOR_KM_S / LIGHT_KM_S)
@@ -74,22 +77,27 @@ def transmittance(lines: Array, wavenumber: Array, disc_fraction: float) -> Arra
     return floor + (1 - floor) * through
 
 
-def _reach(lines: Array, width: Array) -> Array:
+def _reach(strength: Array, width: Array, wing: Array) -> Array:
     """An upper bound on the distance at which a line falls to _FAINTEST."""
-    exponent, wing = np.log(np.maximum(abs(lines[1]) / _FAINTEST, 1)), abs(lines[3])
+    exponent = np.log(np.maximum(abs(strength) / _FAINTEST, 1))
+    wing = abs(wing)
     return width * (np.sqrt(exponent) + np.sqrt(wing) * exponent + 0.342 * wing * exponent**2)
 
 
 def _optical_depth(lines: Array, wavenumber: Array, radius_squared: float) -> Array:
     centre, strength, width, wing, strength_change, width_change = lines
-    strength, width = strength * (1 + strength_change * radius_squared), width * (1 + width_change * radius_squared)
-    reach = _reach(lines, width)
+    width = width * (1 + width_change * radius_squared)
+    reach = _reach(strength, width, wing)
+    strength = strength * (1 + strength_change * radius_squared)
     first = wavenumber.searchsorted(centre - reach)
     counts = wavenumber.searchsorted(centre + reach) - first
     depth = np.zeros(wavenumber.size)
-    for batch in np.split(np.arange(centre.size), np.flatnonzero(np.diff(counts.cumsum() // _VALUES_AT_ONCE)) + 1):
+    batch_starts = np.flatnonzero(np.diff(counts.cumsum() // _VALUES_AT_ONCE)) + 1
+    for batch in np.split(np.arange(centre.size), batch_starts):
+        # One entry for each pair of a line and a point within its reach.
         line = batch.repeat(counts[batch])
-        point = np.arange(line.size) + (first[batch] - counts[batch].cumsum() + counts[batch]).repeat(counts[batch])
+        first_entry = counts[batch].cumsum() - counts[batch]
+        point = np.arange(line.size) + (first[batch] - first_entry).repeat(counts[batch])
         x = abs(wavenumber[point] - centre[line]) / width[line]
         spread = 1 + abs(wing[line]) * (-0.54 + x * (0.33 + x * (0.12 + 0.342 * x)))
         np.add.at(depth, point, strength[line] * np.exp(-x * x / np.sqrt(spread)))

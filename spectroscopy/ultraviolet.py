@@ -2,13 +2,13 @@
 
 import functools
 import gzip
-from importlib import resources
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
+from spectroscopy.bundle import DATA
 
 RANGE_NM = (300.0, 380.0)
 STEP_NM = 0.01
@@ -26,6 +26,7 @@ def ozone_cross_section(wavelength_nm: ArrayLike, temperature_k: ArrayLike) -> A
     if not (temperature > 0).all():
         raise InputError(f"a temperature of {temperature.min():g} K is impossible; give kelvin")
     header, (nodes, *measured) = _table("o3_uv_cross_sections")
+    # The table's columns run from warm to cold.
     rising_k = np.array(header[:0:-1], dtype=float)
     warmest = measured[0]
     total = np.zeros(np.broadcast_shapes(wavelength.shape, temperature.shape))
@@ -51,7 +52,7 @@ def _covered(wavelength_nm: ArrayLike) -> Array:
 
 @functools.cache
 def _table(name: str) -> tuple[tuple[str, ...], Array]:
-    packed = (resources.files("spectroscopy") / "data" / "uv" / f"{name}.csv.gz").read_bytes()
+    packed = (DATA / "uv" / f"{name}.csv.gz").read_bytes()
     header, *rows = gzip.decompress(packed).decode("ascii").splitlines()
     columns = np.loadtxt(rows, delimiter=",", converters=lambda cell: float(cell or "nan")).T.copy()
     columns.flags.writeable = False

@@ -17,5 +17,6 @@ def user_data_hash() -> str:
 @functools.lru_cache(maxsize=4)
 def _hash_of(catalogue: FileState, continuum: FileState) -> str:
     """``catalogue`` is part of the cache's key alone."""
-    parts = catalogue_hash(), content_hash(continuum.path) if continuum.stamp else ""
-    return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:32]
+    lines_hash = catalogue_hash()
+    continuum_hash = content_hash(continuum.path) if continuum.stamp else ""
+    return hashlib.sha256(f"{lines_hash} {continuum_hash}".encode()).hexdigest()[:32]

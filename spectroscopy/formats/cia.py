@@ -13,8 +13,9 @@ from spectroscopy.formats.xsc import header_numbers, point_count
 from spectroscopy.molecules import canonical_gas
 from spectroscopy.smooth.measured import SPECTRA, MeasuredAbsorber, Measurement
 
+# The last column of each field.
 _HEADER = {"first wavenumber": 30, "last wavenumber": 40, "count": 47, "temperature": 54}
-_WIDEST = 80
+_WIDEST = 80  # characters; longer records are parsed one by one
 
 
 def read_cia(path: Path) -> list[MeasuredAbsorber]:

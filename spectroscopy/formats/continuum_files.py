@@ -53,22 +53,23 @@ def _own_table(table: Table, source: str) -> list[MeasuredAbsorber]:
     conditions = np.column_stack(
         [table.numbers(name, unit=unit) if name in table else np.zeros(len(table)) for name, unit in _CONDITIONS]
     )
-    states, state = np.unique(conditions, axis=0, return_inverse=True)
+    states, state_of_row = np.unique(conditions, axis=0, return_inverse=True)
+    state_of_row = state_of_row.ravel()
     SPECTRA.check(len(states), table.source)
-    spectra = np.split(np.lexsort((wavenumber, state.ravel())), np.bincount(state.ravel()).cumsum()[:-1])
+    by_state_then_wavenumber = np.lexsort((wavenumber, state_of_row))
+    rows_of_states = np.split(by_state_then_wavenumber, np.bincount(state_of_row).cumsum()[:-1])
     absorbers = []
     for column, header in enumerate(table.names):
         stem, where = split_unit(header)[0], f"{table.source}, column {header!r}"
         if name_key(stem) in (*WAVENUMBER, *dict(_CONDITIONS)) or _holds_remarks(table, column):
             continue
         names = _gas_or_pair(stem, where)
-        values = table.numbers(column, unit="cm2" if len(names) == 1 else "cm5")
-        measured = [
-            Measurement(wavenumber[rows], values[rows], *np.where(stated, condition, np.nan)).checked(
-                where, len(names) > 1
-            )
-            for rows, condition in zip(spectra, states, strict=True)
-        ]
+        is_pair = len(names) > 1
+        values = table.numbers(column, unit="cm5" if is_pair else "cm2")
+        measured = []
+        for rows, state in zip(rows_of_states, states, strict=True):
+            kelvin, hpa = np.where(stated, state, np.nan)
+            measured.append(Measurement(wavenumber[rows], values[rows], kelvin, hpa).checked(where, pair=is_pair))
         absorbers.append(MeasuredAbsorber(names, measured, source))
     if not absorbers:
         raise InputError(f"{table.source}: needs a column named for a gas (such as SF6) or a pair (such as N2-O2)")

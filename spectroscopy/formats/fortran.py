@@ -18,6 +18,8 @@ BLANK = ord(" ")
 # Fortran drops the E to make room for a three-digit exponent: 2.700-164.
 _NUMBER = re.compile(rb" *(?P<sign>[-+]?)(?P<mantissa>\d+\.?\d*|\.\d+)(?:(?:[EeDd]|(?=[-+]))(?P<power>[-+]?\d+))? *")
 _MOST_POWER = 280
+# A mantissa must be exact in a double: alone, or times the 24-bit head of a power of ten.
+_MOST_DIGITS, _MOST_DIGITS_WITH_POWER = 15, 8
 _CHUNK_BYTES = 1 << 20
 
 
@@ -38,14 +40,14 @@ class Records:
         if len(content) > 2 * LINES.most:  # refuse before indexing, which takes 40 bytes a line
             LINES.check(content.count(b"\n"), str(path))
         self._bytes = data = np.frombuffer(content, dtype=np.uint8)
-        pieces = range(0, data.size, _CHUNK_BYTES)
-        ends = np.concatenate(
-            [*(np.flatnonzero(data[at : at + _CHUNK_BYTES] == 10) + at for at in pieces), [data.size]]
-        )
+        chunks = range(0, data.size, _CHUNK_BYTES)
+        newlines = [np.flatnonzero(data[at : at + _CHUNK_BYTES] == ord("\n")) + at for at in chunks]
+        ends = np.concatenate([*newlines, [data.size]])
+        del newlines  # as large as the index itself
         starts = np.concatenate([[0], ends[:-1] + 1])
         lines = np.flatnonzero(ends > starts)
         starts, ends = starts[lines], ends[lines]
-        ends -= data[ends - 1] == 13
+        ends -= data[ends - 1] == ord("\r")
         for row in np.flatnonzero(data[ends - 1] <= BLANK):
             ends[row] = starts[row] + len(content[starts[row] : ends[row]].rstrip())
         keep = (ends > starts) & (data[starts] != ord("#")) & (data[starts] != ord("!"))
@@ -90,7 +92,7 @@ def parse_numbers(characters: Array, where: Callable[[int], str], *, need_point:
     """
     digits = characters - np.uint8(ord("0"))
     digits *= digits < 10
-    patterns = characters - digits
+    patterns = characters - digits  # every digit becomes "0"
     values = np.empty(characters.shape[1])
     pending = np.ones(values.size, dtype=bool)
     while pending.any():
@@ -116,21 +118,23 @@ def parse_numbers(characters: Array, where: Callable[[int], str], *, need_point:
 
 def _evaluate(match: re.Match[bytes], digits: Array) -> Array | None:
     """Numbers laid out like ``match``; None if they have too many digits to be rounded correctly this way."""
-    places = {
-        part: [at for at in range(*match.span(part)) if match.string[at : at + 1].isdigit()]
-        for part in ("mantissa", "power")
-    }
-    if len(places["mantissa"]) > (8 if match["power"] else 15) or len(places["power"]) > 4:
+    mantissa_places, power_places = _digit_places(match, "mantissa"), _digit_places(match, "power")
+    most_digits = _MOST_DIGITS_WITH_POWER if match["power"] else _MOST_DIGITS
+    if len(mantissa_places) > most_digits or len(power_places) > 4:
         return None
-    mantissa = _whole_number(digits, places["mantissa"]) * (-1.0 if match["sign"] == b"-" else 1.0)
+    mantissa = _whole_number(digits, mantissa_places) * (-1.0 if match["sign"] == b"-" else 1.0)
     decimals = len(match["mantissa"].partition(b".")[2])
     if not match["power"]:
         return mantissa / 10.0**decimals  # both are exact, so the quotient is correctly rounded
-    power = _whole_number(digits, places["power"]) * (-1 if match["power"].startswith(b"-") else 1) - decimals
+    power = _whole_number(digits, power_places) * (-1 if match["power"].startswith(b"-") else 1) - decimals
     if abs(power).max() > _MOST_POWER:
         return None
     head, tail = _powers_of_ten()
     return mantissa * head.take(power + _MOST_POWER) + mantissa * tail.take(power + _MOST_POWER)
+
+
+def _digit_places(match: re.Match[bytes], group: str) -> list[int]:
+    return [at for at in range(*match.span(group)) if match.string[at : at + 1].isdigit()]
 
 
 def _whole_number(digits: Array, places: list[int]) -> Array:

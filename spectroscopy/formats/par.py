@@ -1,5 +1,6 @@
 """HITRAN and HITEMP ``.par`` files, and HAPI's tables."""
 
+import functools
 import json
 import re
 import warnings
@@ -12,10 +13,10 @@ from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike, read_bytes
 from lblrt_base.limits import LINES
 from lblrt_base.model import Array
-from spectroscopy.formats.fortran import Records, parse_numbers, read_ascii
+from spectroscopy.formats.fortran import BLANK, Records, parse_numbers, read_ascii
 from spectroscopy.formats.paths import list_files, plain_name
-from spectroscopy.lines import FIELDS, LineList, settle
-from spectroscopy.repeats import repeats_within
+from spectroscopy.lines import FIELDS, INTEGER_FIELDS, LineList, settle
+from spectroscopy.repeats import LABEL_BYTES, repeats_within
 
 Layout = dict[str, slice]
 
@@ -44,16 +45,17 @@ _HAPI_NAMES = {
 }
 _SUFFIXES = (".par", ".data")
 _ISOTOPOLOGUE_CODES = b"1234567890ABCDEFGHIJ"
+_OLD_RECORD_LENGTH = 100  # before HITRAN 2004
 _ROWS_AT_ONCE = 1 << 14  # their characters stay in cache
 
 
 def read_lines(paths: PathLike | Iterable[PathLike]) -> LineList:
     """The lines of HITRAN or HITEMP ``.par`` files (also compressed), of HAPI tables, or of a folder of either."""
-    parts: list[LineList] = []
+    lists: list[LineList] = []
     for path in line_files(paths):
-        parts.append(read_line_file(path))
-        LINES.check(sum(map(len, parts)), str(path))
-    return parts[0] if len(parts) == 1 else LineList.join(parts)
+        lists.append(read_line_file(path))
+        LINES.check(sum(map(len, lists)), str(path))
+    return lists[0] if len(lists) == 1 else LineList.join(lists)
 
 
 def line_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -86,10 +88,10 @@ def parse_lines(records: Records, layout: Layout = _PAR, *, source: str, warn: b
     findings = settle(columns, records.where)
 
     span = layout.get("quantum labels", slice(0, 0))
-    width = min(span.stop - span.start, 64)
+    width = min(span.stop - span.start, LABEL_BYTES)
 
     def labels(rows: Array) -> Array:
-        text = np.full((rows.size, 64), ord(" "), dtype=np.uint8)
+        text = np.full((rows.size, LABEL_BYTES), BLANK, dtype=np.uint8)
         text[:, :width] = records.characters(rows, span.start, width)
         return text
 
@@ -97,8 +99,9 @@ def parse_lines(records: Records, layout: Layout = _PAR, *, source: str, warn: b
     if repeats.size:
         findings.append(f"{repeats.size:,} lines are given twice (duplicates); each counts once")
         columns = {name: np.delete(values, repeats) for name, values in columns.items()}
-    for finding in findings if warn else ():
-        warnings.warn(f"{records.path}: {finding}", LblrtWarning, stacklevel=4)
+    if warn:
+        for finding in findings:
+            warnings.warn(f"{records.path}: {finding}", LblrtWarning, stacklevel=4)
     if twins:
         findings.append(
             f"{twins:,} unlabelled lines equal another in every number, as unresolved doublets do; all count"
@@ -110,17 +113,14 @@ def _parse_columns(records: Records, layout: Layout) -> dict[str, Array]:
     width = max(layout[name].stop for name in FIELDS)
     _check_lengths(records, layout, width)
     codes = np.zeros(256)
-    codes[list(_ISOTOPOLOGUE_CODES)] = codes[list(_ISOTOPOLOGUE_CODES.lower())] = range(1, len(_ISOTOPOLOGUE_CODES) + 1)
+    for spelling in (_ISOTOPOLOGUE_CODES, _ISOTOPOLOGUE_CODES.lower()):
+        codes[list(spelling)] = range(1, len(spelling) + 1)
     columns = {name: np.empty(len(records)) for name in FIELDS}
     for first in range(0, len(records), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         block = np.ascontiguousarray(records.characters(rows, 0, width).T)
         for name in FIELDS:
-
-            def where(row: int, first: int = first, name: str = name) -> str:
-                span = layout[name]
-                return f"{records.where(first + row)}, field {name} (columns {span.start + 1}-{span.stop})"
-
+            where = functools.partial(_field_place, records, first, name, layout[name])
             characters = block[layout[name]]
             if name == "isotopologue" and len(characters) == 1:
                 columns[name][rows] = numbers = codes.take(characters[0])
@@ -128,15 +128,19 @@ def _parse_columns(records: Records, layout: Layout) -> dict[str, Array]:
                     row = int(numbers.argmin())
                     raise InputError(f"{where(row)}: {chr(characters[0, row])!r} is not one of 1-9, 0, A, B")
             else:
-                columns[name][rows] = parse_numbers(characters, where, need_point=name not in FIELDS[:2])
+                columns[name][rows] = parse_numbers(characters, where, need_point=name not in INTEGER_FIELDS)
     return columns
+
+
+def _field_place(records: Records, first_row: int, name: str, span: slice, row: int) -> str:
+    return f"{records.where(first_row + row)}, field {name} (columns {span.start + 1}-{span.stop})"
 
 
 def _check_lengths(records: Records, layout: Layout, needed: int) -> None:
     lengths, full = records.lengths, max(span.stop for span in layout.values())
     short = lengths < needed
     # Trimmed blanks and the old 100-character form shorten records too, but not just one among whole ones.
-    odd = (lengths < full) & (lengths != needed) & (lengths != 100)
+    odd = (lengths < full) & (lengths != needed) & (lengths != _OLD_RECORD_LENGTH)
     if np.count_nonzero(odd) == 1 and (lengths >= full).any():
         short |= odd
     if short.any():
@@ -148,7 +152,9 @@ def _check_lengths(records: Records, layout: Layout, needed: int) -> None:
         )
     # HAPI appends extra parameters after a comma; anything else may be a second record, which would be lost.
     long = np.flatnonzero(lengths > full)
-    if (strays := long[records.characters(long, full, 1)[:, 0] != ord(",")]).size:
+    next_character = records.characters(long, full, 1)[:, 0]
+    strays = long[next_character != ord(",")]
+    if strays.size:
         raise InputError(
             f"{records.where(strays[0])}: the record has {lengths[strays[0]]} characters, not {full}; "
             "check that the file is a HITRAN line list with one record to a line"
@@ -164,7 +170,8 @@ def _hapi_layout(header: Path) -> Layout:
         for key in table["order"]:
             stop = start + int(re.findall(r"^%-?(\d{1,3})", table["format"][key])[0])
             if key.endswith("_quanta"):
-                layout["quantum labels"] = slice(layout.get("quantum labels", slice(start, stop)).start, stop)
+                labels_so_far = layout.get("quantum labels", slice(start, stop))
+                layout["quantum labels"] = slice(labels_so_far.start, stop)
             else:
                 layout[_HAPI_NAMES.get(key.lower(), key.lower())] = slice(start, stop)
             start = stop

@@ -1,6 +1,7 @@
 """HITRAN's cross-section files (``.xsc``): a header record, then values ten to a line, for each spectrum."""
 
 import functools
+import math
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -18,14 +19,17 @@ from spectroscopy.molecules import canonical_gas
 from spectroscopy.smooth.measured import SPECTRA, MeasuredAbsorber, Measurement
 
 _WIDTH, _PER_LINE = 10, 10
+_LINE_WIDTH = _WIDTH * _PER_LINE
+# The last column of each field.
 _HEADER = {"first wavenumber": 30, "last wavenumber": 40, "count": 47, "temperature": 54, "pressure": 60}
 
 
 def read_cross_sections(paths: PathLike | Absorber | Iterable[PathLike | Absorber]) -> list[Absorber]:
     """One absorber for each gas in HITRAN ``.xsc`` files, or in a folder of them. Absorbers pass through."""
     items = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    ready = [item for item in items if isinstance(item, Absorber)]
     files = list_files([item for item in items if not isinstance(item, Absorber)], (".xsc",))
-    return [*_absorbers(tuple(map(file_state, files))), *(item for item in items if isinstance(item, Absorber))]
+    return [*_absorbers(tuple(map(file_state, files))), *ready]
 
 
 @functools.lru_cache(maxsize=4)
@@ -67,7 +71,7 @@ def _read(path: Path) -> Iterator[tuple[str, Measurement]]:
         text, where = records.text(row), records.where(row)
         first, last, count, kelvin, torr = header_numbers(text, _HEADER, where)
         points = point_count(count, (len(records) - row - 1) * _PER_LINE, where)
-        rows = slice(row + 1, row + 1 - (-points // _PER_LINE))
+        rows = slice(row + 1, row + 1 + math.ceil(points / _PER_LINE))
         spectrum = Measurement(
             np.linspace(first, last, points), _values(records, rows, points), kelvin, torr * HPA_PER_TORR
         )
@@ -86,8 +90,9 @@ def _gas(header: str, where: str) -> str:
 
 
 def _values(records: Records, rows: slice, points: int) -> Array:
-    characters = records.characters(rows, 0, _WIDTH * _PER_LINE).reshape(-1, _WIDTH)
-    expected = np.minimum(points * _WIDTH - np.arange(rows.stop - rows.start) * _WIDTH * _PER_LINE, _WIDTH * _PER_LINE)
+    characters = records.characters(rows, 0, _LINE_WIDTH).reshape(-1, _WIDTH)
+    characters_left = points * _WIDTH - np.arange(rows.stop - rows.start) * _LINE_WIDTH
+    expected = np.minimum(characters_left, _LINE_WIDTH)
     lengths = records.lengths[rows]
     wrong = lengths != expected
     # Some files fill the last line up with zeros.

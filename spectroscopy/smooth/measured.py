@@ -23,6 +23,8 @@ _STEP = 1e-6  # cm⁻¹; how sharp the edge of a measured range is
 _ISOTHERM_K = 1.5  # laboratories repeat a temperature to about this
 _MARGIN_K, _MARGIN_PRESSURE = 5.0, 1.5  # holding the nearest spectrum this far out earns no caveat
 _HELD_ERROR = 0.3  # the share by which a spectrum that is held may be wrong at its peaks
+_HELD_SHARE = 0.05  # of the absorber; with less outside the measured conditions there is no caveat
+_SLIVER_SHARE = 0.01  # of the measured part of a window
 
 
 class Measurement(NamedTuple):
@@ -57,21 +59,32 @@ def _hat_weights(knots: Array, x: Array) -> tuple[Array, Array]:
     return unit[below] + slopes[left] * (x - knots[below])[:, None], (slopes[left] + slopes[right]) / 2
 
 
+def _isotherms(measurements: Sequence[Measurement]) -> list[list[Measurement]]:
+    """Grouped by temperature, the coldest first."""
+    isotherms: list[list[Measurement]] = []
+    for measured in sorted(measurements, key=lambda measured: measured.temperature_k):
+        if not isotherms or measured.temperature_k - isotherms[-1][0].temperature_k > _ISOTHERM_K:
+            isotherms.append([])
+        isotherms[-1].append(measured)
+    return isotherms
+
+
 class _Stretch:
     """A range of wavenumbers that the same measurements cover throughout."""
 
     def __init__(self, start: float, stop: float, measurements: Sequence[Measurement]) -> None:
         self.start, self.stop = start, stop
-        isotherms: list[list[Measurement]] = []
-        for measured in sorted(measurements, key=lambda measured: measured.temperature_k):
-            if not isotherms or measured.temperature_k - isotherms[-1][0].temperature_k > _ISOTHERM_K:
-                isotherms.append([])
-            isotherms[-1].append(measured)
-        # Of spectra at one temperature and pressure, the last stands.
-        by_pressure = [{float(np.nan_to_num(one.pressure_hpa)): one for one in isotherm} for isotherm in isotherms]
-        self._pressures = [np.array(sorted(isotherm)) for isotherm in by_pressure]
-        self._temperatures = np.array([np.mean([one.temperature_k for one in kept.values()]) for kept in by_pressure])
-        self.measurements = [kept[pressure] for kept in by_pressure for pressure in sorted(kept)]
+        self.measurements: list[Measurement] = []
+        self._pressures: list[Array] = []
+        temperatures = []
+        for isotherm in _isotherms(measurements):
+            # Of spectra at one temperature and pressure, the last stands.
+            by_pressure = {float(np.nan_to_num(measured.pressure_hpa)): measured for measured in isotherm}
+            pressures = sorted(by_pressure)
+            self.measurements += [by_pressure[pressure] for pressure in pressures]
+            self._pressures.append(np.array(pressures))
+            temperatures.append(np.mean([measured.temperature_k for measured in by_pressure.values()]))
+        self._temperatures = np.array(temperatures)
 
     @functools.cached_property
     def nodes(self) -> Array:
@@ -140,7 +153,8 @@ class MeasuredAbsorber:
             inside = np.flatnonzero((wavenumber >= stretch.start) & (wavenumber < stretch.stop + _STEP / 2))
             if not inside.size:
                 continue
-            columns = slice(inside[0], inside[-1] + 1) if inside[-1] - inside[0] < inside.size else inside
+            is_contiguous = inside[-1] - inside[0] < inside.size
+            columns = slice(inside[0], inside[-1] + 1) if is_contiguous else inside
             spectra = stretch.spectra(np.minimum(wavenumber[columns], stretch.stop))
             weights, slopes = stretch.weights(air)
             pure[:, columns] = (amount * weights.clip(0)) @ spectra
@@ -155,9 +169,11 @@ class MeasuredAbsorber:
         amounts = self._amount(air) * product(air, self.partners).value
         if not amounts.any():
             absent = [gas for gas in self.gases if gas not in air.fractions]
-            alone = absent and len(self.partners) == 1
-            return [f"{self.name} are unused: the atmosphere has no {absent[0]}; add its profile"] if alone else []
-        found = list(dict(self._held(air, amounts, start, stop)).values())
+            if absent and len(self.partners) == 1:
+                return [f"{self.name} are unused: the atmosphere has no {absent[0]}; add its profile"]
+            return []
+        last_by_unit = dict(self._held(air, amounts, start, stop))
+        found = list(last_by_unit.values())
         for low, high in uncovered(self.spans, start, stop):
             if high > low and (depth := self._lost_depth(air, amounts, low, high)) > NOTICEABLE:
                 problem = f"{self.name}: no data for {low:g}-{high:g} cm-1, where it absorbs"
@@ -174,12 +190,12 @@ class MeasuredAbsorber:
         return depth
 
     def _held(self, air: Air, amounts: Array, start: float, stop: float) -> Iterator[tuple[str, str]]:
-        """Where over 5% of the absorber lies well outside the measured conditions."""
+        """Caveats, each with its unit, where some of the absorber lies well outside the measured conditions."""
         stretches = self._within(start, stop)
         widths = [min(stretch.stop, stop) - max(stretch.start, start) for stretch in stretches]
         for stretch, width in zip(stretches, widths, strict=True):
             # Spectra of one band seldom end at quite the same point; the slivers between their ends do not count.
-            if width < 0.01 * sum(widths):
+            if width < _SLIVER_SHARE * sum(widths):
                 continue
             ends = max(start, stretch.start), min(stop, stretch.stop)
             peak = stretch.spectra(around(stretch.nodes, *ends)).max()
@@ -189,7 +205,7 @@ class MeasuredAbsorber:
                 ("hPa", hpa, air.pressure_hpa, hpa.min() / _MARGIN_PRESSURE, hpa.max() * _MARGIN_PRESSURE),
             ):
                 outside = amounts[(layers < low) | (layers > high)].sum()
-                if outside > 0.05 * amounts.sum() and outside * peak > 0.1 * NOTICEABLE:
+                if outside > _HELD_SHARE * amounts.sum() and outside * peak > 0.1 * NOTICEABLE:
                     span = "-".join(f"{edge:.4g}" for edge in np.unique([measured.min(), measured.max()]))
                     # No figure: a text that changed with the air would be shown anew at each step of a loop.
                     share = "most" if outside > 0.5 * amounts.sum() else "part"

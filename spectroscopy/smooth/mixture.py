@@ -32,16 +32,18 @@ def fraction(air: Air, gas: str, gases: Collection[str] = ()) -> Fraction:
         return Fraction(air.fractions[gas], {gas: air.fractions[gas]} if gas in gases else {})
     ones = np.ones_like(air.air_column, dtype=float)
     if gas not in DRY_AIR:
-        return Fraction(ones * (gas == "Air"), {})
+        return Fraction(ones if gas == "Air" else np.zeros_like(ones), {})
     dry = ones - sum(values for name, values in air.fractions.items() if name not in DRY_AIR)
-    usual = DRY_AIR[gas] * dry
-    room = dry - sum(air.fractions.get(name, 0) for name in DRY_AIR)  # less than usual in, say, pure O2
-    value = np.maximum(np.minimum(usual, room), 0)
-    per_ln = {
-        name: -air.fractions[name] * np.where(room < usual, 1, DRY_AIR[gas] * (name not in DRY_AIR)) * (value > 0)
-        for name in gases
-        if name in air.fractions
-    }
+    as_on_earth = DRY_AIR[gas] * dry
+    room = dry - sum(air.fractions.get(name, 0) for name in DRY_AIR)  # the smaller of the two in, say, pure O2
+    value = np.maximum(np.minimum(as_on_earth, room), 0)
+    per_ln = {}
+    for name in gases:
+        if name in air.fractions:
+            # How much of this gas a molecule of the named one displaces.
+            displaced_on_earth = 0.0 if name in DRY_AIR else DRY_AIR[gas]
+            displaced = np.where(room < as_on_earth, 1, displaced_on_earth)
+            per_ln[name] = -air.fractions[name] * np.where(value > 0, displaced, 0)
     return Fraction(value, per_ln)
 
 

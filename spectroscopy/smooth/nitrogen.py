@@ -53,13 +53,15 @@ class NitrogenContinuum:
         def collide(with_n2: Array, with_o2: Array, with_h2o: Array) -> Array:
             return band * (np.array([with_n2 + o2_efficiency * with_o2, with_h2o]).T @ shapes)
 
-        depth, per_kelvin, none = collide(n2.value, o2.value, h2o.value), None, np.zeros_like(kelvin)
+        depth = collide(n2.value, o2.value, h2o.value)
+        per_kelvin = None
         if emission_per_kelvin is not None:
             log_slope = emission_per_kelvin - np.outer(1 / (span * kelvin**2), log_cold - log_warm)
             per_kelvin = depth * (log_slope - 1 / kelvin[:, None])
             per_kelvin += band * (_O2_EFFICIENCY_PER_KELVIN * o2.value * (o2_efficiency > 0))[:, None]
+        unmoved = np.zeros_like(kelvin)
         per_ln = {
-            gas: collide(*(pair.per_ln.get(gas, none) for pair in (n2, o2, h2o)))
+            gas: collide(*(pair.per_ln.get(gas, unmoved) for pair in (n2, o2, h2o)))
             for gas in n2.per_ln | o2.per_ln | h2o.per_ln
         }
         return Absorption(depth, per_kelvin, per_ln)
@@ -68,10 +70,8 @@ class NitrogenContinuum:
         columns = _amagats_squared_cm(air) * fraction(air, "N2").value ** 2
         found: list[str] = []
         if (depth := band_depth(self.name, float(columns.sum()) * LOSCHMIDT, start, stop)) >= NOTICEABLE:
-            problem, remedy = (
-                "the N2 continuum lacks its far-infrared band",
-                "add HITRAN's N2-N2 .cia file to `continuum`",
-            )
+            problem = "the N2 continuum lacks its far-infrared band"
+            remedy = "add HITRAN's N2-N2 .cia file to `continuum`"
             found.append(Caveat.sized(problem, share_absorbed(depth), remedy))
         outside = (air.temperature_k < _TRUSTED_K[0]) | (air.temperature_k > _TRUSTED_K[1])
         depth = _PEAK * float(columns[outside].sum())

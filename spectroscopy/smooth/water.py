@@ -54,22 +54,23 @@ class WaterContinuum:
         amount = air.air_column * x * air.pressure_hpa / self._reference_hpa * cooling
         spectral = wavenumber * self._curves.inside(wavenumber)
         emission, emission_per_kelvin = stimulated(wavenumber, air.temperature_k, temperature)
-        own = np.exp(np.outer(np.log(cooling), exponent))
-        own *= np.outer(amount * x, np.exp(log_self) * spectral)
-        own *= emission
+        self_depth = np.exp(np.outer(np.log(cooling), exponent))
+        self_depth *= np.outer(amount * x, np.exp(log_self) * spectral)
+        self_depth *= emission
         foreign = np.outer(amount, np.exp(log_foreign) * spectral)
         foreign *= emission
-        depth = own + foreign * (1 - x)[:, None]
+        depth = self_depth + foreign * (1 - x)[:, None]
         per_kelvin = None
         if emission_per_kelvin is not None:
-            per_kelvin = depth * emission_per_kelvin - (depth + own * exponent) / air.temperature_k[:, None]
-        per_ln = {"H2O": depth + own - foreign * x[:, None]} if "H2O" in gases else {}
+            per_kelvin = depth * emission_per_kelvin - (depth + self_depth * exponent) / air.temperature_k[:, None]
+        per_ln = {"H2O": depth + self_depth - foreign * x[:, None]} if "H2O" in gases else {}
         return Absorption(depth, per_kelvin, per_ln)
 
     def caveats(self, air: Air, start: float, stop: float) -> list[str]:
         first, last = self._nodes[[0, -1]]
         gaps = uncovered([(first, last)], start, stop)
-        if (depth := max((self._rough_depth(air, *gap) for gap in gaps), default=0)) < NOTICEABLE:
+        depth = max((self._rough_depth(air, *gap) for gap in gaps), default=0)
+        if depth < NOTICEABLE:
             return []
         problem = f"the H2O continuum is left out beyond {first:g}-{last:g} cm-1"
         remedy = f"get it with: {earth_command(start, stop)}"
@@ -81,7 +82,9 @@ class WaterContinuum:
         """MT_CKD is what the lines leave when they are cut off in its own way."""
         if cutoff == _CUTOFF and pedestal:
             return []
-        if (depth := float(self.absorb(air, self.nodes(start, stop)).optical_depth.sum(axis=0).max())) < NOTICEABLE:
+        layer_depths = self.absorb(air, self.nodes(start, stop)).optical_depth
+        depth = float(layer_depths.sum(axis=0).max())
+        if depth < NOTICEABLE:
             return []
         problem = f"the H2O continuum is made for lines that are cut off at {_CUTOFF:g} cm-1, less their pedestal"
         remedy = "keep the default cutoff and subtract_pedestal, or leave H2O out of continuum"
