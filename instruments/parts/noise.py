@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from instruments.parts.curves import from_file, read_curve
-from lblrt import Spectrum
+from lblrt import Spectrum, planck
 from lblrt.results import RADIANCE_UNITS
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
@@ -39,6 +39,14 @@ class Noise(Model):
         floor = self.floor.at(wavenumber) if isinstance(self.floor, Spectrum) else self.floor
         from_peak = np.abs(signal).max(axis=-1, keepdims=True) / self.snr if self.snr else 0.0
         return np.hypot(np.hypot(floor, from_peak), self.relative * signal)
+
+
+def noise_from_nedt(nedt_k: float) -> Noise:
+    """The same noise-equivalent temperature difference, for a scene at 280 K, from 500 to 3200 cm⁻¹."""
+    wavenumber = np.arange(500.0, 3201.0, 50.0)
+    floor = nedt_k * (planck(wavenumber, 280.5) - planck(wavenumber, 279.5))
+    rounded = np.array([float(f"{value:.3g}") for value in floor])
+    return Noise(floor=Spectrum(wavenumber=wavenumber, values=rounded))
 
 
 def _from_number(value: Any) -> Any:
