@@ -7,12 +7,13 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from instruments.img import Img
-from instruments.kinds.base import Channels, Response, SpectralInstrument, one_view, resolved
+from instruments.kinds.base import SpectralInstrument, one_view
 from instruments.kinds.correlation import CorrelationRadiometer
 from instruments.kinds.interferometer import FourierSpectrometer, Interferometer
 from instruments.kinds.spectrometer import Comb, Window
 from instruments.mopitt import Mopitt
 from instruments.parts.band import Band, Sampling
+from instruments.parts.response import Channels, Response, resolved
 from instruments.parts.spectra import SpectrumLike, as_radiance, named, stretch_of
 from instruments.registry import InstrumentLike
 from lblrt import Options, Scene
@@ -92,6 +93,9 @@ class DigitalCorrelation(SpectralInstrument):
 
     def _coordinates(self, channels: Array) -> Variables:
         return self.radiometer._coordinates(channels) | {"other_channel": ("other_channel", channels)}
+
+    def _difference_channels(self) -> list[str]:
+        return self.radiometer._difference_channels()
 
     def _spans(self) -> list[tuple[float, float]]:
         layout, reach = self.radiometer._layout(), _MARGIN / self.interferometer.path_difference_cm

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from instruments.fast.instrument import Instrument
 from instruments.fast.model import FastModel, content_of, physics_of
 from instruments.fast.trained import VERSION, TrainedBand, read_bands, write_bands
 from instruments.fast.training import Trainer, Training
-from instruments.kinds.base import Channels, SpectralInstrument, resolved
 from instruments.parts.band import Band
+from instruments.parts.response import Channels, resolved
 from instruments.parts.spectra import named
 from lblrt import Physics
 from lblrt_base.caveats import collected, warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import data_home
 from lblrt_base.limits import Limit
-from lblrt_base.model import explain
+from lblrt_base.model import Array, explain
 from lblrt_base.progress import Progress
 
 CHANNELS = Limit(128, "channels in a fast model", "choose some with channels=, or use the instrument itself")
@@ -27,7 +28,7 @@ POINTS = Limit(2_000_000, "grid points in one band of a fast model", "choose nar
 
 
 def fast_model(
-    instrument: SpectralInstrument,
+    instrument: Instrument,
     *,
     channels: Channels = None,
     cache: bool = True,
@@ -91,11 +92,9 @@ def fast_model(
     return model
 
 
-def _differences(instrument: SpectralInstrument, band: Band) -> Any:
-    layout: dict[str, Any] = getattr(getattr(instrument, "radiometer", instrument), "layout", dict)()
-    return np.array(
-        [label in layout and any(beam.weight < 0 for beam in layout[label].beams) for label in band.channels]
-    )
+def _differences(instrument: Instrument, band: Band) -> Array:
+    labels = instrument._difference_channels()
+    return np.array([label in labels for label in band.channels.tolist()])
 
 
 def _cached(trainer: Trainer, advance: Callable[[], None]) -> TrainedBand:

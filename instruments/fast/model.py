@@ -11,11 +11,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from instruments.fast.batch import Conditions, scenes_of
+from instruments.fast.instrument import Instrument
 from instruments.fast.trained import TrainedBand, read_bands, write_bands
 from instruments.fast.training import sunlight_of
 from instruments.fast.validity import BAD_INPUT, OUT_OF_RANGE, Verdict
-from instruments.kinds.base import BAND_UNITS, Channels, Response, SpectralInstrument, listed, resolved
 from instruments.parts.band import Band, Sampling
+from instruments.parts.response import BAND_UNITS, Channels, Response, listed, resolved
 from instruments.registry import load
 from lblrt import Grid, Layers, Nadir, Options, Physics, Scene, Sun, results
 from lblrt.batch.identity import digest
@@ -71,12 +72,12 @@ class FastModel:
     Public attributes that it lacks are the instrument's.
     """
 
-    def __init__(self, instrument: SpectralInstrument, bands: Sequence[TrainedBand], header: Mapping[str, Any]) -> None:
+    def __init__(self, instrument: Instrument, bands: Sequence[TrainedBand], header: Mapping[str, Any]) -> None:
         self.instrument, self._bands, self._header = instrument, list(bands), json.loads(json.dumps(header))
         self.channels: Array = np.array(header["channels"])
         """The labels of those that it was trained for."""
-        layout: dict[str, Any] = getattr(instrument, "layout", dict)()
-        self._solar = [label for label in header["channels"] if label in layout and layout[label].solar]
+        solar = instrument._solar_channels()
+        self._solar = [label for label in header["channels"] if label in solar]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith(("_", "model_")) or name == "instrument":

@@ -1,10 +1,9 @@
 """What every spectral instrument does, given its response as a list of bands."""
 
 import abc
-import importlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, NamedTuple, Self, Unpack
+from typing import Annotated, Any, ClassVar, Self, Unpack
 
 import numpy as np
 import xarray as xr
@@ -13,8 +12,9 @@ from pydantic import BeforeValidator, PositiveFloat, PrivateAttr
 import lblrt
 from instruments.parts.band import Band
 from instruments.parts.memo import Memo
+from instruments.parts.response import BAND_UNITS, Channels, Response, listed, resolved
 from instruments.parts.spectra import SpectrumLike, as_radiance, on_grid
-from lblrt import Options, Physics, Scene
+from lblrt import Options, Scene
 from lblrt.results import RADIANCE_UNITS, Variables, labelled
 from lblrt_base.caveats import one_warning, ranked
 from lblrt_base.errors import InputError
@@ -22,36 +22,8 @@ from lblrt_base.model import Array, Model
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 
-Channels = str | int | slice | Iterable[Any] | None
-"""Labels of channels; for a spectrometer also names of windows, and slices of wavenumber. None: all that can work."""
-
-BAND_UNITS = "W m-2 sr-1"
 _LISTS = ("data_sources", "line_notes", "missing_lines", "caveats")
 _PROGRESS_STEPS = 1000
-
-
-class Response(NamedTuple):
-    """An instrument's chosen channels, for given line data."""
-
-    bands: Sequence[Band]
-    channels: Array
-    """The labels of all bands, in the order of a result."""
-    left_out: Mapping[str, str] = {}
-    """Labels, with the reason for each."""
-    caveats: Sequence[str] = ()
-
-    def join(self, parts: Sequence[Array]) -> Array:
-        """One array for each band, joined on the last axis in the order of ``channels``."""
-        labels, values = np.concatenate([band.channels for band in self.bands]), np.concatenate(parts, axis=-1)
-        if np.array_equal(labels, self.channels):
-            return values
-        order = np.argsort(labels)
-        return values[..., order[labels.searchsorted(self.channels, sorter=order)]]
-
-
-def listed(channels: Channels) -> list[Any]:
-    values = np.asarray(channels).tolist() if isinstance(channels, xr.DataArray | np.ndarray) else channels
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def _as_list(channels: Channels) -> list[Any] | None:
@@ -87,6 +59,14 @@ class SpectralInstrument(Model):
     def _spans(self) -> list[tuple[float, float]]:
         """The ranges of wavenumber that it computes. They must be known without any lines."""
         return [(band.grid.start, band.grid.stop) for band in self.response().bands]
+
+    def _solar_channels(self) -> list[str]:
+        """The labels of those that are left out at night."""
+        return []
+
+    def _difference_channels(self) -> list[str]:
+        """The labels of those that subtract one beam from another."""
+        return []
 
     def _noise(self, response: Response, signal: xr.Variable) -> Variables:
         return {"noise": self._deviations(signal.dims, self.noise_of(signal.values, response.channels))}
@@ -191,7 +171,9 @@ class SpectralInstrument(Model):
 
     def fast_model(self, **options: Any) -> Any:
         """A model trained on this instrument, with the same `observe`."""
-        return importlib.import_module("instruments.fast").fast_model(self, **options)
+        from instruments.fast import fast_model  # only here, to keep `import instruments` quick
+
+        return fast_model(self, **options)
 
     def _relabelled(self, name: str, attrs: Mapping[Any, Any]) -> dict[str, str]:
         """The engine takes weights to be in cm⁻¹; a spectrometer's are pure numbers."""
@@ -222,12 +204,6 @@ class SpectralInstrument(Model):
         labels = {"channel": ("channel", response.channels, {"long_name": "channel"})}
         labels |= self._coordinates(response.channels) | dict(coordinates.variables)  # type: ignore[arg-type]
         return xr.Dataset({"signal": signal} | self._noise(response, signal) | variables, labels, attrs)
-
-
-def resolved(options: Options) -> Options:
-    """Checked, and with line files read once for all bands."""
-    physics = Physics.model_validate({name: value for name, value in options.items() if name != "progress"})
-    return physics.options() | {"progress": options.get("progress")}
 
 
 def one_view(result: xr.Dataset) -> Array:

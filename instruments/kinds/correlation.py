@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 import lblrt
-from instruments.kinds.base import Channels, Response, SpectralInstrument, listed, resolved
+from instruments.kinds.base import SpectralInstrument
 from instruments.parts.band import WEIGHTS, Band, Sampling, covering_grid, resolving_step
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise
+from instruments.parts.response import Channels, Response, listed, resolved
 from instruments.parts.spectra import named
 from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.results import Variables, labelled, wavenumber_coordinate
@@ -88,6 +89,12 @@ class CorrelationRadiometer(SpectralInstrument):
     def _spans(self) -> list[tuple[float, float]]:
         return [channel.filter.span for channel in self._layout().values()]
 
+    def _solar_channels(self) -> list[str]:
+        return [label for label, channel in self._layout().items() if channel.solar]
+
+    def _difference_channels(self) -> list[str]:
+        return [label for label, channel in self._layout().items() if any(beam.weight < 0 for beam in channel.beams)]
+
     def _coordinates(self, channels: Array) -> Variables:
         layout = self._layout()
         centres = np.array([sum(layout[label].filter.span) / 2 for label in channels])
@@ -103,10 +110,9 @@ class CorrelationRadiometer(SpectralInstrument):
         return self._without(dict.fromkeys(outside, "outside the spectrum"), None, options)
 
     def _response(self, channels: Channels, scene: Scene | None, options: Options) -> Response:
-        layout = self._layout()
-        solar = [label for label, channel in layout.items() if channel.solar]
+        solar = self._solar_channels()
         night = scene is not None and not _by_day(scene)
-        skipped = solar if night and channels is None and len(solar) < len(layout) else []
+        skipped = solar if night and channels is None and len(solar) < len(self._layout()) else []
         reason = "the scene has no Sun; name them in channels to get their thermal emission"
         response = self._without(dict.fromkeys(skipped, reason), channels, options)
         unlit = np.array([label for label in response.channels if label in solar])

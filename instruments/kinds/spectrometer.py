@@ -9,9 +9,10 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from instruments.kinds.base import Channels, Response, SpectralInstrument, listed
+from instruments.kinds.base import SpectralInstrument
 from instruments.parts.band import Band, resolving_step
 from instruments.parts.noise import Noise, NoiseLike
+from instruments.parts.response import Channels, Response, listed
 from lblrt import Options, Scene
 from lblrt.results import RADIANCE_UNITS, Variables, labelled
 from lblrt_base.errors import InputError, unknown_name

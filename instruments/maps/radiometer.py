@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
 import lblrt
-from instruments.kinds.base import BAND_UNITS, resolved
 from instruments.kinds.correlation import Beam, Channel, CorrelationRadiometer
 from instruments.maps.calibration import Calibration
 from instruments.maps.runs import read_runs
@@ -18,6 +17,7 @@ from instruments.maps.tape import as_tape
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise, NoiseLike
+from instruments.parts.response import BAND_UNITS, resolved
 from lblrt import Atmosphere, Grid, Layers, Options, Scene, Spectrum
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
 import lblrt
-from instruments.kinds.base import BAND_UNITS, resolved
 from instruments.kinds.correlation import Beam, Channel, CorrelationRadiometer
 from instruments.parts.band import covering_grid, resolving_step
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise, NoiseLike
+from instruments.parts.response import BAND_UNITS, resolved
 from lblrt import Grid, Nadir, Options
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array

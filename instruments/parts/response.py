@@ -1,0 +1,46 @@
+"""An instrument's response, and the choice of channels and options that it is made for."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from instruments.parts.band import Band
+from lblrt import Options, Physics
+from lblrt_base.model import Array
+
+Channels = str | int | slice | Iterable[Any] | None
+"""Labels of channels; for a spectrometer also names of windows, and slices of wavenumber. None: all that can work."""
+
+BAND_UNITS = "W m-2 sr-1"
+
+
+class Response(NamedTuple):
+    """An instrument's chosen channels, for given line data."""
+
+    bands: Sequence[Band]
+    channels: Array
+    """The labels of all bands, in the order of a result."""
+    left_out: Mapping[str, str] = {}
+    """Labels, with the reason for each."""
+    caveats: Sequence[str] = ()
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        """One array for each band, joined on the last axis in the order of ``channels``."""
+        labels, values = np.concatenate([band.channels for band in self.bands]), np.concatenate(parts, axis=-1)
+        if np.array_equal(labels, self.channels):
+            return values
+        order = np.argsort(labels)
+        return values[..., order[labels.searchsorted(self.channels, sorter=order)]]
+
+
+def listed(channels: Channels) -> list[Any]:
+    values = np.asarray(channels).tolist() if isinstance(channels, xr.DataArray | np.ndarray) else channels
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def resolved(options: Options) -> Options:
+    """Checked, and with line files read once for all bands."""
+    physics = Physics.model_validate({name: value for name, value in options.items() if name != "progress"})
+    return physics.options() | {"progress": options.get("progress")}
