@@ -55,7 +55,7 @@ class DigitalCorrelation(SpectralInstrument):
         """The signals for spectra that the interferometer measured, in any of the forms that `apply` takes."""
         radiance, options = as_radiance(spectrum), resolved(options)
         response = self._response(self._choice(channels), None, options)
-        parts = []
+        signals = []
         for optics in self._optics(self._choice(channels), options).bands:
             wavenumber, values = stretch_of(radiance, *self._needed(optics.span), 1e-6, named(optics.channels))
             spacing = self._comb(optics.span).spacing
@@ -65,8 +65,8 @@ class DigitalCorrelation(SpectralInstrument):
                     f"{radiance.attrs['source']}: is not spaced evenly by the interferometer's {spacing:g} cm-1 from "
                     f"{even[0]:g} to {even[-1]:g}; set its spacing, or use apply for a monochromatic spectrum"
                 )
-            parts.append(values @ self._mixture(optics, even).T)
-        return self._applied(response, radiance, parts, [stamp(spectrum=radiance.attrs["source"])])
+            signals.append(values @ self._mixture(optics, even).T)
+        return self._applied(response, radiance, signals, [stamp(spectrum=radiance.attrs["source"])])
 
     def apply(self, spectrum: SpectrumLike, *, channels: Channels = None, **options: Unpack[Options]) -> xr.Dataset:
         """As for any instrument; but a spectrum with the interferometer's own spacing goes to `correlate`."""
@@ -120,8 +120,10 @@ class DigitalCorrelation(SpectralInstrument):
         return combs[0]
 
     def _reachable(self) -> list[str]:
+        """The radiometer's channels whose filters lie within a window."""
         layout = self.radiometer._layout()
-        covered = {span for span in {one.filter.span for one in layout.values()} if self._covering(span)}
+        spans = {channel.filter.span for channel in layout.values()}
+        covered = {span for span in spans if self._covering(span)}
         return [label for label, channel in layout.items() if channel.filter.span in covered]
 
     def _optics(self, channels: Channels, options: Options) -> Response:
@@ -147,7 +149,8 @@ class DigitalCorrelation(SpectralInstrument):
         )
 
         def compute() -> Array:
-            (band,), grid = low_pass.response().bands, optics.grid
+            (band,) = low_pass.response().bands
+            grid = optics.grid
             nodes = grid.start + np.arange(-1, grid.size + 1) * grid.spacing
             responses = [np.interp(band.grid.wavenumber, nodes, np.pad(row, 1)) for row in optics.weights()]
             return band.apply(np.array(responses)) * spacing / grid.spacing
@@ -157,7 +160,8 @@ class DigitalCorrelation(SpectralInstrument):
     def _band(self, optics: Band) -> Band:
         from scipy.linalg import matmul_toeplitz
 
-        comb, (low, high) = self._comb(optics.span), self._needed(optics.span)
+        comb = self._comb(optics.span)
+        low, high = self._needed(optics.span)
         numbers = np.array(comb.numbers)
         numbers = numbers[abs(comb.wavenumber(numbers) - (low + high) / 2) <= (high - low) / 2 + comb.spacing]
         mixture = self._mixture(optics, comb.wavenumber(numbers))

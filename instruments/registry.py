@@ -62,15 +62,16 @@ def load(source: PathLike | Mapping[str, Any] | BaseModel, /, **overrides: Any) 
     ``load("mopitt", filters={"thermal": {"shift": 0.5}})``. None (false in TOML) removes an entry of a table.
     """
     if isinstance(source, Mapping):
-        source, overrides = {**source, **{key: _merged(source.get(key), new) for key, new in overrides.items()}}, {}
+        source = {**source, **{key: _merged(source.get(key), new) for key, new in overrides.items()}}
+        overrides = {}
     try:
         instrument = _load(source, Path())
-        return _changed(instrument, overrides, Path()) if overrides else _made(instrument)
+        return _changed(instrument, overrides, Path()) if overrides else _instance(instrument)
     except ValidationError as error:
         raise InputError(f"instrument: {explain(error)}") from None
 
 
-def _made(instrument: Any) -> Any:
+def _instance(instrument: Any) -> Any:
     return instrument if isinstance(instrument, BaseModel) else instrument.model_validate({})
 
 
@@ -80,7 +81,8 @@ def _load(source: Any, folder: Path) -> Any:
         return source
     if isinstance(source, Mapping):
         fields = dict(source)
-        return _changed(_load(fields.pop("file"), folder) if "file" in fields else _kind(fields), fields, folder)
+        start = _load(fields.pop("file"), folder) if "file" in fields else _pop_kind(fields)
+        return _changed(start, fields, folder)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"an instrument is a name, a TOML file or a table with its kind, not {type(source).__name__}")
     if isinstance(source, str) and Path(source).stem == source:
@@ -88,12 +90,12 @@ def _load(source: Any, folder: Path) -> Any:
     path = folder / Path(source).expanduser()
     fields = read_toml(path)
     try:
-        return _changed(_kind(fields), fields, path.parent)
+        return _changed(_pop_kind(fields), fields, path.parent)
     except (InputError, ValidationError) as error:
         raise InputError(f"{path}: {explain(error) if isinstance(error, ValidationError) else error}") from None
 
 
-def _kind(fields: dict[str, Any]) -> type[BaseModel]:
+def _pop_kind(fields: dict[str, Any]) -> type[BaseModel]:
     if "kind" not in fields:
         raise InputError(
             f"say first which instrument it is or starts from, with kind = one of {', '.join(available())}"
@@ -102,20 +104,26 @@ def _kind(fields: dict[str, Any]) -> type[BaseModel]:
 
 
 def _changed(start: Any, changes: Mapping[str, Any], folder: Path) -> Any:
-    if isinstance(start, type):
-        schema: Any = start
-        whole = schema.model_fields.keys() - {"kind"} <= changes.keys()  # a dump, which must come back unchanged
-        fields = {name: field for name, field in schema.model_fields.items() if name in changes and not whole}
-        old = {
-            name: one.get_default(call_default_factory=True) for name, one in fields.items() if not one.is_required()
-        }
-    else:
-        schema, old = type(start), dict(start)
+    """An instrument from another one, or from a class's defaults, with ``changes`` merged in."""
+    is_class = isinstance(start, type)
+    schema = start if is_class else type(start)
+    old = _defaults_under(changes, schema) if is_class else dict(start)
     new = {name: _merged(old.get(name), value) for name, value in changes.items()}
     changed = schema.model_validate(old | new, context={"folder": folder})
-    if hasattr(start, "_parts") and not isinstance(start, type):
+    if not is_class and hasattr(start, "_parts"):
         changed._parts = start._parts
     return changed
+
+
+def _defaults_under(changes: Mapping[str, Any], schema: type[BaseModel]) -> dict[str, Any]:
+    """The defaults that ``changes`` are merged into."""
+    if schema.model_fields.keys() - {"kind"} <= changes.keys():  # a dump, which must come back unchanged
+        return {}
+    return {
+        name: field.get_default(call_default_factory=True)
+        for name, field in schema.model_fields.items()
+        if name in changes and not field.is_required()
+    }
 
 
 def _merged(old: Any, new: Any) -> Any:
@@ -126,16 +134,23 @@ def _merged(old: Any, new: Any) -> Any:
         return new
     if isinstance(old, Mapping):
         dropped = {key for key, value in new.items() if key in kept and (value is None or value is False)}
-    else:  # a filter's curve, say, replaces its centre and width
-        ways = getattr(old, "alternatives", ())
-        idle = [names for names in ways if all(new.get(name) is None for name in names)]
-        dropped = {name for names in idle for name in names} if len(idle) < len(ways) else set()
+    else:
+        dropped = _displaced(old, new)
     merged = kept | {key: _merged(kept.get(key), value) for key, value in new.items()}
     return {key: value for key, value in merged.items() if key not in dropped}
 
 
+def _displaced(old: BaseModel, new: Mapping[str, Any]) -> set[str]:
+    """The fields that ``new`` replaces by an alternative: a filter's curve, say, replaces its centre and width."""
+    alternatives = getattr(old, "alternatives", ())
+    unused = [names for names in alternatives if all(new.get(name) is None for name in names)]
+    if len(unused) == len(alternatives):
+        return set()
+    return set().union(*unused)
+
+
 def _validated(value: Any, info: ValidationInfo) -> Any:
-    return _made(_load(value, Path((info.context or {}).get("folder", ""))))
+    return _instance(_load(value, Path((info.context or {}).get("folder", ""))))
 
 
 def _dumped(instrument: BaseModel, info: Any) -> Any:

@@ -36,12 +36,12 @@ def scenes_of(
     profiles: Mapping[str, ArrayLike], gases: Mapping[str, ArrayLike], conditions: Mapping[str, Any]
 ) -> Scenes:
     """Faults of shape are errors. Those of values are left to be flagged, record by record."""
-    for name in conditions.keys() - Conditions.__annotations__.keys():
-        raise InputError(unknown_name("argument", name, Conditions.__annotations__))
+    if unknown := conditions.keys() - Conditions.__annotations__.keys():
+        raise InputError(unknown_name("argument", min(unknown), Conditions.__annotations__))
     given = {name: value for name, value in conditions.items() if value is not None}
-    own: dict[str, Any] = {}
+    fields: dict[str, Any] = {}
     if isinstance(given.get("emissivity"), Spectrum):
-        own = {"emissivity": 0.0, "emissivity_spectra": [given.pop("emissivity")]}
+        fields = {"emissivity": 0.0, "emissivity_spectra": [given.pop("emissivity")]}
     air = {name: _numbers(name, values, (1, 2)) for name, values in profiles.items()}
     fractions = {canonical_gas(gas): _numbers(gas, values, (0, 1, 2)) for gas, values in gases.items()}
     if len(fractions) < len(gases):
@@ -57,8 +57,8 @@ def scenes_of(
         numbers["cloud_fraction"] = np.where(np.isnan(numbers["cloud_top_km"]), 0, numbers.get("cloud_fraction", 1))
     if (surface := numbers.pop("surface_pressure_hpa", None)) is not None:
         numbers["ground_km"] = _height_at(np.broadcast_to(surface, count), air["pressure_hpa"], air["altitude_km"])
-    own |= air | numbers
-    return Scenes(count, gases=fractions, **own)
+    fields |= air | numbers
+    return Scenes(count, gases=fractions, **fields)
 
 
 def _numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...]) -> Array:

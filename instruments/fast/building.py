@@ -13,7 +13,7 @@ from instruments.fast.model import FastModel, content_of, physics_of
 from instruments.fast.trained import VERSION, TrainedBand, read_bands, write_bands
 from instruments.fast.training import Trainer, Training
 from instruments.parts.band import Band
-from instruments.parts.response import Channels, resolved
+from instruments.parts.response import Channels, Response, resolved
 from instruments.parts.spectra import named
 from lblrt import Physics
 from lblrt_base.caveats import collected, warn
@@ -39,13 +39,14 @@ def fast_model(
 
     The options are the fields of `Training` and of `lblrt.Physics`. Without ``cache`` the disk is not used.
     """
-    for name in options.keys() - Training.model_fields.keys() - Physics.model_fields.keys():
-        raise InputError(
-            unknown_name("option", name, [*Training.model_fields, *Physics.model_fields, "channels", "cache"])
-        )
-    own = {name: options.pop(name) for name in Training.model_fields if name in options}
+    known = [*Training.model_fields, *Physics.model_fields]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(unknown_name("option", unknown[0], [*known, "channels", "cache"]))
+    for_training = {name: value for name, value in options.items() if name in Training.model_fields}
+    for_engine: Any = {name: value for name, value in options.items() if name not in for_training}
     try:
-        training, physics = Training.model_validate(own), resolved(options)  # type: ignore[arg-type]
+        training = Training.model_validate(for_training)
+        physics = resolved(for_engine)
     except ValidationError as error:
         raise InputError(f"fast model: {explain(error)}") from None
     del physics["progress"]
@@ -63,14 +64,22 @@ def fast_model(
 
         trainers = [Trainer(band, _differences(instrument, band), training, physics) for band in response.bands]
         bands = [_cached(trainer, advance) if cache else trainer.train(advance) for trainer in trainers]
-    header = {
+    keys = [trainer.key for trainer in trainers]
+    model = FastModel(instrument, bands, _header(response, Physics.model_validate(physics), training, keys))
+    _warn_if_inaccurate(model)
+    return model
+
+
+def _header(response: Response, physics: Physics, training: Training, keys: list[str]) -> dict[str, Any]:
+    """What a model keeps besides its bands. It is stored, and hashed in this order for the fingerprint."""
+    return {
         "channels": response.channels.tolist(),
         "left_out": dict(response.left_out),
         "caveats": list(response.caveats),
-        "physics": physics_of(Physics.model_validate(physics)),
-        "content": content_of(Physics.model_validate(physics), training.sun),
+        "physics": physics_of(physics),
+        "content": content_of(physics, training.sun),
         "training": training.model_dump(mode="json"),
-        "keys": [trainer.key for trainer in trainers],
+        "keys": keys,
         "cells": [
             {
                 "sources": band.sources,
@@ -80,7 +89,9 @@ def fast_model(
             for band in response.bands
         ],
     }
-    model = FastModel(instrument, bands, header)
+
+
+def _warn_if_inaccurate(model: FastModel) -> None:
     errors = model.errors
     if (missed := (errors["signal_worst"] > 2 * errors["tolerance"]).values).any():
         warn(
@@ -89,7 +100,6 @@ def fast_model(
             "twice its tolerance; give it more scenes or nodes, or a larger tolerance",
             LblrtWarning,
         )
-    return model
 
 
 def _differences(instrument: Instrument, band: Band) -> Array:

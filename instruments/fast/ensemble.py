@@ -14,6 +14,7 @@ SURFACE_K = (190.0, 345.0)
 SOLAR_FROM = 3000.0
 """cm⁻¹ from which a band lives on sunlight."""
 _FACTORS = {"CO": (0.2, 6.0), "H2O": (0.25, 2.0), "CO2": (0.9, 1.6), "N2O": (0.7, 1.4), "CH4": (0.7, 1.5)}
+"""The least and greatest factor on a gas's AFGL profile."""
 _OTHER_FACTORS = (0.5, 2.0)
 _FIXED = ("N2", "O2")
 _MARGIN_K = 30.0  # beyond the AFGL extremes
@@ -53,8 +54,8 @@ class Ensemble:
         return [self._scene(random, self._atmosphere(random, gases)) for _ in range(count)]
 
     def _atmosphere(self, random: np.random.Generator, varied: tuple[str, ...]) -> Atmosphere:
-        one, other = (self.atmospheres[index] for index in random.integers(len(self.atmospheres), size=2))
-        share, height = random.uniform(), one.altitude_km
+        first, second = (self.atmospheres[index] for index in random.integers(len(self.atmospheres), size=2))
+        share, height = random.uniform(), first.altitude_km
 
         def wander(length_km: float) -> Array:
             knots = np.arange(-random.uniform(0, length_km), height[-1] + length_km, length_km)
@@ -62,11 +63,11 @@ class Ensemble:
 
         ground = random.choice([0, random.uniform(0, 1.5), random.uniform(0, 5.5)], p=[0.55, 0.25, 0.2])
         near_ground = np.exp(-np.abs(height - ground) / 1.5)
-        kelvin = share * one.temperature_k + (1 - share) * other.temperature_k
+        kelvin = share * first.temperature_k + (1 - share) * second.temperature_k
         kelvin += random.normal(0, 6) + 6 * wander(9) + 2.5 * wander(2) + random.normal(-1, 5) * near_ground
         kelvin = kelvin.clip(155, 325)
-        pressure = one.pressure_hpa**share * other.pressure_hpa ** (1 - share) * random.uniform(0.96, 1.05)
-        gases = {gas: values**share * other.gases[gas] ** (1 - share) for gas, values in one.gases.items()}
+        pressure = first.pressure_hpa**share * second.pressure_hpa ** (1 - share) * random.uniform(0.96, 1.05)
+        gases = {gas: values**share * second.gases[gas] ** (1 - share) for gas, values in first.gases.items()}
         alone = random.choice(varied) if varied and random.uniform() < 0.04 else None
         for gas in varied:
             if gas in _FIXED:
@@ -75,8 +76,9 @@ class Ensemble:
             shape = (high - low) / 8 * (wander(7) + 0.6 * wander(2) + random.normal() * near_ground)
             if gas == "CO" and random.uniform() < 0.15:  # well mixed, as the gas-filter retrievals take it
                 gases[gas], shape = np.full(height.size, 1e-7), 0 * shape
-            absent = gas != alone if alone else random.uniform() < 0.02
-            gases[gas] = gases[gas] * np.exp(random.uniform(low, high) + shape) * (not absent)
+            absent = (gas != alone) if alone else (random.uniform() < 0.02)
+            factor = np.exp(random.uniform(low, high) + shape)
+            gases[gas] = np.zeros(height.size) if absent else gases[gas] * factor
         saturated = 6.11 * np.exp(17.27 * (kelvin - 273.15) / (kelvin - 35.85)) / pressure  # Tetens's formula
         gases["H2O"] = np.minimum(gases["H2O"], (1.5 * saturated).clip(1e-5, 0.05))
         levels = np.append(ground, height[height > ground + 0.01])
@@ -94,7 +96,8 @@ class Ensemble:
             cloud = Cloud(top_km=floor, emissivity=1 - self._reflectance(random, solar))
         observer = floor + random.uniform(0.5, 20) if random.uniform() < 0.2 else None
         reflectance = self._reflectance(random, solar)
-        across, (slope, bend) = np.linspace(-1, 1, 9), random.normal(0, min(0.02, 0.15 * reflectance), 2)
+        across = np.linspace(-1, 1, 9)
+        slope, bend = random.normal(0, min(0.02, 0.15 * reflectance), 2)
         values = (1 - reflectance + slope * across + bend * across**2).clip(0, 1)
         emissivity = Spectrum(wavenumber=np.linspace(self._span[0] - 1e-3, self._span[1] + 1e-3, 9), values=values)
         surface_k = np.clip(air.temperature_k[0] + random.normal(2, 9), *SURFACE_K)

@@ -63,7 +63,7 @@ def content_of(physics: Physics, sun: Sun) -> dict[str, str]:
 
 
 def _existing_files(given: Any) -> list[Path]:
-    return [one for one in given if isinstance(one, Path) and one.exists()] if isinstance(given, tuple) else []
+    return [item for item in given if isinstance(item, Path) and item.exists()] if isinstance(given, tuple) else []
 
 
 class FastModel:
@@ -114,7 +114,8 @@ class FastModel:
 
     def noise_of(self, signal: Array, channels: Array) -> Array:
         along = (*(f"axis{number}" for number in range(signal.ndim - 1)), "channel")
-        return self.instrument._noise(self._response(channels), xr.Variable(along, signal))["noise"][1]
+        _, deviations, _ = self.instrument._noise(self._response(channels), xr.Variable(along, signal))["noise"]
+        return deviations
 
     def save(self, path: PathLike) -> None:
         """As HDF5, with the instrument. `load` needs no line data."""
@@ -150,15 +151,13 @@ class FastModel:
         request = Request(column, _as_list(jacobians), False)
         response = self._choose(channels, scenes)
         values, verdict = self.compute(scenes, list(request.rows), response.channels, options.get("threads"))
-        if (verdict.flag & BAD_INPUT).any():
-            raise InputError(verdict.reason[(verdict.flag & BAD_INPUT).argmax()])
+        if (bad := verdict.flag & BAD_INPUT).any():
+            raise InputError(verdict.reason[bad.argmax()])
         if isinstance(scene.atmosphere, Layers):
             firsts = 2 * np.flatnonzero(np.diff(column.owner, prepend=-1))
             values |= {name: np.add.reduceat(values[name], firsts, axis=1) for name in request.fields}
-        rows = np.concatenate(
-            [np.empty((scenes.count, 0, response.channels.size)), *(_with_rows(values[name]) for name in request.rows)],
-            axis=1,
-        )
+        no_rows = np.empty((scenes.count, 0, response.channels.size))
+        rows = np.concatenate([no_rows, *(_with_rows(values[name]) for name in request.rows)], axis=1)
         along = ("view", "channel")
         variables = {
             "signal": labelled(along, values["signal"].astype(float), BAND_UNITS, "signal"),
@@ -170,7 +169,8 @@ class FastModel:
         coordinates = xr.Coordinates(results.scene_coordinates(scene, column, request, False))
         outside = [reason for reason in dict.fromkeys(verdict.reason) if reason]
         attrs = {"atmosphere": scene.atmosphere.source, "scene": scene.model_dump_json(exclude={"atmosphere"})}
-        attrs |= {"outside_range": "; ".join(outside)} if outside else {}
+        if outside:
+            attrs["outside_range"] = "; ".join(outside)
         caveats = [f"{reason}; use the instrument itself" for reason in outside]
         caveats += top_caveats(scene, geometry, {}) + mass_caveats(scene.atmosphere, column, geometry.weights())
         return self._result(response, scenes, request.fields, variables, coordinates, caveats).assign_attrs(attrs)
@@ -234,30 +234,27 @@ class FastModel:
         self, scenes: Scenes, jacobians: Sequence[str], channels: Array, threads: int | None
     ) -> tuple[dict[str, Array], Verdict]:
         """`observe_batch` without its labels and checks of names, for retrievers."""
-        verdict, parts, response = Verdict(scenes), [], self._response(channels)
+        verdict, response = Verdict(scenes), self._response(channels)
+        by_band = []
         for band in self._bands:
-            if (own := np.isin(band.facts["channels"], channels)).any():
+            if (chosen := np.isin(band.facts["channels"], channels)).any():
                 layered = scenes.fully_layered() if band.facts.get("all_layers") else scenes
-                sums = weighted_sums(band.table, band.weights[own], layered, jacobians, threads)
+                sums = weighted_sums(band.table, band.weights[chosen], layered, jacobians, threads)
                 verdict.judge(band, sums)
-                parts.append(sums.values)
-        if len(parts) == 1 and np.array_equal(response.bands[0].channels, channels):
-            return parts[0], verdict
-        return {name: response.join([part[name] for part in parts]) for name in parts[0]}, verdict
+                by_band.append(sums.values)
+        if len(by_band) == 1 and np.array_equal(response.bands[0].channels, channels):
+            return by_band[0], verdict
+        return {name: response.join([values[name] for values in by_band]) for name in by_band[0]}, verdict
 
     def _choose(self, channels: Channels, scenes: Scenes) -> Response:
-        trained, left_out, dark = (
-            self.channels.tolist(),
-            self._header["left_out"],
-            np.all(scenes.solar_zenith_deg >= 90),
-        )
+        trained, left_out = self.channels.tolist(), self._header["left_out"]
+        dark = np.all(scenes.solar_zenith_deg >= 90)
         if channels is None:
             skipped = self._solar if dark and len(self._solar) < len(trained) else []
             caveats = [] if dark else self._header["caveats"]
             reasons = dict.fromkeys(skipped, "the scene has no Sun") | left_out
-            return self._response(np.array([one for one in trained if one not in skipped]))._replace(
-                left_out=reasons, caveats=caveats
-            )
+            kept = np.array([label for label in trained if label not in skipped])
+            return self._response(kept)._replace(left_out=reasons, caveats=caveats)
         labels = [label for item in listed(channels) for label in self._labels(item)]
         for label in labels:
             if label in left_out:
@@ -284,19 +281,32 @@ class FastModel:
         """What the instrument needs to label a result and give its noise."""
         bands = []
         for band, cells in zip(self._bands, self._header["cells"], strict=True):
-            if (own := np.isin(labels := np.array(band.facts["channels"]), channels)).any():
-                covariance = cells["covariance"] and np.array(cells["covariance"])[np.ix_(own, own)]
-                sampling = Sampling(Grid(**band.facts["grid"]), _no_weights)
-                notes = {key: tuple(cells[key]) for key in ("sources", "caveats")}
-                bands.append(Band(labels[own], sampling, band.span, 0.0, covariance=covariance, **notes))  # type: ignore[arg-type]
+            labels = np.array(band.facts["channels"])
+            chosen = np.isin(labels, channels)
+            if not chosen.any():
+                continue
+            covariance = np.array(cells["covariance"])[np.ix_(chosen, chosen)] if cells["covariance"] else None
+            bands.append(
+                Band(
+                    labels[chosen],
+                    Sampling(Grid(**band.facts["grid"]), _no_weights),
+                    band.span,
+                    coarsest=0.0,
+                    sources=tuple(cells["sources"]),
+                    caveats=tuple(cells["caveats"]),
+                    covariance=covariance,
+                )
+            )
         return Response(bands, channels)
+
+    def _bands_of(self, channels: Array) -> list[TrainedBand]:
+        return [band for band in self._bands if np.isin(band.facts["channels"], channels).any()]
 
     def _daylight_caveats(self, scenes: Scenes, channels: Array) -> list[str]:
         if "CO2" not in scenes.gases:
             return []
         zenith_deg = np.fmin.reduce(scenes.each(scenes.solar_zenith_deg), initial=180)
-        spans = [band.span for band in self._bands if np.isin(band.facts["channels"], channels).any()]
-        return [caveat for span in spans for caveat in daylight_caveats(zenith_deg, span)]
+        return [caveat for band in self._bands_of(channels) for caveat in daylight_caveats(zenith_deg, band.span)]
 
     def _relabelled(self, variables: Variables) -> Variables:
         return {
@@ -313,7 +323,7 @@ class FastModel:
         coordinates: xr.Coordinates,
         scene_caveats: Sequence[str],
     ) -> xr.Dataset:
-        bands = [band for band in self._bands if np.isin(band.facts["channels"], response.channels).any()]
+        bands = self._bands_of(response.channels)
         records = [band.provenance(scenes.gases) for band in bands]
         tabulated = {gas for band in bands for gas in band.table.gases}
         caveats = [*response.caveats, *scene_caveats, *self._daylight_caveats(scenes, response.channels)]
@@ -323,7 +333,7 @@ class FastModel:
             if gas in scenes.gases.keys() - tabulated
         ]
         report([*caveats, *(caveat for record in records for caveat in caveats_in(record))])
-        variables = {name: xr.Variable(*parts) for name, parts in variables.items()}
+        variables = {name: xr.Variable(*variable) for name, variable in variables.items()}
         result = self.instrument._result(response._replace(caveats=caveats), variables, coordinates, records)
         sunlight = result.attrs["solar_spectrum"] if np.any(scenes.solar_zenith_deg < 90) else "none"
         return result.assign_attrs(solar_spectrum=sunlight, fast_model=self.source)

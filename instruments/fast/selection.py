@@ -51,9 +51,11 @@ class Regression:
         inverse, weights = np.linalg.inv(gram), np.linalg.solve(gram, self._moments[chosen])
         while chosen.size > count:
             worst = ((weights**2).sum(axis=1) / np.diag(inverse)).argmin()
-            kept, shift = np.arange(chosen.size) != worst, inverse[worst] / inverse[worst, worst]
+            kept = np.arange(chosen.size) != worst
+            shift = inverse[worst] / inverse[worst, worst]
             weights = (weights - np.outer(shift, weights[worst]))[kept]
-            inverse, chosen = (inverse - np.outer(shift, inverse[worst]))[np.ix_(kept, kept)], chosen[kept]
+            inverse = (inverse - np.outer(shift, inverse[worst]))[np.ix_(kept, kept)]
+            chosen = chosen[kept]
         return chosen
 
     def fit(self, chosen: Array) -> tuple[Array, Array]:

@@ -70,7 +70,8 @@ def read_bands(path: PathLike) -> tuple[list[TrainedBand], dict[str, Any]]:
                 raise InputError(
                     f"{path}: is a fast model of version {version}, and this lblrt reads {VERSION}; upgrade"
                 )
-            return [_band(file[f"band{number}"]) for number in range(len(file))], json.loads(file.attrs["header"])
+            bands = [_band(file[f"band{number}"]) for number in range(len(file))]
+            return bands, json.loads(file.attrs["header"])
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:

@@ -40,7 +40,7 @@ _SIGNAL_WEIGHT = 2.0  # of the equations for one value, beside the many of a pro
 _SIGNAL_RMS, _JACOBIAN_QUANTILE = 0.17, 0.5  # shares of the tolerance: the rms error, and the 99th percentile
 _RECIPE = 5  # of training: raise it to retire the models in users' caches
 _LAYERING_SHARE = 0.2  # of a Jacobian's tolerance, that thick upper layers may take
-_CANDIDATES, _BLOCK = 2048, 256
+_CANDIDATES, _BLOCK = 2048, 256  # points to choose nodes from; and how many of them are computed at a time
 _FAINT = 3e-6  # mean absorption of a gas that is left out
 _PROFILE_EVERY = 3  # scenes: the others give only signals and the surface's Jacobians, which cost far less
 
@@ -76,14 +76,15 @@ class Training(Model):
 
 
 class Example(NamedTuple):
+    """One scene, with what the engine gives for it."""
+
     scenes: Scenes
     truth: dict[str, Array]
     """The engine's (row, channel) values, named as the fast model's."""
-    attrs: dict[Any, Any]
 
     @property
     def jacobians(self) -> list[str]:
-        return list(self.truth)[2:]
+        return [name for name in self.truth if name not in ("signal", "transmittance")]
 
 
 class Trainer:
@@ -132,22 +133,29 @@ class Trainer:
         order = np.argsort(sum(absorbed[gas][points[nodes]] for gas in gases))
         table, weights = pool.at(nodes[order]), weights[:, order]
         checks = self._examples(training.checks, gases, 2 * training.seed + 1, advance)
-        # A gas that is left out may grow until it absorbs a tenth of the tolerance.
-        absent = {*self._lines.gases, *(gas for absorber in self._smooth for gas in absorber.gases)} - set(strength)
-        most = dict.fromkeys(sorted(absent), 0.0) | {gas: self._ensemble.most(gas) for gas in strength}
-        most |= {
-            gas: most[gas] * 0.1 * training.tolerance / max(strength[gas], 1e-30) for gas in ranked if gas not in gases
-        }
         facts = {
             "channels": self._band.channels.tolist(),
             "grid": dict(grid),
             "sun": sunlight_of(training.sun),
             "attrs": self._provenance(),
-            "most": most,
+            "most": self._most_fractions(strength, gases),
             "all_layers": self._needs_all_layers,
             "errors": self._errors(table, weights, examples, checks) | {"tolerance": self._tolerance.tolist()},
         }
         return TrainedBand(table, weights, facts)
+
+    def _most_fractions(self, strength: dict[str, float], tabulated: tuple[str, ...]) -> dict[str, float]:
+        """The largest mean mole fraction of each gas that the model holds for."""
+        absent = self._gases_with_data() - strength.keys()
+        most = dict.fromkeys(sorted(absent), 0.0)
+        for gas in strength:
+            most[gas] = self._ensemble.most(gas)
+            if gas not in tabulated:  # it may grow until it absorbs a tenth of the tolerance
+                most[gas] = most[gas] * 0.1 * self._training.tolerance / max(strength[gas], 1e-30)
+        return most
+
+    def _gases_with_data(self) -> set[str]:
+        return {*self._lines.gases, *(gas for absorber in self._smooth for gas in absorber.gases)}
 
     def _provenance(self) -> dict[Any, Any]:
         """Of a usual scene by day, without what concerns only that scene."""
@@ -172,7 +180,7 @@ class Trainer:
 
     def _absorption(self) -> dict[str, Array]:
         """Of a vertical path through each gas that has data here."""
-        present = {WATER, NITROGEN, *self._lines.gases, *(gas for absorber in self._smooth for gas in absorber.gases)}
+        present = {WATER, NITROGEN, *self._gases_with_data()}
         gases = sorted(present & self._absorbers.usual.keys())
         return {gas: -np.expm1(-self._absorbers.vertical_depth(gas, 270.0).clip(0)) for gas in gases}
 
@@ -209,30 +217,37 @@ class Trainer:
 
     def _example(self, scene: Scene, jacobians: list[str]) -> Example:
         scenes = Scenes.of(scene, Geometry(scene, self._band.grid.start, False))
-        return Example(scenes.fully_layered() if self._needs_all_layers else scenes, *self._sums(scene, jacobians))
+        if self._needs_all_layers:
+            scenes = scenes.fully_layered()
+        truth, _ = self._sums(scene, jacobians)
+        return Example(scenes, truth)
 
     def _sums(self, scene: Scene, jacobians: list[str]) -> tuple[dict[str, Array], dict[Any, Any]]:
         """The engine's values, and its attributes."""
         band = self._band
         sums = lblrt.integrate(scene, band.grid, band.sampling.packed, jacobians=jacobians, **self._options)
-        names = {"signal": "signal", "transmittance": "transmittance"} | {
-            name: f"jacobian_{name}" for name in jacobians
-        }
+        names = {"signal": "signal", "transmittance": "transmittance"}
+        names |= {name: f"jacobian_{name}" for name in jacobians}
         truth = {name: np.atleast_2d(band.finish(sums[variable].values)) for name, variable in names.items()}
         return truth, sums.attrs
 
-    def _scales(self, examples: Sequence[Example], of: Sequence[Example]) -> Array:
-        """(example, channel): what errors are relative to. That is the signal, unless it is near a change of sign."""
+    def _scales(self, examples: Sequence[Example], judged: Sequence[Example]) -> Array:
+        """(judged, channel): what errors are relative to. That is the signal, unless it is near a change of sign.
+
+        There it is half of what the channel usually gives, among ``examples``, for a scene of that brightness.
+        """
         width = np.abs(self._weights).sum(axis=1)
 
-        def shares(some: Sequence[Example]) -> tuple[Array, Array]:
-            signals = np.abs([one.truth["signal"][0] for one in some])
+        def signals_and_brightness(group: Sequence[Example]) -> tuple[Array, Array]:
+            signals = np.abs([example.truth["signal"][0] for example in group])
             return signals, (signals / width).max(axis=1, keepdims=True)
 
-        signals, brightness = shares(of)
-        usual = np.median(np.divide(*shares(examples)), axis=0)
-        signed = np.abs(self._weights.sum(axis=1)) < 0.9 * width
-        return np.maximum(signals, 0.5 * signed * usual * brightness).clip(1e-30)
+        signals, brightness = signals_and_brightness(examples)
+        usual_share = np.median(signals / brightness, axis=0)
+        has_both_signs = np.abs(self._weights.sum(axis=1)) < 0.9 * width
+        signals, brightness = signals_and_brightness(judged)
+        least = np.where(has_both_signs, 0.5, 0.0) * usual_share * brightness
+        return np.maximum(signals, least).clip(1e-30)
 
     def _allowed(self, name: str, truth: Array, scale: Array) -> Array:
         """(channel): the error of a value that is as bad as the tolerance in the signal."""
@@ -249,13 +264,14 @@ class Trainer:
         blocks = [pool.at(slice(first, first + _BLOCK)) for first in range(0, pool.wavenumber.size, _BLOCK)]
         design, targets, precision, is_signal = [], [], [], []
         for example, scale in zip(examples, self._scales(examples, examples), strict=True):
-            parts = [_values(block, np.eye(block.wavenumber.size), example) for block in blocks]
+            by_block = [_values(block, np.eye(block.wavenumber.size), example) for block in blocks]
             for name, truth in example.truth.items():
                 allowed = self._allowed(name, truth, scale)
-                rows = (np.abs(truth) > 0.1 * allowed).any(axis=1) | (len(truth) == 1)
-                design.append(np.hstack([part[name][rows] for part in parts]))
+                is_one_value = len(truth) == 1
+                rows = (np.abs(truth) > 0.1 * allowed).any(axis=1) | is_one_value
+                design.append(np.hstack([values[name][rows] for values in by_block]))
                 targets.append(truth[rows])
-                precision.append(np.tile(1 / allowed, (rows.sum(), 1)) * (1 if len(truth) > 1 else _SIGNAL_WEIGHT))
+                precision.append(np.tile(1 / allowed, (rows.sum(), 1)) * (_SIGNAL_WEIGHT if is_one_value else 1))
                 is_signal += [name == "signal"] * rows.sum()
         regression = Regression(np.vstack(design), np.vstack(targets), np.vstack(precision))
         return self._fewest(regression, np.array(is_signal), pool.wavenumber.size)
@@ -263,16 +279,20 @@ class Trainer:
     def _fewest(self, regression: Regression, is_signal: Array, candidates: int) -> tuple[Array, Array]:
         """The nodes and weights that first meet the tolerance with a margin, or after which more bring little."""
         most = min(self._training.nodes or MOST_NODES, candidates)
-        count, nodes, tried = most if self._training.nodes else WIDTH, np.empty(0, int), []
+        count = most if self._training.nodes else WIDTH
+        nodes = np.empty(0, int)
+        fits, scores = [], []  # a score under 1 meets the tolerance
         while True:
             nodes = regression.choose(count, nodes)
             weights, errors = regression.fit(nodes)
-            signals = np.sqrt((errors[is_signal] ** 2).mean(axis=0)).max() / _SIGNAL_WEIGHT
-            others = np.quantile(np.abs(errors[~is_signal]), 0.99, axis=0).max()
-            tried.append((max(signals / _SIGNAL_RMS, others / _JACOBIAN_QUANTILE), nodes, weights))
-            scores = [score for score, *_ in tried]
-            if count == most or scores[-1] < 1 or min(scores[-2:]) > 0.9 * min(scores[:-2], default=np.inf):
-                return next(one for one in tried if one[0] <= 1.05 * min(scores))[1:]
+            signal_error = np.sqrt((errors[is_signal] ** 2).mean(axis=0)).max() / _SIGNAL_WEIGHT
+            jacobian_error = np.quantile(np.abs(errors[~is_signal]), 0.99, axis=0).max()
+            fits.append((nodes, weights))
+            scores.append(max(signal_error / _SIGNAL_RMS, jacobian_error / _JACOBIAN_QUANTILE))
+            stalled = min(scores[-2:]) > 0.9 * min(scores[:-2], default=np.inf)
+            if count == most or scores[-1] < 1 or stalled:
+                nearly_best = 1.05 * min(scores)
+                return next(fit for fit, score in zip(fits, scores, strict=True) if score <= nearly_best)
             count = min(most, count + WIDTH * (1 + count // 128))
 
     def _errors(

@@ -42,6 +42,8 @@ class Verdict:
 
 
 def _outside(band: TrainedBand, scenes: Scenes, sums: Sums) -> Iterator[tuple[Array, str]]:
+    """For each limit of the training: the scenes that lie beyond it, and what to tell the user."""
+
     def beyond(values: Array, limits: tuple[float, float]) -> Array:
         return (values < limits[0]) | (values > limits[1])
 
@@ -69,10 +71,8 @@ def _outside(band: TrainedBand, scenes: Scenes, sums: Sums) -> Iterator[tuple[Ar
             remedy = f'train it with gases={{"{gas}": its usual mole fraction}}'
             yield scenes.each(_mean(scenes, gas)) > most, f"it leaves out {gas}, which absorbs here ({remedy})"
     spectra = (*scenes.emissivity_spectra, *scenes.cloud_emissivity_spectra)
-    yield (
-        scenes.each(any(_is_rough(one, band.span) for one in spectra)) > 0,
-        "the emissivity has detail within the band",
-    )
+    rough = any(_is_rough(spectrum, band.span) for spectrum in spectra)
+    yield scenes.each(rough) > 0, "the emissivity has detail within the band"
 
 
 def _mean(scenes: Scenes, gas: str) -> Array:

@@ -22,7 +22,7 @@ from lblrt_base.model import Array, Model
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 
-_LISTS = ("data_sources", "line_notes", "missing_lines", "caveats")
+_LIST_ATTRS = ("data_sources", "line_notes", "missing_lines", "caveats")  # JSON lists, joined over the bands
 _PROGRESS_STEPS = 1000
 
 
@@ -44,6 +44,7 @@ class SpectralInstrument(Model):
 
     _responses: Memo = PrivateAttr(default_factory=lambda: Memo(4))
     _parts: Memo = PrivateAttr(default_factory=lambda: Memo(32))
+    """Work that changed copies share, such as the optical depths of cells."""
 
     @abc.abstractmethod
     def _response(self, channels: Channels, scene: Scene | None, options: Options) -> Response:
@@ -110,33 +111,34 @@ class SpectralInstrument(Model):
         options = resolved(options)
         response = self._response(self._choice(channels), scene, options)
         names = [] if jacobians is None else listed(jacobians)
-        own = [name for name in response.bands[0].derivatives if name in names]
-        wanted = [name for name in names if name not in own]
-        pieces: dict[Any, list[Array]] = {}
+        by_instrument = [name for name in response.bands[0].derivatives if name in names]
+        by_scene = [name for name in names if name not in by_instrument]
+        band_values: dict[Any, list[Array]] = {}
         records = []
-        for band, progress in zip(response.bands, _shares(response.bands, options.get("progress")), strict=True):
+        callbacks = _progress_by_band(response.bands, options.get("progress"))
+        for band, progress in zip(response.bands, callbacks, strict=True):
             options["progress"] = progress
             sums = lblrt.integrate(
                 scene,
                 band.grid,
                 band.sampling.packed,
-                jacobians=wanted,
+                jacobians=by_scene,
                 weighting_functions=weighting_functions,
                 **options,
             )
             records.append(sums.attrs)
             for name, variable in sums.variables.items():
                 if "channel" in variable.dims:
-                    pieces.setdefault(name, []).append(band.finish(variable.values))
-            for name in own:
-                pieces.setdefault(f"jacobian_{name}", []).append(
-                    band.derivatives[name](sums.variables["signal"].values)
-                )
+                    band_values.setdefault(name, []).append(band.finish(variable.values))
+            for name in by_instrument:
+                derivative = band.derivatives[name](sums.variables["signal"].values)
+                band_values.setdefault(f"jacobian_{name}", []).append(derivative)
+        # The last band's sums give the labels, and all that does not depend on the channel.
         variables = {str(name): sums.variables[name] for name in sums.data_vars}
-        for name, parts in pieces.items():
-            like = variables.get(name, variables["signal"])
-            attrs = self._relabelled(name, like.attrs if name in variables else {})
-            variables[name] = xr.Variable(like.dims, response.join(parts), attrs)
+        for name, values in band_values.items():
+            template = variables.get(name, variables["signal"])
+            attrs = self._relabelled(name, template.attrs if name in variables else {})
+            variables[name] = xr.Variable(template.dims, response.join(values), attrs)
         return self._result(response, variables, sums.coords, records)
 
     @one_warning()
@@ -148,17 +150,17 @@ class SpectralInstrument(Model):
         """
         radiance = as_radiance(spectrum)
         response = self._covered(radiance, self._choice(channels), resolved(options))
-        parts, records = [], []
+        signals, records = [], []
         for band in response.bands:
             values, caveats = on_grid(radiance, band)
-            parts.append(band.apply(values))
+            signals.append(band.apply(values))
             records.append(stamp(spectrum=radiance.attrs["source"], grid=dict(band.grid), caveats=caveats))
-        return self._applied(response, radiance, parts, records)
+        return self._applied(response, radiance, signals, records)
 
     def _applied(
-        self, response: Response, radiance: xr.DataArray, parts: Sequence[Array], records: list[dict[Any, Any]]
+        self, response: Response, radiance: xr.DataArray, signals: Sequence[Array], records: list[dict[Any, Any]]
     ) -> xr.Dataset:
-        signal = xr.Variable((*radiance.dims[:-1], "channel"), response.join(parts), self._relabelled("signal", {}))
+        signal = xr.Variable((*radiance.dims[:-1], "channel"), response.join(signals), self._relabelled("signal", {}))
         return self._result(response, {"signal": signal}, radiance.drop_vars("wavenumber").coords, records)
 
     def _covered(self, radiance: xr.DataArray, channels: Channels, options: Options) -> Response:
@@ -190,7 +192,7 @@ class SpectralInstrument(Model):
         self, response: Response, variables: Variables, coordinates: xr.Coordinates, records: list[dict[Any, Any]]
     ) -> xr.Dataset:
         signal = variables["signal"]
-        lists = {key: [item for record in records for item in json.loads(record.get(key, "[]"))] for key in _LISTS}
+        lists = {key: _joined_lists(records, key) for key in _LIST_ATTRS}
         lists["data_sources"] += [source for band in response.bands for source in band.sources]
         lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
         lists["caveats"] = ranked(lists["caveats"])
@@ -201,18 +203,24 @@ class SpectralInstrument(Model):
             grid=[dict(band.grid) for band in response.bands],
             **{key: list(dict.fromkeys(items)) for key, items in lists.items()},
         )
-        labels = {"channel": ("channel", response.channels, {"long_name": "channel"})}
-        labels |= self._coordinates(response.channels) | dict(coordinates.variables)  # type: ignore[arg-type]
+        labels: dict[Any, Any] = {"channel": ("channel", response.channels, {"long_name": "channel"})}
+        labels |= self._coordinates(response.channels)
+        labels |= coordinates.variables
         return xr.Dataset({"signal": signal} | self._noise(response, signal) | variables, labels, attrs)
 
 
+def _joined_lists(records: Sequence[Mapping[Any, Any]], key: str) -> list[Any]:
+    return [item for record in records for item in json.loads(record.get(key, "[]"))]
+
+
 def one_view(result: xr.Dataset) -> Array:
+    """The noise of a result, which must hold one set of signals."""
     if result["noise"].ndim != 1:
         raise InputError(f"a covariance is for one set of signals; choose it with .isel({result['noise'].dims[0]}=0)")
     return result["noise"].values
 
 
-def _shares(bands: Sequence[Band], progress: Progress | None) -> list[Progress | None]:
+def _progress_by_band(bands: Sequence[Band], progress: Progress | None) -> list[Progress | None]:
     """One callback for each band, which together count up once."""
     if progress is None:
         return [None] * len(bands)

@@ -48,8 +48,12 @@ class Channel(NamedTuple):
     """The first beam gets the gain that makes the signal equal for black bodies of these two temperatures."""
 
     @property
+    def cells(self) -> list[Cell]:
+        return [cell for beam in self.beams for cell in beam.cells]
+
+    @property
     def gases(self) -> list[str]:
-        return sorted({cell.gas for beam in self.beams for cell in beam.cells})
+        return sorted({cell.gas for cell in self.cells})
 
 
 class CorrelationRadiometer(SpectralInstrument):
@@ -61,21 +65,23 @@ class CorrelationRadiometer(SpectralInstrument):
 
     def noise_of(self, signal: Array, channels: Array) -> Array:
         layout = self._layout()
-        parts = [
-            layout[label].noise.deviation(signal[..., [place]], np.mean([layout[label].filter.span], axis=1))
-            for place, label in enumerate(channels)
-        ]
-        return np.concatenate(parts, axis=-1)
+        deviations = []
+        for place, label in enumerate(channels):
+            channel = layout[label]
+            centre = np.mean([channel.filter.span], axis=1)
+            deviations.append(channel.noise.deviation(signal[..., [place]], centre))
+        return np.concatenate(deviations, axis=-1)
 
     def transmittances(self, channel: str, **options: Unpack[Options]) -> xr.Dataset:
         """A channel's filter, the cells of each beam, its balance "gain", and the "response" that they make."""
         options = resolved(options)
-        band, own = self._response(channel, None, options).bands[0], self._layout()[channel]
-        beams, gain = self._beams(own, band.grid, options)
-        names = [" + ".join(map(_described, beam.cells)) or "clear" for beam in own.beams]
+        band = self._response(channel, None, options).bands[0]
+        optics = self._layout()[channel]
+        beams, gain = self._beams(optics, band.grid, options)
+        names = [" + ".join(map(_described, beam.cells)) or "clear" for beam in optics.beams]
         variables = {
             "filter": labelled(
-                "wavenumber", own.filter.transmittance(band.grid.wavenumber), "1", "filter transmittance"
+                "wavenumber", optics.filter.transmittance(band.grid.wavenumber), "1", "filter transmittance"
             ),
             "cells": labelled(("beam", "wavenumber"), beams, "1", "transmittance of the gas cells"),
             "gain": labelled((), np.array(gain), "1", "gain of the first beam"),
@@ -127,15 +133,13 @@ class CorrelationRadiometer(SpectralInstrument):
         """All channels but the skipped ones and those whose cells lack lines; or else exactly those chosen."""
         layout = self._layout()
         labels = [label for label in _chosen(channels, layout) if label not in skipped]
-        lines = {
-            (gas, span): _cell_lines(gas, span, options)
-            for gas, span in {(gas, layout[label].filter.span) for label in labels for gas in layout[label].gases}
-        }
+        fillings = {(gas, layout[label].filter.span) for label in labels for gas in layout[label].gases}
+        lines = {(gas, span): _cell_lines(gas, span, options) for gas, span in fillings}
         key = (
             self.model_dump_json(),
             *labels,
             *_cell_settings(options).items(),
-            *sorted(one.fingerprint for one in lines.values()),
+            *sorted(line_list.fingerprint for line_list in lines.values()),
         )
         response = self._responses.get(key, lambda: self._build(labels, lines, options))
         if response.caveats and (channels is not None or not response.bands):
@@ -150,17 +154,18 @@ class CorrelationRadiometer(SpectralInstrument):
             for gas in layout[label].gases:
                 for gap in missing_lines(lines[gas, span], {gas: 0.0}, *span):
                     left_out[label] = f"the {gas} in their cells has no lines there; get them with: {gap.command}"
-        caveats = [
-            f"{named(np.array([label for label in left_out if left_out[label] == reason]))} are left out: {reason}"
-            for reason in dict.fromkeys(left_out.values())
-        ]
+        caveats = []
+        for reason in dict.fromkeys(left_out.values()):
+            affected = np.array([label for label in left_out if left_out[label] == reason])
+            caveats.append(f"{named(affected)} are left out: {reason}")
         kept = [label for label in labels if label not in left_out]
         bands = [self._band(group, options) for group in _overlapping({label: layout[label] for label in kept})]
         return Response(bands, np.array(kept), left_out, caveats)
 
     def _band(self, channels: Mapping[str, Channel], options: Options) -> Band:
         spans = np.array([channel.filter.span for channel in channels.values()])
-        span, coarsest = (float(spans.min()), float(spans.max())), float(np.diff(spans).min()) / _FILTER_STEPS
+        span = float(spans.min()), float(spans.max())
+        coarsest = float(np.diff(spans).min()) / _FILTER_STEPS
         grid = covering_grid(*span, self.step or float(resolving_step(span[0], coarsest)))
         WEIGHTS.check(len(channels) * grid.size)
         rows = []
@@ -169,12 +174,9 @@ class CorrelationRadiometer(SpectralInstrument):
             weights = np.array([beam.weight for beam in channel.beams], dtype=float)
             weights[0] *= gain
             rows.append(channel.filter.weights(grid) * (weights @ beams))
-        cells = dict.fromkeys(cell for channel in channels.values() for beam in channel.beams for cell in beam.cells)
+        cells = dict.fromkeys(cell for channel in channels.values() for cell in channel.cells)
         records = [self._depth(cell, grid, options).attrs for cell in cells]
-        sources, caveats = (
-            tuple(dict.fromkeys(text for record in records for text in json.loads(record[key])))
-            for key in ("data_sources", "caveats")
-        )
+        sources, caveats = _distinct(records, "data_sources"), _distinct(records, "caveats")
         if cells:
             coarsest = _CELL_STEPS * grid.spacing
         matrix = np.array(rows)
@@ -192,7 +194,8 @@ class CorrelationRadiometer(SpectralInstrument):
             return beams, 1.0
         cold, warm = (lblrt.planck(grid.wavenumber, kelvin) for kelvin in channel.balance_k)
         changes = beams @ (channel.filter.weights(grid) * (warm - cold)) * [beam.weight for beam in channel.beams]
-        if not changes[0] or not (gain := float(-changes[1:].sum() / changes[0])) > 0:
+        gain = float(-changes[1:].sum() / changes[0]) if changes[0] else math.nan
+        if not gain > 0:
             raise InputError("no gain balances these beams; give two temperatures, and weights of opposite signs")
         return beams, gain
 
@@ -201,9 +204,14 @@ class CorrelationRadiometer(SpectralInstrument):
 
     def _depth(self, cell: Cell, grid: Grid, options: Options) -> xr.DataArray:
         lines, settings = _cell_lines(cell.gas, (grid.start, grid.stop), options), _cell_settings(options)
-        own: Any = settings | {"lines": lines, "continuum": False, "threads": options.get("threads")}
+        cell_options: Any = settings | {"lines": lines, "continuum": False, "threads": options.get("threads")}
         key = cell.model_dump_json(), grid.model_dump_json(), lines.fingerprint, *settings.items()
-        return self._parts.get(key, lambda: lblrt.optical_depth(cell.layers(), grid, **own))
+        return self._parts.get(key, lambda: lblrt.optical_depth(cell.layers(), grid, **cell_options))
+
+
+def _distinct(records: Sequence[Mapping[Any, Any]], key: str) -> tuple[str, ...]:
+    """The texts in one JSON list of each record."""
+    return tuple(dict.fromkeys(text for record in records for text in json.loads(record[key])))
 
 
 def _cell_settings(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -250,10 +258,10 @@ def _by_day(scene: Scene) -> bool:
 
 def _black(scene: Scene) -> bool:
     """No sunlight is reflected into the view."""
-    mirrors = [part.emissivity for part in (scene.surface, scene.cloud) if part]
-    return not getattr(scene.view, "at_sun", False) and all(
-        not isinstance(one, Spectrum) and one == 1 for one in mirrors
-    )
+    if getattr(scene.view, "at_sun", False):
+        return False
+    emissivities = [floor.emissivity for floor in (scene.surface, scene.cloud) if floor]
+    return all(not isinstance(emissivity, Spectrum) and emissivity == 1 for emissivity in emissivities)
 
 
 def _described(cell: Cell) -> str:

@@ -35,7 +35,9 @@ def _spline_table(integrals: int) -> tuple[Array, Array]:
 def spline_weights(grid: Grid, nodes: Array, spacing: float, smear: float) -> Any:
     """A sparse (node, point) matrix. Light is first spread evenly over the share ``smear`` of its wavenumber."""
     smeared = bool(smear * nodes[0] > _NARROWEST_SMEAR * spacing)
-    table, reach = _spline_table(int(smeared)), (SPLINE_ORDER * spacing + smeared * smear * nodes[-1]) / 2
+    table = _spline_table(integrals=1 if smeared else 0)
+    widest_smear = smear * nodes[-1] if smeared else 0.0
+    reach = (SPLINE_ORDER * spacing + widest_smear) / 2
 
     def profile(offset: Array, node: Array) -> Array:
         if not smeared:
@@ -81,7 +83,8 @@ class Convolution:
     @functools.cached_property
     def _gains(self) -> Array:
         kernel = self._make_kernel()
-        return np.fft.rfft(np.roll(np.pad(kernel, (0, self._size - kernel.size)), -(kernel.size // 2)))
+        padded = np.pad(kernel, (0, self._size - kernel.size))
+        return np.fft.rfft(np.roll(padded, -(kernel.size // 2)))
 
     def __call__(self, rows: Array) -> Array:
         return np.fft.irfft(np.fft.rfft(rows, self._size) * self._gains, self._size)[..., self._picked]

@@ -50,7 +50,7 @@ class FourierSpectrometer(Spectrometer):
         """The spectrum (cm) of a line of area 1, on "offset" from it. By default it lies at the first channel."""
         wavenumber = wavenumber or self.combs()[0].start
         spacing, limit, smear = self._sampling_interval() / 64, self.path_difference_cm, self._smear() * wavenumber
-        shift = self.shift - self.field_of_view_shift * smear / 2
+        shift = self.shift - smear / 2 if self.field_of_view_shift else self.shift
         count = math.ceil((self._reach() + abs(shift)) / spacing)
         KERNEL_NODES.check(count)
         values = fourier.tapered_kernel(
@@ -65,9 +65,9 @@ class FourierSpectrometer(Spectrometer):
         CORRELATED.check(numbers.size)
         covariance = np.zeros((numbers.size, numbers.size))
         for comb in self.combs():
-            if (own := np.flatnonzero(comb.holds(numbers))).size:
-                correlation = self.noise_correlation(comb.spacing, int(np.ptp(numbers[own])))
-                covariance[np.ix_(own, own)] = correlation[abs(numbers[own, None] - numbers[own])]
+            if (held := np.flatnonzero(comb.holds(numbers))).size:
+                correlation = self.noise_correlation(comb.spacing, int(np.ptp(numbers[held])))
+                covariance[np.ix_(held, held)] = correlation[abs(numbers[held, None] - numbers[held])]
         return covariance * deviation * deviation[:, None]
 
     def noise_correlation(self, spacing: float, farthest: int) -> Array:
@@ -86,9 +86,12 @@ class FourierSpectrometer(Spectrometer):
         return self.reach or _USUAL_REACH / self.path_difference_cm
 
     def _gaussian_fwhm(self) -> float:
-        return (self.apodisation == "gaussian") * (self.gaussian_fwhm or 1 / self.path_difference_cm)
+        if self.apodisation != "gaussian":
+            return 0.0
+        return self.gaussian_fwhm or 1 / self.path_difference_cm
 
     def _smear(self) -> float:
+        """The share of its wavenumber over which the field spreads a line: 1 − cos ½angle, or 2 sin² ¼angle."""
         return 2 * math.sin(self.field_of_view_mrad / 4000) ** 2
 
     def _nodes_per_channel(self, spacing: float) -> int:
@@ -107,7 +110,9 @@ class FourierSpectrometer(Spectrometer):
         KERNEL_NODES.check(half)
         NODES.check(count)
         first = float(comb.wavenumber(numbers[0])) - half * spacing
-        nodes = (first + np.arange(count) * spacing) * (1 + self.field_of_view_shift * smear / 2)
+        nodes = first + np.arange(count) * spacing
+        if self.field_of_view_shift:
+            nodes *= 1 + smear / 2
         edge = (fourier.SPLINE_ORDER * spacing + smear * nodes[-1]) / 2
         grid = covering_grid(nodes[0] - edge, nodes[-1] + edge, step)
         sampling = self._parts.get(
@@ -121,7 +126,8 @@ class FourierSpectrometer(Spectrometer):
         def kernel(extra: float = 0.0) -> Array:
             return fourier.tapered_kernel(unsplined, self.path_difference_cm, spacing, half, reach, comb.shift + extra)
 
-        picked, nudge = half + (numbers - numbers[0]) * ratio, 1e-4 * self._sampling_interval()
+        picked = half + (numbers - numbers[0]) * ratio
+        nudge = 1e-4 * self._sampling_interval()  # of the shift, for a central difference
         by_shift = fourier.Convolution(lambda: (kernel(nudge) - kernel(-nudge)) / (2 * nudge), count, picked)
         ends = comb.wavenumber(numbers[[0, -1]]) - comb.shift
         span = float(ends[0] - reach), float(ends[1] + reach)

@@ -72,12 +72,14 @@ class AssembledRadiometer(CorrelationRadiometer):
 
     def _check_added_filters(self) -> None:
         """A change to a preset's filter under a misspelt name would otherwise add one, and change nothing."""
-        field, used = type(self).model_fields["filters"], {signal.filter for signal in self.signals.values()}
-        if field.is_required() or not self.signals or None in used or not (idle := self.filters.keys() - used):
+        field = type(self).model_fields["filters"]
+        used = {signal.filter for signal in self.signals.values()}
+        unused = self.filters.keys() - used
+        if field.is_required() or not self.signals or None in used or not unused:
             return
-        own = field.get_default(call_default_factory=True)
-        if added := sorted(idle - own.keys()):
-            raise InputError(f"no signal uses it: {unknown_name('filter', added[0], own)}")
+        preset = field.get_default(call_default_factory=True)
+        if added := sorted(unused - preset.keys()):
+            raise InputError(f"no signal uses it: {unknown_name('filter', added[0], preset)}")
 
     def layout(self) -> dict[str, Channel]:
         signals = self.signals or {name: Signal(filter=name) for name in self.filters}

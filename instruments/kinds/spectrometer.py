@@ -46,14 +46,18 @@ class Window(Model):
 
 def _by_name(windows: Any) -> Any:
     if isinstance(windows, list | tuple):
-        alone = len(windows) == 2 and isinstance(windows[0], Real)
-        windows = {str(number): one for number, one in enumerate([windows] if alone else windows, 1)}
+        is_one_pair = len(windows) == 2 and isinstance(windows[0], Real)
+        windows = [windows] if is_one_pair else windows
+        windows = {str(number): window for number, window in enumerate(windows, 1)}
     if not isinstance(windows, Mapping):
         return windows
-    return {
-        name: {"start": one[0], "stop": one[1]} if isinstance(one, list | tuple) and len(one) == 2 else one
-        for name, one in windows.items()
-    }
+    return {name: _from_pair(window) for name, window in windows.items()}
+
+
+def _from_pair(window: Any) -> Any:
+    if isinstance(window, list | tuple) and len(window) == 2:
+        return {"start": window[0], "stop": window[1]}
+    return window
 
 
 Windows = Annotated[
@@ -120,17 +124,19 @@ class Spectrometer(SpectralInstrument):
             spacing = window.spacing or self.spacing or self._sampling_interval()
             intervals = (window.stop - window.start) / spacing
             CHANNELS.check(first + intervals)
-            numbers = range(first, first := first + math.floor(intervals + 1e-3) + 1)
+            count = math.floor(intervals + 1e-3) + 1  # a stop that was rounded down keeps its channel
+            numbers = range(first, first + count)
             noise = window.noise or self.noise
             combs.append(Comb(name, window.start, spacing, self.shift + window.shift, noise, numbers))
+            first += count
         return combs
 
     def noise_of(self, signal: Array, channels: Array) -> Array:
         deviation = np.empty(signal.shape)
         for comb in self.combs():
-            if (own := comb.holds(channels)).any():
+            if (held := comb.holds(channels)).any():
                 try:
-                    deviation[..., own] = comb.noise.deviation(signal[..., own], comb.wavenumber(channels[own]))
+                    deviation[..., held] = comb.noise.deviation(signal[..., held], comb.wavenumber(channels[held]))
                 except InputError as error:
                     raise InputError(f"noise of window {comb.name}: {error}") from None
         return deviation
@@ -138,11 +144,11 @@ class Spectrometer(SpectralInstrument):
     def _coordinates(self, channels: Array) -> Variables:
         combs = self.combs()
         firsts, starts, spacings = np.array([(comb.numbers.start, comb.start, comb.spacing) for comb in combs]).T
-        own = firsts.searchsorted(channels, side="right") - 1
-        wavenumber = starts[own] + (channels - firsts[own]) * spacings[own]
+        window = firsts.searchsorted(channels, side="right") - 1
+        wavenumber = starts[window] + (channels - firsts[window]) * spacings[window]
         return {
             "wavenumber": labelled("channel", wavenumber, "cm-1", "nominal wavenumber"),
-            "window": ("channel", np.array([comb.name for comb in combs])[own], {"long_name": "window"}),
+            "window": ("channel", np.array([comb.name for comb in combs])[window], {"long_name": "window"}),
         }
 
     def _response(self, channels: Channels, scene: Scene | None, options: Options) -> Response:
@@ -162,9 +168,10 @@ class Spectrometer(SpectralInstrument):
         wavenumber, reach = comb.wavenumber(numbers), self._reach()
         steps = resolving_step(wavenumber - reach, self._sampling_interval() / 4)
         steps = np.full(numbers.size, self.step) if self.step else steps
-        breaks = np.flatnonzero((np.diff(wavenumber) > 4 * max(reach, comb.spacing)) | (np.diff(steps) != 0)) + 1
-        parts = zip(np.split(numbers, breaks), steps[[0, *breaks]].tolist(), strict=True)
-        return [self._band(comb, part, step) for part, step in parts]
+        far_apart = np.diff(wavenumber) > 4 * max(reach, comb.spacing)
+        breaks = np.flatnonzero(far_apart | (np.diff(steps) != 0)) + 1
+        runs, run_steps = np.split(numbers, breaks), steps[[0, *breaks]].tolist()
+        return [self._band(comb, run, step) for run, step in zip(runs, run_steps, strict=True)]
 
 
 def _chosen(channels: Channels, combs: Sequence[Comb]) -> Array:
@@ -178,7 +185,8 @@ def _chosen(channels: Channels, combs: Sequence[Comb]) -> Array:
         numbers = np.array(items)
     else:
         numbers = np.concatenate([_numbers(item, combs) for item in items])
-    return numbers[np.sort(np.unique(numbers, return_index=True)[1])]
+    _, first_places = np.unique(numbers, return_index=True)
+    return numbers[np.sort(first_places)]
 
 
 def _numbers(item: Any, combs: Sequence[Comb]) -> Array:
@@ -190,8 +198,9 @@ def _numbers(item: Any, combs: Sequence[Comb]) -> Array:
         raise InputError(unknown_name("window", item, [comb.name for comb in combs]))
     if isinstance(item, slice):
         low, high = item.start or 0, item.stop or math.inf
-        every = [(np.array(comb.numbers), comb.wavenumber(np.array(comb.numbers))) for comb in combs]
-        inside = np.concatenate([numbers[(at >= low - 1e-9) & (at <= high + 1e-9)] for numbers, at in every])
+        numbers = np.arange(1, last + 1)
+        wavenumber = np.concatenate([comb.wavenumber(np.array(comb.numbers)) for comb in combs])
+        inside = numbers[(wavenumber >= low - 1e-9) & (wavenumber <= high + 1e-9)]
         if not inside.size:
             raise InputError(f"no channel lies from {low:g} to {high:g} cm-1")
         return inside

@@ -63,7 +63,8 @@ class Calibration(Model):
     def radiances(self, volts: Array, reference: Array, mainframe_k: Array) -> Array:
         """(channel, record) from volts of that shape. ``reference`` is the radiance of the blackbody BB1."""
         signals = [volts[0] - polyval(mainframe_k, self.v.offset)]
-        signals += [own - one.zero(volts[0], mainframe_k) for own, one in zip(volts[1:], self._pair, strict=True)]
+        for output, constants in zip(volts[1:], self._differences, strict=True):
+            signals.append(output - constants.zero(volts[0], mainframe_k))
         radiances = np.array(signals) / self._responsivities(mainframe_k)
         radiances[0] += reference
         return radiances
@@ -72,26 +73,27 @@ class Calibration(Model):
         """The inverse of `radiances`, without saturation."""
         gains = self._responsivities(mainframe_k)
         broadband = gains[0] * (radiances[0] - reference) + polyval(mainframe_k, self.v.offset)
-        zeros = np.array([one.zero(broadband, mainframe_k) for one in self._pair])
+        zeros = np.array([constants.zero(broadband, mainframe_k) for constants in self._differences])
         return np.array([broadband, *(gains[1:] * radiances[1:] + zeros)])
 
     @property
-    def _pair(self) -> tuple[DifferenceConstants, DifferenceConstants]:
+    def _differences(self) -> tuple[DifferenceConstants, DifferenceConstants]:
         return self.dv, self.dvp
 
     def _responsivities(self, mainframe_k: Array) -> Array:
-        return np.array([polyval(mainframe_k, one.responsivity) for one in (self.v, *self._pair)])
+        return np.array([polyval(mainframe_k, constants.responsivity) for constants in (self.v, *self._differences)])
 
     def fitted(self, volts: Array, radiances: Array, reference: Array, mainframe_k: Array) -> Self:
         """The constants that fit runs of known radiance best, by least squares."""
         # The runs of one setting differ by a tenth of a kelvin, which must not pass for another setting.
-        if 1 + np.sum(np.diff(np.sort(mainframe_k)) > _LEAST_SPREAD_K) < 3 and np.ptp(mainframe_k) < 5:
+        settings = 1 + np.count_nonzero(np.diff(np.sort(mainframe_k)) > _LEAST_SPREAD_K)
+        if settings < 3 and np.ptp(mainframe_k) < 5:
             raise InputError("the calibration needs runs at three or more mainframe temperatures (TBB2); add some")
-        one = np.ones_like(mainframe_k)
-        gain, offset = _fit("V", volts[0], mainframe_k, [(radiances[0] - reference, 1), (one, 1)])
+        ones = np.ones_like(mainframe_k)
+        gain, offset = _fit("V", volts[0], mainframe_k, [(radiances[0] - reference, 1), (ones, 1)])
         constants: dict[str, Model] = {"v": BroadbandConstants(responsivity=gain, offset=offset)}
         for row, name in enumerate(("DV", "DVP"), 1):
-            gain, offset, slope = _fit(name, volts[row], mainframe_k, [(radiances[row], 1), (one, 1), (volts[0], 2)])
+            gain, offset, slope = _fit(name, volts[row], mainframe_k, [(radiances[row], 1), (ones, 1), (volts[0], 2)])
             constants[name.lower()] = DifferenceConstants(responsivity=gain, offset=offset, imbalance=slope)
         return self.replace(**constants, mainframe_range_k=(mainframe_k.min(), mainframe_k.max()))
 
@@ -108,6 +110,9 @@ def _fit(channel: str, volts: Array, mainframe_k: Array, terms: list[tuple[Array
             f"the runs do not determine the constants of {channel}; at each of three or more mainframe temperatures, "
             "view two or more target temperatures, with and without CO in the cell"
         )
-    parts = np.split(solution / norms, np.cumsum([degree + 1 for _, degree in terms])[:-1])
-    in_kelvin = [Polynomial(part, domain=span).convert().coef for part in parts]
-    return [np.pad(own, (0, part.size - own.size)).tolist() for own, part in zip(in_kelvin, parts, strict=True)]
+    ends = np.cumsum([degree + 1 for _, degree in terms])
+    polynomials = []
+    for coefficients in np.split(solution / norms, ends[:-1]):
+        in_kelvin = Polynomial(coefficients, domain=span).convert().coef  # without any trailing zeros
+        polynomials.append(np.pad(in_kelvin, (0, coefficients.size - in_kelvin.size)).tolist())
+    return polynomials

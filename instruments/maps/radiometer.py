@@ -86,8 +86,10 @@ class Maps(CorrelationRadiometer):
             **(options | Options(continuum=False, cross_sections=())),
         )
         thickness = sums["top_km"] - sums["bottom_km"]
+        # The first two sums are the ground's light in DV and DVP; the other two are their plain weights.
         absorbed = (sums["weighting_function"] * thickness).isel(channel=slice(2))
-        signal = (absorbed - sums["contribution"].isel(channel=slice(2, 4))).assign_coords(channel=band.channels)
+        emitted = sums["contribution"].isel(channel=slice(2, 4))
+        signal = (absorbed - emitted).assign_coords(channel=band.channels)
         log_thickness = xr.DataArray(layers.air_column * _HPA_PER_MOLECULE / layers.pressure_hpa, dims="layer")
         weight = signal * sums["layer_pressure_hpa"]  # SF dP
         weighted = (weight * xr.DataArray(layers.temperature_k, dims="layer")).sum("layer") / weight.sum("layer")

@@ -32,7 +32,7 @@ def read_runs(runs: PathLike | Mapping[str, Any]) -> dict[str, Array]:
     given: Any = runs
     columns = {}
     for name, (unit, _, _) in _COLUMNS.items():
-        if name == "cell_cm" and (name not in table if table else name not in given):
+        if name == "cell_cm" and name not in (table or given):
             columns[name] = np.array([_CELL_CM])
         elif table:
             columns[name] = table.numbers(name, unit=unit, missing=name not in _ALWAYS)
@@ -46,7 +46,8 @@ def read_runs(runs: PathLike | Mapping[str, Any]) -> dict[str, Array]:
         raise InputError("each column of the calibration runs must be one number, or one for each run")
     with_cell = np.broadcast_to(columns["co_fraction"] != 0, size)
     for name, (_, least, most) in _COLUMNS.items():
-        values, used = np.broadcast_to(columns[name], size), with_cell | (name in _ALWAYS)
+        values = np.broadcast_to(columns[name], size)
+        used = with_cell | (name in _ALWAYS)
         if (wrong := used & ~((values >= least) & (values <= most))).any():
             place = table.where(int(wrong.argmax())) if table else f"calibration run {wrong.argmax() + 1}"
             raise InputError(f"{place}: {name} is {values[wrong][0]:g}, outside {least:g} to {most:g}; check its unit")

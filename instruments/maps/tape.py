@@ -103,7 +103,8 @@ def read_tape(path: PathLike, *, year: int = YEAR, strict: bool = True) -> xr.Da
             if strict:
                 raise InputError(f"{path}, {damage[row]}; mend the record, or read with strict=False") from None
     if all(damage):
-        raise InputError(f"{path}: holds no MAPS record{f' ({damage[0]})' if damage else ''}; check the name")
+        first_fault = f" ({damage[0]})" if damage else ""
+        raise InputError(f"{path}: holds no MAPS record{first_fault}; check the name")
     values[values == FILL] = np.nan
     tape = as_tape(dict(zip(COLUMNS, values.T, strict=True)), year=year)
     tape["damage"] = ("record", np.array(damage, dtype=object), {"long_name": "why the record could not be read"})
@@ -148,19 +149,20 @@ def as_tape(values: Mapping[Any, Any], *, year: int = YEAR) -> xr.Dataset:
         raise InputError(f"the year is {year}; give all four digits")
     try:
         given = [np.atleast_1d(floats(values.get(name, np.nan))) for name in COLUMNS]
-        arrays = dict(zip(COLUMNS, np.array(np.broadcast_arrays(*given)).reshape(len(given), -1), strict=True))
+        rows = np.array(np.broadcast_arrays(*given)).reshape(len(given), -1)
     except (TypeError, ValueError):
         raise InputError("each variable of a tape must be one number, or one for each record") from None
+    arrays = dict(zip(COLUMNS, rows, strict=True))
     variables: dict[str, Any] = {
         name: ("record", arrays[name], {"units": column.units, "long_name": column.long_name})
         for name, column in COLUMNS.items()
     }
-    for name, word, meanings, other in (
+    for name, word, meanings, fallback in (
         ("terrain", "LW", TERRAINS, "unknown"),
         ("mode", "STWD", CALIBRATING | {SCENE: "scene"}, "mirror moving"),
         ("status", "CDST", STATUSES, "unknown"),
     ):
-        texts = ["missing" if np.isnan(code) else meanings.get(code, other) for code in arrays[word].tolist()]
+        texts = ["missing" if np.isnan(code) else meanings.get(code, fallback) for code in arrays[word].tolist()]
         variables[name] = ("record", np.array(texts, dtype=object), {"long_name": f"{word} in words"})
     return xr.Dataset(variables, {"time": ("record", _times(arrays["TIME"], year), {"standard_name": "time"})})
 
@@ -177,11 +179,12 @@ def write_tape(records: xr.Dataset | Mapping[str, Any], path: PathLike) -> None:
     if not any(name in records for name in COLUMNS):
         raise InputError(f"{path}: the records have none of the tape's variables ({', '.join(COLUMNS)})")
     tape = as_tape(records)
-    fields = [
-        [_field(name, value, path, row) for row, value in enumerate(tape[name].values.tolist())] for name in COLUMNS
-    ]
+    lines = [""] * tape.sizes["record"]
+    for name in COLUMNS:
+        for row, value in enumerate(tape[name].values.tolist()):
+            lines[row] += _field(name, value, path, row)
     with atomic_path(path) as scratch:
-        scratch.write_bytes("".join(f"{''.join(cells)}\n" for cells in zip(*fields, strict=True)).encode("ascii"))
+        scratch.write_bytes("".join(f"{line}\n" for line in lines).encode("ascii"))
 
 
 def _field(name: str, value: float, path: PathLike, row: int) -> str:
@@ -202,4 +205,6 @@ def _fortran(kind: str, decimals: int, value: float) -> str:
     if kind == "F":
         return re.sub(r"^(-?)0(?=\.\d)", r"\1", f"{value:#.{decimals}f}")
     digits, exponent = f"{abs(value):.{decimals - 1}e}".split("e")
-    return f"{'-' * (value < 0)}.{digits.replace('.', '')}E{int(exponent) + (value != 0):+03d}"
+    sign = "-" if value < 0 else ""
+    power = int(exponent) + 1 if value else 0  # the point moves in front of the first digit
+    return f"{sign}.{digits.replace('.', '')}E{power:+03d}"

@@ -3,6 +3,7 @@
 Equations are numbered as there.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Literal, Unpack
 
@@ -106,12 +107,15 @@ class MicroMaps(CorrelationRadiometer):
         if CLEAR not in signals["channel"]:
             raise InputError(f'the wheel\'s radiances need the channel "{CLEAR}"; add it to channels')
         patch = self.replace(channels=None).laboratory(self.temperature_k, external_cell=False, **options)["signal"]
-        seen, own = (one.drop_vars("centre", errors="ignore") for one in (signals["signal"], patch))
+        seen = signals["signal"].drop_vars("centre", errors="ignore")
+        patch = patch.drop_vars("centre", errors="ignore")
         clear = seen.sel(channel=CLEAR, drop=True)
-        positions = {"clear": clear, "cold": 0 * clear, "blackbody": 0 * clear + own.sel(channel=CLEAR, drop=True)}
+        positions = {"clear": clear, "cold": 0 * clear, "blackbody": 0 * clear + patch.sel(channel=CLEAR, drop=True)}
+        # A cell emits what it would absorb from a blackbody at its own temperature, as the patch is.
+        lost = seen - patch if emission else seen
         for name, label in DIFFERENCES.items():
             if label in seen["channel"]:
-                positions[name] = clear - (seen - emission * own).sel(channel=label, drop=True)
+                positions[name] = clear - lost.sel(channel=label, drop=True)
         radiance = xr.concat(list(positions.values()), "position").transpose(..., "position")
         radiance.attrs = {"units": BAND_UNITS, "long_name": "radiance behind the wheel"}
         return radiance.assign_coords(position=list(positions)).rename("radiance")
@@ -129,8 +133,9 @@ class MicroMaps(CorrelationRadiometer):
         if not external_cell:
             return spectra
         passed = self._transmittance(self.external_cell, grid, resolved(options))
-        own = lblrt.planck(grid.wavenumber, self.external_cell.temperature_k) * (1 - passed)
-        return spectra * passed + emission * own
+        if not emission:
+            return spectra * passed
+        return spectra * passed + lblrt.planck(grid.wavenumber, self.external_cell.temperature_k) * (1 - passed)
 
     def sweep(
         self,
@@ -149,7 +154,7 @@ class MicroMaps(CorrelationRadiometer):
         low, high = temperatures_k.min(), temperatures_k.max()
         nodes = np.array([low]) if low == high else np.linspace(low - 0.5, high + 0.5, 3)
         shares = np.vander(temperatures_k - low, nodes.size) @ np.linalg.inv(np.vander(nodes - low))
-        bins = -(-grid.size // _BIN_POINTS)
+        bins = math.ceil(grid.size / _BIN_POINTS)
         first, width = grid.start + (_BIN_POINTS - 1) / 2 * grid.spacing, _BIN_POINTS * grid.spacing
         coarse = Grid(first, first + (bins - 1) * width, width)
 

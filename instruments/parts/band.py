@@ -13,7 +13,7 @@ from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 
 WEIGHTS = Limit(100_000_000, "weights in one band", "choose fewer channels, or a larger step")
-_CACHED_VALUES = 30_000
+_CACHED_VALUES = 30_000  # weights to compute at a time, so that the work stays in the cache
 _DOPPLER_SHARE = 7e-7  # of its wavenumber: the Doppler half-width of an ozone line at 200 K
 _ROUND_STEPS = tuple(float(f"{digit}e{power}") for power in range(-8, 0) for digit in (1, 2, 2.5, 4, 5))
 
@@ -40,7 +40,8 @@ def banded(grid: Grid, centres: Array, reach: tuple[float, float], profile: Call
     first = np.ceil((centres + reach[0] - grid.start) / grid.spacing).astype(np.int32).clip(0, grid.size - width)
     points = first[:, None] + np.arange(width, dtype=np.int32)
     values = np.empty(points.shape)
-    for start in range(0, centres.size, rows := 1 + _CACHED_VALUES // width):
+    rows = 1 + _CACHED_VALUES // width
+    for start in range(0, centres.size, rows):
         part = slice(start, start + rows)
         values[part] = profile(grid.start + points[part] * grid.spacing - centres[part, None], centres[part, None])
     starts = np.arange(centres.size + 1, dtype=np.int32) * width
@@ -59,6 +60,7 @@ class Sampling:
 
     @functools.cached_property
     def packed(self) -> Weights:
+        # The engine needs only this form, so a matrix that nobody has asked for is not kept.
         return Weights(self.matrix if "matrix" in vars(self) else self._make())
 
 

@@ -65,5 +65,6 @@ class Modulator(_Filling):
 
     def state(self, which: Literal["thin", "thick"]) -> Cell | None:
         """None where the path is empty."""
-        fields = {name: value[which == "thick"] if isinstance(value, tuple) else value for name, value in self}
+        place = 1 if which == "thick" else 0
+        fields = {name: value[place] if isinstance(value, tuple) else value for name, value in self}
         return Cell(**fields) if fields["pressure_hpa"] and fields["length_cm"] else None

@@ -20,7 +20,8 @@ class Memo:
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         with self._lock:
-            value = self._values[key] = self._values.pop(key) if key in self._values else make()
+            value = self._values.pop(key) if key in self._values else make()
+            self._values[key] = value  # at the end, so that the first is the one longest unused
             if len(self._values) > self._size:
                 del self._values[next(iter(self._values))]
             return value

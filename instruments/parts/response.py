@@ -26,9 +26,10 @@ class Response(NamedTuple):
     """Labels, with the reason for each."""
     caveats: Sequence[str] = ()
 
-    def join(self, parts: Sequence[Array]) -> Array:
+    def join(self, by_band: Sequence[Array]) -> Array:
         """One array for each band, joined on the last axis in the order of ``channels``."""
-        labels, values = np.concatenate([band.channels for band in self.bands]), np.concatenate(parts, axis=-1)
+        labels = np.concatenate([band.channels for band in self.bands])
+        values = np.concatenate(by_band, axis=-1)
         if np.array_equal(labels, self.channels):
             return values
         order = np.argsort(labels)

@@ -20,13 +20,15 @@ from lblrt_base.units import convert
 
 SpectrumLike = xr.Dataset | xr.DataArray | Spectrum | PathLike | tuple[Any, Any] | Array
 _UNNAMED = "the spectrum"
+_GAP_STEPS = 50  # a step of so many usual ones is a gap in the data
 
 
 def as_radiance(spectrum: SpectrumLike) -> xr.DataArray:
     """Finite or not, in our units, with ascending "wavenumber" as its last dimension."""
     where = str(spectrum.attrs.get("source", _UNNAMED)) if isinstance(spectrum, xr.DataArray) else _UNNAMED
     if isinstance(spectrum, str | os.PathLike):
-        where, spectrum = str(spectrum), read_netcdf(spectrum) if is_netcdf(spectrum) else _read_table(spectrum)
+        where = str(spectrum)
+        spectrum = read_netcdf(spectrum) if is_netcdf(spectrum) else _read_table(spectrum)
     if isinstance(spectrum, Spectrum):
         spectrum = spectrum.wavenumber, spectrum.values
     if isinstance(spectrum, np.ndarray) and spectrum.ndim == 2 and 2 in spectrum.shape:
@@ -83,10 +85,9 @@ def stretch_of(spectrum: xr.DataArray, low: float, high: float, slack: float, us
             f"{where}: covers {wavenumber[0]:g} to {wavenumber[-1]:g} cm-1, but {low:g} to {high:g} is needed for "
             f"{user}; extend it, or choose others with channels=[...]"
         )
-    part = slice(
-        max(wavenumber.searchsorted(low + slack, side="right") - 1, 0), wavenumber.searchsorted(high - slack) + 1
-    )
-    wavenumber, values = wavenumber[part], spectrum.values[..., part]
+    first = max(wavenumber.searchsorted(low + slack, side="right") - 1, 0)
+    end = wavenumber.searchsorted(high - slack) + 1
+    wavenumber, values = wavenumber[first:end], spectrum.values[..., first:end]
     if (bad := ~np.isfinite(values).reshape(-1, wavenumber.size).all(axis=0)).any():
         raise InputError(f"{where}: has no finite value at {wavenumber[bad][0]:g} cm-1, which {user} need; fill it in")
     return wavenumber, values
@@ -106,7 +107,7 @@ def on_grid(spectrum: xr.DataArray, band: Band) -> tuple[Array, list[str]]:
     grid, user, where = band.grid, named(band.channels), spectrum.attrs["source"]
     wavenumber, values = stretch_of(spectrum, *band.span, grid.spacing / 2, user)
     steps, caveats = np.diff(wavenumber), []
-    if steps.max() > max(band.coarsest, 50 * np.median(steps)) or steps.max() > band.span[1] - band.span[0]:
+    if steps.max() > max(band.coarsest, _GAP_STEPS * np.median(steps)) or steps.max() > band.span[1] - band.span[0]:
         low = wavenumber[steps.argmax()]
         raise InputError(f"{where}: has nothing from {low:g} to {low + steps.max():g} cm-1, which {user} need")
     if steps.max() > 1.001 * band.coarsest:

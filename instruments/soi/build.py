@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from instruments.soi.filters import WAVELENGTH_GRID_NM, WAVELENGTHS_NM, UvFilter
 from instruments.soi.solver import Band
@@ -16,16 +16,11 @@ from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from spectroscopy.ultraviolet import OZONE_SOURCE, SOLAR_SOURCE
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 EXTENT = {"solar_zenith_deg": (85, 12), "view_zenith_deg": (80, 10), "ozone_du": (700, 7)}
 """The end of each axis, and its number of nodes."""
 
 
-def build_table(filters: Sequence[UvFilter], atmosphere: Atmosphere, progress: Progress | None = None) -> "xr.Dataset":
-    import xarray as xr
-
+def build_table(filters: Sequence[UvFilter], atmosphere: Atmosphere, progress: Progress | None = None) -> xr.Dataset:
     sun, view, ozone = nodes = [chebyshev_nodes(axis, *EXTENT[axis]) for axis in AXES]
     bands = [Band.resolved(each, atmosphere).condensed() for each in filters]
     terms = np.empty((len(TERMS), len(bands), sun.size, view.size, ozone.size))

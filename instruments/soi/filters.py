@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, InputPath, Model
+from lblrt_base.tables import read_table
 from spectroscopy import ultraviolet
 
 WAVELENGTHS_NM = (317.5, 360.0)
@@ -48,8 +49,6 @@ class UvFilter(Model):
         return np.where(curve >= _FLOOR, curve, 0)
 
     def _measured(self) -> Array:
-        from lblrt_base.tables import read_table
-
         table = read_table(str(self.file))
         wavelength = table.numbers("wavelength", 0, unit="nm")
         values = table.numbers("transmission", "transmittance", "response", 1)

@@ -37,6 +37,7 @@ PIXEL_ATTRS = {
 }
 SUN_DISTANCE_AU = (0.9, 1.1)
 _SCENE = ("solar_zenith_deg", "view_zenith_deg", "azimuth_deg", "reflectivity", "ozone_du")
+_PLAIN_DIMS = {0: (), 1: ("record",), 2: ("y", "x")}  # of plain arrays, by their number of axes
 
 
 class Soi(Model):
@@ -179,11 +180,11 @@ class Soi(Model):
         return build_table((self.filter_317, self.filter_360), _levels(atmosphere), progress)
 
     def _labelled(self, albedo: Array, scene: xr.Dataset, source: str) -> xr.DataArray:
-        like = scene["ozone_du"]
+        template = scene["ozone_du"]
         return xr.DataArray(
-            albedo.reshape(*like.shape, len(WAVELENGTHS_NM)),
-            dims=(*like.dims, "wavelength_nm"),
-            coords={**like.coords, "wavelength_nm": ("wavelength_nm", list(WAVELENGTHS_NM), {"units": "nm"})},
+            albedo.reshape(*template.shape, len(WAVELENGTHS_NM)),
+            dims=(*template.dims, "wavelength_nm"),
+            coords={**template.coords, "wavelength_nm": ("wavelength_nm", list(WAVELENGTHS_NM), {"units": "nm"})},
             name="albedo",
             attrs={"units": "1", "long_name": "albedo, pi I / F", **stamp(instrument=self, source=source)},
         )
@@ -205,7 +206,7 @@ def _scene(*optics: ArrayLike, **others: ArrayLike) -> xr.Dataset:
     try:
         plain = {name: floats(value) for name, value in given.items() if not isinstance(value, xr.DataArray)}
         shape = np.broadcast_shapes(*(value.shape for value in plain.values()))
-        dims = {0: (), 1: ("record",), 2: ("y", "x")}.get(len(shape), tuple(f"dim_{n}" for n in range(len(shape))))
+        dims = _PLAIN_DIMS.get(len(shape), tuple(f"dim_{n}" for n in range(len(shape))))
         given |= {name: xr.DataArray(np.broadcast_to(value, shape), dims=dims) for name, value in plain.items()}
         arrays = xr.broadcast(*xr.align(*given.values(), join="exact", copy=False))
     except (TypeError, ValueError) as error:

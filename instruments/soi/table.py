@@ -8,9 +8,10 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
+import xarray as xr
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
@@ -19,9 +20,6 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import read_netcdf
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 TABLE_VERSION = 1
 BUNDLED_TABLE = Path(__file__).with_name("albedo_table.nc")
@@ -104,7 +102,7 @@ class AlbedoTable:
     source: str
 
     @classmethod
-    def from_dataset(cls, table: "xr.Dataset") -> Self:
+    def from_dataset(cls, table: xr.Dataset) -> Self:
         mean, first, second, t, s_b = (table[name].transpose("wavelength_nm", *AXES).values for name in TERMS)
         nodes = {axis: table[axis].values for axis in AXES}
         coefficients = np.einsum(
