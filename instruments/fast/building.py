@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from instruments.fast.instrument import Instrument
 from instruments.fast.model import FastModel, content_of, physics_of
 from instruments.fast.trained import VERSION, TrainedBand, read_bands, write_bands
 from instruments.fast.training import Trainer, Training
-from instruments.kinds.base import Channels, SpectralInstrument, resolved
 from instruments.parts.band import Band
+from instruments.parts.response import Channels, Response, resolved
 from instruments.parts.spectra import named
 from lblrt import Physics
 from lblrt_base.caveats import collected, warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import data_home
 from lblrt_base.limits import Limit
-from lblrt_base.model import explain
+from lblrt_base.model import Array, explain
 from lblrt_base.progress import Progress
 
 CHANNELS = Limit(128, "channels in a fast model", "choose some with channels=, or use the instrument itself")
@@ -27,7 +28,7 @@ POINTS = Limit(2_000_000, "grid points in one band of a fast model", "choose nar
 
 
 def fast_model(
-    instrument: SpectralInstrument,
+    instrument: Instrument,
     *,
     channels: Channels = None,
     cache: bool = True,
@@ -38,13 +39,14 @@ def fast_model(
 
     The options are the fields of `Training` and of `lblrt.Physics`. Without ``cache`` the disk is not used.
     """
-    for name in options.keys() - Training.model_fields.keys() - Physics.model_fields.keys():
-        raise InputError(
-            unknown_name("option", name, [*Training.model_fields, *Physics.model_fields, "channels", "cache"])
-        )
-    own = {name: options.pop(name) for name in Training.model_fields if name in options}
+    known = [*Training.model_fields, *Physics.model_fields]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(unknown_name("option", unknown[0], [*known, "channels", "cache"]))
+    for_training = {name: value for name, value in options.items() if name in Training.model_fields}
+    for_engine: Any = {name: value for name, value in options.items() if name not in for_training}
     try:
-        training, physics = Training.model_validate(own), resolved(options)  # type: ignore[arg-type]
+        training = Training.model_validate(for_training)
+        physics = resolved(for_engine)
     except ValidationError as error:
         raise InputError(f"fast model: {explain(error)}") from None
     del physics["progress"]
@@ -62,14 +64,22 @@ def fast_model(
 
         trainers = [Trainer(band, _differences(instrument, band), training, physics) for band in response.bands]
         bands = [_cached(trainer, advance) if cache else trainer.train(advance) for trainer in trainers]
-    header = {
+    keys = [trainer.key for trainer in trainers]
+    model = FastModel(instrument, bands, _header(response, Physics.model_validate(physics), training, keys))
+    _warn_if_inaccurate(model)
+    return model
+
+
+def _header(response: Response, physics: Physics, training: Training, keys: list[str]) -> dict[str, Any]:
+    """What a model keeps besides its bands. It is stored, and hashed in this order for the fingerprint."""
+    return {
         "channels": response.channels.tolist(),
         "left_out": dict(response.left_out),
         "caveats": list(response.caveats),
-        "physics": physics_of(Physics.model_validate(physics)),
-        "content": content_of(Physics.model_validate(physics), training.sun),
+        "physics": physics_of(physics),
+        "content": content_of(physics, training.sun),
         "training": training.model_dump(mode="json"),
-        "keys": [trainer.key for trainer in trainers],
+        "keys": keys,
         "cells": [
             {
                 "sources": band.sources,
@@ -79,7 +89,9 @@ def fast_model(
             for band in response.bands
         ],
     }
-    model = FastModel(instrument, bands, header)
+
+
+def _warn_if_inaccurate(model: FastModel) -> None:
     errors = model.errors
     if (missed := (errors["signal_worst"] > 2 * errors["tolerance"]).values).any():
         warn(
@@ -88,14 +100,11 @@ def fast_model(
             "twice its tolerance; give it more scenes or nodes, or a larger tolerance",
             LblrtWarning,
         )
-    return model
 
 
-def _differences(instrument: SpectralInstrument, band: Band) -> Any:
-    layout: dict[str, Any] = getattr(getattr(instrument, "radiometer", instrument), "layout", dict)()
-    return np.array(
-        [label in layout and any(beam.weight < 0 for beam in layout[label].beams) for label in band.channels]
-    )
+def _differences(instrument: Instrument, band: Band) -> Array:
+    labels = instrument._difference_channels()
+    return np.array([label in labels for label in band.channels.tolist()])
 
 
 def _cached(trainer: Trainer, advance: Callable[[], None]) -> TrainedBand:

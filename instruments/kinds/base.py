@@ -1,10 +1,9 @@
 """What every spectral instrument does, given its response as a list of bands."""
 
 import abc
-import importlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, NamedTuple, Self, Unpack
+from typing import Annotated, Any, ClassVar, Self, Unpack
 
 import numpy as np
 import xarray as xr
@@ -13,8 +12,9 @@ from pydantic import BeforeValidator, PositiveFloat, PrivateAttr
 import lblrt
 from instruments.parts.band import Band
 from instruments.parts.memo import Memo
+from instruments.parts.response import BAND_UNITS, Channels, Response, listed, resolved
 from instruments.parts.spectra import SpectrumLike, as_radiance, on_grid
-from lblrt import Options, Physics, Scene
+from lblrt import Options, Scene
 from lblrt.results import RADIANCE_UNITS, Variables, labelled
 from lblrt_base.caveats import one_warning, ranked
 from lblrt_base.errors import InputError
@@ -22,36 +22,8 @@ from lblrt_base.model import Array, Model
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 
-Channels = str | int | slice | Iterable[Any] | None
-"""Labels of channels; for a spectrometer also names of windows, and slices of wavenumber. None: all that can work."""
-
-BAND_UNITS = "W m-2 sr-1"
-_LISTS = ("data_sources", "line_notes", "missing_lines", "caveats")
+_LIST_ATTRS = ("data_sources", "line_notes", "missing_lines", "caveats")  # JSON lists, joined over the bands
 _PROGRESS_STEPS = 1000
-
-
-class Response(NamedTuple):
-    """An instrument's chosen channels, for given line data."""
-
-    bands: Sequence[Band]
-    channels: Array
-    """The labels of all bands, in the order of a result."""
-    left_out: Mapping[str, str] = {}
-    """Labels, with the reason for each."""
-    caveats: Sequence[str] = ()
-
-    def join(self, parts: Sequence[Array]) -> Array:
-        """One array for each band, joined on the last axis in the order of ``channels``."""
-        labels, values = np.concatenate([band.channels for band in self.bands]), np.concatenate(parts, axis=-1)
-        if np.array_equal(labels, self.channels):
-            return values
-        order = np.argsort(labels)
-        return values[..., order[labels.searchsorted(self.channels, sorter=order)]]
-
-
-def listed(channels: Channels) -> list[Any]:
-    values = np.asarray(channels).tolist() if isinstance(channels, xr.DataArray | np.ndarray) else channels
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def _as_list(channels: Channels) -> list[Any] | None:
@@ -72,6 +44,7 @@ class SpectralInstrument(Model):
 
     _responses: Memo = PrivateAttr(default_factory=lambda: Memo(4))
     _parts: Memo = PrivateAttr(default_factory=lambda: Memo(32))
+    """Work that changed copies share, such as the optical depths of cells."""
 
     @abc.abstractmethod
     def _response(self, channels: Channels, scene: Scene | None, options: Options) -> Response:
@@ -87,6 +60,14 @@ class SpectralInstrument(Model):
     def _spans(self) -> list[tuple[float, float]]:
         """The ranges of wavenumber that it computes. They must be known without any lines."""
         return [(band.grid.start, band.grid.stop) for band in self.response().bands]
+
+    def _solar_channels(self) -> list[str]:
+        """The labels of those that are left out at night."""
+        return []
+
+    def _difference_channels(self) -> list[str]:
+        """The labels of those that subtract one beam from another."""
+        return []
 
     def _noise(self, response: Response, signal: xr.Variable) -> Variables:
         return {"noise": self._deviations(signal.dims, self.noise_of(signal.values, response.channels))}
@@ -130,33 +111,34 @@ class SpectralInstrument(Model):
         options = resolved(options)
         response = self._response(self._choice(channels), scene, options)
         names = [] if jacobians is None else listed(jacobians)
-        own = [name for name in response.bands[0].derivatives if name in names]
-        wanted = [name for name in names if name not in own]
-        pieces: dict[Any, list[Array]] = {}
+        by_instrument = [name for name in response.bands[0].derivatives if name in names]
+        by_scene = [name for name in names if name not in by_instrument]
+        band_values: dict[Any, list[Array]] = {}
         records = []
-        for band, progress in zip(response.bands, _shares(response.bands, options.get("progress")), strict=True):
+        callbacks = _progress_by_band(response.bands, options.get("progress"))
+        for band, progress in zip(response.bands, callbacks, strict=True):
             options["progress"] = progress
             sums = lblrt.integrate(
                 scene,
                 band.grid,
                 band.sampling.packed,
-                jacobians=wanted,
+                jacobians=by_scene,
                 weighting_functions=weighting_functions,
                 **options,
             )
             records.append(sums.attrs)
             for name, variable in sums.variables.items():
                 if "channel" in variable.dims:
-                    pieces.setdefault(name, []).append(band.finish(variable.values))
-            for name in own:
-                pieces.setdefault(f"jacobian_{name}", []).append(
-                    band.derivatives[name](sums.variables["signal"].values)
-                )
+                    band_values.setdefault(name, []).append(band.finish(variable.values))
+            for name in by_instrument:
+                derivative = band.derivatives[name](sums.variables["signal"].values)
+                band_values.setdefault(f"jacobian_{name}", []).append(derivative)
+        # The last band's sums give the labels, and all that does not depend on the channel.
         variables = {str(name): sums.variables[name] for name in sums.data_vars}
-        for name, parts in pieces.items():
-            like = variables.get(name, variables["signal"])
-            attrs = self._relabelled(name, like.attrs if name in variables else {})
-            variables[name] = xr.Variable(like.dims, response.join(parts), attrs)
+        for name, values in band_values.items():
+            template = variables.get(name, variables["signal"])
+            attrs = self._relabelled(name, template.attrs if name in variables else {})
+            variables[name] = xr.Variable(template.dims, response.join(values), attrs)
         return self._result(response, variables, sums.coords, records)
 
     @one_warning()
@@ -168,17 +150,17 @@ class SpectralInstrument(Model):
         """
         radiance = as_radiance(spectrum)
         response = self._covered(radiance, self._choice(channels), resolved(options))
-        parts, records = [], []
+        signals, records = [], []
         for band in response.bands:
             values, caveats = on_grid(radiance, band)
-            parts.append(band.apply(values))
+            signals.append(band.apply(values))
             records.append(stamp(spectrum=radiance.attrs["source"], grid=dict(band.grid), caveats=caveats))
-        return self._applied(response, radiance, parts, records)
+        return self._applied(response, radiance, signals, records)
 
     def _applied(
-        self, response: Response, radiance: xr.DataArray, parts: Sequence[Array], records: list[dict[Any, Any]]
+        self, response: Response, radiance: xr.DataArray, signals: Sequence[Array], records: list[dict[Any, Any]]
     ) -> xr.Dataset:
-        signal = xr.Variable((*radiance.dims[:-1], "channel"), response.join(parts), self._relabelled("signal", {}))
+        signal = xr.Variable((*radiance.dims[:-1], "channel"), response.join(signals), self._relabelled("signal", {}))
         return self._result(response, {"signal": signal}, radiance.drop_vars("wavenumber").coords, records)
 
     def _covered(self, radiance: xr.DataArray, channels: Channels, options: Options) -> Response:
@@ -191,7 +173,9 @@ class SpectralInstrument(Model):
 
     def fast_model(self, **options: Any) -> Any:
         """A model trained on this instrument, with the same `observe`."""
-        return importlib.import_module("instruments.fast").fast_model(self, **options)
+        from instruments.fast import fast_model  # only here, to keep `import instruments` quick
+
+        return fast_model(self, **options)
 
     def _relabelled(self, name: str, attrs: Mapping[Any, Any]) -> dict[str, str]:
         """The engine takes weights to be in cm⁻¹; a spectrometer's are pure numbers."""
@@ -208,7 +192,7 @@ class SpectralInstrument(Model):
         self, response: Response, variables: Variables, coordinates: xr.Coordinates, records: list[dict[Any, Any]]
     ) -> xr.Dataset:
         signal = variables["signal"]
-        lists = {key: [item for record in records for item in json.loads(record.get(key, "[]"))] for key in _LISTS}
+        lists = {key: _joined_lists(records, key) for key in _LIST_ATTRS}
         lists["data_sources"] += [source for band in response.bands for source in band.sources]
         lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
         lists["caveats"] = ranked(lists["caveats"])
@@ -219,24 +203,24 @@ class SpectralInstrument(Model):
             grid=[dict(band.grid) for band in response.bands],
             **{key: list(dict.fromkeys(items)) for key, items in lists.items()},
         )
-        labels = {"channel": ("channel", response.channels, {"long_name": "channel"})}
-        labels |= self._coordinates(response.channels) | dict(coordinates.variables)  # type: ignore[arg-type]
+        labels: dict[Any, Any] = {"channel": ("channel", response.channels, {"long_name": "channel"})}
+        labels |= self._coordinates(response.channels)
+        labels |= coordinates.variables
         return xr.Dataset({"signal": signal} | self._noise(response, signal) | variables, labels, attrs)
 
 
-def resolved(options: Options) -> Options:
-    """Checked, and with line files read once for all bands."""
-    physics = Physics.model_validate({name: value for name, value in options.items() if name != "progress"})
-    return physics.options() | {"progress": options.get("progress")}
+def _joined_lists(records: Sequence[Mapping[Any, Any]], key: str) -> list[Any]:
+    return [item for record in records for item in json.loads(record.get(key, "[]"))]
 
 
 def one_view(result: xr.Dataset) -> Array:
+    """The noise of a result, which must hold one set of signals."""
     if result["noise"].ndim != 1:
         raise InputError(f"a covariance is for one set of signals; choose it with .isel({result['noise'].dims[0]}=0)")
     return result["noise"].values
 
 
-def _shares(bands: Sequence[Band], progress: Progress | None) -> list[Progress | None]:
+def _progress_by_band(bands: Sequence[Band], progress: Progress | None) -> list[Progress | None]:
     """One callback for each band, which together count up once."""
     if progress is None:
         return [None] * len(bands)
