@@ -75,7 +75,7 @@ class Simulation(Model):
         return result.assign_attrs(title=self.title) if self.title else result
 
     def draw(self, result: xr.Dataset, title: str) -> "Figure":
-        from instruments.kinds.plots import draw_observation
+        from instruments.plots import draw_observation
         from lblrt.plots import draw_result
 
         if self.instrument is None:

@@ -8,7 +8,7 @@ import xarray as xr
 
 import instruments
 import lblrt
-from instruments.kinds.plots import draw_observation
+from instruments.plots import draw_observation
 from lblrt_cli.main import main
 
 SCENE = '\n[scene]\natmosphere = { standard = "us_standard", gases = ["CO"] }\nlayering = 20\n'
