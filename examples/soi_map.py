@@ -5,9 +5,7 @@ import sys
 import numpy as np
 
 from instruments.soi import Soi
-from lblrt_base.figures import save
 from retrieval.soi import SoiRetriever
-from retrieval.soi.plots import draw
 
 latitude, longitude = np.meshgrid(np.linspace(15.2, 64.8, 120), np.linspace(-134.8, -60.2, 150), indexing="ij")
 ozone = 270 + 1.5 * (latitude - 15) + 50 * np.sin(longitude / 8) * np.exp(-(((latitude - 48) / 12) ** 2))
@@ -24,4 +22,4 @@ image = Soi().counts(
 )
 image = image.assign(latitude_deg=(("y", "x"), latitude), longitude_deg=(("y", "x"), longitude))
 result = SoiRetriever(algorithm="full_physics", map_step_deg=2.5).retrieve(image)
-save(draw(result), sys.argv[1] if len(sys.argv) > 1 else "soi_map.png")
+result.lblrt.plot().savefig(sys.argv[1] if len(sys.argv) > 1 else "soi_map.png")

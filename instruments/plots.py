@@ -1,5 +1,6 @@
 """Figures of an instrument: its cells or line shape, its signals, and the heights that they come from."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-import lblrt
-from instruments import SlitSpectrometer, SpectralInstrument
 from instruments.kinds.correlation import CorrelationRadiometer, optics_of
 from instruments.kinds.interferometer import FourierSpectrometer
+from instruments.kinds.slit_spectrometer import SlitSpectrometer
+from instruments.registry import load
+from lblrt import Physics
 from lblrt.plots import draw_by_height, draw_line, draw_lines, explain_views, label_of
+from lblrt_base.caveats import collected
+from lblrt_base.errors import LblrtError
 from lblrt_base.figures import COLOURS, dress, new_figure, plain, with_notes
 from lblrt_base.model import Array
 
@@ -21,14 +25,37 @@ _CLOSE_UP = 0.5  # cm⁻¹ on each side of a line
 _DASHES = ("-", "--", ":")
 
 
-def draw_observation(result: xr.Dataset, instrument: SpectralInstrument, options: lblrt.Options, title: str) -> Figure:
-    if (optics := optics_of(instrument)) is not None:
-        return _draw_radiometer(result, optics, options, title)
-    if "window" in result.coords:
-        return _draw_spectrometer(result, instrument, title)
-    figure, panel = new_figure(title=title)
-    _draw_signals(panel, result)
-    return with_notes(figure, result.attrs, simulated=True)
+def draw_observation(result: xr.Dataset, physics: Physics | None = None) -> Figure:
+    """A result of ``observe`` or ``apply``. Gas cells are computed anew, by default with your catalogue's lines.
+
+    If the instrument cannot be rebuilt here, for want of a file or of lines, the figure shows the result alone.
+    """
+    title, is_spectrum = result.attrs.get("title", ""), "window" in result.coords
+    instrument, cells, remark = None, [], ""
+    try:
+        with collected():  # the result has its caveats already
+            instrument = load(json.loads(result.attrs["instrument_settings"]))
+            if (optics := optics_of(instrument)) is not None:
+                physics = physics or Physics.model_validate_json(result.attrs.get("settings", "{}"))
+                cells = _cells_by_filter(result, optics, physics)
+    except LblrtError as error:
+        remark = f"The instrument itself is not drawn: {error}."
+    if is_spectrum:
+        figure = _draw_spectrometer(result, instrument, title)
+    else:
+        figure = _draw_radiometer(result, optics_of(instrument), cells, title)
+    applied = "spectrum" in result.attrs  # to a spectrum that may be measured
+    return with_notes(figure, result.attrs, simulated=not applied, remark=remark)
+
+
+def _cells_by_filter(result: xr.Dataset, optics: CorrelationRadiometer, physics: Physics) -> list[list[xr.Dataset]]:
+    """The transmittances of the channels behind each filter."""
+    layout, options = optics.layout(), physics.options()
+    by_filter: dict[tuple[float, float], list[str]] = {}
+    for label in result["channel"].values[:_MOST_CURVES].tolist():
+        by_filter.setdefault(layout[label].filter.span, []).append(label)
+    groups = list(by_filter.values())[:_MOST_BANDS]
+    return [[optics.transmittances(label, **options) for label in labels] for labels in groups]
 
 
 def _panel(figure: Figure, cell: Any, **keywords: Any) -> Axes:
@@ -48,36 +75,46 @@ def _rows(title: str, heights: list[float]) -> tuple[Figure, list[Any]]:
     return figure, cells
 
 
-def _draw_radiometer(result: xr.Dataset, optics: CorrelationRadiometer, options: lblrt.Options, title: str) -> Figure:
-    layout = optics.layout()
-    by_filter: dict[tuple[float, float], list[str]] = {}
-    for label in result["channel"].values[:_MOST_CURVES].tolist():
-        by_filter.setdefault(layout[label].filter.span, []).append(label)
-    groups = list(by_filter.values())[:_MOST_BANDS]
-    figure, rows = _rows(title, [2.4] * len(groups) + [4.2])
-    for row, labels in zip(rows, groups, strict=False):
-        _draw_cells(figure, row, [optics.transmittances(label, **options) for label in labels])
-    signals, functions, weighting = (_panel(figure, cell) for cell in rows[-1].subgridspec(1, 3))
-    _draw_signals(signals, result)
-    first = result.isel(view=0) if "view" in result.dims else result
+def _draw_radiometer(
+    result: xr.Dataset, optics: CorrelationRadiometer | None, cells: list[list[xr.Dataset]], title: str
+) -> Figure:
+    """A row for each filter; then the signals, beside whichever of their profiles the result has."""
+    first_view = result.isel(view=0) if "view" in result.dims else result
     note = ", first view" if "view" in result.dims else ""
-    if "signal_function" in first:
-        curves = {
-            label: first["signal_function"].sel(difference_channel=label)
-            for label in first["difference_channel"].values
-        }
-        functions.set_title(f"Signal functions{note}")
-    else:
-        names = {label: [f"jacobian_{gas}" for gas in layout[label].gases] for label in first["channel"].values}
-        curves = {
-            label: _per_km(first[own[0]].sel(channel=label)) for label, own in names.items() if own and own[0] in first
-        }
-        functions.set_title(f"Signal functions{note}\n∂signal/∂ln(gas of the cell), per km")
-    order = first["channel"].values.tolist()
-    _draw_profiles(functions, curves, order)
-    _draw_profiles(weighting, {label: first["weighting_function"].sel(channel=label) for label in order}, order)
-    weighting.set_title(f"Weighting functions{note}\ntransmittance lost per km")
-    return with_notes(figure, result.attrs, simulated=True)
+    order = result["channel"].values.tolist()
+    profiles = {}
+    if "signal_function" in result:
+        functions = first_view["signal_function"]
+        labels = functions["difference_channel"].values
+        profiles[f"Signal functions{note}"] = {label: functions.sel(difference_channel=label) for label in labels}
+    elif optics is not None:
+        curves = _cell_jacobians(first_view, optics)
+        if curves or "weighting_function" in result:
+            profiles[f"Signal functions{note}\n∂signal/∂ln(gas of the cell), per km"] = curves
+    if "weighting_function" in result:
+        curves = {label: first_view["weighting_function"].sel(channel=label) for label in order}
+        profiles[f"Weighting functions{note}\ntransmittance lost per km"] = curves
+
+    figure, rows = _rows(title, [2.4] * len(cells) + [4.2 if profiles else 2.8])
+    for row, channels in zip(rows, cells, strict=False):
+        _draw_cells(figure, row, channels)
+    signals, *panels = (_panel(figure, cell) for cell in rows[-1].subgridspec(1, 1 + len(profiles)))
+    _draw_signals(signals, result)
+    for panel, (heading, curves) in zip(panels, profiles.items(), strict=True):
+        _draw_profiles(panel, curves, order)
+        panel.set_title(heading)
+    return figure
+
+
+def _cell_jacobians(result: xr.Dataset, optics: CorrelationRadiometer) -> dict[str, xr.DataArray]:
+    """For each channel with gas cells, the Jacobian of their first gas per km, if the result has it on heights."""
+    layout, curves = optics.layout(), {}
+    for label in result["channel"].values:
+        gases = layout[label].gases
+        jacobian = result.get(f"jacobian_{gases[0]}") if gases else None
+        if jacobian is not None and ("altitude_km" in jacobian.coords or "layer" in jacobian.dims):
+            curves[label] = _per_km(jacobian.sel(channel=label))
+    return curves
 
 
 def _draw_cells(figure: Figure, row: Any, channels: list[xr.Dataset]) -> None:
@@ -154,12 +191,13 @@ def _draw_profiles(panel: Axes, curves: dict[str, xr.DataArray], order: list[str
         panel.text(0.5, 0.5, "none for these channels", ha="center", transform=panel.transAxes)
 
 
-def _draw_spectrometer(result: xr.Dataset, instrument: SpectralInstrument, title: str) -> Figure:
+def _draw_spectrometer(result: xr.Dataset, instrument: object, title: str) -> Figure:
     extras = [str(name) for name in result if str(name).startswith("jacobian_") or name == "weighting_function"]
     names = ["signal", *extras][:_MOST_ROWS]
     windows = sorted((part for _, part in result.groupby("window")), key=lambda part: float(part["wavenumber"].min()))
     windows = [part.sortby("wavenumber").swap_dims(channel="wavenumber") for part in windows[:_MOST_BANDS]]
-    figure, rows = _rows(title, [2.6] * (len(names) + 1))
+    count = len(names) if instrument is None else len(names) + 1
+    figure, rows = _rows(title, [2.6] * count)
     for row, name in zip(rows, names, strict=False):
         for cell, part in zip(row.subgridspec(1, len(windows)), windows, strict=True):
             panel = _panel(figure, cell, xlabel=_WAVENUMBER)
@@ -176,11 +214,12 @@ def _draw_spectrometer(result: xr.Dataset, instrument: SpectralInstrument, title
                 panel.set_title(plain(f"Window {part['window'].values[0]}"))
                 if "view" in part.dims and part is windows[-1]:
                     explain_views(panel, part)
-    _draw_line_shape(_panel(figure, rows[-1]), instrument)
-    return with_notes(figure, result.attrs, simulated=True)
+    if instrument is not None:
+        _draw_line_shape(_panel(figure, rows[-1]), instrument)
+    return figure
 
 
-def _draw_line_shape(panel: Axes, instrument: SpectralInstrument) -> None:
+def _draw_line_shape(panel: Axes, instrument: object) -> None:
     if isinstance(instrument, FourierSpectrometer):
         shape = instrument.line_shape()
         panel.plot(shape["offset"], shape)

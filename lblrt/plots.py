@@ -9,28 +9,30 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from lblrt import planck
-from lblrt_base.figures import COLOURS, dress, new_figure, with_notes
+from lblrt.blackbody import planck
+from lblrt_base.figures import COLOURS, dress, new_figure, plain, with_notes
 from lblrt_base.model import Array
 
 _WAVENUMBER = "Wavenumber (cm⁻¹)"
 _RADIANCE = "W m⁻² sr⁻¹ (cm⁻¹)⁻¹"
+_LABELS = {"radiance": f"Radiance\n{_RADIANCE}", "brightness_temperature": "Brightness\ntemperature (K)"}
 _COLUMNS = 2400  # about two to a pixel
 _MOST_VIEWS = 40
 _MOST_PANELS = 9
 _AIMS = {"tangent_km": "Tangent height (km)", "zenith_deg": "Zenith angle (°)", "off_nadir_deg": "Off nadir (°)"}
 
 
-def draw_result(result: xr.Dataset, title: str) -> Figure:
+def draw_result(result: xr.Dataset, title: str = "") -> Figure:
     """A panel for each spectrum, Jacobian and weighting function of a result, and a row for its fluxes."""
     names = _panel_names(result)
     fluxes = "cooling_rate" in result
-    figure, axes = new_figure(len(names) + fluxes, title=title, squeeze=False)
+    rows = len(names) + 1 if fluxes else len(names)
+    figure, axes = new_figure(rows, title=title or result.attrs.get("title", ""), squeeze=False)
     panels = axes[: len(names), 0]
     for panel, name in zip(panels, names, strict=True):
         variable = result[name]
         if name == "optical_depth":
-            draw_lines(panel, variable.sum("layer"), "Optical depth")
+            draw_lines(panel, variable.sum("layer") if "layer" in variable.dims else variable, "Optical depth")
             panel.set_yscale("log" if variable.values.any() else "linear")
         elif {"level", "layer"} & set(variable.dims):
             draw_by_height(panel, variable)
@@ -50,7 +52,7 @@ def _panel_names(result: xr.Dataset) -> list[str]:
     names = [str(name) for name, variable in result.items() if "wavenumber" in variable.dims]
     extras = [name for name in names if name.startswith("jacobian_") or name == "weighting_function"]
     if extras or "cooling_rate" in result:
-        return ["radiance", *extras][:_MOST_PANELS]
+        return [name for name in ("radiance", *extras) if name in names][:_MOST_PANELS]
     # With the Sun in view, brightness temperature only repeats the transmittance.
     return [name for name in names if name != "brightness_temperature" or result[name].max() < 1000]
 
@@ -58,13 +60,11 @@ def _panel_names(result: xr.Dataset) -> list[str]:
 def label_of(variable: xr.DataArray) -> str:
     name = str(variable.name)
     if name.startswith("jacobian_"):
-        return f"∂L/∂({variable.attrs['long_name'].removeprefix('derivative by ')})"
-    return {"radiance": f"Radiance\n{_RADIANCE}", "brightness_temperature": "Brightness\ntemperature (K)"}.get(
-        name, name.replace("_", " ").capitalize()
-    )
+        return f"∂L/∂({plain(variable.attrs['long_name'].removeprefix('derivative by '))})"
+    return _LABELS.get(name) or plain(name.replace("_", " ").capitalize())
 
 
-def _envelope(wavenumber: Array, values: Array) -> tuple[Array, Array]:
+def envelope(wavenumber: Array, values: Array) -> tuple[Array, Array]:
     """The lowest and highest value in each of a few thousand bins: it looks the same, and draws at once."""
     if wavenumber.size <= 2 * _COLUMNS:
         return wavenumber, values
@@ -75,13 +75,15 @@ def _envelope(wavenumber: Array, values: Array) -> tuple[Array, Array]:
 
 def draw_line(panel: Axes, spectrum: xr.DataArray, linewidth: float = 0.6, **style: Any) -> None:
     wavenumber = spectrum["wavenumber"].values
-    panel.plot(*_envelope(wavenumber, spectrum.values), linewidth=linewidth, **style)
+    panel.plot(*envelope(wavenumber, spectrum.values), linewidth=linewidth, **style)
     panel.set_xlim(wavenumber[0], wavenumber[-1])
     panel.ticklabel_format(axis="x", useOffset=False)
 
 
 def _aim(result: xr.Dataset | xr.DataArray) -> xr.DataArray:
-    return next(result[name] for name in _AIMS if name in result.coords)
+    """The heights or angles that tell its views apart."""
+    names = [name for name in _AIMS if name in result.coords]
+    return result[names[0]]
 
 
 def _view_scale(aim: xr.DataArray) -> ScalarMappable:
@@ -138,9 +140,9 @@ def draw_by_height(panel: Axes, variable: xr.DataArray) -> None:
         edges = np.r_[levels[0], (levels[1:] + levels[:-1]) / 2, levels[-1]]
     else:
         edges = np.append(variable["bottom_km"].values, variable["top_km"].values[-1])
-    wavenumber = variable["wavenumber"].values
+    wavenumber, values = variable["wavenumber"].values, variable.transpose(..., "wavenumber").values
     starts = np.unique(np.linspace(0, wavenumber.size - 1, _COLUMNS // 3, endpoint=False).astype(int))
-    image = np.add.reduceat(variable.values, starts, axis=1) / np.diff(starts, append=wavenumber.size)
+    image = np.add.reduceat(values, starts, axis=1) / np.diff(starts, append=wavenumber.size)
     if variable.name != "weighting_function":
         image = image / np.diff(edges)[:, None]
     reach = float(abs(image).max()) or 1.0

@@ -1,8 +1,10 @@
 """One look for every figure, without pyplot or any change to matplotlib's settings."""
 
+import io
 import textwrap
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +13,7 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -27,12 +30,26 @@ def new_figure(
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=size or (10, 1 + 2.6 * rows), dpi=130, layout="constrained")
+    # A notebook learns to show figures from pyplot; without that, it looks for this method.
+    vars(figure)["_repr_png_"] = partial(_as_png, figure)
     axes = figure.subplots(rows, columns, **subplots)
     for panel in figure.axes:
         dress(panel)
     if title:
         figure.suptitle(plain(title), fontweight="bold")
     return figure, axes
+
+
+def _as_png(figure: "Figure") -> bytes:
+    picture = io.BytesIO()
+    _render(figure, picture, format="png")
+    return picture.getvalue()
+
+
+def _render(figure: "Figure", target: Path | io.BytesIO, **options: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # drawn as a box, which says enough
+        figure.savefig(target, **options)
 
 
 def dress(panel: "Axes") -> None:
@@ -49,14 +66,25 @@ def plain(text: object) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def with_notes(figure: "Figure", attrs: Mapping[Any, Any], *, simulated: bool = False) -> "Figure":
-    """Say under a figure whether its result's data are simulated, and give the largest caveats."""
+def with_dimension(result: "xr.Dataset", dimension: str, names: Iterable[str]) -> "xr.Dataset":
+    """If a selection such as ``isel(record=0)`` took the dimension away, these variables get it back."""
+    if dimension in result.dims:
+        return result
+    variables = {name: result.variables[name] for name in names if name in result.variables}
+    expanded = {name: variable.set_dims((dimension, *variable.dims)) for name, variable in variables.items()}
+    return result.drop_vars(expanded).assign(expanded)
+
+
+def with_notes(figure: "Figure", attrs: Mapping[Any, Any], *, simulated: bool = False, remark: str = "") -> "Figure":
+    """Say under a figure whether its result's data are simulated, and give the largest caveats and any remark."""
     caveats = list(by_topic(caveats_in(attrs)).values())
     shown = [caveat for caveat in caveats if size_of(caveat) >= WORTH_A_WARNING][:_MOST_CAVEATS]
     notes = ["Simulated data."] if simulated or "simulated" in attrs else []
     notes += [f"Caveat: {caveat.rpartition('; ')[0] or caveat}." for caveat in shown]
     if shown and len(caveats) > len(shown):
         notes.append(f"The result has {len(caveats) - len(shown)} more.")
+    if remark:
+        notes.append(remark)
     if notes:
         width, height = figure.get_size_inches()
         lines = [line for note in notes for line in textwrap.wrap(note, int(width * _LETTERS_PER_INCH), max_lines=3)]
@@ -73,6 +101,5 @@ def check_format(path: PathLike | None) -> None:
 def save(figure: "Figure", path: PathLike) -> None:
     """Write the figure atomically, in the format of the name's ending."""
     check_format(path)
-    with atomic_path(path) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # drawn as a box, which says enough
-        figure.savefig(scratch)
+    with atomic_path(path) as scratch:
+        _render(figure, scratch)

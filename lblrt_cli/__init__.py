@@ -1,1 +1,1 @@
-"""The lblrt command: run files, progress and plots. No physics."""
+"""The lblrt command: run files, progress and outputs. No physics."""

@@ -1,6 +1,6 @@
 """The run file of ``lblrt simulate``."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -8,14 +8,11 @@ from pydantic import model_validator
 
 import lblrt
 from instruments.registry import InstrumentLike
-from lblrt_base.caveats import collected, one_warning
+from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.model import Model
 from lblrt_base.progress import Progress
 from lblrt_cli import observation
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Simulation(Model):
@@ -73,15 +70,6 @@ class Simulation(Model):
         else:
             result = self._radiance(self.grid, options)
         return result.assign_attrs(title=self.title) if self.title else result
-
-    def draw(self, result: xr.Dataset, title: str) -> "Figure":
-        from instruments.plots import draw_observation
-        from lblrt.plots import draw_result
-
-        if self.instrument is None:
-            return draw_result(result, title)
-        with collected():  # the run has given its warning
-            return draw_observation(result, self.instrument, self.physics.options(), title)
 
     def _radiance(self, grid: lblrt.Grid, options: lblrt.Options) -> xr.Dataset:
         return lblrt.simulate(

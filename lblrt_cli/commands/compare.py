@@ -37,7 +37,6 @@ def compare(
     from lblrt_cli.outputs import check_outputs, write_outputs
     from retrieval.processing.soundings import each_file
     from retrieval.validation import Comparison, read_profiles
-    from retrieval.validation.plots import draw
 
     limits = {"distance_km": distance_km, "hours": hours, "reach_hpa": reach_hpa}
     comparison = Comparison.model_validate({"gas": gas, "below": below, "above": above, "average": average} | limits)
@@ -56,7 +55,7 @@ def compare(
     if table is not None:
         write_table(table, columns)
         typer.echo(f"Wrote {table}")
-    write_outputs(result, output, plot, lambda: draw(result))
+    write_outputs(result, output, plot, result.lblrt.plot)
 
 
 def _statistics(result: "xr.Dataset") -> dict[str, list[Any]]:

@@ -28,7 +28,6 @@ def level3(
     """Average good soundings into cells of latitude and longitude, weighted by their errors."""
     from lblrt_cli.outputs import check_outputs, write_outputs
     from retrieval.processing import gridding
-    from retrieval.processing.plots import draw
     from retrieval.processing.soundings import each_file
 
     if output is None and plot is None:
@@ -39,4 +38,4 @@ def level3(
     name = str(next(iter(maps.data_vars)))
     count = maps[f"{name}_count"].values.reshape(*maps[name].shape[:2], -1).max(axis=2)
     typer.echo(f"{name}: {count.sum():,} soundings in {(count > 0).sum():,} cells.")
-    write_outputs(maps, output, plot, lambda: draw(maps, name, level))
+    write_outputs(maps, output, plot, lambda: maps.lblrt.plot(variable=name, level=level))

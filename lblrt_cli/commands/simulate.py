@@ -43,4 +43,5 @@ def simulate(
     if simulation.instrument is not None:
         for line in summary(result):
             typer.echo(line)
-    write_outputs(result, output, plot, lambda: simulation.draw(result, simulation.title or run_file.stem))
+    choices = {} if simulation.instrument is None else {"physics": simulation.physics}
+    write_outputs(result, output, plot, lambda: result.lblrt.plot(title=simulation.title or run_file.stem, **choices))

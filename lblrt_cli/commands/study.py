@@ -39,7 +39,6 @@ def study(
     from lblrt_base.toml import load_model
     from lblrt_cli.outputs import check_outputs, write_outputs
     from retrieval import Study
-    from retrieval.studies.plots import draw
 
     run = load_model(Study, run_file)
     check_outputs([run_file], output, table, plot=plot)
@@ -50,7 +49,7 @@ def study(
         typer.echo("".join(letter if letter.isprintable() else " " for letter in line))
     if output is not None:
         typer.echo(f"Wrote {output}")
-    write_outputs(result, None, plot, lambda: draw(result))
+    write_outputs(result, None, plot, result.lblrt.plot)
     if table is not None:
         write_table(table, {name: column.to_numpy() for name, column in run.table(result).items()})
         typer.echo(f"Wrote {table}")

@@ -1,1 +1,1 @@
-"""Names that earlier releases offered here. Figures now lie beside their results: ``result.lblrt.plot()``."""
+"""Names for drawing, offered again from where they live. For a whole figure, use ``result.lblrt.plot()``."""

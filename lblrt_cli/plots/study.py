@@ -1,4 +1,4 @@
-"""The earlier home of `retrieval.studies.plots`."""
+"""A study's figure, from `retrieval.studies.plots`."""
 
 from retrieval.studies.plots import draw
 

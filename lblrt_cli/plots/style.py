@@ -1,4 +1,4 @@
-"""The earlier home of `lblrt_base.figures`."""
+"""The look that all figures share, from `lblrt_base.figures`."""
 
 from lblrt_base.figures import COLOURS, new_figure, save, with_notes
 

@@ -18,18 +18,22 @@ if TYPE_CHECKING:
 _RETRIEVED, _TRUE, _PRIOR = COLOURS[0], COLOURS[1], "#777777"
 _FRACTIONS = (("ppmv", 1e-6), ("ppbv", 1e-9), ("pptv", 1e-12))
 _MOST_WINDOWS, _MOST_PARTS = 6, 3
+_HEADINGS = {"mopitt": "MOPITT", "ftir": "Solar FTIR"}
 
 
-def draw(result: "xr.Dataset", heading: str = "Optimal estimation", by_pressure: bool = False) -> "Figure":
-    heading, flags = result.attrs.get("title") or heading, result["flag"].values
-    if "state" not in result:
+def draw(result: "xr.Dataset") -> "Figure":
+    method = result.attrs.get("method", "")
+    heading = result.attrs.get("title") or _HEADINGS.get(method, "Optimal estimation")
+    by_pressure = method == "mopitt"  # as its products are
+    flags = np.atleast_1d(result["flag"].values)
+    if "state" not in result and flags.all():
         figure, panel = new_figure(title=f"{heading}: no record could be retrieved")
-        reasons = list(dict.fromkeys(result["reason"].values))[:5]
+        reasons = list(dict.fromkeys(np.atleast_1d(result["reason"].values)))[:5]
         panel.text(0, 1, "\n".join(textwrap.fill(plain(reason), 110) for reason in reasons), va="top")
         panel.set_axis_off()
         return with_notes(figure, result.attrs)
-    chosen = int(np.argmax((flags == 0).astype(int) + np.isfinite(result["dofs"].values)))
-    record = result.isel(record=chosen)
+    chosen = _best_record(flags, np.atleast_1d(result["dofs"].values))
+    record = result.isel(record=chosen) if "record" in result.dims else result
     rows = _rows(record, by_pressure)[:_MOST_PARTS]
     figure, _ = new_figure(size=(11, 4 + 3.6 * len(rows)), title=f"{heading}: {_verdict(record, chosen, flags.size)}")
     figure.axes[0].remove()
@@ -43,6 +47,12 @@ def draw(result: "xr.Dataset", heading: str = "Optimal estimation", by_pressure:
     return with_notes(figure, result.attrs)
 
 
+def _best_record(flags: Array, dofs: Array) -> int:
+    """The first that is good; or else the first that has a solution at all."""
+    solved = np.isfinite(dofs)
+    return int(np.argmax(solved & (flags == 0)) if (solved & (flags == 0)).any() else np.argmax(solved))
+
+
 def _verdict(record: "xr.Dataset", index: int, count: int) -> str:
     facts = [f"record {index + 1} of {count:,}"] if count > 1 else []
     facts += [f"χ² {record['chi_square'].item():.2f}", f"{record['dofs'].item():.1f} degrees of freedom in all"]
@@ -52,6 +62,8 @@ def _verdict(record: "xr.Dataset", index: int, count: int) -> str:
 
 def _rows(record: "xr.Dataset", by_pressure: bool) -> list[list[Callable[["Axes"], None]]]:
     """One for each profile and scaled column; but in a spectrum, columns beside a profile merely interfere."""
+    if "element" not in record.coords:  # from `optimal_estimation`, which knows nothing of what its state means
+        return [[partial(_draw_state, record=record), partial(_draw_kernel_matrix, record=record)]]
     names = [str(name).removesuffix("_kernel") for name in record if str(name).endswith("_kernel")]
     profiles = [name for name in names if f"{name}_level" in record.dims]
     columns = [name.removesuffix("_column") for name in names if name.endswith("_column")]
@@ -102,7 +114,7 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
     groups = [window == one for one in np.unique(window)] if window.max() < _MOST_WINDOWS else [window >= 0]
     widths = [np.sqrt(group.sum()) for group in groups]
     cells = place.subgridspec(2, len(groups), height_ratios=(2, 1), width_ratios=widths)
-    axis = record["wavenumber"].values if spectral else np.array([plain(one) for one in record["channel"].values])
+    axis, axis_label = _measurement_axis(record)
     measured, fitted, scaled = (
         record["measured"].values,
         record["fitted"].values,
@@ -120,7 +132,7 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
             upper.plot(axis[own], fitted[own], color=_TRUE, label="fitted", **line)
             lower.plot(axis[own], scaled[own], color=_RETRIEVED, **thin)
         lower.axhspan(-1, 1, color=_PRIOR, alpha=0.15, linewidth=0)
-        lower.set_xlabel("Wavenumber (cm⁻¹)" if spectral else "Channel")
+        lower.set_xlabel(axis_label)
         upper.tick_params(labelbottom=False)
         if spectral:
             lower.ticklabel_format(axis="x", useOffset=False)
@@ -131,10 +143,35 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
             upper.margins(y=0.15)
             lower.margins(y=0.15)
         if not column:
-            units = record["measured"].attrs["units"]
+            units = record["measured"].attrs.get("units", "1")
             upper.set_ylabel("Signal" if units == "1" else f"Signal\n({plain(units)})")
             lower.set_ylabel("Residual\n/ noise")
             upper.legend(upper.lines[:2], ["measured", "fitted"], fontsize="small")
+
+
+def _measurement_axis(record: "xr.Dataset") -> tuple[Array, str]:
+    if "wavenumber" in record.coords:
+        return record["wavenumber"].values, "Wavenumber (cm⁻¹)"
+    if "channel" in record.coords:
+        return np.array([plain(label) for label in record["channel"].values]), "Channel"
+    return np.arange(record.sizes["measurement"]), "Measurement"
+
+
+def _draw_state(panel: "Axes", record: "xr.Dataset") -> None:
+    elements = np.arange(record.sizes["element"])
+    panel.plot(elements, record["prior"], "_", color=_PRIOR, markersize=12, label="prior")
+    panel.errorbar(elements, record["state"], record["state_error"], fmt="o", markersize=4, label="retrieved ± error")
+    panel.set(xlabel="Element", ylabel="State")
+    panel.locator_params(axis="x", integer=True)
+    panel.legend(fontsize="small")
+
+
+def _draw_kernel_matrix(panel: "Axes", record: "xr.Dataset") -> None:
+    image = panel.imshow(record["averaging_kernel"].values, cmap="RdBu_r", vmin=-1, vmax=1)
+    panel.figure.colorbar(image, ax=panel, label="Averaging kernel")
+    panel.set(xlabel="True element", ylabel="Retrieved element")
+    panel.locator_params(integer=True)
+    panel.grid(False)
 
 
 def _marker(points: Array) -> str:
@@ -222,7 +259,7 @@ def _draw_budget(panel: "Axes", record: "xr.Dataset", name: str) -> None:
         label, size = _unit(name, record[name].values)
         errors = errors / size
         panel.set_xlabel(f"{label}: rms error over heights")
-    labels = [source.replace("_", " ") for source in record["source"].values]
+    labels = [plain(source.replace("_", " ")) for source in record["source"].values]
     bars = panel.barh(labels, errors, color=[_RETRIEVED] * (len(labels) - 1) + [_PRIOR])
     panel.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
     panel.margins(x=0.15)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from instruments.maps.tape import STATUSES
-from lblrt_base.figures import COLOURS, new_figure, with_notes
+from lblrt_base.figures import COLOURS, new_figure, with_dimension, with_notes
 from retrieval.common.gas_filter_plots import along_track, draw_kernel, draw_series, finish_series, title_of
 
 if TYPE_CHECKING:
@@ -13,15 +13,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CELLS = {"DV": "ΔV (266 torr)", "DVP": "ΔV′ (76 torr)"}
+_OF_A_CHANNEL = ("co_ppbv", "co_error_ppbv", "tape_co_ppbv", "difference", "averaging_kernel")
+_OF_A_RECORD = ("co_ppbv", "co_error_ppbv", "tape_co_ppbv", "difference", "broadband", "flag")
 _MARKERS = "osD^v<>PX*"
 
 
 def draw(result: "xr.Dataset") -> "Figure":
+    result = with_dimension(result, "record", _OF_A_RECORD)
+    result = with_dimension(result, "channel", ("channel", *_OF_A_CHANNEL))
     figure, axes = new_figure(2, 2, size=(11, 6.5), title=title_of(result, "MAPS"), width_ratios=(2.4, 1))
     (amounts, kernels), (radiances, pairs) = axes
     amounts.sharex(radiances)
     place, label = along_track(result)
     for (channel, cell), colour in zip(_CELLS.items(), COLOURS, strict=False):
+        if channel not in result["channel"]:
+            continue
         own = result.sel(channel=channel)
         draw_series(amounts, result, own["co_ppbv"].values, own["co_error_ppbv"].values, cell, colour)
         if np.isfinite(taped := own["tape_co_ppbv"].values).any():

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from lblrt_base.figures import COLOURS, new_figure, with_notes
+from lblrt_base.figures import COLOURS, new_figure, with_dimension, with_notes
 from retrieval.common.gas_filter_plots import along_track, draw_kernel, draw_series, finish_series, title_of
 
 if TYPE_CHECKING:
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 
 def draw(result: "xr.Dataset") -> "Figure":
+    result = with_dimension(result, "record", [str(name) for name in result.variables if not result[name].ndim])
     figure, axes = new_figure(2, 2, size=(11, 6.5), title=title_of(result, "MicroMAPS"), width_ratios=(2.4, 1))
     (amounts, kernel), (surfaces, misfits) = axes
     amounts.sharex(surfaces)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from instruments.soi import Conversion
-from lblrt_base.figures import COLOURS, new_figure, with_notes
+from lblrt_base.figures import COLOURS, new_figure, with_dimension, with_notes
 from retrieval.soi.mapping import unbroken
 
 if TYPE_CHECKING:
@@ -22,13 +22,16 @@ _MANY_POINTS = 2000
 
 
 def draw(result: "xr.Dataset") -> "Figure":
+    result = with_dimension(result, "record", ("flag", "longitude_deg", *_LABELS))
     along = draw_map if "pixels_map" in result else draw_records
-    panels: list[Callable[..., None]] = [partial(along, name=name) for name in _LABELS if name in result]
+    names = [name for name in _LABELS if name in result or _MAPS[name][0] in result]
+    panels: list[Callable[..., None]] = [partial(along, name=name) for name in names]
     if "k_slope" in result:
         panels += [draw_conversion, draw_comparison]
     rows, columns = (len(panels) + 1) // 2, min(len(panels), 2)
-    heading = result.attrs.get("title", "Spin-Scan Ozone Imager")
-    title = f"{heading}: {int((result['flag'] == 0).sum()):,} good records of {result.sizes['record']:,}"
+    title = result.attrs.get("title", "Spin-Scan Ozone Imager")
+    if "flag" in result:  # a map from grid_pixels has no records
+        title += f": {int((result['flag'] == 0).sum()):,} good records of {result.sizes['record']:,}"
     figure, axes = new_figure(rows, columns, size=(4 + 4 * columns, 0.5 + 4.2 * rows), title=title, squeeze=False)
     for panel, subplot in zip(panels, axes.flat, strict=False):
         panel(subplot, result)

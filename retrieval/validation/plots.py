@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from lblrt_base.figures import COLOURS, new_figure, with_notes
+from lblrt_base.figures import COLOURS, new_figure, plain, with_notes
 from retrieval.processing.plots import shown_in
-from retrieval.validation import Comparison
+from retrieval.validation.comparison import Comparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +18,12 @@ def draw(result: xr.Dataset) -> "Figure":
     """Columns against each other; mean profiles; and the bias and scatter at each level."""
     comparison = Comparison.model_validate_json(result.attrs["comparison"])
     gas = comparison.gas
-    painters = [_columns] * (f"{gas}_column_smoothed" in result) + [_profiles, _bias] * (f"{gas}_smoothed" in result)
-    title = (
+    painters = []
+    if f"{gas}_column_smoothed" in result:
+        painters += [_columns]
+    if f"{gas}_smoothed" in result:
+        painters += [_profiles, _bias]
+    title = result.attrs.get("title") or (
         f"{gas}: {result.attrs['matched']:,} profiles, {result.sizes['pair']:,} pairs within "
         f"{comparison.distance_km:g} km and {comparison.hours:g} h"
     )
@@ -58,7 +62,7 @@ def _profiles(panel: "Axes", result: xr.Dataset, comparison: Comparison) -> None
     for ending, (label, form) in (lines | {"_prior": ("prior", ":")}).items():
         mean = np.ma.masked_invalid(comparison.cases(result, gas + ending)).mean(axis=0)
         panel.plot(factor * mean, pressure, form, label=label, markersize=4)
-    panel.set(xlabel=f"{gas} ({units})", title="mean profiles")
+    panel.set(xlabel=f"{plain(gas)} ({units})", title="mean profiles")
     panel.legend(frameon=False)
 
 

@@ -8,7 +8,6 @@ import xarray as xr
 
 import instruments
 import lblrt
-from instruments.plots import draw_observation
 from lblrt_cli.main import main
 
 SCENE = '\n[scene]\natmosphere = { standard = "us_standard", gases = ["CO"] }\nlayering = 20\n'
@@ -63,6 +62,6 @@ def test_faults_get_one_clear_message(simulate, text, message):
 def test_a_users_labels_stay_text_in_the_plot():
     radiometer = instruments.Radiometer(filters={r"$\bad$": {"start": 2169, "stop": 2170}})
     scene = lblrt.Scene(atmosphere=lblrt.standard_atmosphere().only("CO"), view=lblrt.Limb(tangent_km=[10, 20]))
-    figure = draw_observation(radiometer.observe(scene, weighting_functions=True), radiometer, {}, "")
+    figure = radiometer.observe(scene, weighting_functions=True).lblrt.plot()
     figure.draw_without_rendering()
     assert figure.axes[1].get_yticklabels()[0].get_text() == r"\$\bad\$"

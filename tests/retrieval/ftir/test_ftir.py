@@ -4,7 +4,6 @@ import pytest
 import lblrt
 import retrieval
 import spectroscopy
-from retrieval.ftir.plots import draw
 from retrieval.ftir.sunlight import orbital_velocity_km_s
 
 AIR = lblrt.to_layers(lblrt.standard_atmosphere("subarctic_winter").only("H2O", "CO"), 15)
@@ -45,7 +44,7 @@ def test_solar_lines_are_modelled_or_masked(folder, remedy):
     if remedy == "solar_lines":
         assert fit["sun_velocity"] == pytest.approx(0.8, abs=3 * fit["sun_velocity_error"].item())
         assert fit["sun_velocity_error"] < 0.1
-        assert draw(result).get_suptitle().startswith("Solar FTIR")
+        assert result.lblrt.plot().get_suptitle().startswith("Solar FTIR")
 
 
 def test_neither_is_warned_of_and_flagged(folder):

@@ -9,7 +9,6 @@ import retrieval
 import spectroscopy
 from retrieval.estimation.covariance import Noise
 from retrieval.estimation.solver import Evaluation, solve
-from retrieval.mopitt.plots import draw
 
 GASES = ("H2O", "CO2", "N2O", "CO")
 # Few layers, and no Jacobians for the error budget, keep these quick; benchmarks/retrievals.py does without.
@@ -45,7 +44,7 @@ def test_the_co_column_on_ten_levels(tropical):
     assert fit["CO_column"] == pytest.approx(fit["true_CO_column"].item(), rel=0.1)
     assert fit["CO_pressure_hpa"].values == pytest.approx([1013, *range(900, 0, -100)])
     assert fit["CO_dofs"] == pytest.approx(np.trace(fit["CO_kernel"]))
-    assert "Pressure" in draw(tropical).axes[2].get_ylabel()
+    assert "Pressure" in tropical.lblrt.plot().axes[2].get_ylabel()
 
 
 def test_scatter_matches_the_stated_errors_and_chi_square_is_one(tropical):
@@ -137,7 +136,7 @@ def test_the_solar_co_column_hardly_depends_on_the_albedo_but_its_error_does():
     assert noise[0] / noise[1] == pytest.approx(4, rel=0.05)
     assert result["CO_column_error_budget"][0].sel(source="calibration") == 0
     assert "the Sun is down" in result["reason"][2].item()
-    assert len(draw(result).axes) == 5
+    assert len(result.lblrt.plot().axes) == 5
     with pytest.raises(lblrt.InputError, match="need the Sun"):
         method.retrieve(records.drop_vars(["solar_zenith_deg"]))
 

@@ -1,0 +1,146 @@
+"""``result.lblrt.plot()``: the figure of any result, chosen from the result's own attributes and variables."""
+
+import inspect
+import logging
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from lblrt_base.errors import InputError, LblrtError, unknown_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURES = {
+    "variables": "lblrt.variable_plots:draw",
+    "spectrum": "lblrt.plots:draw_result",
+    "observation": "instruments.plots:draw_observation",
+    "study": "retrieval.studies.plots:draw",
+    "comparison": "retrieval.validation.plots:draw",
+    "level3": "retrieval.processing.plots:draw",
+    # Retrievers, by their "method". One that is not here gets the figure that suits its variables.
+    "optimal_estimation": "retrieval.estimation.plots:draw",
+    "maps": "retrieval.maps.plots:draw",
+    "micromaps": "retrieval.micromaps.plots:draw",
+    "soi": "retrieval.soi.plots:draw",
+}
+"""For each kind of result, the function that takes it as a Dataset. Each is imported only when it is asked for."""
+
+_SPECTRAL_DIMENSIONS = {"wavenumber", "view", "layer", "level", "boundary", "gas"}
+
+# Some of our data has no "lblrt_version". It is known by the names of its variables and dimensions,
+_OWN_NAMES = (
+    {"line_shape", "offset"},  # an interferometer's line_shape
+    {"filter", "cells", "response"},  # a radiometer's transmittances
+    {"radiance", "position"},  # MicroMAPS's wheel
+    {"signal", "record", "channel"},  # measurements from a file
+    {"TBB1", "TBB2"},  # MAPS's records
+    {"counts_360", "record"},  # SOI's pixels
+    {"ozone_du", "station", "reading"},  # Dobson readings
+)
+# or by the end of a long name: a variable that is taken out of a result keeps its coordinates.
+_OWN_LONG_NAMES = (
+    "vacuum wavenumber",
+    "nominal wavenumber",
+    "middle of the filter",
+    "middle of the cell",
+    "height of the layer's base",
+    "through the averaging kernel",  # a smoothed profile
+    "that would be retrieved",  # a smoothed column
+)
+
+_log = logging.getLogger("lblrt")
+
+
+class Accessor:
+    """What ``result.lblrt`` offers, on a Dataset or a DataArray."""
+
+    def __init__(self, result: xr.Dataset | xr.DataArray) -> None:
+        self._result = result
+
+    def plot(self, *, title: str | None = None, **choices: Any) -> "Figure":
+        """The result's figure, with its largest caveats. Show it in a notebook, or write it with ``savefig``.
+
+        ``title`` takes the place of the result's own. A level 3 map takes the choices ``variable`` and ``level``, and
+        an instrument's signals take ``physics``, a `Physics` with the lines for its gas cells. A result without a
+        figure of its own, or a selection that lacks what that figure shows, gets a panel for each variable.
+        """
+        result = _as_dataset(self._result)
+        if not _is_ours(result):
+            raise InputError(
+                "this is not a result of lblrt, or it has lost its attributes; choose variables with "
+                'result[["name"]], which keeps them, or use xarray\'s own .plot()'
+            )
+        if not any(variable.size for variable in result.values()):
+            raise InputError("this result is empty, so there is nothing to draw; check the selection")
+        if title is not None:
+            result = result.assign_attrs(title=title)
+        kind = kind_of(result)
+        draw = pkgutil.resolve_name(FIGURES[kind])
+        _check_choices(kind, draw, choices)
+        try:
+            return draw(result, **choices)
+        except (LookupError, TypeError, ValueError) as error:
+            # A selection can take away any variable or dimension that a figure relies on.
+            if kind == "variables" or isinstance(error, LblrtError):
+                raise
+            _log.info("The %s figure does not suit this result (%r), so each variable is drawn.", kind, error)
+            return pkgutil.resolve_name(FIGURES["variables"])(result)
+
+
+def kind_of(result: xr.Dataset) -> str:
+    """Its key in `FIGURES`. A product keeps the attributes of what it was made from, so products come first."""
+    attrs = result.attrs
+    if "study" in attrs:
+        return "study"
+    if "comparison" in attrs:
+        return "comparison"
+    if "step_deg" in attrs and "period" in attrs:
+        return "level3" if {"latitude", "longitude"} <= set(result.dims) else "variables"
+    if (method := str(attrs.get("method"))) in FIGURES:
+        return method
+    if "fitted" in result and "state" in result:
+        return "optimal_estimation"
+    if "method" in attrs and set(result.data_vars) == {"flag", "reason"}:  # no record could be retrieved
+        return "optimal_estimation"
+    if "instrument_settings" in attrs and "signal" in result:
+        along = set(result["signal"].dims)
+        return "observation" if along in ({"channel"}, {"view", "channel"}) else "variables"
+    if result.sizes.get("wavenumber", 0) > 1 and _SPECTRAL_DIMENSIONS.issuperset(result.dims) and "settings" in attrs:
+        return "spectrum"
+    return "variables"
+
+
+def _as_dataset(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """With the provenance in its own attributes. A DataArray has that on its variable, also when read from a file."""
+    if isinstance(result, xr.DataArray):
+        name = result.name or "value"
+        result = result.drop_vars([name], errors="ignore").to_dataset(name=name)
+    if "lblrt_version" not in result.attrs:
+        for variable in result.values():
+            if "lblrt_version" in variable.attrs:
+                return result.assign_attrs(variable.attrs | result.attrs)
+    return result
+
+
+def _is_ours(result: xr.Dataset) -> bool:
+    names = {*result.variables, *result.dims}
+    long_names = [str(variable.attrs.get("long_name")) for variable in result.variables.values()]
+    return (
+        "lblrt_version" in result.attrs
+        or any(own <= names for own in _OWN_NAMES)
+        or any(long_name.endswith(_OWN_LONG_NAMES) for long_name in long_names)
+    )
+
+
+def _check_choices(kind: str, draw: Any, choices: dict[str, Any]) -> None:
+    _, *known = inspect.signature(draw).parameters
+    for name in choices:
+        if name not in known:
+            raise InputError(f"the {kind} figure: {unknown_name('choice', name, ['title', *known])}")
+
+
+if not hasattr(xr.Dataset, "lblrt"):  # xarray warns of a second registration, as after a reload
+    xr.register_dataset_accessor("lblrt")(Accessor)
+    xr.register_dataarray_accessor("lblrt")(Accessor)
