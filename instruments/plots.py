@@ -22,6 +22,7 @@ from lblrt_base.model import Array
 _WAVENUMBER = "Wavenumber (cm⁻¹)"
 _MOST_BANDS, _MOST_ROWS, _MOST_CURVES = 4, 6, 16
 _CLOSE_UP = 0.5  # cm⁻¹ on each side of a line
+_FAINTEST = 0.03  # of a profile's peak; heights with less than this are cut off
 _DASHES = ("-", "--", ":")
 
 
@@ -120,17 +121,20 @@ def _cell_jacobians(result: xr.Dataset, optics: CorrelationRadiometer) -> dict[s
 def _draw_cells(figure: Figure, row: Any, channels: list[xr.Dataset]) -> None:
     """The whole filter, and the cells' strongest line."""
     whole, close = (_panel(figure, cell) for cell in row.subgridspec(1, 2, width_ratios=[2, 1]))
-    beams = {str(beam["beam"].item()): beam for one in channels for beam in one["cells"] if beam.min() < 1}
-    ordered = sorted(beams.items(), key=lambda item: float(item[1].mean()))
+    beams = {}
+    for channel in channels:
+        beams |= {str(beam["beam"].item()): beam for beam in channel["cells"] if beam.min() < 1}
+    darkest_first = sorted(beams.items(), key=lambda item: float(item[1].mean()))
     wavenumber, passband = channels[0]["wavenumber"].values, channels[0]["filter"].values
     every = 1 + wavenumber.size // 2000
     whole.fill_between(wavenumber[::every], passband[::every], facecolor="#0000000f", edgecolor="black", zorder=3)
     whole.set(xlabel=_WAVENUMBER, ylabel="Transmittance of\nfilter (shaded) and cells", ylim=(0, 1.04))
-    if not ordered:
+    if not darkest_first:
         close.remove()
         return
-    centre = float(ordered[-1][1].idxmin())
-    for place, (name, beam) in enumerate(ordered):
+    _, clearest = darkest_first[-1]
+    centre = float(clearest.idxmin())
+    for place, (name, beam) in enumerate(darkest_first):
         draw_line(whole, beam, **_style(place))
         near = beam.sel(wavenumber=slice(centre - _CLOSE_UP, centre + _CLOSE_UP))
         draw_line(close, near, 1.2, label=plain(name), **_style(place))
@@ -163,9 +167,9 @@ def _draw_signals(panel: Axes, result: xr.Dataset) -> None:
 
 
 def _heights(profile: xr.DataArray) -> Array:
-    return (
-        profile["altitude_km"] if "level" in profile.dims else (profile["bottom_km"] + profile["top_km"]) / 2
-    ).values
+    if "level" in profile.dims:
+        return profile["altitude_km"].values
+    return (profile["bottom_km"].values + profile["top_km"].values) / 2
 
 
 def _per_km(jacobian: xr.DataArray) -> xr.DataArray:
@@ -181,12 +185,13 @@ def _draw_profiles(panel: Axes, curves: dict[str, xr.DataArray], order: list[str
         if peak := profile.values[abs(profile.values).argmax()]:
             shares, heights = profile.values / peak, _heights(profile)
             panel.plot(shares, heights, label=plain(label), **_style(order.index(label) if label in order else -1))
-            top = max(top, heights[min(np.flatnonzero(abs(shares) > 0.03)[-1] + 1, heights.size - 1)])
+            last_visible = np.flatnonzero(abs(shares) > _FAINTEST)[-1]
+            top = max(top, heights[min(last_visible + 1, heights.size - 1)])
     panel.set(xlabel="Share of the peak", ylabel="Height (km)")
     if panel.lines:
         bottom = min(float(np.min(line.get_ydata())) for line in panel.lines)
         panel.set_ylim(min(bottom, 0), top or None)
-        panel.legend(frameon=False, fontsize="small", ncols=1 + (len(panel.lines) > 8), loc="best")
+        panel.legend(frameon=False, fontsize="small", ncols=2 if len(panel.lines) > 8 else 1, loc="best")
     else:
         panel.text(0.5, 0.5, "none for these channels", ha="center", transform=panel.transAxes)
 
@@ -194,26 +199,26 @@ def _draw_profiles(panel: Axes, curves: dict[str, xr.DataArray], order: list[str
 def _draw_spectrometer(result: xr.Dataset, instrument: object, title: str) -> Figure:
     extras = [str(name) for name in result if str(name).startswith("jacobian_") or name == "weighting_function"]
     names = ["signal", *extras][:_MOST_ROWS]
-    windows = sorted((part for _, part in result.groupby("window")), key=lambda part: float(part["wavenumber"].min()))
-    windows = [part.sortby("wavenumber").swap_dims(channel="wavenumber") for part in windows[:_MOST_BANDS]]
+    windows = [window.sortby("wavenumber").swap_dims(channel="wavenumber") for _, window in result.groupby("window")]
+    windows = sorted(windows, key=lambda window: float(window["wavenumber"][0]))[:_MOST_BANDS]
     count = len(names) if instrument is None else len(names) + 1
     figure, rows = _rows(title, [2.6] * count)
     for row, name in zip(rows, names, strict=False):
-        for cell, part in zip(row.subgridspec(1, len(windows)), windows, strict=True):
+        for cell, window in zip(row.subgridspec(1, len(windows)), windows, strict=True):
             panel = _panel(figure, cell, xlabel=_WAVENUMBER)
-            if part["wavenumber"].size == 1:
+            if window["wavenumber"].size == 1:
                 panel.text(0.5, 0.5, "one channel", ha="center", transform=panel.transAxes)
-            elif {"level", "layer"} & set(part[name].dims):
-                draw_by_height(panel, part[name])
+            elif {"level", "layer"} & set(window[name].dims):
+                draw_by_height(panel, window[name])
             else:
-                label = label_of(part[name].rename("radiance" if name == "signal" else name))
-                draw_lines(panel, part[name], label if part is windows[0] else "")
+                label = label_of(window[name].rename("radiance" if name == "signal" else name))
+                draw_lines(panel, window[name], label if window is windows[0] else "")
             panel.ticklabel_format(axis="x", useOffset=False)
             panel.locator_params(axis="x", nbins=10 // len(windows))
             if name == "signal":
-                panel.set_title(plain(f"Window {part['window'].values[0]}"))
-                if "view" in part.dims and part is windows[-1]:
-                    explain_views(panel, part)
+                panel.set_title(plain(f"Window {window['window'].values[0]}"))
+                if "view" in window.dims and window is windows[-1]:
+                    explain_views(panel, window)
     if instrument is not None:
         _draw_line_shape(_panel(figure, rows[-1]), instrument)
     return figure

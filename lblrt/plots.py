@@ -19,14 +19,16 @@ _LABELS = {"radiance": f"Radiance\n{_RADIANCE}", "brightness_temperature": "Brig
 _COLUMNS = 2400  # about two to a pixel
 _MOST_VIEWS = 40
 _MOST_PANELS = 9
+_SOLAR_K = 1000  # a brightness temperature above it is the Sun's
+_FAINTEST = 0.03  # of an image's peak; heights with less than this are cut off
 _AIMS = {"tangent_km": "Tangent height (km)", "zenith_deg": "Zenith angle (°)", "off_nadir_deg": "Off nadir (°)"}
 
 
 def draw_result(result: xr.Dataset, title: str = "") -> Figure:
     """A panel for each spectrum, Jacobian and weighting function of a result, and a row for its fluxes."""
     names = _panel_names(result)
-    fluxes = "cooling_rate" in result
-    rows = len(names) + 1 if fluxes else len(names)
+    has_fluxes = "cooling_rate" in result
+    rows = len(names) + 1 if has_fluxes else len(names)
     figure, axes = new_figure(rows, title=title or result.attrs.get("title", ""), squeeze=False)
     panels = axes[: len(names), 0]
     for panel, name in zip(panels, names, strict=True):
@@ -43,7 +45,7 @@ def draw_result(result: xr.Dataset, title: str = "") -> Figure:
     _add_wavelengths(panels[0])
     if "view" in result.dims:
         explain_views(panels[0], result)
-    if fluxes:
+    if has_fluxes:
         _draw_fluxes(figure, axes[-1, 0], result)
     return with_notes(figure, result.attrs, simulated=True)
 
@@ -54,7 +56,7 @@ def _panel_names(result: xr.Dataset) -> list[str]:
     if extras or "cooling_rate" in result:
         return [name for name in ("radiance", *extras) if name in names][:_MOST_PANELS]
     # With the Sun in view, brightness temperature only repeats the transmittance.
-    return [name for name in names if name != "brightness_temperature" or result[name].max() < 1000]
+    return [name for name in names if name != "brightness_temperature" or result[name].max() < _SOLAR_K]
 
 
 def label_of(variable: xr.DataArray) -> str:
@@ -125,8 +127,9 @@ def _add_wavelengths(panel: Axes) -> None:
     top.ticklabel_format(useOffset=False)
     low, high = panel.dataLim.intervalx
     if high > 3 * low > 0:  # evenly spaced wavelengths would crowd at one end
-        wavelengths = sorted({float(f"{one:.2g}") for one in invert(np.linspace(low, high, 9)[1:-1])})
-        top.set_ticks(wavelengths, [f"{one:g}" for one in wavelengths])
+        evenly_placed = invert(np.linspace(low, high, 9)[1:-1])
+        wavelengths = sorted({float(f"{wavelength:.2g}") for wavelength in evenly_placed})
+        top.set_ticks(wavelengths, [f"{wavelength:g}" for wavelength in wavelengths])
 
 
 def draw_by_height(panel: Axes, variable: xr.DataArray) -> None:
@@ -151,7 +154,7 @@ def draw_by_height(panel: Axes, variable: xr.DataArray) -> None:
         np.append(wavenumber[starts], wavenumber[-1]), edges, image, cmap="RdBu_r", norm=scale, rasterized=True
     )
     panel.figure.colorbar(mesh, cax=_beside(panel), label=f"{label} per km", ticks=[-reach, 0, reach], format="%.1e")
-    visible = np.flatnonzero(abs(image).max(axis=1) >= 0.03 * abs(image).max())
+    visible = np.flatnonzero(abs(image).max(axis=1) >= _FAINTEST * abs(image).max())
     panel.set(ylabel="Height (km)", ylim=(edges[0], edges[visible[-1] + 1]))
 
 
@@ -176,20 +179,19 @@ def draw_demo(result: xr.Dataset, without_co: xr.Dataset, surface_k: float) -> F
     figure, (band, close) = new_figure(2, size=(11, 7), title=result.attrs["title"], height_ratios=[3, 2])
     others = [gas for gas in result["gas"].values if gas != "CO"]
     window = slice(2161, 2180)
-    for panel, name, part in ((band, "radiance", slice(None)), (close, "brightness_temperature", window)):
-        width, scale = (0.5, 1e3) if panel is band else (1.1, 1)
-        for spectrum, colour, label in ((result, COLOURS[1], "CO"), (without_co, COLOURS[0], ", ".join(others))):
-            draw_line(panel, scale * spectrum[name].sel(wavenumber=part), color=colour, linewidth=width, label=label)
-        panel.set_xlabel(_WAVENUMBER)
+    for spectrum, colour, label in ((result, COLOURS[1], "CO"), (without_co, COLOURS[0], ", ".join(others))):
+        draw_line(band, 1e3 * spectrum["radiance"], color=colour, linewidth=0.5, label=label)
+        close_up = spectrum["brightness_temperature"].sel(wavenumber=window)
+        draw_line(close, close_up, color=colour, linewidth=1.1, label=label)
     coarse = np.linspace(*band.get_xlim())
     for kelvin in (220, 260, surface_k):
         curve = 1e3 * planck(coarse, kelvin)
         band.plot(coarse, curve, color=COLOURS[-1], linewidth=0.7, linestyle=(0, (4, 3)))
         band.annotate(f"{kelvin:.0f} K", (coarse[-1], curve[-1]), (4, 0), textcoords="offset points", va="center")
     band.axvspan(window.start, window.stop, color="#f1ede2", zorder=0)
-    band.set(ylabel=f"Radiance (m{_RADIANCE})", ylim=(0, None))
+    band.set(xlabel=_WAVENUMBER, ylabel=f"Radiance (m{_RADIANCE})", ylim=(0, None))
     for handle in band.legend(title="US standard atmosphere: lines of", frameon=False, ncols=2).get_lines():
         handle.set_linewidth(2)
     _add_wavelengths(band)
-    close.set(ylabel="Brightness temperature (K)", facecolor="#faf8f2")
+    close.set(xlabel=_WAVENUMBER, ylabel="Brightness temperature (K)", facecolor="#faf8f2")
     return with_notes(figure, result.attrs, simulated=True)

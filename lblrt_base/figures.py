@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_CAVEATS, _NOTE_POINTS, _LETTERS_PER_INCH = 3, 8, 16
+_LINE_SPACING, _POINTS_PER_INCH = 1.2, 72
 
 
 def new_figure(
@@ -80,15 +81,17 @@ def with_notes(figure: "Figure", attrs: Mapping[Any, Any], *, simulated: bool = 
     caveats = list(by_topic(caveats_in(attrs)).values())
     shown = [caveat for caveat in caveats if size_of(caveat) >= WORTH_A_WARNING][:_MOST_CAVEATS]
     notes = ["Simulated data."] if simulated or "simulated" in attrs else []
-    notes += [f"Caveat: {caveat.rpartition('; ')[0] or caveat}." for caveat in shown]
+    notes += [f"Caveat: {caveat.rpartition('; ')[0] or caveat}." for caveat in shown]  # without the remedy
     if shown and len(caveats) > len(shown):
         notes.append(f"The result has {len(caveats) - len(shown)} more.")
     if remark:
         notes.append(remark)
     if notes:
         width, height = figure.get_size_inches()
-        lines = [line for note in notes for line in textwrap.wrap(note, int(width * _LETTERS_PER_INCH), max_lines=3)]
-        figure.set_size_inches(width, height + 1.2 * len(lines) * _NOTE_POINTS / 72)
+        lines = []
+        for note in notes:
+            lines += textwrap.wrap(note, int(width * _LETTERS_PER_INCH), max_lines=3)
+        figure.set_size_inches(width, height + _LINE_SPACING * len(lines) * _NOTE_POINTS / _POINTS_PER_INCH)
         figure.supxlabel("\n".join(map(plain, lines)), x=0.01, ha="left", fontsize=_NOTE_POINTS, color="#555555")
     return figure
 

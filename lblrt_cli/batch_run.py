@@ -46,10 +46,15 @@ class BatchRun(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if sum(part is not None for part in (self.instrument, self.grid, self.retriever)) != 1:
+        if len([model for model in (self.instrument, self.grid, self.retriever) if model is not None]) != 1:
             raise InputError("give one of instrument and [grid] for scenes, or a [retriever] for soundings")
-        idle = ("scene", "jacobians") if self.retriever else ("clouds", "fast") if self.grid else ("clouds",)
-        if given := [key for key in idle if getattr(self, key)]:
+        if self.retriever:
+            unused = ["scene", "jacobians"]
+        elif self.grid:
+            unused = ["clouds", "fast"]
+        else:
+            unused = ["clouds"]
+        if given := [key for key in unused if getattr(self, key)]:
             raise InputError(f"{given[0]} does not go with {'a retriever' if self.retriever else 'these scenes'}")
         return self
 
@@ -59,7 +64,8 @@ class BatchRun(Model):
         shared = {"keep": self.keep, "attrs": attrs, **physics, **batch}
         if self.retriever is None:
             model: Any = self.grid or self.instrument
-            model = model.fast_model(**physics) if self.fast and hasattr(model, "fast_model") else model
+            if self.fast and hasattr(model, "fast_model"):
+                model = model.fast_model(**physics)
             return observe_many(model, source, output, scene=self.scene, jacobians=self.jacobians, **shared)
         if self.clouds is None:
             retriever = with_fast_model(self.retriever, **physics) if self.fast else self.retriever

@@ -14,9 +14,14 @@ from lblrt_base.progress import Progress
 _LOG_INTERVAL_S = 10.0
 
 
+def printable(text: str) -> str:
+    """With spaces for control characters, which a user's file may hold and which must never reach the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def say(message: str) -> None:
-    """Print plain text. Control characters, which a user's file may hold, never reach the terminal."""
-    print("".join(letter if letter.isprintable() or letter == "\n" else " " for letter in message), file=sys.stderr)
+    """Print plain text, of one line or several."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
 class _SayOnce(logging.Handler):
@@ -37,13 +42,13 @@ class _SayOnce(logging.Handler):
 def reporting() -> Iterator[None]:
     """Show our warnings, without their source lines, and the notes of the logger "lblrt", once each."""
     logger, handler = logging.getLogger("lblrt"), _SayOnce()
-    level, usual = logger.level, warnings.showwarning
+    level, show_others = logger.level, warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if not issubclass(category, LblrtWarning):
-            usual(message, category, *place, **more)
-        else:
+        if issubclass(category, LblrtWarning):
             handler.say(f"Warning: {message}")
+        else:
+            show_others(message, category, *place, **more)
 
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -88,11 +88,12 @@ def _stopping_cleanly() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous, usual_hook = signal.signal(signal.SIGTERM, signal.default_int_handler), sys.unraisablehook
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous_hook = sys.unraisablehook
 
     def interrupt_again(swallowed: "sys.UnraisableHookArgs") -> None:
         if swallowed.exc_type is not KeyboardInterrupt:
-            usual_hook(swallowed)
+            previous_hook(swallowed)
         else:  # it landed in a finaliser or a compiler's callback, where Python drops exceptions
             threading.Timer(0.05, signal.raise_signal, [signal.SIGTERM]).start()
 
@@ -100,5 +101,5 @@ def _stopping_cleanly() -> Iterator[None]:
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
-        sys.unraisablehook = usual_hook
+        signal.signal(signal.SIGTERM, previous_handler)
+        sys.unraisablehook = previous_hook

@@ -10,6 +10,7 @@ from instruments import SpectralInstrument
 from instruments.kinds.correlation import optics_of
 from instruments.maps import Maps
 from lblrt_base.errors import InputError
+from lblrt_cli.console import printable
 
 _MOST_PRINTED = 40
 
@@ -33,7 +34,8 @@ def observe(
     air, layout = scene.atmosphere, optics.layout()
     present = air.columns if isinstance(air, lblrt.Layers) else air.gases
     labels = instrument.response(scene=scene, **options).channels
-    gases = sorted({gas for label in labels for gas in layout[label].gases} & present.keys())
+    in_cells = set[str]().union(*(layout[label].gases for label in labels))
+    gases = sorted(in_cells & present.keys())
     result = instrument.observe(scene, [*jacobians, *gases], weighting_functions=True, **options)
     if isinstance(instrument, Maps) and "CO" in gases and isinstance(scene.view, lblrt.Nadir) and not scene.cloud:
         functions = instrument.signal_functions(scene, **(options | lblrt.Options(progress=None)))
@@ -51,4 +53,4 @@ def summary(result: xr.Dataset) -> list[str]:
     left_out = json.loads(result.attrs["left_out"])
     for reason in dict.fromkeys(left_out.values()):
         lines.append(f"Left out {', '.join(label for label in left_out if left_out[label] == reason)}: {reason}")
-    return ["".join(letter if letter.isprintable() else " " for letter in line) for line in lines]
+    return [printable(line) for line in lines]

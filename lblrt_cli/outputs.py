@@ -45,6 +45,7 @@ def write_outputs(result: "xr.Dataset", output: Path | None, plot: Path | None, 
 
 
 def report_flags(result: "xr.Dataset") -> None:
+    """The commonest reasons. They are counted a block at a time, since a batch's result stays on disk."""
     flagged, reasons = result["flag"].values != 0, Counter[str]()
     typer.echo(f"{(~flagged).sum():,} of {flagged.size:,} records are good.")
     for start in range(0, flagged.size, _BLOCK):

@@ -59,5 +59,6 @@ for level in sorted({chosen, 2, int(args.aircraft_km) - 3} & set(range(1, below.
     (curve,) = right.loglog(torr, error[:, level], label=f"CO at {air.altitude_km[level]:g} km")
     right.plot(torr[error[:, level].argmin()], error[:, level].min(), "o", color=curve.get_color())
 right.set(xlabel="cell pressure (torr)", ylabel="noise in 1 km of CO (ppbv)")
-left.legend(), right.legend()
+left.legend()
+right.legend()
 save(with_notes(figure, {}, simulated=True), args.output / "micromaps_cell_pressure.png")

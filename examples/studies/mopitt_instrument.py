@@ -31,13 +31,13 @@ found = forward.replace(instrument=None, retriever=retriever).run(workers=1)
 figure, panels = new_figure(2, 2, size=(8.5, 5.8), sharex="col", title="MOPITT with an unnoticed change")
 labels = {"shift": "shift of the filter (cm⁻¹)", "cells": "factor on the cell pressures"}
 for (upper, lower), (parameter, label) in zip(panels.T, labels.items(), strict=True):
-    seen, own = signals.sel(parameter=parameter), found.sel(parameter=parameter)
+    seen, retrieved = signals.sel(parameter=parameter), found.sel(parameter=parameter)
     curves = {str(name): seen["signal_percent"].sel(channel=name) for name in seen["channel"].values}
-    layers = {f"from {one['CO_pressure_hpa']:.0f} hPa": one for one in own["CO_percent"].T[::2]}
-    for axes, group in ((upper, curves), (lower, {"column": own["CO_column_percent"]} | layers)):
+    layers = {f"from {layer['CO_pressure_hpa']:.0f} hPa": layer for layer in retrieved["CO_percent"].T[::2]}
+    for axes, group in ((upper, curves), (lower, {"column": retrieved["CO_column_percent"]} | layers)):
         for name, change in group.items():
-            axes.plot(own["value"], change, label=name)
-            first, last = own["setting"].values[[0, -1]]
+            axes.plot(retrieved["value"], change, label=name)
+            first, last = retrieved["setting"].values[[0, -1]]
             print(f"{parameter} {first} and {last}: {name:14}{change[0]:+7.2f}% {change[-1]:+7.2f}%".replace("×", "x"))
     upper.set(ylabel="change of signal (%)")
     lower.set(ylabel="change of retrieved CO (%)", xlabel=label)

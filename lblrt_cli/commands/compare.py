@@ -41,7 +41,9 @@ def compare(
     limits = {"distance_km": distance_km, "hours": hours, "reach_hpa": reach_hpa}
     comparison = Comparison.model_validate({"gas": gas, "below": below, "above": above, "average": average} | limits)
     check_outputs([*soundings, *profiles], output, table, plot=plot)
-    measured = [profile for path in dict.fromkeys(profiles) for profile in read_profiles(path, gas)]
+    measured = []
+    for path in dict.fromkeys(profiles):
+        measured += read_profiles(path, gas)
     result = comparison.run(each_file(soundings, skip_anomalies=skip_anomalies), measured)
     columns = _statistics(result)
     typer.echo(
@@ -49,9 +51,8 @@ def compare(
     )
     typer.echo(f"{comparison.gas:<10}{'count':>7}{'bias %':>9}{'scatter %':>11}{'r':>7}{'r of anomaly':>14}")
     for row in zip(*columns.values(), strict=True):
-        typer.echo(
-            "{:<10}{:>7}{:>+9.1f}{:>11.1f}{:>7.2f}{:>14.2f}".format(*row).replace("+nan", " nan").replace("nan", "  -")
-        )
+        line = "{:<10}{:>7}{:>+9.1f}{:>11.1f}{:>7.2f}{:>14.2f}".format(*row)
+        typer.echo(line.replace("+nan", "   -").replace("nan", "  -"))
     if table is not None:
         write_table(table, columns)
         typer.echo(f"Wrote {table}")

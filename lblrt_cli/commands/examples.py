@@ -22,7 +22,8 @@ def examples(
     source = examples_folder()
     contents = {folder / path.relative_to(source): path.read_bytes() for path in _example_files(source)}
     needed = {path: content for path, content in contents.items() if not path.is_file() or path.read_bytes() != content}
-    if not force and (changed := [str(path.relative_to(folder)) for path in needed if path.exists()]):
+    changed = [str(path.relative_to(folder)) for path in needed if path.exists()]
+    if changed and not force:
         raise InputError(
             f"{folder}: has its own {', '.join(changed)}; nothing was copied. Choose another folder, or add --force"
         )

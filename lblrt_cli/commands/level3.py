@@ -36,6 +36,7 @@ def level3(
     choices: dict[str, Any] = {"variables": variable, "weights": weights, "period": period}
     maps = gridding.level3(each_file(soundings, skip_anomalies=skip_anomalies), step_deg, **choices)
     name = str(next(iter(maps.data_vars)))
-    count = maps[f"{name}_count"].values.reshape(*maps[name].shape[:2], -1).max(axis=2)
+    by_cell_and_level = maps[f"{name}_count"].values.reshape(*maps[name].shape[:2], -1)
+    count = by_cell_and_level.max(axis=2)
     typer.echo(f"{name}: {count.sum():,} soundings in {(count > 0).sum():,} cells.")
     write_outputs(maps, output, plot, lambda: maps.lblrt.plot(variable=name, level=level))

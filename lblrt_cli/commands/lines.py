@@ -107,6 +107,5 @@ def _report(added: Sequence["Holding"]) -> None:
 def _table(holdings: Sequence["Holding"]) -> str:
     rows = [f"{'gas':<8}{'from cm-1':>11}{'to cm-1':>11}{'lines':>12}  source"]
     for gas, start, stop, lines, source in holdings:
-        printable = "".join(letter if letter.isprintable() else " " for letter in source)
-        rows.append(f"{gas:<8}{start:>11.2f}{stop:>11.2f}{lines:>12,}  {printable}")
+        rows.append(f"{gas:<8}{start:>11.2f}{stop:>11.2f}{lines:>12,}  {console.printable(source)}")
     return "\n".join(rows)

@@ -1,4 +1,4 @@
-"""`lblrt soi-table`: solve for the Spin-Scan Ozone Imager's albedo table."""
+"""``lblrt soi-table``: solve for the Spin-Scan Ozone Imager's albedo table."""
 
 from pathlib import Path
 from typing import Annotated

@@ -46,7 +46,7 @@ def study(
     with dask_client(scheduler) as client, console.progress("Studying") as report:
         result = run.run(output, attrs=attrs, workers=workers, client=client, restart=restart, progress=report)
     for line in summary(result).splitlines():
-        typer.echo("".join(letter if letter.isprintable() else " " for letter in line))
+        typer.echo(console.printable(line))
     if output is not None:
         typer.echo(f"Wrote {output}")
     write_outputs(result, None, plot, result.lblrt.plot)

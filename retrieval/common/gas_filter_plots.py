@@ -1,6 +1,6 @@
 """Panels that the MAPS and MicroMAPS figures share."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,12 +27,16 @@ def draw_series(axes: "Axes", result: "xr.Dataset", values: Array, errors: Array
     """Values with their noise; flagged ones as crosses."""
     place, flagged = along_track(result)[0], result["flag"].values != 0
     many = place.size > _MANY_POINTS
-    for chosen, marker, legend in ((~flagged, "o", label), (flagged, "x", f"{label}, flagged")):
-        if (chosen := chosen & np.isfinite(values)).any():
-            size = 1.5 if many else 4 if marker == "o" else 6
-            bars = None if many else errors[chosen]
-            legend = legend if many else f"{legend} (± noise alone)"
-            axes.errorbar(place[chosen], values[chosen], bars, fmt=marker, color=colour, ms=size, lw=0.8, label=legend)
+    for records, marker, size, legend in ((~flagged, "o", 4, label), (flagged, "x", 6, f"{label}, flagged")):
+        chosen = records & np.isfinite(values)
+        if not chosen.any():
+            continue
+        style: dict[str, Any] = {"fmt": marker, "color": colour, "lw": 0.8}
+        if many:
+            axes.errorbar(place[chosen], values[chosen], ms=1.5, label=legend, **style)
+        else:
+            legend = f"{legend} (± noise alone)"
+            axes.errorbar(place[chosen], values[chosen], errors[chosen], ms=size, label=legend, **style)
 
 
 def finish_series(axes: "Axes", label: str) -> None:

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _RETRIEVED, _TRUE, _PRIOR = COLOURS[0], COLOURS[1], "#777777"
 _FRACTIONS = (("ppmv", 1e-6), ("ppbv", 1e-9), ("pptv", 1e-12))
 _MOST_WINDOWS, _MOST_PARTS = 6, 3
+_MOST_REASONS = 5
+_LEAST_RESPONSE = 0.2  # of the largest sum of a kernel's row; heights above the last with so much are cut off
 _HEADINGS = {"mopitt": "MOPITT", "ftir": "Solar FTIR"}
 
 
@@ -28,7 +30,7 @@ def draw(result: "xr.Dataset") -> "Figure":
     flags = np.atleast_1d(result["flag"].values)
     if "state" not in result and flags.all():
         figure, panel = new_figure(title=f"{heading}: no record could be retrieved")
-        reasons = list(dict.fromkeys(np.atleast_1d(result["reason"].values)))[:5]
+        reasons = list(dict.fromkeys(np.atleast_1d(result["reason"].values)))[:_MOST_REASONS]
         panel.text(0, 1, "\n".join(textwrap.fill(plain(reason), 110) for reason in reasons), va="top")
         panel.set_axis_off()
         return with_notes(figure, result.attrs)
@@ -42,7 +44,8 @@ def draw(result: "xr.Dataset") -> "Figure":
     for index, row in enumerate(rows, 1):
         cells = places[index].subgridspec(1, len(row))
         for place, paint in enumerate(row):
-            dress(panel := figure.add_subplot(cells[place]))
+            panel = figure.add_subplot(cells[place])
+            dress(panel)
             paint(panel)
     return with_notes(figure, result.attrs)
 
@@ -50,7 +53,8 @@ def draw(result: "xr.Dataset") -> "Figure":
 def _best_record(flags: Array, dofs: Array) -> int:
     """The first that is good; or else the first that has a solution at all."""
     solved = np.isfinite(dofs)
-    return int(np.argmax(solved & (flags == 0)) if (solved & (flags == 0)).any() else np.argmax(solved))
+    good = solved & (flags == 0)
+    return int(np.argmax(good if good.any() else solved))
 
 
 def _verdict(record: "xr.Dataset", index: int, count: int) -> str:
@@ -67,12 +71,13 @@ def _rows(record: "xr.Dataset", by_pressure: bool) -> list[list[Callable[["Axes"
     names = [str(name).removesuffix("_kernel") for name in record if str(name).endswith("_kernel")]
     profiles = [name for name in names if f"{name}_level" in record.dims]
     columns = [name.removesuffix("_column") for name in names if name.endswith("_column")]
+    if profiles and "wavenumber" in record.coords:
+        columns = []
     rows: list[list[Callable[[Axes], None]]] = []
-    for name in dict.fromkeys(profiles + columns * ("wavenumber" not in record.coords or not profiles)):
-        painters: list[Any] = (
-            [_draw_profile, _draw_kernels] if name in profiles else [_draw_scaled, _draw_column_kernel]
-        )
-        row = [partial(paint, record=record, name=name, axis=_Heights(record, name, by_pressure)) for paint in painters]
+    for name in dict.fromkeys(profiles + columns):
+        painters = (_draw_profile, _draw_kernels) if name in profiles else (_draw_scaled, _draw_column_kernel)
+        axis = _Heights(record, name, by_pressure)
+        row = [partial(paint, record=record, name=name, axis=axis) for paint in painters]
         rows.append([*row, partial(_draw_budget, record=record, name=name)])
     return rows
 
@@ -83,16 +88,24 @@ class _Heights:
     def __init__(self, record: "xr.Dataset", name: str, by_pressure: bool) -> None:
         self._record, self._by_pressure = record, by_pressure
         self._key = "pressure_hpa" if by_pressure else "altitude_km"
-        self.own = self.of(f"{name}_" if f"{name}_{self._key}" in record else "")
+        self.levels = self.of(f"{name}_" if f"{name}_{self._key}" in record else "")
+        """Of layers, their bases."""
         top = f"{name}_top_{'hpa' if by_pressure else 'km'}"
         self.tops = record[top].values if top in record else None
-        self.middles = self.own if self.tops is None else (self.own + self.tops) / 2
-        self._span = self.own if self.tops is None else np.append(self.own, self.tops)
-        if f"{name}_kernel" not in record:  # a scaled column: 99% of the air
-            self._span = self.own[record["pressure_hpa"].values >= 0.01 * record["pressure_hpa"].values[0]]
-        if self.tops is None and f"{name}_kernel" in record and not by_pressure:  # up to where the signals still tell
-            response = np.nan_to_num(np.nansum(np.abs(record[f"{name}_kernel"].values), axis=1))
-            self._span = self.own[: np.flatnonzero(response >= 0.2 * response.max())[-1] + 2]
+        self.middles = self.levels if self.tops is None else (self.levels + self.tops) / 2
+        self._span = self._heights_to_show(name)
+
+    def _heights_to_show(self, name: str) -> Array:
+        if f"{name}_kernel" not in self._record:  # a scaled column: 99% of the air
+            pressure = self._record["pressure_hpa"].values
+            return self.levels[pressure >= 0.01 * pressure[0]]
+        if self.tops is not None:
+            return np.append(self.levels, self.tops)
+        if self._by_pressure:
+            return self.levels
+        response = np.nan_to_num(np.nansum(np.abs(self._record[f"{name}_kernel"].values), axis=1))
+        last_sensed = np.flatnonzero(response >= _LEAST_RESPONSE * response.max())[-1]
+        return self.levels[: last_sensed + 2]
 
     def of(self, prefix: str) -> Array:
         return self._record[prefix + self._key].values
@@ -111,26 +124,25 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
     spectral = "wavenumber" in record.coords
     window = record["window"].values if spectral else np.zeros(record.sizes["measurement"], int)
     view = record["view_number"].values if "view_number" in record.coords else 0 * window
-    groups = [window == one for one in np.unique(window)] if window.max() < _MOST_WINDOWS else [window >= 0]
+    groups = [window == number for number in np.unique(window)] if window.max() < _MOST_WINDOWS else [window >= 0]
     widths = [np.sqrt(group.sum()) for group in groups]
     cells = place.subgridspec(2, len(groups), height_ratios=(2, 1), width_ratios=widths)
     axis, axis_label = _measurement_axis(record)
-    measured, fitted, scaled = (
-        record["measured"].values,
-        record["fitted"].values,
-        (record["residual"] / record["noise"]).values,
-    )
+    measured, fitted = record["measured"].values, record["fitted"].values
+    scaled_residual = (record["residual"] / record["noise"]).values
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 1.5 if spectral else 6}
-    thin: dict[str, Any] = {"linewidth": 0.6} if spectral else dots
+    fitted_style: dict[str, Any] = {"linewidth": 0.9} if spectral else dots | {"marker": "x", "markersize": 9}
+    residual_style: dict[str, Any] = {"linewidth": 0.6} if spectral else dots
     for column, group in enumerate(groups):
-        dress(upper := figure.add_subplot(cells[0, column]))
-        dress(lower := figure.add_subplot(cells[1, column], sharex=upper))
+        upper = figure.add_subplot(cells[0, column])
+        lower = figure.add_subplot(cells[1, column], sharex=upper)
+        dress(upper)
+        dress(lower)
         for number in np.unique(view):
-            own = group & (view == number)
-            upper.plot(axis[own], measured[own], color="#222222", label="measured", **dots)
-            line = {"linewidth": 0.9} if spectral else dots | {"marker": "x", "markersize": 9}
-            upper.plot(axis[own], fitted[own], color=_TRUE, label="fitted", **line)
-            lower.plot(axis[own], scaled[own], color=_RETRIEVED, **thin)
+            points = group & (view == number)
+            upper.plot(axis[points], measured[points], color="#222222", label="measured", **dots)
+            upper.plot(axis[points], fitted[points], color=_TRUE, label="fitted", **fitted_style)
+            lower.plot(axis[points], scaled_residual[points], color=_RETRIEVED, **residual_style)
         lower.axhspan(-1, 1, color=_PRIOR, alpha=0.15, linewidth=0)
         lower.set_xlabel(axis_label)
         upper.tick_params(labelbottom=False)
@@ -207,10 +219,10 @@ def _draw_references(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heig
 
 
 def _draw_profile(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
-    shown = axis.shown(axis.own)
+    shown = axis.shown(axis.levels)
     label, size = _unit(name, record[name].values[shown])
     value, error, prior = (record[name + end].values[shown] / size for end in ("", "_error", "_prior"))
-    heights = axis.own[shown]
+    heights = axis.levels[shown]
     if axis.tops is not None:
         heights = np.column_stack([heights, axis.tops[shown]]).ravel()
         value, error, prior = value.repeat(2), error.repeat(2), prior.repeat(2)
@@ -222,11 +234,11 @@ def _draw_profile(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights
 
 
 def _draw_scaled(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
-    shown = axis.shown(axis.own)
+    shown = axis.shown(axis.levels)
     label, size = _unit(name, record[f"{name}_profile"].values[shown])
     prior, value = (record[f"{name}_profile{end}"].values[shown] / size for end in ("_prior", ""))
-    panel.plot(prior, axis.own[shown], color=_PRIOR, linestyle="--", label="prior", marker=_marker(prior))
-    panel.plot(value, axis.own[shown], color=_RETRIEVED, label="scaled", marker=_marker(value))
+    panel.plot(prior, axis.levels[shown], color=_PRIOR, linestyle="--", label="prior", marker=_marker(prior))
+    panel.plot(value, axis.levels[shown], color=_RETRIEVED, label="scaled", marker=_marker(value))
     panel.set_xlabel(label)
     _draw_references(panel, record, name, axis, size)
 
@@ -234,7 +246,7 @@ def _draw_scaled(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights)
 def _draw_kernels(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
     from matplotlib import colormaps
 
-    rows = record[f"{name}_kernel"].values[axis.shown(axis.own)]
+    rows = record[f"{name}_kernel"].values[axis.shown(axis.levels)]
     for row, colour in zip(rows, colormaps["viridis"](np.linspace(0, 0.9, len(rows))), strict=True):
         panel.plot(row, axis.middles, color=colour, linewidth=1)
     panel.set_title(f"{record[f'{name}_dofs'].item():.2f} degrees of freedom", fontsize="medium")
@@ -243,8 +255,8 @@ def _draw_kernels(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights
 
 
 def _draw_column_kernel(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
-    shown = axis.shown(axis.own)
-    panel.plot(record[f"{name}_column_kernel"].values[shown], axis.own[shown], marker=_marker(axis.own))
+    shown = axis.shown(axis.levels)
+    panel.plot(record[f"{name}_column_kernel"].values[shown], axis.levels[shown], marker=_marker(axis.levels))
     panel.axvline(1, color=_PRIOR, linewidth=0.8)
     panel.set_xlabel("Column averaging kernel")
     axis.label(panel)

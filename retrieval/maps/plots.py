@@ -28,12 +28,12 @@ def draw(result: "xr.Dataset") -> "Figure":
     for (channel, cell), colour in zip(_CELLS.items(), COLOURS, strict=False):
         if channel not in result["channel"]:
             continue
-        own = result.sel(channel=channel)
-        draw_series(amounts, result, own["co_ppbv"].values, own["co_error_ppbv"].values, cell, colour)
-        if np.isfinite(taped := own["tape_co_ppbv"].values).any():
+        of_cell = result.sel(channel=channel)
+        draw_series(amounts, result, of_cell["co_ppbv"].values, of_cell["co_error_ppbv"].values, cell, colour)
+        if np.isfinite(taped := of_cell["tape_co_ppbv"].values).any():
             amounts.plot(place, taped, "s", color=colour, mfc="none", ms=5, label=f"{cell}, on the tape")
-        draw_kernel(kernels, own["averaging_kernel"], cell)
-        pairs.plot(result["broadband"], 1e3 * own["difference"], "o", ms=3, label=cell, rasterized=True)
+        draw_kernel(kernels, of_cell["averaging_kernel"], cell)
+        pairs.plot(result["broadband"], 1e3 * of_cell["difference"], "o", ms=3, label=cell, rasterized=True)
     finish_series(amounts, "CO (ppbv)")
     for status in np.unique(result["flag"]):
         chosen = result["flag"].values == status

@@ -1,4 +1,4 @@
-"""The map of ``lblrt level3``."""
+"""The figure of a level 3 map."""
 
 from typing import TYPE_CHECKING
 
@@ -70,7 +70,11 @@ def _on_the_globe(maps: xr.Dataset, step: float) -> xr.Dataset:
 
 def _extent(filled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns to draw. Columns run on across the date line where that keeps a region whole."""
-    rows, columns, around = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0)), filled.shape[1]
-    gaps = np.diff(columns, prepend=columns[-1] - around)
-    first = gaps.argmax() if gaps.max() > around / 4 else 0
-    return np.arange(rows[0], rows[-1] + 1), np.arange(columns[first], columns[first - 1] + 1 + around * bool(first))
+    rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
+    around = filled.shape[1]
+    west, east = columns[0], columns[-1]
+    gaps = np.diff(columns, prepend=east - around)  # the first is the one across the date line
+    widest = gaps.argmax()
+    if widest > 0 and gaps[widest] > around / 4:
+        west, east = columns[widest], columns[widest - 1] + around
+    return np.arange(rows[0], rows[-1] + 1), np.arange(west, east + 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from instruments.soi import Conversion
 from lblrt_base.figures import COLOURS, new_figure, with_dimension, with_notes
+from lblrt_base.model import Array
 from retrieval.soi.mapping import unbroken
 
 if TYPE_CHECKING:
@@ -42,12 +43,15 @@ def draw(result: "xr.Dataset") -> "Figure":
 
 def draw_map(axes: "Axes", result: "xr.Dataset", name: str) -> None:
     variable, colours = _MAPS[name]
-    east, north = (
-        np.append(axis, axis[-1] + axis.step) - axis.step / 2 for axis in (result["longitude"], result["latitude"])
-    )
+    east, north = _edges(result["longitude"]), _edges(result["latitude"])
     mesh = axes.pcolormesh(east, north, result[variable], cmap=colours, rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=_LABELS[name])
     axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+
+
+def _edges(centres: "xr.DataArray") -> Array:
+    step = centres.attrs["step"]
+    return np.append(centres, centres[-1] + step) - step / 2
 
 
 def draw_records(axes: "Axes", result: "xr.Dataset", name: str) -> None:

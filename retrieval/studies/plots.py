@@ -1,5 +1,7 @@
 """A study's result: tornado charts and curves, or the scatter of Monte Carlo."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -23,12 +25,14 @@ _OPERATIONS = {"set": "", "add": " (added)", "multiply": " (factor)"}
 
 def draw(result: xr.Dataset) -> "Figure":
     """Up to twelve panels. To choose among many channels, select them first, with ``result.sel``."""
-    panels = [panel for name in listed(result, "outputs") for panel in _Output(result, name).panels()]
+    panels: list[Panel] = []
+    for name in listed(result, "outputs"):
+        panels += _Output(result, name).panels()
     shown, title = panels[:_MOST_PANELS], str(result.attrs.get("title", ""))
     if len(panels) > len(shown):
         title = f"{title} (the first {len(shown)} of {len(panels)} panels)".strip()
     columns = min(len(shown), 2 if len(shown) <= 4 else 3)
-    rows = -(-len(shown) // columns)
+    rows = math.ceil(len(shown) / columns)
     figure, axes = new_figure(rows, columns, size=(3.5 + 3.5 * columns, 0.8 + 3 * rows), title=title, squeeze=False)
     for panel, place in zip(shown, axes.flat, strict=False):
         panel(place)
@@ -44,6 +48,8 @@ def _short(text: object) -> str:
 
 
 class _Output:
+    """The panels of one of a study's outputs."""
+
     def __init__(self, result: xr.Dataset, name: str) -> None:
         self._result, self._name, self._nominal = result, name, result[f"{name}_nominal"]
         self._factor, units = shown_as(self._nominal)
@@ -78,17 +84,20 @@ class _Output:
     def _swept(self) -> list[str]:
         """The parameters with enough numbers for a curve."""
         parameter, numeric = self._result["parameter"].values, np.isfinite(self._result["value"].values)
-        return [one for one in self._result["cause"].values if numeric[parameter == one].sum() > 2 and one != "noise"]
+        causes = [cause for cause in self._result["cause"].values if cause != "noise"]
+        return [cause for cause in causes if numeric[parameter == cause].sum() > 2]
 
     def _tornado(self, element: int, label: str, axes: "Axes") -> None:
         """From the nominal value to each parameter's two extremes; noise has its rms."""
         result, budget = self._result, self._scaled(f"{self._name}_budget")[:, element]
-        ends = [abs(self._changes[result["parameter"].values == one, element]).max() for one in result["cause"].values]
-        sizes = np.where(result["cause"].values == "noise", budget, ends)
+        causes, parameter = result["cause"].values, result["parameter"].values
+        ends = [abs(self._changes[parameter == cause, element]).max() for cause in causes]
+        sizes = np.where(causes == "noise", budget, ends)
         order = np.argsort(np.nan_to_num(sizes, nan=np.inf))[-_MOST_BARS:]
         for row, place in enumerate(order):
-            own = result["parameter"].values == (cause := result["cause"].values[place])
-            changes, settings = self._changes[own, element], result["setting"].values[own]
+            cause = causes[place]
+            cases = parameter == cause
+            changes, settings = self._changes[cases, element], result["setting"].values[cases]
             if np.isnan(changes).all():
                 axes.annotate(" no result", (0, row), va="center", fontsize=7)
                 continue
@@ -96,11 +105,11 @@ class _Output:
                 changes, settings = budget[place] * np.array([-1, 1]), np.array(["rms", "rms"])
             for end, sign in ((np.nanargmin(changes), -1), (np.nanargmax(changes), 1)):
                 if sign * changes[end] > 0:
-                    axes.barh(row, changes[end], 0.7, color=COLOURS[sign > 0])
+                    axes.barh(row, changes[end], 0.7, color=COLOURS[1] if sign > 0 else COLOURS[0])
                     side: Any = {"ha": "left" if sign > 0 else "right", "xytext": (3 * sign, 0), "va": "center"}
                     text = _short(settings[end])
                     axes.annotate(text, (changes[end], row), textcoords="offset points", fontsize=7, **side)
-        axes.set_yticks(range(order.size), map(_short, result["cause"].values[order]), fontsize=8)
+        axes.set_yticks(range(order.size), map(_short, causes[order]), fontsize=8)
         reach = 1.35 * np.fmax.reduce(abs(self._changes[:, element]), initial=0) or 1
         total = self._scaled(f"{self._name}_total")[0, element]
         axes.axvline(0, color=COLOURS[-1], linewidth=0.8)
@@ -109,9 +118,9 @@ class _Output:
 
     def _sweep(self, cause: str, elements: list[str], axes: "Axes") -> None:
         result = self._result
-        own = np.flatnonzero(result["parameter"].values == cause)
-        own = own[np.argsort(result["value"].values[own])]
-        self._curves(axes, result["value"].values[own], self._changes[own].T, elements, marker=".")
+        cases = np.flatnonzero(result["parameter"].values == cause)
+        cases = cases[np.argsort(result["value"].values[cases])]
+        self._curves(axes, result["value"].values[cases], self._changes[cases].T, elements, marker=".")
         operation = _OPERATIONS[str(result["operation"].sel(cause=cause).item())]
         axes.set(xlabel=_short(cause) + operation, ylabel=self._axis_label, title=self._title())
 
@@ -146,9 +155,9 @@ class _Output:
     def _along_own_axis(self, axes: "Axes") -> None:
         """A spectrum or a profile: a curve for each case, or for each cause, or the scatter."""
         result, name, nominal = self._result, self._name, self._nominal
-        own = [str(key) for key, one in nominal.coords.items() if one.ndim == 1 == nominal.ndim]
-        height = next((key for key in own if key.endswith("pressure_hpa")), None)
-        axis = height or ("wavenumber" if "wavenumber" in own else None)
+        coordinates = [str(key) for key in nominal.coords if nominal[key].ndim == 1] if nominal.ndim == 1 else []
+        height = next((key for key in coordinates if key.endswith("pressure_hpa")), None)
+        axis = height or ("wavenumber" if "wavenumber" in coordinates else None)
         if "cause" in result.dims and (height or result.sizes["case"] > _MOST_CURVES):
             curves = np.vstack([self._scaled(f"{name}_total"), self._scaled(f"{name}_budget")])
             labels, what = ["in quadrature", *result["cause"].values], f"rms {self._axis_label}"
@@ -182,7 +191,7 @@ class _Output:
         if len(curves) > 1:
             note = f"{rows.size} of {len(curves):,}" if rows.size < len(curves) else None
             place: Any = "best" if curves.shape[1] < 1000 else "upper right"  # the search is slow over a spectrum
-            axes.legend(fontsize=7, title=note, ncols=1 + (rows.size > 8), loc=place)
+            axes.legend(fontsize=7, title=note, ncols=2 if rows.size > 8 else 1, loc=place)
 
 
 def _positions(coordinate: xr.DataArray) -> Any:
@@ -190,8 +199,10 @@ def _positions(coordinate: xr.DataArray) -> Any:
 
 
 def _combinations(cases: xr.DataArray) -> list[str]:
+    """A label for each case of a grid, in the order of its flattened array."""
     labels = [""]
     for name in map(str, cases.dims):
         texts = [f"{value:g}" if isinstance(value, float) else value for value in cases[name].values.tolist()]
-        labels = [f"{label}, {name.rpartition('.')[2]} {text}".lstrip(", ") for label in labels for text in texts]
+        field = name.rpartition(".")[2]
+        labels = [f"{label}, {field} {text}".lstrip(", ") for label, text in itertools.product(labels, texts)]
     return labels

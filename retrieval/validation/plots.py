@@ -1,4 +1,4 @@
-"""The figure of ``lblrt compare``."""
+"""The figure of a comparison with measured profiles."""
 
 from typing import TYPE_CHECKING
 
@@ -43,13 +43,15 @@ def _columns(panel: "Axes", result: xr.Dataset, comparison: Comparison) -> None:
     ends = [min(*panel.get_xlim(), *panel.get_ylim()), max(*panel.get_xlim(), *panel.get_ylim())]
     panel.plot(ends, ends, color=COLOURS[-1], linewidth=0.8, zorder=1)
     texts = {"bias_percent": "bias {:+.1f}%", "scatter_percent": "scatter {:.1f}%", "correlation": "r = {:.2f}"}
-    known = [text.format(value) for key, text in texts.items() if np.isfinite(value := result[f"{name}_{key}"].item())]
+    values = {key: result[f"{name}_{key}"].item() for key in texts}
+    known = [texts[key].format(value) for key, value in values.items() if np.isfinite(value)]
     panel.set(xlim=ends, ylim=ends, title=", ".join(known))
     panel.set(xlabel=f"smoothed column ({units})", ylabel=f"retrieved column ({units})")
     panel.legend(frameon=False)
 
 
 def _pressures(panel: "Axes", result: xr.Dataset, gas: str) -> np.ndarray:
+    """Label the panel's vertical axis, and give each level's greatest pressure among the pairs."""
     panel.set(ylabel="pressure (hPa)")
     panel.yaxis.set_inverted(True)
     return np.fmax.reduce(result[f"{gas}_pressure_hpa"].values)
@@ -58,8 +60,13 @@ def _pressures(panel: "Axes", result: xr.Dataset, gas: str) -> np.ndarray:
 def _profiles(panel: "Axes", result: xr.Dataset, comparison: Comparison) -> None:
     gas, (factor, units) = comparison.gas, shown_in("mol mol-1")
     pressure = _pressures(panel, result, gas)
-    lines = {"": ("retrieved", "o-"), "_smoothed": ("smoothed", "s-"), "_measured": ("measured, extended", "--")}
-    for ending, (label, form) in (lines | {"_prior": ("prior", ":")}).items():
+    lines = {
+        "": ("retrieved", "o-"),
+        "_smoothed": ("smoothed", "s-"),
+        "_measured": ("measured, extended", "--"),
+        "_prior": ("prior", ":"),
+    }
+    for ending, (label, form) in lines.items():
         mean = np.ma.masked_invalid(comparison.cases(result, gas + ending)).mean(axis=0)
         panel.plot(factor * mean, pressure, form, label=label, markersize=4)
     panel.set(xlabel=f"{plain(gas)} ({units})", title="mean profiles")
