@@ -26,16 +26,17 @@ _FAINTEST = 0.03  # of a profile's peak; heights with less than this are cut off
 _DASHES = ("-", "--", ":")
 
 
-def draw_observation(result: xr.Dataset, physics: Physics | None = None) -> Figure:
+def draw_observation(result: xr.Dataset, instrument: Any = None, physics: Physics | None = None) -> Figure:
     """A result of ``observe`` or ``apply``. Gas cells are computed anew, by default with your catalogue's lines.
 
-    If the instrument cannot be rebuilt here, for want of a file or of lines, the figure shows the result alone.
+    The instrument, unless it is given, is rebuilt from the result's settings. If that fails, or its cells' lines are
+    missing, the figure shows the result alone.
     """
     title, is_spectrum = result.attrs.get("title", ""), "window" in result.coords
-    instrument, cells, remark = None, [], ""
+    cells, remark = [], ""
     try:
         with collected():  # the result has its caveats already
-            instrument = load(json.loads(result.attrs["instrument_settings"]))
+            instrument = load(instrument or json.loads(result.attrs["instrument_settings"]))
             if (optics := optics_of(instrument)) is not None:
                 physics = physics or Physics.model_validate_json(result.attrs.get("settings", "{}"))
                 cells = _cells_by_filter(result, optics, physics)
@@ -121,7 +122,7 @@ def _cell_jacobians(result: xr.Dataset, optics: CorrelationRadiometer) -> dict[s
 def _draw_cells(figure: Figure, row: Any, channels: list[xr.Dataset]) -> None:
     """The whole filter, and the cells' strongest line."""
     whole, close = (_panel(figure, cell) for cell in row.subgridspec(1, 2, width_ratios=[2, 1]))
-    beams = {}
+    beams: dict[str, xr.DataArray] = {}
     for channel in channels:
         beams |= {str(beam["beam"].item()): beam for beam in channel["cells"] if beam.min() < 1}
     darkest_first = sorted(beams.items(), key=lambda item: float(item[1].mean()))

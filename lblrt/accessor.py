@@ -63,8 +63,9 @@ class Accessor:
         """The result's figure, with its largest caveats. Show it in a notebook, or write it with ``savefig``.
 
         ``title`` takes the place of the result's own. A level 3 map takes the choices ``variable`` and ``level``, and
-        an instrument's signals take ``physics``, a `Physics` with the lines for its gas cells. A result without a
-        figure of its own, or a selection that lacks what that figure shows, gets a panel for each variable.
+        an instrument's signals take ``instrument`` and ``physics``, a `Physics` with the lines for its gas cells. A
+        result without a figure of its own, or a selection that lacks what that figure shows, gets a panel for each
+        variable.
         """
         result = _as_dataset(self._result)
         if not _is_ours(result):

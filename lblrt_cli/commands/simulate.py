@@ -40,8 +40,9 @@ def simulate(
     check_outputs([run_file], output, plot=plot)
     with console.progress("Simulating") as report:
         result = simulation.run(report).assign_attrs(run_file=recorded)
+    choices = {}
     if simulation.instrument is not None:
+        choices = {"instrument": simulation.instrument, "physics": simulation.physics}
         for line in summary(result):
             typer.echo(line)
-    choices = {} if simulation.instrument is None else {"physics": simulation.physics}
     write_outputs(result, output, plot, lambda: result.lblrt.plot(title=simulation.title or run_file.stem, **choices))

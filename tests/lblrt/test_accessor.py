@@ -134,6 +134,7 @@ def test_an_instrument_is_drawn_without_its_file_or_its_lines(tmp_path):
     for shown in (without_file, without_lines):
         assert "Weighting functions" in shown and "and cells" not in shown
         assert "The instrument itself is not drawn" in shown
+    assert "and cells" in words(seen.assign_attrs(instrument_settings="{}"), instrument=MOPITT)
 
 
 def test_a_region_of_a_map_stays_in_its_place(soundings):
