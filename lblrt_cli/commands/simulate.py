@@ -40,7 +40,9 @@ def simulate(
     check_outputs([run_file], output, plot=plot)
     with console.progress("Simulating") as report:
         result = simulation.run(report).assign_attrs(run_file=recorded)
+    choices = {}
     if simulation.instrument is not None:
+        choices = {"instrument": simulation.instrument, "physics": simulation.physics}
         for line in summary(result):
             typer.echo(line)
-    write_outputs(result, output, plot, lambda: simulation.draw(result, simulation.title or run_file.stem))
+    write_outputs(result, output, plot, lambda: result.lblrt.plot(title=simulation.title or run_file.stem, **choices))

@@ -18,18 +18,24 @@ if TYPE_CHECKING:
 _RETRIEVED, _TRUE, _PRIOR = COLOURS[0], COLOURS[1], "#777777"
 _FRACTIONS = (("ppmv", 1e-6), ("ppbv", 1e-9), ("pptv", 1e-12))
 _MOST_WINDOWS, _MOST_PARTS = 6, 3
+_MOST_REASONS = 5
+_LEAST_RESPONSE = 0.2  # of the largest sum of a kernel's row; heights above the last with so much are cut off
+_HEADINGS = {"mopitt": "MOPITT", "ftir": "Solar FTIR"}
 
 
-def draw(result: "xr.Dataset", heading: str = "Optimal estimation", by_pressure: bool = False) -> "Figure":
-    heading, flags = result.attrs.get("title") or heading, result["flag"].values
-    if "state" not in result:
+def draw(result: "xr.Dataset") -> "Figure":
+    method = result.attrs.get("method", "")
+    heading = result.attrs.get("title") or _HEADINGS.get(method, "Optimal estimation")
+    by_pressure = method == "mopitt"  # as its products are
+    flags = np.atleast_1d(result["flag"].values)
+    if "state" not in result and flags.all():
         figure, panel = new_figure(title=f"{heading}: no record could be retrieved")
-        reasons = list(dict.fromkeys(result["reason"].values))[:5]
+        reasons = list(dict.fromkeys(np.atleast_1d(result["reason"].values)))[:_MOST_REASONS]
         panel.text(0, 1, "\n".join(textwrap.fill(plain(reason), 110) for reason in reasons), va="top")
         panel.set_axis_off()
         return with_notes(figure, result.attrs)
-    chosen = int(np.argmax((flags == 0).astype(int) + np.isfinite(result["dofs"].values)))
-    record = result.isel(record=chosen)
+    chosen = _best_record(flags, np.atleast_1d(result["dofs"].values))
+    record = result.isel(record=chosen) if "record" in result.dims else result
     rows = _rows(record, by_pressure)[:_MOST_PARTS]
     figure, _ = new_figure(size=(11, 4 + 3.6 * len(rows)), title=f"{heading}: {_verdict(record, chosen, flags.size)}")
     figure.axes[0].remove()
@@ -38,9 +44,17 @@ def draw(result: "xr.Dataset", heading: str = "Optimal estimation", by_pressure:
     for index, row in enumerate(rows, 1):
         cells = places[index].subgridspec(1, len(row))
         for place, paint in enumerate(row):
-            dress(panel := figure.add_subplot(cells[place]))
+            panel = figure.add_subplot(cells[place])
+            dress(panel)
             paint(panel)
     return with_notes(figure, result.attrs)
+
+
+def _best_record(flags: Array, dofs: Array) -> int:
+    """The first that is good; or else the first that has a solution at all."""
+    solved = np.isfinite(dofs)
+    good = solved & (flags == 0)
+    return int(np.argmax(good if good.any() else solved))
 
 
 def _verdict(record: "xr.Dataset", index: int, count: int) -> str:
@@ -52,15 +66,18 @@ def _verdict(record: "xr.Dataset", index: int, count: int) -> str:
 
 def _rows(record: "xr.Dataset", by_pressure: bool) -> list[list[Callable[["Axes"], None]]]:
     """One for each profile and scaled column; but in a spectrum, columns beside a profile merely interfere."""
+    if "element" not in record.coords:  # from `optimal_estimation`, which knows nothing of what its state means
+        return [[partial(_draw_state, record=record), partial(_draw_kernel_matrix, record=record)]]
     names = [str(name).removesuffix("_kernel") for name in record if str(name).endswith("_kernel")]
     profiles = [name for name in names if f"{name}_level" in record.dims]
     columns = [name.removesuffix("_column") for name in names if name.endswith("_column")]
+    if profiles and "wavenumber" in record.coords:
+        columns = []
     rows: list[list[Callable[[Axes], None]]] = []
-    for name in dict.fromkeys(profiles + columns * ("wavenumber" not in record.coords or not profiles)):
-        painters: list[Any] = (
-            [_draw_profile, _draw_kernels] if name in profiles else [_draw_scaled, _draw_column_kernel]
-        )
-        row = [partial(paint, record=record, name=name, axis=_Heights(record, name, by_pressure)) for paint in painters]
+    for name in dict.fromkeys(profiles + columns):
+        painters = (_draw_profile, _draw_kernels) if name in profiles else (_draw_scaled, _draw_column_kernel)
+        axis = _Heights(record, name, by_pressure)
+        row = [partial(paint, record=record, name=name, axis=axis) for paint in painters]
         rows.append([*row, partial(_draw_budget, record=record, name=name)])
     return rows
 
@@ -71,16 +88,24 @@ class _Heights:
     def __init__(self, record: "xr.Dataset", name: str, by_pressure: bool) -> None:
         self._record, self._by_pressure = record, by_pressure
         self._key = "pressure_hpa" if by_pressure else "altitude_km"
-        self.own = self.of(f"{name}_" if f"{name}_{self._key}" in record else "")
+        self.levels = self.of(f"{name}_" if f"{name}_{self._key}" in record else "")
+        """Of layers, their bases."""
         top = f"{name}_top_{'hpa' if by_pressure else 'km'}"
         self.tops = record[top].values if top in record else None
-        self.middles = self.own if self.tops is None else (self.own + self.tops) / 2
-        self._span = self.own if self.tops is None else np.append(self.own, self.tops)
-        if f"{name}_kernel" not in record:  # a scaled column: 99% of the air
-            self._span = self.own[record["pressure_hpa"].values >= 0.01 * record["pressure_hpa"].values[0]]
-        if self.tops is None and f"{name}_kernel" in record and not by_pressure:  # up to where the signals still tell
-            response = np.nan_to_num(np.nansum(np.abs(record[f"{name}_kernel"].values), axis=1))
-            self._span = self.own[: np.flatnonzero(response >= 0.2 * response.max())[-1] + 2]
+        self.middles = self.levels if self.tops is None else (self.levels + self.tops) / 2
+        self._span = self._heights_to_show(name)
+
+    def _heights_to_show(self, name: str) -> Array:
+        if f"{name}_kernel" not in self._record:  # a scaled column: 99% of the air
+            pressure = self._record["pressure_hpa"].values
+            return self.levels[pressure >= 0.01 * pressure[0]]
+        if self.tops is not None:
+            return np.append(self.levels, self.tops)
+        if self._by_pressure:
+            return self.levels
+        response = np.nan_to_num(np.nansum(np.abs(self._record[f"{name}_kernel"].values), axis=1))
+        last_sensed = np.flatnonzero(response >= _LEAST_RESPONSE * response.max())[-1]
+        return self.levels[: last_sensed + 2]
 
     def of(self, prefix: str) -> Array:
         return self._record[prefix + self._key].values
@@ -99,28 +124,27 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
     spectral = "wavenumber" in record.coords
     window = record["window"].values if spectral else np.zeros(record.sizes["measurement"], int)
     view = record["view_number"].values if "view_number" in record.coords else 0 * window
-    groups = [window == one for one in np.unique(window)] if window.max() < _MOST_WINDOWS else [window >= 0]
+    groups = [window == number for number in np.unique(window)] if window.max() < _MOST_WINDOWS else [window >= 0]
     widths = [np.sqrt(group.sum()) for group in groups]
     cells = place.subgridspec(2, len(groups), height_ratios=(2, 1), width_ratios=widths)
-    axis = record["wavenumber"].values if spectral else np.array([plain(one) for one in record["channel"].values])
-    measured, fitted, scaled = (
-        record["measured"].values,
-        record["fitted"].values,
-        (record["residual"] / record["noise"]).values,
-    )
+    axis, axis_label = _measurement_axis(record)
+    measured, fitted = record["measured"].values, record["fitted"].values
+    scaled_residual = (record["residual"] / record["noise"]).values
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 1.5 if spectral else 6}
-    thin: dict[str, Any] = {"linewidth": 0.6} if spectral else dots
+    fitted_style: dict[str, Any] = {"linewidth": 0.9} if spectral else dots | {"marker": "x", "markersize": 9}
+    residual_style: dict[str, Any] = {"linewidth": 0.6} if spectral else dots
     for column, group in enumerate(groups):
-        dress(upper := figure.add_subplot(cells[0, column]))
-        dress(lower := figure.add_subplot(cells[1, column], sharex=upper))
+        upper = figure.add_subplot(cells[0, column])
+        lower = figure.add_subplot(cells[1, column], sharex=upper)
+        dress(upper)
+        dress(lower)
         for number in np.unique(view):
-            own = group & (view == number)
-            upper.plot(axis[own], measured[own], color="#222222", label="measured", **dots)
-            line = {"linewidth": 0.9} if spectral else dots | {"marker": "x", "markersize": 9}
-            upper.plot(axis[own], fitted[own], color=_TRUE, label="fitted", **line)
-            lower.plot(axis[own], scaled[own], color=_RETRIEVED, **thin)
+            points = group & (view == number)
+            upper.plot(axis[points], measured[points], color="#222222", label="measured", **dots)
+            upper.plot(axis[points], fitted[points], color=_TRUE, label="fitted", **fitted_style)
+            lower.plot(axis[points], scaled_residual[points], color=_RETRIEVED, **residual_style)
         lower.axhspan(-1, 1, color=_PRIOR, alpha=0.15, linewidth=0)
-        lower.set_xlabel("Wavenumber (cm⁻¹)" if spectral else "Channel")
+        lower.set_xlabel(axis_label)
         upper.tick_params(labelbottom=False)
         if spectral:
             lower.ticklabel_format(axis="x", useOffset=False)
@@ -131,10 +155,35 @@ def _draw_fit(figure: "Figure", place: Any, record: "xr.Dataset") -> None:
             upper.margins(y=0.15)
             lower.margins(y=0.15)
         if not column:
-            units = record["measured"].attrs["units"]
+            units = record["measured"].attrs.get("units", "1")
             upper.set_ylabel("Signal" if units == "1" else f"Signal\n({plain(units)})")
             lower.set_ylabel("Residual\n/ noise")
             upper.legend(upper.lines[:2], ["measured", "fitted"], fontsize="small")
+
+
+def _measurement_axis(record: "xr.Dataset") -> tuple[Array, str]:
+    if "wavenumber" in record.coords:
+        return record["wavenumber"].values, "Wavenumber (cm⁻¹)"
+    if "channel" in record.coords:
+        return np.array([plain(label) for label in record["channel"].values]), "Channel"
+    return np.arange(record.sizes["measurement"]), "Measurement"
+
+
+def _draw_state(panel: "Axes", record: "xr.Dataset") -> None:
+    elements = np.arange(record.sizes["element"])
+    panel.plot(elements, record["prior"], "_", color=_PRIOR, markersize=12, label="prior")
+    panel.errorbar(elements, record["state"], record["state_error"], fmt="o", markersize=4, label="retrieved ± error")
+    panel.set(xlabel="Element", ylabel="State")
+    panel.locator_params(axis="x", integer=True)
+    panel.legend(fontsize="small")
+
+
+def _draw_kernel_matrix(panel: "Axes", record: "xr.Dataset") -> None:
+    image = panel.imshow(record["averaging_kernel"].values, cmap="RdBu_r", vmin=-1, vmax=1)
+    panel.figure.colorbar(image, ax=panel, label="Averaging kernel")
+    panel.set(xlabel="True element", ylabel="Retrieved element")
+    panel.locator_params(integer=True)
+    panel.grid(False)
 
 
 def _marker(points: Array) -> str:
@@ -170,10 +219,10 @@ def _draw_references(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heig
 
 
 def _draw_profile(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
-    shown = axis.shown(axis.own)
+    shown = axis.shown(axis.levels)
     label, size = _unit(name, record[name].values[shown])
     value, error, prior = (record[name + end].values[shown] / size for end in ("", "_error", "_prior"))
-    heights = axis.own[shown]
+    heights = axis.levels[shown]
     if axis.tops is not None:
         heights = np.column_stack([heights, axis.tops[shown]]).ravel()
         value, error, prior = value.repeat(2), error.repeat(2), prior.repeat(2)
@@ -185,11 +234,11 @@ def _draw_profile(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights
 
 
 def _draw_scaled(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
-    shown = axis.shown(axis.own)
+    shown = axis.shown(axis.levels)
     label, size = _unit(name, record[f"{name}_profile"].values[shown])
     prior, value = (record[f"{name}_profile{end}"].values[shown] / size for end in ("_prior", ""))
-    panel.plot(prior, axis.own[shown], color=_PRIOR, linestyle="--", label="prior", marker=_marker(prior))
-    panel.plot(value, axis.own[shown], color=_RETRIEVED, label="scaled", marker=_marker(value))
+    panel.plot(prior, axis.levels[shown], color=_PRIOR, linestyle="--", label="prior", marker=_marker(prior))
+    panel.plot(value, axis.levels[shown], color=_RETRIEVED, label="scaled", marker=_marker(value))
     panel.set_xlabel(label)
     _draw_references(panel, record, name, axis, size)
 
@@ -197,7 +246,7 @@ def _draw_scaled(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights)
 def _draw_kernels(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
     from matplotlib import colormaps
 
-    rows = record[f"{name}_kernel"].values[axis.shown(axis.own)]
+    rows = record[f"{name}_kernel"].values[axis.shown(axis.levels)]
     for row, colour in zip(rows, colormaps["viridis"](np.linspace(0, 0.9, len(rows))), strict=True):
         panel.plot(row, axis.middles, color=colour, linewidth=1)
     panel.set_title(f"{record[f'{name}_dofs'].item():.2f} degrees of freedom", fontsize="medium")
@@ -206,8 +255,8 @@ def _draw_kernels(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights
 
 
 def _draw_column_kernel(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights) -> None:
-    shown = axis.shown(axis.own)
-    panel.plot(record[f"{name}_column_kernel"].values[shown], axis.own[shown], marker=_marker(axis.own))
+    shown = axis.shown(axis.levels)
+    panel.plot(record[f"{name}_column_kernel"].values[shown], axis.levels[shown], marker=_marker(axis.levels))
     panel.axvline(1, color=_PRIOR, linewidth=0.8)
     panel.set_xlabel("Column averaging kernel")
     axis.label(panel)
@@ -222,7 +271,7 @@ def _draw_budget(panel: "Axes", record: "xr.Dataset", name: str) -> None:
         label, size = _unit(name, record[name].values)
         errors = errors / size
         panel.set_xlabel(f"{label}: rms error over heights")
-    labels = [source.replace("_", " ") for source in record["source"].values]
+    labels = [plain(source.replace("_", " ")) for source in record["source"].values]
     bars = panel.barh(labels, errors, color=[_RETRIEVED] * (len(labels) - 1) + [_PRIOR])
     panel.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
     panel.margins(x=0.15)
