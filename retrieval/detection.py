@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from instruments import SpectralInstrument, load
-from instruments.kinds.base import Channels, resolved
+from instruments.parts.response import Channels, resolved
 from lblrt import Layers, Limb, Options, Scene, to_layers
 from lblrt.atmosphere.layering import boundaries, with_cuts
 from lblrt.results import Variables, labelled

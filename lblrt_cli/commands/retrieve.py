@@ -1,17 +1,12 @@
 """``lblrt retrieve``: a run file to retrieved values in netCDF, and a plot."""
 
-import importlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from lblrt_base.errors import InputError
 from lblrt_cli import console
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
 
 
 def register(app: typer.Typer) -> None:
@@ -50,19 +45,4 @@ def retrieve(
     report_flags(result)
     if result.attrs.get("summary"):
         typer.echo(result.attrs["summary"])
-    write_outputs(result, output, plot, lambda: _figure(result, run.retriever.method))
-
-
-def _figure(result: "xr.Dataset", method: str) -> "Figure":
-    """Another package's retriever need not label its results, and may bring ``draw`` in lblrt_cli.plots.METHOD."""
-    from lblrt.accessor import FIGURES
-    from lblrt_base.provenance import stamp
-
-    if method not in FIGURES:
-        module = f"lblrt_cli.plots.{method}"
-        try:
-            return importlib.import_module(module).draw(result)
-        except ModuleNotFoundError as error:
-            if error.name != module:
-                raise
-    return result.assign_attrs(stamp(method=method)).lblrt.plot()
+    write_outputs(result, output, plot, result.lblrt.plot)

@@ -11,7 +11,7 @@ import xarray as xr
 
 import instruments
 from instruments.fast import FastModel
-from instruments.kinds.base import Channels, resolved
+from instruments.parts.response import Channels, resolved
 from lblrt import Grid, Nadir, Scene
 from lblrt.batch import BatchOptions, run_batch
 from lblrt.batch.chunks import as_dataset

@@ -8,8 +8,8 @@ import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
 import instruments
-from instruments.kinds.base import BAND_UNITS, resolved
 from instruments.parts.arguments import generator
+from instruments.parts.response import BAND_UNITS, resolved
 from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
 from lblrt_base.caveats import caveats_in, one_warning, report, warn

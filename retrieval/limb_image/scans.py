@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from instruments import SpectralInstrument, load
-from instruments.kinds.base import resolved
+from instruments.parts.response import resolved
 from lblrt import Limb, Options, Scene
 from lblrt.paths.column import build_column
 from lblrt.paths.rays import Shells, refractivity_of_air

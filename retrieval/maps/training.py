@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 import lblrt
-from instruments.kinds.base import resolved
 from instruments.maps import Maps
 from instruments.maps.radiometer import CHANNELS, NOMINAL_CO
 from instruments.parts.band import Band
+from instruments.parts.response import resolved
 from lblrt import Layers, Physics, Scene, Sun, Surface
 from lblrt.batch.identity import digest
 from lblrt_base.caveats import collected, warn

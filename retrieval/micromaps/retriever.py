@@ -9,8 +9,8 @@ import xarray as xr
 from pydantic import Field, PositiveFloat
 
 import lblrt
-from instruments.kinds.base import BAND_UNITS, resolved
 from instruments.micromaps import MicroMaps
+from instruments.parts.response import BAND_UNITS, resolved
 from lblrt import Nadir, Scene, Sun, Surface
 from lblrt.readers.choice import AtmosphereLike
 from lblrt.results import labelled

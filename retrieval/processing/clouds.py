@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat
 
-from instruments.kinds.base import BAND_UNITS
+from instruments.parts.response import BAND_UNITS
 from lblrt import Scene, Spectrum, Surface
 from lblrt.results import labelled
 from lblrt_base.errors import InputError

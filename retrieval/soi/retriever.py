@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat, field_validator
 
-from instruments.kinds.base import resolved
+from instruments.parts.response import resolved
 from instruments.soi import Conversion, Soi
 from lblrt import Scene
 from lblrt_base.caveats import warn

@@ -153,7 +153,7 @@ def test_a_selection_that_lacks_what_its_figure_shows_gets_the_plain_one(soundin
     assert "the first 8 of" in figure.get_suptitle() and "each variable is drawn" in caplog.text
 
 
-def test_another_packages_retriever_can_enter_its_figure(soundings, monkeypatch):
+def test_a_new_retriever_gets_the_figure_of_its_variables_until_it_has_a_row(soundings, monkeypatch):
     result = soundings.assign_attrs(method="mine")
     assert "Error budget" in words(result)
     monkeypatch.setitem(FIGURES, "mine", FIGURES["variables"])

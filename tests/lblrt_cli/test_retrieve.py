@@ -3,19 +3,14 @@
 import json
 import re
 import shutil
-import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
-import xarray as xr
 
 import lblrt
-from lblrt_base.figures import new_figure
 from lblrt_base.netcdf import read_netcdf
 from lblrt_base.tables import write_table
 from lblrt_cli.main import main
-from retrieval import Retriever
 from retrieval.registry import METHODS, retriever_class
 
 FOLDER = Path(__file__).resolve().parents[2] / "examples"
@@ -116,29 +111,3 @@ def test_the_schema_describes_every_method(capsys):
         main(["schema", "retrieve"])
     models = json.loads(capsys.readouterr().out)["$defs"]
     assert {retriever_class(method).__name__ for method in METHODS} | {"GasProfile"} <= models.keys()
-
-
-class Mine(Retriever):
-    """Another package's retriever, which gives its results no attributes."""
-
-    def read(self, path):
-        raise NotImplementedError
-
-    def simulate(self, scene, **options):
-        return xr.Dataset()
-
-    def retrieve(self, measurements, **options):
-        return xr.Dataset(
-            {"amount": ("record", [1.0, 2.0]), "flag": ("record", [0, 0]), "reason": ("record", ["", ""])}
-        )
-
-
-@pytest.mark.parametrize("has_figure", [False, True])
-def test_another_packages_retriever_is_drawn(retrieve, monkeypatch, has_figure):
-    monkeypatch.setitem(sys.modules, "my_package", SimpleNamespace(Mine=Mine))
-    monkeypatch.setitem(METHODS, "mine", "my_package:Mine")
-    if has_figure:
-        plots = SimpleNamespace(draw=lambda result: new_figure(title="My own figure")[0])
-        monkeypatch.setitem(sys.modules, "lblrt_cli.plots.mine", plots)
-    assert retrieve(f'retriever = "mine"\n{TRUTH}', "--plot", "out.svg")[0] == 0
-    assert ("My own figure" if has_figure else "amount") in Path("out.svg").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from instruments.kinds.base import BAND_UNITS
+from instruments.parts.response import BAND_UNITS
 from lblrt.results import RADIANCE_UNITS
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
