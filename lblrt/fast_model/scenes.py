@@ -111,10 +111,10 @@ class Scenes:
     def of(cls, scene: Scene, geometry: Geometry) -> Self:
         """One for each angle of a scene that looks down."""
         air, column, sun = scene.atmosphere, geometry.column, scene.sun or Sun()
-        own: dict[str, Any]
+        given: dict[str, Any]
         if isinstance(air, Layers):
-            # Two levels for each layer, so that each keeps the temperatures at its own edges.
-            own = {
+            # Two levels for each layer, so that each keeps the temperatures at its given edges.
+            given = {
                 "altitude_km": column.edges_km.repeat(2)[1:-1],
                 "pressure_hpa": column.air.pressure_hpa.repeat(2),
                 "temperature_k": column.temperatures[[BOTTOM, TOP]].T.ravel(),
@@ -123,13 +123,13 @@ class Scenes:
                 "top_km": np.inf,
             }
         else:
-            own = {name: getattr(air, name) for name in (*PROFILES, "gases")} | {"top_km": column.edges_km[-1]}
+            given = {name: getattr(air, name) for name in (*PROFILES, "gases")} | {"top_km": column.edges_km[-1]}
             if scene.layering != DEFAULT_LAYERS:
-                own["ladder_km"] = column.edges_km
-        own |= _emissivity("emissivity", scene.surface.emissivity)
+                given["ladder_km"] = column.edges_km
+        given |= _emissivity("emissivity", scene.surface.emissivity)
         if scene.cloud and geometry.cloud is not None:
-            own |= {"cloud_top_km": column.edges_km[geometry.cloud], "cloud_fraction": scene.cloud.fraction}
-            own |= _emissivity("cloud_emissivity", scene.cloud.emissivity)
+            given |= {"cloud_top_km": column.edges_km[geometry.cloud], "cloud_fraction": scene.cloud.fraction}
+            given |= _emissivity("cloud_emissivity", scene.cloud.emissivity)
         sines = [ray.sine for sights in geometry.views if (ray := sights[0].main.ray)]
         return cls(
             len(sines),
@@ -141,7 +141,7 @@ class Scenes:
             specular=scene.surface.reflection == "specular",
             refraction=scene.refraction,
             earth_radius_km=scene.earth_radius_km,
-            **own,
+            **given,
         )
 
 

@@ -13,8 +13,7 @@ from lblrt.absorption.medium import Medium
 from lblrt.atmosphere.levels import Atmosphere, log_linear
 from lblrt.blackbody import planck
 from lblrt.grid import Grid
-from lblrt.kernels.fast_model import depths as fast_depths
-from lblrt.kernels.fast_model.depths import AIR_UNIT, PLANCK_K
+from lblrt.kernels.fast_model.depths import AIR_UNIT, PLANCK_K, Table
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt.settings import Options
 from lblrt_base.model import Array
@@ -38,6 +37,7 @@ def aligned(values: Array) -> Array:
 
 
 def _planck_series(wavenumber: Array) -> Array:
+    """The engine's Planck function and its next two Taylor coefficients, by central differences at each kelvin."""
     kelvin, step = np.arange(PLANCK_K[0], PLANCK_K[1] + 1)[:, None], 0.1
     below, at, above = (planck(wavenumber.reshape(-1, 1, WIDTH), kelvin + change) for change in (-step, 0, step))
     series = np.stack([at, (above - below) / (2 * step), (above + below - 2 * at) / (2 * step**2)], axis=2)
@@ -70,9 +70,9 @@ class AbsorptionTable:
         )
 
     @functools.cached_property
-    def packed(self) -> fast_depths.Table:
+    def packed(self) -> Table:
         pressure, kelvin = np.array(self.pressure_hpa, float), self.temperature_k
-        return fast_depths.Table(
+        return Table(
             aligned(self.values).reshape(-1, WIDTH),
             np.abs(self.values).max(axis=(2, 3)).astype(float, order="C"),
             np.array(self.terms, np.int64, order="C"),
@@ -118,8 +118,8 @@ class Absorbers:
 
     def _line_blocks(self, gas: str, air: Air, consume: Callable[[Block], None]) -> None:
         if gas in self._lines_of:
-            own = Options(lines=self._lines_of[gas], continuum=False, cross_sections=(), progress=None)
-            medium = Medium(air, self._grid, np.full((1, self.pressure_hpa.size), 4.0), self._options | own)
+            lines_only = Options(lines=self._lines_of[gas], continuum=False, cross_sections=(), progress=None)
+            medium = Medium(air, self._grid, np.full((1, self.pressure_hpa.size), 4.0), self._options | lines_only)
             list(medium.map(medium.depths(), consume))
 
     def vertical_depth(self, gas: str, kelvin: float) -> Array:
@@ -134,20 +134,20 @@ class Absorbers:
         if not any(gas in absorber.gases for absorber in self._smooth):
             return total[points]
         few = points[:: 1 + points.size // 2000]
-        return total[points] + np.interp(points, few, self._own_smooth(gas, self.usual[gas], kelvin, few).sum(axis=0))
+        return total[points] + np.interp(points, few, self._added_smooth(gas, self.usual[gas], kelvin, few).sum(axis=0))
 
-    def _own_smooth(self, gas: str, fraction: Any, kelvin: float, points: Array) -> Array:
+    def _added_smooth(self, gas: str, fraction: Any, kelvin: float, points: Array) -> Array:
         """What a gas adds to dry air. Nitrogen stands for the dry air itself."""
         if gas != NITROGEN and not any(gas in absorber.gases for absorber in self._smooth):
             return np.zeros((self.pressure_hpa.size, points.size))
         dry = self._smooth_depth(self._air(kelvin, DRY_AIR), points)
-        return (
-            dry if gas == NITROGEN else self._smooth_depth(self._air(kelvin, DRY_AIR | {gas: fraction}), points) - dry
-        )
+        if gas == NITROGEN:
+            return dry
+        return self._smooth_depth(self._air(kelvin, DRY_AIR | {gas: fraction}), points) - dry
 
     def _per_fraction(self, gas: str, fraction: Any, kelvin: float, points: Array) -> Array:
         """(pressure, point)"""
-        depth, air = self._own_smooth(gas, fraction, kelvin, points), self._air(kelvin, {gas: fraction})
+        depth, air = self._added_smooth(gas, fraction, kelvin, points), self._air(kelvin, {gas: fraction})
 
         def consume(block: Block) -> None:
             inside = slice(*points.searchsorted([block.first, block.first + block.wavenumber.size]))
@@ -165,10 +165,13 @@ class Absorbers:
         for column, kelvin in enumerate(TEMPERATURES_K):
             for lane, gas in enumerate(gases):
                 usual = self.usual[gas].clip(max=_MOIST / 4 if gas == WATER else 1)
-                own = self._per_fraction(gas, usual, kelvin, points)
+                per_fraction = self._per_fraction(gas, usual, kelvin, points)
                 if gas == WATER:
-                    slope = (self._per_fraction(gas, _MOIST, kelvin, points) - own) / (_MOIST - usual[:, None])
-                    values[:, -1, column], own = slope, own - slope * usual[:, None]
-                values[:, lane, column] = own / DRY_AIR[gas] if gas == NITROGEN else own
+                    # A line through the usual and the moist fraction: its slope is the term in the fraction squared.
+                    moist = self._per_fraction(gas, _MOIST, kelvin, points)
+                    slope = (moist - per_fraction) / (_MOIST - usual[:, None])
+                    values[:, -1, column] = slope
+                    per_fraction = per_fraction - slope * usual[:, None]
+                values[:, lane, column] = per_fraction / DRY_AIR[gas] if gas == NITROGEN else per_fraction
             advance()
         return np.array(terms), values

@@ -54,9 +54,9 @@ def _dot(weights: Four, values: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
 
 
 @inline
-def _between_rows(values: Array, at: int, stride: int, higher: np.float32) -> Lanes:
-    lower = load(values, at)
-    return lower + higher * (load(values, at + stride) - lower)
+def _between_rows(values: Array, index: int, stride: int, higher: np.float32) -> Lanes:
+    lower = load(values, index)
+    return lower + higher * (load(values, index + stride) - lower)
 
 
 @routine
@@ -75,43 +75,46 @@ def fill_depths(
     for index in range(first * size, (first + (len(gases) + warming) * (count + 1)) * size):
         store(slopes, index, 0.0)
     for layer in range(count):
-        own, fractions = work.layers[layer], work.fractions[layer]
-        place = min(max((own[MEAN_K] - table.first_k) * per_k, 0.0), table.temperatures - 1.0)
+        means, fractions = work.layers[layer], work.fractions[layer]
+        place = min(max((means[MEAN_K] - table.first_k) * per_k, 0.0), table.temperatures - 1.0)
         column = min(max(int(place) - 1, 0), table.temperatures - 4)
         weights, rates = _cubic(place - column - 1)
         # Linear in pressure itself, which is exact both for wings and for Doppler cores.
-        pressure = max(own[MEAN_HPA], table.pressures[last])
+        pressure = max(means[MEAN_HPA], table.pressures[last])
         while pressure < table.pressures[low + 1]:
             low += 1
         higher = (table.pressures[low] - pressure) / (table.pressures[low] - table.pressures[low + 1])
-        if own[AIR] > 1:
-            usual = table.usual_k[low]
-            unusual = max(unusual, usual[0] - own[MEAN_K], own[MEAN_K] - usual[1])
-        air, higher32 = own[AIR] * (1 / AIR_UNIT), np.float32(higher)
+        if means[AIR] > 1:
+            trained_k = table.usual_k[low]
+            unusual = max(unusual, trained_k[0] - means[MEAN_K], means[MEAN_K] - trained_k[1])
+        air, higher32 = means[AIR] * (1 / AIR_UNIT), np.float32(higher)
         by_value, by_kelvin = _single(weights, air), _single(rates, air * per_k)
         warmed = (first + len(gases) * (count + 1) + layer) * size
         for term in range(len(table.terms)):
-            one, other, target = table.terms[term, 0], table.terms[term, 1], -1
+            lane, second_lane = table.terms[term, 0], table.terms[term, 1]
+            target = -1  # in `slopes`, if the derivative by this term's gas is wanted
             for run, gas in enumerate(gases):
-                if gas == one:
+                if gas == lane:
                     target = (first + run * (count + 1) + layer) * size
-            amount, partner = fractions[one] * fractions[other], np.float32(fractions[other] * (1 + (one == other)))
-            counts = air * amount * table.peaks[low, term] > _NEGLIGIBLE
-            if not counts and target < 0:
+            amount = fractions[lane] * fractions[second_lane]
+            power = 1 + (lane == second_lane)
+            per_fraction = np.float32(fractions[second_lane] * power)
+            matters = air * amount * table.peaks[low, term] > _NEGLIGIBLE
+            if not matters and target < 0:
                 continue
             source = ((low * len(table.terms) + term) * table.temperatures + column) * size
             for vector in range(size):
-                at = source + vector
+                entry = source + vector
                 values = (
-                    _between_rows(table.values, at, stride, higher32),
-                    _between_rows(table.values, at + size, stride, higher32),
-                    _between_rows(table.values, at + 2 * size, stride, higher32),
-                    _between_rows(table.values, at + 3 * size, stride, higher32),
+                    _between_rows(table.values, entry, stride, higher32),
+                    _between_rows(table.values, entry + size, stride, higher32),
+                    _between_rows(table.values, entry + 2 * size, stride, higher32),
+                    _between_rows(table.values, entry + 3 * size, stride, higher32),
                 )
                 value = _dot(by_value, values)
                 if target >= 0:
-                    add_to(slopes, target + vector, value * partner)
-                if counts:
+                    add_to(slopes, target + vector, value * per_fraction)
+                if matters:
                     add_to(depths, layer * size + vector, value * amount)
                     if warming:
                         add_to(slopes, warmed + vector, _dot(by_kelvin, values) * amount)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from lblrt.kernels.vectors.jit import inline, routine
 from lblrt.kernels.vectors.lanes import add_to, exp, if_below, like, load, minimum, store
 from lblrt_base.model import Array
+from spectroscopy.constants import BOLTZMANN_J_K
 
 # The rows of a scene's profiles. The gases follow. The last two serve homogeneous layers, each given at its base.
 HEIGHT, PRESSURE, TEMPERATURE, MEAN_TEMPERATURE, AIR_COLUMN, FIRST_GAS = range(6)
@@ -16,7 +17,8 @@ AIR, MEAN_HPA, MEAN_K, MEAN_KM, BASE_K, BASE_LEVEL, BASE_WEIGHT, LAYER_VALUES = 
 # The columns of `Layering.points`, the nodes of the quadrature. WEIGHT is that of the level above.
 LAYER, LEVEL, WEIGHT, AMOUNT, KELVIN, POINT_VALUES = range(6)
 
-_PER_CM2 = 1e2 * 1e-6 * 1e5 / 1.380649e-23  # molecules/cm² for hPa km / K
+_PER_CM2 = 1e2 * 1e-6 * 1e5 / BOLTZMANN_J_K  # molecules/cm² for hPa km / K
+# Two Gauss-Legendre nodes, where the engine's `gauss_nodes` has four: here each one is paid for in every scene.
 _GAUSS = 0.5 - 0.5 / math.sqrt(3)
 _NONE = 1e-30
 
@@ -56,9 +58,9 @@ def _between(profiles: Array, row: int, level: int, weight: float) -> float:
 
 @inline
 def _open(work: Layering, layer: int, profiles: Array, level: int, weight: float) -> None:
-    own = work.layers[layer]
-    own[AIR], own[MEAN_HPA], own[MEAN_K], own[MEAN_KM] = 0.0, 0.0, 0.0, 0.0
-    own[BASE_K], own[BASE_LEVEL], own[BASE_WEIGHT] = _between(profiles, TEMPERATURE, level, weight), level, weight
+    sums = work.layers[layer]
+    sums[AIR], sums[MEAN_HPA], sums[MEAN_K], sums[MEAN_KM] = 0.0, 0.0, 0.0, 0.0
+    sums[BASE_K], sums[BASE_LEVEL], sums[BASE_WEIGHT] = _between(profiles, TEMPERATURE, level, weight), level, weight
     store(work.fractions, layer, 0.0)
 
 
@@ -67,12 +69,13 @@ def _add_point(
     work: Layering, point: int, layer: int, level: int, weight: float, amount: float, state: tuple[float, float, float]
 ) -> None:
     """Fractions are log-linear in height, or linear beside a level that has none."""
-    own, sums = work.points[point], work.layers[layer]
-    own[LAYER], own[LEVEL], own[WEIGHT], own[AMOUNT], own[KELVIN] = layer, level, weight, amount, state[1]
+    pressure, kelvin, height = state
+    node, sums = work.points[point], work.layers[layer]
+    node[LAYER], node[LEVEL], node[WEIGHT], node[AMOUNT], node[KELVIN] = layer, level, weight, amount, kelvin
     sums[AIR] += amount
-    sums[MEAN_HPA] += amount * state[0]
-    sums[MEAN_K] += amount * state[1]
-    sums[MEAN_KM] += amount * state[2]
+    sums[MEAN_HPA] += amount * pressure
+    sums[MEAN_K] += amount * kelvin
+    sums[MEAN_KM] += amount * height
     lower, upper = load(work.ends, 0), load(work.ends, 1)
     least = minimum(lower, upper)
     fraction = if_below(least, _NONE, lower + weight * (upper - lower), lower * exp(weight * load(work.ends, 2)))
@@ -93,11 +96,11 @@ def _set_ends(work: Layering, profiles: Array, level: int, above: int) -> None:
 @inline
 def _close(work: Layering, count: int) -> None:
     for layer in range(count):
-        own = work.layers[layer]
-        per_amount = 1 / max(own[AIR], _NONE)
-        own[MEAN_HPA] *= per_amount
-        own[MEAN_K] *= per_amount
-        own[MEAN_KM] *= per_amount
+        sums = work.layers[layer]
+        per_amount = 1 / max(sums[AIR], _NONE)
+        sums[MEAN_HPA] *= per_amount
+        sums[MEAN_K] *= per_amount
+        sums[MEAN_KM] *= per_amount
         store(work.fractions, layer, load(work.fractions, layer) * per_amount)
 
 
@@ -107,7 +110,8 @@ def layer_levels(profiles: Array, numbers: Array, ladder: Array, top_km: float, 
 
     Returns the numbers of layers, of those below the observer, and of points.
     """
-    layer, seen, point, rung = -1, -1, 0, 0
+    layer, seen = -1, -1  # until the floor, and the observer, are reached
+    point, rung = 0, 0
     height, top = numbers[FLOOR], min(top_km, profiles[HEIGHT, -1])
     upper_log = math.log(profiles[PRESSURE, 0])
     for level in range(profiles.shape[1] - 1):
@@ -132,13 +136,16 @@ def layer_levels(profiles: Array, numbers: Array, ladder: Array, top_km: float, 
                 amount = 0.5 * (end - height) * pressure / kelvin * _PER_CM2
                 _add_point(work, point, layer, level, weight, amount, (pressure, kelvin, here))
                 point += 1
-            height, at_rung, at_observer = end, end >= crossing, seen < 0 and end >= numbers[OBSERVER]
+            height = end
+            at_rung = end >= crossing
+            at_observer = seen < 0 and end >= numbers[OBSERVER]
             if at_rung or at_observer or end >= top:
                 rung, layer = rung + at_rung, layer + 1
                 seen = layer if at_observer else seen
                 _open(work, layer, profiles, level, (end - base) * per_km)
     _close(work, layer)
-    return max(layer, 0), max(layer, 0) if seen < 0 else seen, point
+    count = max(layer, 0)
+    return count, (count if seen < 0 else seen), point
 
 
 @routine
@@ -176,14 +183,14 @@ def chain_temperature(
 ) -> None:
     """``slopes`` has three runs of count + 1: by the mean temperature, by that at the base, and by ln amount."""
     for point in range(points):
-        own = work.points[point]
-        layer, level = int(own[LAYER]), start + int(own[LEVEL])
+        node = work.points[point]
+        layer, level = int(node[LAYER]), start + int(node[LEVEL])
         # Warmer air at the same pressure is thinner, and so counts for less in its layer's means.
         slope = load(slopes, first + layer) * work.layers[layer, MEAN_K]
         slope -= load(slopes, first + 2 * (count + 1) + layer) * like(1.0 * thinning, slope)
-        slope *= own[AMOUNT] / (max(work.layers[layer, AIR], _NONE) * own[KELVIN])
-        add_to(out, level, slope * (1 - own[WEIGHT]))
-        add_to(out, level + 1, slope * own[WEIGHT])
+        slope *= node[AMOUNT] / (max(work.layers[layer, AIR], _NONE) * node[KELVIN])
+        add_to(out, level, slope * (1 - node[WEIGHT]))
+        add_to(out, level + 1, slope * node[WEIGHT])
     for edge in range(count + 1):
         slope, level = load(slopes, first + count + 1 + edge), start + int(work.layers[edge, BASE_LEVEL])
         add_to(out, level, slope * (1 - work.layers[edge, BASE_WEIGHT]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from lblrt.kernels.fast_model.depths import PLANCK_K, Table
 from lblrt.kernels.fast_model.layers import BASE_K, EMISSIVITY, MEAN_K, SUN_DILUTION, SUN_ZENITH, SURFACE_K
-from lblrt.kernels.transfer.emission import C1, C2
+from lblrt.kernels.transfer.emission import C1
 from lblrt.kernels.vectors.jit import inline, routine
 from lblrt.kernels.vectors.lanes import (
     Lanes,
@@ -22,6 +22,7 @@ from lblrt.kernels.vectors.lanes import (
     store,
 )
 from lblrt_base.model import Array
+from spectroscopy.constants import C2
 
 # The first rows of the results, for nodes or for channels. Profiles of derivatives follow.
 SIGNAL, TRANSMITTANCE, PER_SURFACE_K, PER_EMISSIVITY, FIRST_PROFILE = range(5)
@@ -49,7 +50,10 @@ class Sweeps(NamedTuple):
 
 @inline
 def _layer_terms(tau: Lanes, thin: bool) -> tuple[Lanes, Lanes, Lanes]:
-    """The first three of `emission.layer_terms`, with less precision than a difference of two spectra needs."""
+    """The first three of `emission.layer_terms`, for less: shorter series that reach further, and one exponential.
+
+    The engine needs more precision, so that the difference of two spectra stays clean.
+    """
     square = tau * tau
     absorbed = tau - square * (1 / 2 - tau * (1 / 6 - tau * (1 / 24 - tau * (1 / 120))))
     edge = square * (1 / 6 - tau * (1 / 12 - tau * (1 / 40)))
@@ -71,21 +75,25 @@ def _place(work: Sweeps, row: int, kelvin: float) -> None:
 
 @inline
 def _planck(work: Sweeps, series: Array, row: int) -> Lanes:
-    at, offset = 3 * work.places[row], work.offsets[row]
-    return load(series, at) + offset * (load(series, at + 1) + offset * load(series, at + 2))
+    """From a table. The engine fits a parabola across a block instead, but nodes lie too far apart for that."""
+    first, offset = 3 * work.places[row], work.offsets[row]
+    return load(series, first) + offset * (load(series, first + 1) + offset * load(series, first + 2))
 
 
 @inline
 def _planck_slope(work: Sweeps, series: Array, row: int) -> Lanes:
-    at, offset = 3 * work.places[row], work.offsets[row]
-    return load(series, at + 1) + (offset + offset) * load(series, at + 2)
+    first, offset = 3 * work.places[row], work.offsets[row]
+    return load(series, first + 1) + (offset + offset) * load(series, first + 2)
 
 
 @inline
 def _sweep(
     work: Sweeps, path: int, layers: int, run: int, vector: int, size: int, radiance: Lanes, warming: bool
 ) -> tuple[Lanes, Lanes]:
-    """Carry a radiance up the view, or down a stream of the sky."""
+    """Carry a radiance up the view, or down a stream of the sky. It leaves a layer by the top, or by the base.
+
+    The source is the engine's, linear in optical depth, but the sums stay in single precision for speed.
+    """
     through = like(1.0, radiance)
     for step in range(layers):
         layer = step if path == VIEW else layers - 1 - step
@@ -112,9 +120,8 @@ def _sweep_back(work: Sweeps, path: int, layers: int, run: int, gain: Lanes, war
     for step in range(layers):
         layer = layers - 1 - step if path == VIEW else step
         row = (path * run + layer) * KEPT
-        add_to(
-            work.sources, _BY_DEPTH * run + layer, gain * load(work.kept, row + _PER_DEPTH) * work.factors[path, layer]
-        )
+        per_depth = gain * load(work.kept, row + _PER_DEPTH) * work.factors[path, layer]
+        add_to(work.sources, _BY_DEPTH * run + layer, per_depth)
         if warming:
             add_to(work.sources, _BY_MEAN * run + layer, gain * load(work.kept, row + _PER_MEAN))
             add_to(work.sources, _BY_BASE * run + layer + (path == VIEW), gain * load(work.kept, row + _PER_EDGE))
@@ -141,7 +148,7 @@ def radiate_nodes(
     """
     size, run, derive = len(table.wavenumber), count + 1, gases > 0 or warming
     follows_air = numbers[SURFACE_K] == 0
-    surface = 1 / (layers[0, BASE_K] if follows_air else numbers[SURFACE_K])
+    inverse_surface_k = 1 / (layers[0, BASE_K] if follows_air else numbers[SURFACE_K])
     sun_weight = numbers[SUN_DILUTION] * math.cos(numbers[SUN_ZENITH]) / math.pi
     for layer in range(run):
         _place(work, _MEAN * run + layer, layers[layer, MEAN_K])
@@ -154,22 +161,25 @@ def radiate_nodes(
             store(work.sources, row, _planck(work, series, row))
         for layer in range(count):
             work.thickest[layer] = lane_max(load(work.depths, layer * size + vector))
-        ground = peak / expm1(quantum * surface)
+        # `emission.planck`, written out because the derivative below needs its two factors.
+        ground = peak / expm1(quantum * inverse_surface_k)
         black = minimum(maximum(load(emissivities, vector) + numbers[EMISSIVITY], 0.0), 1.0)
         dark = like(0.0, ground)
         sky, sunlight = dark, dark
         streams = len(work.sky_weights) if reflecting or lane_min(black) < 1 else 0
         for stream in range(streams):
-            sky += (
-                _sweep(work, FIRST_SKY + stream, count, run, vector, size, dark, warming)[0] * work.sky_weights[stream]
-            )
+            arriving = _sweep(work, FIRST_SKY + stream, count, run, vector, size, dark, warming)[0]
+            sky += arriving * work.sky_weights[stream]
         if sun_weight > 0:
+            sun_depth = dark
             for layer in range(count):
-                sunlight += load(work.depths, layer * size + vector) * work.factors[SUN, layer]
-            sunlight = load(table.irradiance, vector) * sun_weight * exp(-minimum(sunlight, 30.0))
+                sun_depth += load(work.depths, layer * size + vector) * work.factors[SUN, layer]
+            sunlight = load(table.irradiance, vector) * sun_weight * exp(-minimum(sun_depth, 30.0))
         leaving = black * ground + (1.0 - black) * (sky + sunlight)
         radiance, through = _sweep(work, VIEW, seen, run, vector, size, leaving, warming)
-        per_surface_k = through * black * ground * (1.0 + ground / peak) * quantum * (surface * surface)
+        per_surface_k = (
+            through * black * ground * (1.0 + ground / peak) * quantum * (inverse_surface_k * inverse_surface_k)
+        )
         store(slopes, SIGNAL * size + vector, radiance)
         store(slopes, TRANSMITTANCE * size + vector, through)
         store(slopes, PER_SURFACE_K * size + vector, per_surface_k)
@@ -188,18 +198,19 @@ def radiate_nodes(
             _sweep_back(work, FIRST_SKY + stream, count, run, reflected * work.sky_weights[stream], warming)
         for field in range(gases + warming):
             for layer in range(count):
-                at = (FIRST_PROFILE + field * run + layer) * size + vector
-                store(slopes, at, load(slopes, at) * load(work.sources, _BY_DEPTH * run + layer))
+                index = (FIRST_PROFILE + field * run + layer) * size + vector
+                store(slopes, index, load(slopes, index) * load(work.sources, _BY_DEPTH * run + layer))
         if not warming:
             continue
         first = (FIRST_PROFILE + gases * run) * size + vector
         for layer in range(run):
-            at, own = first + layer * size, min(layer, count - 1)
+            index = first + layer * size
+            real_layer = min(layer, count - 1)  # the last of a run is only the top edge
             mean = _planck_slope(work, series, _MEAN * run + layer)
             base = _planck_slope(work, series, _BASE * run + layer)
-            add_to(slopes, at, mean * load(work.sources, _BY_MEAN * run + layer))
-            store(slopes, at + run * size, base * load(work.sources, _BY_BASE * run + layer))
-            depth = load(work.depths, own * size + vector)
-            store(slopes, at + 2 * run * size, depth * load(work.sources, _BY_DEPTH * run + layer))
+            add_to(slopes, index, mean * load(work.sources, _BY_MEAN * run + layer))
+            store(slopes, index + run * size, base * load(work.sources, _BY_BASE * run + layer))
+            depth = load(work.depths, real_layer * size + vector)
+            store(slopes, index + 2 * run * size, depth * load(work.sources, _BY_DEPTH * run + layer))
         if follows_air:
             add_to(slopes, first + run * size, per_surface_k)

@@ -1,6 +1,7 @@
 """Puts one line on the pyramid: its charge, and what the charge's softened wings leave out.
 
-That rest is the core, and for strong lines the sharp corner of the cut-off, which the wings only taper.
+That rest is the core, and for strong lines the edge: the sharp corner of the cut-off, which the wings only taper.
+The formulas are in docs/kernels.md.
 """
 
 import math
@@ -20,19 +21,25 @@ SOFTENED = Polynomial([6, 0, -15, 0, 20, 0, -15, 0, 6, 0, -1])
 TAPER = Polynomial([16, 35, 0, -35, 0, 21, 0, -5]) / 32
 """Rises from 0 at −1 to 1 at 1, with three zero derivatives at each end."""
 
-_SOFT_AREA = 2 * (1 + SOFTENED.integ()(1.0))
-_SOFT, _SOFT_SECOND, _SOFT_FOURTH = (
-    tuple(float(c) / math.factorial(order) for c in SOFTENED.deriv(order).coef[::2]) for order in (0, 2, 4)
-)
+
+def _softened_term(moment: int) -> tuple[float, ...]:
+    """What this moment of a charge multiplies in its softened wing, as coefficients of a polynomial in x²."""
+    return tuple(float(c) / math.factorial(moment) for c in SOFTENED.deriv(moment).coef[::2])
+
+
+_SOFT, _SOFT_SECOND, _SOFT_FOURTH = _softened_term(0), _softened_term(2), _softened_term(4)
+_SOFT_AREA = 2 * (1 + SOFTENED.integ()(1.0))  # under the whole softened wing, for a radius of 1
 _TAPER = tuple(TAPER.coef[1::2])
 
 
 @inline
 def _moments(shape: Shape, per_length: float) -> tuple[Lanes, Lanes]:
-    """The second and fourth moments of the point charge whose far field is this line's wing."""
+    """The second and fourth moments of the point charge whose wing is this line's."""
     gamma, sigma = shape.gamma * per_length, shape.sigma * per_length
-    g, s = gamma * gamma, sigma * sigma
-    return s - g * (1 / 3), s * (3.0 * s - 2.0 * g) + 0.2 * g * g
+    gamma2, sigma2 = gamma * gamma, sigma * sigma
+    second = sigma2 - gamma2 * (1 / 3)
+    fourth = sigma2 * (3.0 * sigma2 - 2.0 * gamma2) + 0.2 * gamma2 * gamma2
+    return second, fourth
 
 
 @inline
@@ -121,27 +128,27 @@ def _add_edges(shape: Shape, mesh: Mesh, level: int, inner: int, outer: float, t
     """Add the sharply cut line from ``inner`` nodes out to the distance ``outer``, less any tapered wing there."""
     step = float(1 << level)
     node, reach = math.floor(shape.position / step + 0.5), int(outer / step + 1)
-    floor = _pedestal(shape, mesh)
+    pedestal = _pedestal(shape, mesh)
     # A point on the cut-off counts, however it was rounded.
     limit = mesh.cutoff + 1e-9 * mesh.per_wavenumber
     for first, last in ((node - reach, node - inner - 1), (node + max(inner, 0) + 1, node + reach)):
         for index in range(max(first, field.spans[level, FIRST]), min(last, field.spans[level, LAST]) + 1):
             distance = absolute((index * step - shape.position) - double(shape.shift))
             x = single(distance)
-            line = shape.area * voigt.precise(x, shape.gamma, shape.sigma) - floor
+            line = shape.area * voigt.precise(x, shape.gamma, shape.sigma) - pedestal
             value = if_below(single(distance - limit), 0.0, line, 0.0)
             if taper:
                 # The charge's second moment, by a central difference over a quarter of the taper.
-                spread = _moments(shape, 4 / taper)[0]
+                second = _moments(shape, 4 / taper)[0]
                 sides = _tapered_wing(x - taper / 4, mesh, 1 / taper) + _tapered_wing(x + taper / 4, mesh, 1 / taper)
-                wing = _tapered_wing(x, mesh, 1 / taper) * (1.0 - spread) + 0.5 * spread * sides
+                wing = _tapered_wing(x, mesh, 1 / taper) * (1.0 - second) + 0.5 * second * sides
                 value -= shape.area * shape.gamma * (1 / math.pi) * wing
             add_to(field.values, field.spans[level, ORIGIN] + index, value)
 
 
 @inline
 def deposit(shape: Shape, plan: Plan, mesh: Mesh, low: int, high: int, charges: Pyramid, field: Pyramid) -> None:
-    """Add those parts of a line that belong on the levels low to high."""
+    """Add what of a line belongs on the levels low to high. A charge planned for a finer level goes on ``low``."""
     level = max(plan.charge, low)
     if level <= high:
         per_node = 1.0 / (1 << level)
@@ -160,6 +167,5 @@ def deposit(shape: Shape, plan: Plan, mesh: Mesh, low: int, high: int, charges: 
         _add_core(shape, plan, less, per_radius, field)
     if low <= plan.edge <= high:
         taper = mesh.radius * (1 << max(plan.charge, mesh.split))
-        _add_edges(
-            shape, mesh, plan.edge, int((mesh.cutoff - taper) / (1 << plan.edge)), mesh.cutoff + taper, taper, field
-        )
+        inner = int((mesh.cutoff - taper) / (1 << plan.edge))
+        _add_edges(shape, mesh, plan.edge, inner, mesh.cutoff + taper, taper, field)

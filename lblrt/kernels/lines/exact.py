@@ -1,4 +1,4 @@
-"""The plain sum over lines, in double precision. Lanes run over wavenumbers."""
+"""The exact sum over lines, in double precision. Lanes run over wavenumbers."""
 
 from lblrt.kernels.lines.voigt import precise
 from lblrt.kernels.vectors.jit import inline, kernel

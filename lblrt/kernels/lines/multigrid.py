@@ -2,7 +2,7 @@
 
 Far from its centre every line is a multiple of 1/x². So a line leaves a *charge* on the nodes around it, and one
 convolution for each level gives the wings of all lines: the multilevel summation of Skeel, Tezcan and Hardy,
-"Multiple grid methods for classical molecular dynamics". Lengths are in steps of the finest grid.
+"Multiple grid methods for classical molecular dynamics". Lengths are in steps of the finest grid. See docs/kernels.md.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from lblrt.kernels.vectors.jit import inline, routine
 from lblrt.kernels.vectors.lanes import Lanes, add_to, like, load, store
 from lblrt_base.model import Array
 
-FIRST, LAST, ORIGIN = 0, 1, 2
+FIRST, LAST, ORIGIN = 0, 1, 2  # columns of Pyramid.spans
 PADDING = 12
 """Zero nodes on each side of a level's charges, so that no stencil need test its nodes."""
 
@@ -21,17 +21,17 @@ _NEAR, _MIDDLE, _FAR = 150 / 256, -25 / 256, 3 / 256  # six-point Lagrange weigh
 
 
 class Mesh(NamedTuple):
-    """The levels, and the wing kernel that is split among them. Level l has a node every 2^l steps."""
+    """The levels, and the wing that is shared out among them as taps. Level l has a node every 2^l steps."""
 
     start: float  # cm⁻¹, at node 0
     per_wavenumber: float  # steps in 1 cm⁻¹
     cutoff: float
     pedestal: float  # 1 if the value at the cut-off is subtracted, else 0
-    radius: float  # nodes within which a level's kernel is softened
+    radius: float  # nodes within which a level's wing is softened
     nodes_per_width: float  # that resolve a strong line
     relative_error: float  # allowed to any one approximation
     finest: int  # level that takes charges
-    split: int  # levels from here up are summed for a whole window, finer ones block by block
+    split: int  # levels from here up are summed for a whole chunk, finer ones block by block
     top: int  # coarsest level; negative if the cut-off is too close for any charges
     runs: Array  # (level, 3, 2): first offset and count of the taps at the lower cut-off, centre and upper cut-off
     taps: Array  # (level, 3, tap), float32
@@ -82,6 +82,7 @@ def add_charge(charges: Pyramid, level: int, node: int, t: Lanes, charge: Lanes,
     m4 = square * (square + 6.0 * second) + fourth
     m5 = u * (square * (square + 10.0 * second) + 5.0 * fourth)
     row = spans[level, ORIGIN] + node
+    # Each mirrored pair of nodes. `total` and `product` are of u² at the other two pairs, where its polynomial is zero.
     for distance, scale, total, product in (
         (0, 1 / 12, 8.5, 14.0625),
         (1, -1 / 24, 6.5, 1.5625),

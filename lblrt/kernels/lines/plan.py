@@ -1,4 +1,7 @@
-"""How much work a line deserves: the weaker it is, the coarser its grids and the shorter its core."""
+"""A line's plan: the weaker it is, the coarser its levels and the shorter its core. See docs/kernels.md.
+
+Optical depths are in units of the error that one line may cause, so a peak or a wing below 1 does not show.
+"""
 
 import math
 from typing import NamedTuple
@@ -95,30 +98,34 @@ def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, pea
     own_wing = max(lane_sum(wings), lane_max(wings) * group.layer_strictness)
     wing = own_wing * lines.table[line, CROWDING]
     octaves = max(0, min(127, floor_log2(peak)))
-    demand, gaussian = _DEMAND[octaves], _GAUSSIAN_REACH[octaves] * most_sigma
+    demand, gaussian_reach = _DEMAND[octaves], _GAUSSIAN_REACH[octaves] * most_sigma
 
+    # The core's level: either the absolute or the relative error must be small enough.
     absolute_step = math.sqrt(least_gamma**2 + 3.6 * least_sigma**2) / (1.23 * demand)
     relative_step = (least_gamma + 0.5 * least_sigma) / mesh.nodes_per_width
     base = max(0, min(mesh.top, floor_log2(max(absolute_step, relative_step))))
 
+    # The charge's level: the softened stretch must hold all of the line that is not yet a wing.
     span = max(math.sqrt(most_gamma**2 + 1.5 * most_sigma**2), 4 * shape.spread)
-    softened = max(span * min(mesh.radius, 0.7 + demand), gaussian)
+    softened = max(span * min(mesh.radius, 0.7 + demand), gaussian_reach)
     charge = max(base, mesh.finest, floor_log2(softened / mesh.radius) + 1)
 
     # Charges take their pedestal from 1/x², which is too high for a broad line by gamma²/cut-off² of itself.
-    height, taper = wing / mesh.cutoff**2, mesh.radius * (1 << min(max(charge, mesh.split), 40))
+    height = wing / mesh.cutoff**2
+    taper = mesh.radius * (1 << min(max(charge, mesh.split), 40))
     own_height = own_wing / mesh.cutoff**2
     pedestal_error = own_height * (most_gamma / mesh.cutoff) ** 2 * _company(lines, line, mesh, mesh.cutoff)
     too_broad = pedestal_error > 1 and span**2 > 2 * mesh.relative_error * taper * mesh.cutoff
     too_strong = height > 1e3 and lane_max(wings * load(group.narrow, RINGING)) > mesh.cutoff**2
     edge = _edge_level(height, mesh)
     if charge > mesh.top or too_broad or too_strong:
-        base = 0 if mesh.cutoff < 2 * gaussian else min(base, edge)
-        charge, edge, reach = NO_LEVEL, NO_LEVEL, mesh.cutoff - shape.spread - 1.5 * (1 << base)
+        base = 0 if mesh.cutoff < 2 * gaussian_reach else min(base, edge)
+        charge, edge = NO_LEVEL, NO_LEVEL
+        reach = mesh.cutoff - shape.spread - 1.5 * (1 << base)
     else:
         # Past the core the softened wing is too low. That must not show in one line, nor summed over its like.
         density = lines.table[line, LIKE_DENSITY] / mesh.per_wavenumber
-        faint = max(gaussian, 2 * math.sqrt(wing), 4 * own_wing * density)
+        faint = max(gaussian_reach, 2 * math.sqrt(wing), 4 * own_wing * density)
         reach = min(mesh.radius * (1 << charge), faint + shape.spread + (1 << base))
         if 2 * reach < mesh.radius * (1 << charge):  # no wing to speak of: spare the fine levels its charge
             charge = max(charge, mesh.split)
@@ -128,12 +135,13 @@ def plan_of(lines: Lines, line: int, group: Group, mesh: Mesh, shape: Shape, pea
         needs_edge = min(edge, _edge_level(own_height * company, mesh)) <= tapered
         edge = min(edge, tapered) if needs_edge else NO_LEVEL
 
+    # Which form of the Voigt profile serves which nodes of the core.
     per_node = 1.0 / (1 << base)
-    two_poles = max(gaussian, most_sigma * min(1.5 * mesh.radius, 3.7 * demand))
-    centre = math.sqrt(max(two_poles**2 - least_gamma**2, 0.0))
+    two_poles_from = max(gaussian_reach, most_sigma * min(1.5 * mesh.radius, 3.7 * demand))
+    inner_reach = math.sqrt(max(two_poles_from**2 - least_gamma**2, 0.0))
     precise = peak * RATIONAL_ERROR > 1 and least_gamma * mesh.relative_error < 6e-5 * most_sigma
-    middle = shape.position * per_node - math.floor(shape.position * per_node + 0.5)
-    inner = (centre + shape.spread) * per_node if centre > 0 else -1.0
+    off_node = shape.position * per_node - math.floor(shape.position * per_node + 0.5)
+    inner = (inner_reach + shape.spread) * per_node if inner_reach > 0 else -1.0
     nodes = max(-1, math.floor(reach * per_node))
-    first, last = math.ceil(middle - inner), math.floor(middle + inner)
+    first, last = math.ceil(off_node - inner), math.floor(off_node + inner)
     return Plan(base, charge, edge, nodes, first, last, int(precise))

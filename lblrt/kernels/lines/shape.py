@@ -18,6 +18,8 @@ BOLTZMANN, LOG_AMOUNT = range(2)
 LOG_COOLING, PRESSURE, EMISSION, RINGING, FRACTION = range(5)
 # Columns of Group.bounds.
 LOG_TOTAL, LOG_SHARPNESS, LEAST_DOPPLER, MOST_DOPPLER = range(4)
+# Columns of Shapes.scalars.
+POSITION, SPREAD, PEAK = range(3)
 
 
 class Lines(NamedTuple):
@@ -60,15 +62,13 @@ def shape_of(lines: Lines, line: int, group: Group, mesh: Mesh) -> Shape:
         area *= -expm1(wavenumber * load(narrow, EMISSION))
     pressure = plain(load(narrow, PRESSURE))
     broadening = row[GAMMA_AIR] + row[GAMMA_EXCESS] * load(narrow, FRACTION + species)
-    return Shape(
-        area,
-        exp(row[N_AIR] * load(narrow, LOG_COOLING)) * pressure * broadening,
-        # The floor keeps a Lorentz line's squared width in single precision.
-        wavenumber * load(narrow, FRACTION + len(group.bounds) + species) + 1e-9,
-        row[DELTA_AIR] * (pressure - group.middle_pressure),
-        (wavenumber - mesh.start) * mesh.per_wavenumber + row[DELTA_AIR] * group.middle_pressure,
-        abs(row[DELTA_AIR]) * group.pressure_spread,
-    )
+    gamma = exp(row[N_AIR] * load(narrow, LOG_COOLING)) * pressure * broadening
+    # The floor keeps a Lorentz line's squared width in single precision.
+    sigma = wavenumber * load(narrow, FRACTION + len(group.bounds) + species) + 1e-9
+    shift = row[DELTA_AIR] * (pressure - group.middle_pressure)
+    position = (wavenumber - mesh.start) * mesh.per_wavenumber + row[DELTA_AIR] * group.middle_pressure
+    spread = abs(row[DELTA_AIR]) * group.pressure_spread
+    return Shape(area, gamma, sigma, shift, position, spread)
 
 
 class Shapes(NamedTuple):
@@ -76,7 +76,7 @@ class Shapes(NamedTuple):
 
     lines: Array  # (slot,), int64
     vectors: Array  # four for each slot
-    scalars: Array  # (slot, 3): position, spread, and a place for the peak
+    scalars: Array  # (slot, 3); PEAK is the caller's to fill
 
 
 @inline
@@ -85,11 +85,12 @@ def put_shape(shapes: Shapes, slot: int, shape: Shape) -> None:
     store(shapes.vectors, 4 * slot + 1, shape.gamma)
     store(shapes.vectors, 4 * slot + 2, shape.sigma)
     store(shapes.vectors, 4 * slot + 3, shape.shift)
-    shapes.scalars[slot, 0], shapes.scalars[slot, 1] = shape.position, shape.spread
+    shapes.scalars[slot, POSITION], shapes.scalars[slot, SPREAD] = shape.position, shape.spread
 
 
 @inline
 def get_shape(shapes: Shapes, slot: int) -> Shape:
     vectors, row = shapes.vectors, 4 * slot
     area, gamma, sigma = load(vectors, row), load(vectors, row + 1), load(vectors, row + 2)
-    return Shape(area, gamma, sigma, plain(load(vectors, row + 3)), shapes.scalars[slot, 0], shapes.scalars[slot, 1])
+    shift = plain(load(vectors, row + 3))
+    return Shape(area, gamma, sigma, shift, shapes.scalars[slot, POSITION], shapes.scalars[slot, SPREAD])

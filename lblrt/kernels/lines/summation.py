@@ -1,6 +1,6 @@
-"""The fast sum over lines for a group of 16 layers, in two stages.
+"""The multigrid sum over lines for a group of 16 layers, in two stages. docs/kernels.md defines its words.
 
-`sum_coarse` visits every line once and fills the coarse levels for a whole window. It leaves orders for the lines that
+`sum_coarse` visits every line once and fills the coarse levels for a whole chunk. It leaves orders for the lines that
 need finer levels, which `sum_fine` carries out block by block, in cache.
 """
 
@@ -10,17 +10,19 @@ from typing import NamedTuple
 from lblrt.kernels.lines.deposit import deposit, fold
 from lblrt.kernels.lines.multigrid import FIRST, LAST, ORIGIN, Mesh, Pyramid, add_wings, clear, lay_out, refine
 from lblrt.kernels.lines.plan import NO_LEVEL, Plan, crowded_peak, fold_level, matters, plan_of
-from lblrt.kernels.lines.shape import Group, Lines, Shapes, get_shape, put_shape, shape_of
+from lblrt.kernels.lines.shape import PEAK, Group, Lines, Shapes, get_shape, put_shape, shape_of
 from lblrt.kernels.vectors.jit import inline, kernel
 from lblrt.kernels.vectors.lanes import WIDTH, add_to, load, maximum, plain, slope, store, transpose
 from lblrt_base.model import Array
 
 ORDER_SIZE = 8
 SLAB_NODES = 2048
-"""The charges of this many nodes of the split level are summed at a time."""
+"""A slab is the lines within this many nodes of the split level. The first stage sums one slab at a time."""
 
 # Columns of Coarse.summary.
 FIRST_LINE, END_LINE, FIRST_NODE, LAST_NODE, NEAR_ORDERS, WIDE_ORDERS, NEAR_REACH, LOWEST = range(8)
+# Rows of Scratch.queues: the slots to fold, those to plan, and each slot's level if it is folded.
+_TO_FOLD, _TO_PLAN, _FOLD_LEVEL = range(3)
 
 
 class Coarse(NamedTuple):
@@ -39,7 +41,7 @@ class Scratch(NamedTuple):
     charges: Pyramid
     field: Pyramid
     shapes: Shapes
-    queues: Array  # (3, slot), int64: the slots to fold, those to resolve, and each one's level if folded
+    queues: Array  # (3, slot), int64
     tile: Array  # 16 vectors
 
 
@@ -52,12 +54,16 @@ def _position(lines: Lines, line: int, mesh: Mesh) -> float:
 def _first_line_past(lines: Lines, low: int, high: int, wavenumber: float) -> int:
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if lines.wavenumber[middle] <= wavenumber else (low, middle)
+        if lines.wavenumber[middle] <= wavenumber:
+            low = middle + 1
+        else:
+            high = middle
     return low
 
 
 @inline
 def _leave_order(coarse: Coarse, summary: Array, line: int, plan: Plan, mesh: Mesh) -> None:
+    """Wide orders reach to the cut-off. They are kept apart, so that a block need not look that far for the rest."""
     if plan.charge == NO_LEVEL or plan.edge < mesh.split:
         summary[WIDE_ORDERS] += 1
         row = summary[END_LINE] - summary[WIDE_ORDERS]
@@ -76,10 +82,14 @@ def _leave_order(coarse: Coarse, summary: Array, line: int, plan: Plan, mesh: Me
 def _sum_slab(
     lines: Lines, first: int, end: int, group: Group, mesh: Mesh, coarse: Coarse, summary: Array, scratch: Scratch
 ) -> None:
+    """Fold or deposit the lines first to end, a batch at a time.
+
+    Lines are sorted out without a branch: each is written to the end of a list, which grows only if it belongs there.
+    """
     charges, field, shapes, queues, _ = scratch
     line = first
     while line < end:
-        count = folded = resolved = 0
+        count = folded = planned = 0
         while line < end and count < len(shapes.lines):
             shapes.lines[count] = line
             count += matters(lines, line, group)
@@ -87,17 +97,17 @@ def _sum_slab(
         for slot in range(count):
             shape = shape_of(lines, shapes.lines[slot], group, mesh)
             put_shape(shapes, slot, shape)
-            shapes.scalars[slot, 2] = crowded_peak(lines, shapes.lines[slot], group, mesh, shape)
-            queues[2, slot] = fold_level(shape, mesh)
+            shapes.scalars[slot, PEAK] = crowded_peak(lines, shapes.lines[slot], group, mesh, shape)
+            queues[_FOLD_LEVEL, slot] = fold_level(shape, mesh)
         for slot in range(count):
-            weak = (shapes.scalars[slot, 2] < 1) & (queues[2, slot] <= mesh.top)
-            queues[0, folded], queues[1, resolved] = slot, slot
-            folded, resolved = folded + weak, resolved + 1 - weak
-        for slot in queues[0, :folded]:
-            fold(get_shape(shapes, slot), queues[2, slot], mesh, charges, field)
-        for slot in queues[1, :resolved]:
+            weak = (shapes.scalars[slot, PEAK] < 1) & (queues[_FOLD_LEVEL, slot] <= mesh.top)
+            queues[_TO_FOLD, folded], queues[_TO_PLAN, planned] = slot, slot
+            folded, planned = folded + weak, planned + 1 - weak
+        for slot in queues[_TO_FOLD, :folded]:
+            fold(get_shape(shapes, slot), queues[_FOLD_LEVEL, slot], mesh, charges, field)
+        for slot in queues[_TO_PLAN, :planned]:
             shape, chosen = get_shape(shapes, slot), shapes.lines[slot]
-            plan = plan_of(lines, chosen, group, mesh, shape, shapes.scalars[slot, 2])
+            plan = plan_of(lines, chosen, group, mesh, shape, shapes.scalars[slot, PEAK])
             deposit(shape, plan, mesh, mesh.split, max(mesh.top, 0), charges, field)
             if min(plan.base, plan.edge) < mesh.split:
                 _leave_order(coarse, summary, chosen, plan, mesh)
@@ -152,6 +162,7 @@ def _first_order_past(lines: Lines, mesh: Mesh, orders: Array, position: float) 
 def _carry_out(
     lines: Lines, group: Group, mesh: Mesh, orders: Array, start: float, stop: float, scratch: Scratch
 ) -> None:
+    """Deposit on the fine levels the lines of those orders that lie from ``start`` to ``stop``."""
     charges, field, shapes, _, _ = scratch
     end = _first_order_past(lines, mesh, orders, stop)
     for first in range(_first_order_past(lines, mesh, orders, start), end, len(shapes.lines)):
@@ -169,7 +180,7 @@ def _fill_fine_levels(
     lines: Lines, group: Group, mesh: Mesh, coarse: Coarse, first: int, last: int, lowest: int, scratch: Scratch
 ) -> None:
     charges, field, high = scratch.charges, scratch.field, mesh.split - 1
-    # Every level holds the charges that the widest kernel here can see.
+    # Every level holds the charges that the widest taps here can see.
     halo = int(2 * mesh.radius + 12) << high
     finest = min(max(lowest, mesh.finest), high)
     lay_out(charges.spans, finest, high, (first - halo) >> finest, (last + halo) >> finest, 0)
@@ -196,9 +207,8 @@ def sum_fine(lines: Lines, group: Group, mesh: Mesh, coarse: Coarse, first: int,
     span = field.spans[split]
     for part, summary in enumerate(coarse.summary):
         for node in range(max(span[FIRST], summary[FIRST_NODE]), min(span[LAST], summary[LAST_NODE]) + 1):
-            add_to(
-                field.values, span[ORIGIN] + node, load(coarse.field, part * coarse.nodes + node - coarse.first_node)
-            )
+            row = part * coarse.nodes + node - coarse.first_node
+            add_to(field.values, span[ORIGIN] + node, load(coarse.field, row))
     if lowest < split:
         _fill_fine_levels(lines, group, mesh, coarse, first, last, lowest, scratch)
     for level in range(split - 1, -1, -1):

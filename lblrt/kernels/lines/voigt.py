@@ -69,8 +69,8 @@ def _cosine(angle: Lanes) -> Lanes:
     turns = angle * (0.5 / math.pi)
     reduced = (turns - nearest_whole(turns)) * (2 * math.pi)
     square, series = reduced * reduced, like(1.0, angle)
-    for order in range(18 if is_single(angle) else 28, 0, -2):
-        series = 1.0 - series * square * (1.0 / (order * (order - 1)))
+    for power in range(18 if is_single(angle) else 28, 0, -2):
+        series = 1.0 - series * square * (1.0 / (power * (power - 1)))
     return series
 
 
@@ -114,8 +114,15 @@ def precise(x: Lanes, gamma: Lanes, sigma: Lanes) -> Lanes:
     """To about 1e-5 of the value in single precision, and 1e-11 in double."""
     distance = (x * x + gamma * gamma) / (sigma * sigma)
     nearest = lane_min(distance)
-    core = 72.0 if is_single(x) else 200.0
-    terms = 4 if is_single(x) else 2 if nearest > 4e4 else 4 if nearest > 2e3 else 10
+    core = 72.0 if is_single(x) else 200.0  # 2|z|², within which the fraction converges too slowly
+    if is_single(x):
+        terms = 4
+    elif nearest > 4e4:
+        terms = 2
+    elif nearest > 2e3:
+        terms = 4
+    else:
+        terms = 10
     outside = _continued_fraction(x, gamma, sigma, terms)
     if nearest >= core:
         return outside

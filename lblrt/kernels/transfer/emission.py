@@ -17,9 +17,9 @@ from lblrt.kernels.vectors.lanes import (
     store,
 )
 from lblrt_base.model import Array
+from spectroscopy.constants import C2
 
 C1 = 1.191042972e-8  # W m⁻² sr⁻¹ (cm⁻¹)⁻⁴
-C2 = 1.438776877  # cm K
 _SMOOTH = 0.12  # c₂ Δν / T within which a parabola follows a ratio of Planck functions to 1e-5
 
 
@@ -85,6 +85,7 @@ def layer_terms(tau: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     passed = if_below(tau, 60.0 if is_single(tau) else 700.0, exp(-tau), 0.0)
     absorbed, per_tau = if_below(tau, thin, absorbed, -expm1(-tau)), 1.0 / maximum(tau, thin)
     lag = 2.0 * (absorbed * per_tau - passed)
+    # t is 1 − (1 − t) while that is above a half, since 1 − t is then the more precise of the two.
     return (
         absorbed,
         if_below(tau, thin, edge, absorbed - lag),

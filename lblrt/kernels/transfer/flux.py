@@ -1,4 +1,4 @@
-"""Upward and downward fluxes through a plane-parallel slab of layers. Lanes run over wavenumbers."""
+"""Upward and downward fluxes through plane-parallel layers. Lanes run over wavenumbers."""
 
 import math
 from typing import NamedTuple
@@ -8,8 +8,10 @@ from lblrt.kernels.vectors.jit import inline, kernel
 from lblrt.kernels.vectors.lanes import Lanes, add_to, double, exp, is_single, load, store
 from lblrt_base.model import Array
 
+_LAYER, _MEAN, _BOTTOM, _TOP = range(4)  # columns of PlaneLayers.layers
 
-class Slab(NamedTuple):
+
+class PlaneLayers(NamedTuple):
     temperatures: Array  # (row,), K, descending
     layers: Array  # (layer, 4), int64, bottom first: the layer; rows of its mean, bottom and top temperatures
     floor: int  # row of the surface's temperature
@@ -22,17 +24,23 @@ class Slab(NamedTuple):
     share: float  # of the area
 
 
+Slab = PlaneLayers  # the name that `lblrt.transfer.fluxes` imports
+
+
 @inline
-def _cross(radiance: Lanes, slab: Slab, index: int, edge: int, secant: float, depth: Array, sources: Array) -> Lanes:
-    layer = slab.layers[index]
-    absorbed, edge_share, _, passed = layer_terms(load(depth, layer[0]) * secant)
-    mean = load(sources, layer[1])
+def _cross(
+    radiance: Lanes, planes: PlaneLayers, index: int, edge: int, secant: float, depth: Array, sources: Array
+) -> Lanes:
+    """The radiance that leaves a layer by its ``edge``, _BOTTOM or _TOP."""
+    layer = planes.layers[index]
+    absorbed, edge_share, _, passed = layer_terms(load(depth, layer[_LAYER]) * secant)
+    mean = load(sources, layer[_MEAN])
     return radiance * passed + (double(absorbed) * mean + edge_share * (load(sources, layer[edge]) - mean))
 
 
 @kernel
 def add_fluxes(
-    slab: Slab,
+    planes: PlaneLayers,
     wavenumber: Array,
     widths: Array,
     depth: Array,
@@ -44,43 +52,43 @@ def add_fluxes(
     up: Array,
     down: Array,
 ) -> None:
-    """Add a block's fluxes, in W m⁻², lane by lane to ``up`` and ``down``: (boundary of the slab, 16).
+    """Add a block's fluxes, in W m⁻², lane by lane to ``up`` and ``down``: (layer + 1, 16).
 
     wavenumber, widths: (vector, 16), cm⁻¹; the latter are the weights of the spectral integral
     depth: (vector, layer, 16)
     emissivity, irradiance: (vector or 1, 16)
     sources, parabolas, arriving: scratch, (temperature, 16), (temperature, 3) and (stream, 16)
     """
-    count = len(slab.layers)
-    fitted = is_single(load(sources, 0)) and fit_planck(wavenumber, slab.temperatures, parabolas)
+    count = len(planes.layers)
+    fitted = is_single(load(sources, 0)) and fit_planck(wavenumber, planes.temperatures, parabolas)
     for vector in range(len(wavenumber)):
         tau, black = depth[vector], load(emissivity, min(vector, len(emissivity) - 1))
-        hottest = fill_planck(wavenumber, vector, slab.temperatures, parabolas, fitted, sources)
-        width = load(widths, vector) * slab.share
+        hottest = fill_planck(wavenumber, vector, planes.temperatures, parabolas, fitted, sources)
+        width = load(widths, vector) * planes.share
 
-        beam = load(irradiance, min(vector, len(irradiance) - 1)) * slab.sun_cosine
-        if slab.sun_cosine > 0:
+        beam = load(irradiance, min(vector, len(irradiance) - 1)) * planes.sun_cosine
+        if planes.sun_cosine > 0:
             add_to(down, count, beam * width)
             for index in range(count - 1, -1, -1):
-                beam *= exp(double(load(tau, slab.layers[index, 0])) * -slab.sun_factors[index])
+                beam *= exp(double(load(tau, planes.layers[index, _LAYER])) * -planes.sun_factors[index])
                 add_to(down, index, beam * width)
 
         diffuse = double(0.0)
-        for stream in range(len(slab.cosines)):
-            weight = width * hottest * (math.pi * slab.weights[stream])
-            radiance = double(load(sources, slab.ceiling)) if slab.ceiling >= 0 else double(0.0)
+        for stream in range(len(planes.cosines)):
+            weight = width * hottest * (math.pi * planes.weights[stream])
+            radiance = double(load(sources, planes.ceiling)) if planes.ceiling >= 0 else double(0.0)
             add_to(down, count, radiance * weight)
             for index in range(count - 1, -1, -1):
-                radiance = _cross(radiance, slab, index, 2, 1 / slab.cosines[stream], tau, sources)
+                radiance = _cross(radiance, planes, index, _BOTTOM, 1 / planes.cosines[stream], tau, sources)
                 add_to(down, index, radiance * weight)
             store(arriving, stream, radiance)
-            diffuse += radiance * slab.weights[stream]
+            diffuse += radiance * planes.weights[stream]
 
-        for stream in range(len(slab.cosines)):
-            weight = width * hottest * (math.pi * slab.weights[stream])
-            reflected = (load(arriving, stream) if slab.specular else diffuse) + beam / (math.pi * hottest)
-            radiance = black * load(sources, slab.floor) + (1.0 - black) * reflected
+        for stream in range(len(planes.cosines)):
+            weight = width * hottest * (math.pi * planes.weights[stream])
+            reflected = (load(arriving, stream) if planes.specular else diffuse) + beam / (math.pi * hottest)
+            radiance = black * load(sources, planes.floor) + (1.0 - black) * reflected
             add_to(up, 0, radiance * weight)
             for index in range(count):
-                radiance = _cross(radiance, slab, index, 3, 1 / slab.cosines[stream], tau, sources)
+                radiance = _cross(radiance, planes, index, _TOP, 1 / planes.cosines[stream], tau, sources)
                 add_to(up, index + 1, radiance * weight)

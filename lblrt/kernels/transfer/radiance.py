@@ -2,14 +2,18 @@
 
 from typing import NamedTuple
 
-from lblrt.kernels.transfer.emission import C1, C2, fill_planck, fit_planck, layer_terms
+from lblrt.kernels.transfer.emission import C1, fill_planck, fit_planck, layer_terms
 from lblrt.kernels.vectors.jit import inline, kernel
 from lblrt.kernels.vectors.lanes import Lanes, add_to, double, exp, is_single, like, load, store
 from lblrt_base.model import Array
+from spectroscopy.constants import C2
 
 # The rows of work that each segment has, as the observer sees it.
 MEAN_WEIGHT, EDGE_WEIGHT, EMITTED, PER_LN_LENGTH = range(4)
 SEGMENT_ROWS = 4
+# Columns of Sight.segments and Sight.legs.
+_LAYER, _MEAN, _EDGE = range(3)
+_FIRST, _END, _BACKDROP = range(3)
 
 
 class Sight(NamedTuple):
@@ -68,10 +72,10 @@ def _write(out: Output, row: int, vector: int, value: Lanes, sight: Sight) -> No
 def _sweep(sight: Sight, leg: int, depth: Array, work: Array, rows: Rows, keep: bool) -> tuple[Lanes, Lanes]:
     """A leg's emission and transmittance. The running sums are double, so that small differences stay clean."""
     emission, through = double(0.0), double(1.0)
-    for segment in range(sight.legs[leg, 0], sight.legs[leg, 1]):
-        tau = load(depth, sight.segments[segment, 0]) * sight.factors[segment]
-        mean = load(work, sight.segments[segment, 1])
-        excess = load(work, sight.segments[segment, 2]) - mean
+    for segment in range(sight.legs[leg, _FIRST], sight.legs[leg, _END]):
+        tau = load(depth, sight.segments[segment, _LAYER]) * sight.factors[segment]
+        mean = load(work, sight.segments[segment, _MEAN])
+        excess = load(work, sight.segments[segment, _EDGE]) - mean
         absorbed, edge, edge_slope, passed = layer_terms(tau)
         emitted = absorbed * mean + edge * excess
         if keep:
@@ -88,13 +92,13 @@ def _sweep(sight: Sight, leg: int, depth: Array, work: Array, rows: Rows, keep: 
 @inline
 def _sweep_back(sight: Sight, leg: int, depth: Array, work: Array, rows: Rows, gain: Lanes, beyond: Lanes) -> None:
     """``gain`` turns the leg's Planck ratios into observed radiance; ``beyond`` is what comes from past its end."""
-    for segment in range(sight.legs[leg, 1] - 1, sight.legs[leg, 0] - 1, -1):
-        layer, row = sight.segments[segment, 0], rows.segments + SEGMENT_ROWS * segment
+    for segment in range(sight.legs[leg, _END] - 1, sight.legs[leg, _FIRST] - 1, -1):
+        layer, row = sight.segments[segment, _LAYER], rows.segments + SEGMENT_ROWS * segment
         per_depth = (gain * load(work, row + PER_LN_LENGTH) - beyond) * sight.factors[segment]
         emitted = gain * load(work, row + EMITTED)
         add_to(work, rows.per_depth + layer, per_depth)
-        add_to(work, rows.per_kelvin + sight.segments[segment, 1], gain * load(work, row + MEAN_WEIGHT))
-        add_to(work, rows.per_kelvin + sight.segments[segment, 2], gain * load(work, row + EDGE_WEIGHT))
+        add_to(work, rows.per_kelvin + sight.segments[segment, _MEAN], gain * load(work, row + MEAN_WEIGHT))
+        add_to(work, rows.per_kelvin + sight.segments[segment, _EDGE], gain * load(work, row + EDGE_WEIGHT))
         store(work, row + PER_LN_LENGTH, per_depth * load(depth, layer))
         store(work, row + EMITTED, emitted)
         beyond += emitted
@@ -104,14 +108,14 @@ def _sweep_back(sight: Sight, leg: int, depth: Array, work: Array, rows: Rows, g
 def _sun_transmittance(sight: Sight, depth: Array) -> Lanes:
     total = double(0.0)
     for segment in range(sight.sun_segment, len(sight.factors)):
-        total += double(load(depth, sight.segments[segment, 0])) * sight.factors[segment]
+        total += double(load(depth, sight.segments[segment, _LAYER])) * sight.factors[segment]
     return exp(-total)
 
 
 @inline
 def _sun_back(sight: Sight, depth: Array, work: Array, rows: Rows, sunlight: Lanes) -> None:
     for segment in range(sight.sun_segment, len(sight.factors)):
-        layer, per_depth = sight.segments[segment, 0], -sunlight * sight.factors[segment]
+        layer, per_depth = sight.segments[segment, _LAYER], -sunlight * sight.factors[segment]
         add_to(work, rows.per_depth + layer, per_depth)
         store(work, rows.segments + SEGMENT_ROWS * segment + PER_LN_LENGTH, per_depth * load(depth, layer))
 
@@ -164,14 +168,14 @@ def radiate(
                 store(work, row, 0.0)
 
         through, arriving, sky = double(1.0), double(0.0), double(0.0)
-        own = double(0.0)
+        surface = double(0.0)
         for leg in range(len(sight.legs)):
             traced = keep and (leg == 0 or sight.reflects)
             emission, passed = _sweep(sight, leg, depth, work, rows, traced)
-            end = sight.legs[leg, 2]
+            end = sight.legs[leg, _BACKDROP]
             backdrop = double(load(work, end)) if end >= 0 else double(0.0)
             if leg == 0:
-                through, arriving, own = passed, emission * hottest, backdrop * hottest
+                through, arriving, surface = passed, emission * hottest, backdrop * hottest
                 if keep and end >= 0:
                     add_to(work, rows.per_kelvin + end, through * black * hottest)
                 continue
@@ -182,7 +186,7 @@ def radiate(
                 if end >= 0:
                     add_to(work, rows.per_kelvin + end, gain * passed)
         sunlight = sun * sight.sun_weight * _sun_transmittance(sight, depth)
-        beyond = through * (black * own + (1.0 - black) * (sky + sunlight) + sun * sight.beam_weight)
+        beyond = through * (black * surface + (1.0 - black) * (sky + sunlight) + sun * sight.beam_weight)
         _write(spectra, 0, vector, arriving + beyond, sight)
         _write(spectra, 1, vector, through, sight)
         if not keep:
@@ -191,7 +195,7 @@ def radiate(
         _sweep_back(sight, 0, depth, work, rows, like(hottest, model), like(beyond, model))
         _sun_back(sight, depth, work, rows, like(through * (1.0 - black) * sunlight, model))
         _chain(sight, depths, vector, work, rows, load(wavenumber, vector), hottest)
-        store(work, rows.per_emissivity, through * (own - sky - sunlight))
+        store(work, rows.per_emissivity, through * (surface - sky - sunlight))
         for row in range(len(projection.ends) - 1):
             total = like(0.0, model)
             for term in range(projection.ends[row], projection.ends[row + 1]):

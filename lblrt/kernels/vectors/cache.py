@@ -16,13 +16,16 @@ import numba
 import platformdirs
 from numba.core import caching
 
+from spectroscopy import constants
+
 _INTERFACE_ERRORS = (AttributeError, TypeError, NotImplementedError)
 
 
 @functools.cache
 def _source_hash() -> str:
-    """Numba would watch a kernel's own file only, and miss a change in the parts that it calls."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    """Numba would watch a kernel's own file only, and miss a change in what it calls or in a constant compiled in."""
+    paths = [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(constants.__file__)]
+    sources = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(sources).hexdigest()[:16]
 
 

@@ -193,6 +193,7 @@ def _exponential_parts(code: Code) -> tuple[Code, Code]:
 
 
 def _exponential(code: Code, minus: float) -> Code:
+    """eˣ − ``minus``, summed so that eˣ − 1 keeps its precision near zero."""
     scale, rest = _exponential_parts(code)
     result = scale * rest + (scale - minus)
     return code.make(result.value, code.slope and code.slope * (scale * rest + scale))

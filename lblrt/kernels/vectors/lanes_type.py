@@ -89,8 +89,8 @@ class Code:
         convert = self.builder.fpext if bits > self.bits else self.builder.fptrunc
         return Code(self.builder, bits, convert(self.value, vector_type(bits)), self.slope and self.slope.to(bits))
 
-    def shuffle(self, other: "Code | None", order: Sequence[int]) -> "Code":
-        mask = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), list(order))
+    def shuffle(self, other: "Code | None", lanes: Sequence[int]) -> "Code":
+        mask = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), list(lanes))
         return self.make(self.builder.shuffle_vector(self.value, (other or self).value, mask))
 
     def call(self, name: str) -> "Code":
