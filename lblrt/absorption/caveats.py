@@ -53,7 +53,7 @@ def list_caveats(absorber: LineAbsorber, path: PathGas, start: float, stop: floa
 
 def _are_hitrans(gas: str, sources: Collection[str]) -> bool:
     """A user's own file may be anything."""
-    possible = [one for one in sources if not one.startswith("bundled") or one.startswith(f"bundled {gas} ")]
+    possible = [name for name in sources if not name.startswith("bundled") or name.startswith(f"bundled {gas} ")]
     return bool(possible) and all("HITRAN" in source for source in possible)
 
 
@@ -70,6 +70,7 @@ def shape_caveats(
         areas, gamma, half_width = survey.lines_of(gas, factors)
         if gas not in continued and (lost := (areas * _area_lost(gamma, absorber)).sum()) >= _MOST_AREA_LOST:
             problem = f"the cut-off of {absorber.cutoff:g} cm-1 removes {lost:.0%} of the absorption of {gas}"
+            # With its pedestal, a narrow line loses 4 gamma / (π cut-off) of its area.
             needed = _rounded_up(4 * (areas * gamma).sum() / (math.pi * _AIMED_AREA_LOST))
             found.append(Caveat.sized(problem, weight * lost, f"use cutoff={needed:g}"))
         others = all_foreign - foreign[gas]

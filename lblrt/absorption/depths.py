@@ -24,7 +24,7 @@ from spectroscopy import Absorber, Air
 _BLOCK_POINTS, _BLOCK_BYTES = 8192, 16 << 20
 _CHUNK_POINTS, _CHUNK_BYTES = 1 << 19, 150 << 20
 _EXACT_EVALUATIONS = 3e8  # in one block, so that an interrupt is soon heard
-_MOST_STEPS = 1e9  # in a cut-off, for the fast kernels' 32-bit numbers
+_MOST_STEPS = 1e9  # in a cut-off, for the multigrid kernels' 32-bit numbers
 _BRIEF = 5e6  # layer-points: a few milliseconds
 
 Result = TypeVar("Result")
@@ -71,7 +71,8 @@ class Depths:
     ) -> None:
         """``fields`` name the derivatives wanted: "temperature", or gases for their ln fraction."""
         self._air, self._grid, self._fields = air, grid, fields
-        self._fast, self._line_positions = None, lines.lines.wavenumber
+        self._line_positions = lines.lines.wavenumber
+        self._multigrid: MultigridSum | None = None
         self._absorbers: list[Absorber] = list(others)
         # A line cut off near its own width is a small difference of large numbers, which needs double precision.
         cut_short = lines.subtract_pedestal and lines.cutoff < 4 * survey.widest
@@ -79,7 +80,7 @@ class Depths:
         if self._exact:
             self._absorbers.append(lines)
         elif len(lines.lines):
-            self._fast = MultigridSum(lines, air, grid, survey, factors, fields, float(physics.accuracy))
+            self._multigrid = MultigridSum(lines, air, grid, survey, factors, fields, float(physics.accuracy))
         self.dtype = np.float64 if self._exact else np.float32
         self._points = math.ceil(grid.size / WIDTH) * WIDTH
         self._nodes = [self._node_points(absorber) for absorber in self._absorbers]
@@ -94,7 +95,8 @@ class Depths:
         # Threads would lose more in starting and in turns at the GIL than they could gain.
         self._brief = not self._exact and (values + 8) * (self._points + 50 * lines_in_reach) < _BRIEF
         density = sum(grid.size if nodes is None else nodes.size for nodes in self._nodes) / grid.size
-        chunk = _CHUNK_BYTES / (1 + 32 * values * density + (self._fast.bytes_per_point if self._fast else 0))
+        line_bytes = self._multigrid.bytes_per_point if self._multigrid else 0
+        chunk = _CHUNK_BYTES / (1 + 32 * values * density + line_bytes)
         self._chunk_points = max(1, int(min(chunk, _CHUNK_POINTS) / self.block_points)) * self.block_points
 
     def _node_points(self, absorber: Absorber) -> Array | None:
@@ -107,7 +109,7 @@ class Depths:
         return np.unique(around.clip(0, self._grid.size - 1).astype(np.int64))
 
     def _tables(self, first: int, count: int) -> list[_Table]:
-        """The absorbers other than fast lines, summed on the union of their nodes."""
+        """The absorbers that the multigrid does not take, summed on the union of their nodes."""
         last = min(first + count, self._grid.size) - 1
         if not self._absorbers:
             return []
@@ -137,12 +139,13 @@ class Depths:
     ) -> Iterator[Result]:
         """The consumer's results, in the order of the blocks."""
         total, finished = math.ceil(self._points / self.block_points), itertools.count(1)
+        on_finish = (lambda: progress(next(finished), total)) if progress else None
         workers = Workers(threads or (1 if self._brief else None))
         for first in range(0, self._points, self._chunk_points):
             count = min(self._chunk_points, self._points - first)
-            blocks = self._prepare(first, count, consume, workers)
+            finish_block = self._prepare(first, count, consume, workers)
             starts = range(first, first + count, self.block_points)
-            yield from workers.map(blocks, starts, progress and (lambda: progress(next(finished), total)), self._cost)
+            yield from workers.map(finish_block, starts, on_finish, self._cost)
 
     def _cost(self, first: int) -> float:
         """Of a block: the lines in it."""
@@ -153,24 +156,29 @@ class Depths:
         self, first: int, count: int, consume: Callable[[Block], Result], workers: Workers
     ) -> Callable[[int, dict[str, Any]], Result]:
         """Do what a chunk's blocks share, and return the task that finishes one of them."""
-        fast, fields, layers = self._fast, 1 + len(self._fields), self._air.temperature_k.size
-        coarse = fast.prepare(first, count) if fast else []
+        multigrid = self._multigrid
+        fields, layers = 1 + len(self._fields), self._air.temperature_k.size
+        coarse = multigrid.prepare(first, count) if multigrid else []
         tables: list[_Table] = []
 
         def scratch(memory: dict[str, Any]) -> Any:
-            if fast and "lines" not in memory:
-                memory["lines"] = fast.scratch(self._chunk_points, self.block_points)
+            if multigrid and "lines" not in memory:
+                memory["lines"] = multigrid.scratch(self._chunk_points, self.block_points)
             return memory["lines"]
 
-        def share(job: tuple[int, int] | None, memory: dict[str, Any]) -> None:
-            if fast and job:
-                fast.sum_coarse(coarse, *job, scratch(memory))
+        def do_shared(job: tuple[int, int] | None, memory: dict[str, Any]) -> None:
+            """The first stage for one pass and part of the lines; or with None, the other absorbers' tables."""
+            if multigrid and job:
+                multigrid.sum_coarse(coarse, *job, scratch(memory))
             else:
                 tables.extend(self._tables(first, count))
 
-        jobs = [(index, part) for index, summed in enumerate(coarse) for part in range(len(summed.summary))]
-        workers.map(share, ([None] if self._absorbers and not self._exact else []) + jobs)
-        blank = [field for field in range(fields) if not fast or field not in fast.written]
+        # The exact sum is made block by block instead.
+        jobs: list[tuple[int, int] | None] = [None] if self._absorbers and not self._exact else []
+        for index, summed in enumerate(coarse):
+            jobs += [(index, part) for part in range(len(summed.summary))]
+        workers.map(do_shared, jobs)
+        blank = [field for field in range(fields) if not multigrid or field not in multigrid.written]
 
         def finish(start: int, memory: dict[str, Any]) -> Result:
             size = min(self.block_points, first + count - start)
@@ -179,8 +187,8 @@ class Depths:
             depths = memory["depths"][: fields * size // WIDTH * layers].reshape(fields, -1, layers, WIDTH)
             for field in blank:
                 depths[field] = 0
-            if fast and coarse:
-                fast.fill(coarse, start, depths, scratch(memory))
+            if multigrid and coarse:
+                multigrid.fill(coarse, start, depths, scratch(memory))
             for table in self._tables(start, size) if self._exact else tables:
                 add_interpolated(table.nodes, table.values, start, depths[table.field])
             return consume(Block(start, self._grid, depths, memory))

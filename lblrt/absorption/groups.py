@@ -1,4 +1,4 @@
-"""Layers in groups of 16, as the fast line kernels take them."""
+"""Layers in groups of 16, as the multigrid kernels take them."""
 
 from typing import NamedTuple
 
@@ -35,12 +35,12 @@ class LayerGroup(NamedTuple):
 
 def group_layers(air: Air, doppler_width: float) -> list[Array]:
     """Layers of like line width, since a group pays for the narrowest core and the widest reach among them."""
-    order = np.argsort(-air.pressure_hpa, kind="stable")
-    widths = _TYPICAL_WIDTH * air.pressure_hpa[order] / HPA_PER_ATM + doppler_width
+    descending = np.argsort(-air.pressure_hpa, kind="stable")
+    widths = _TYPICAL_WIDTH * air.pressure_hpa[descending] / HPA_PER_ATM + doppler_width
     groups, first = [], 0
-    while first < order.size:
+    while first < descending.size:
         count = int(np.count_nonzero(widths[first : first + WIDTH] * _WIDTH_RATIO >= widths[first]))
-        groups.append(order[first : first + count])
+        groups.append(descending[first : first + count])
         first += count
     return groups
 
@@ -59,15 +59,15 @@ def build_groups(
     doppler = doppler / step
     boltzmann = C2 * (1 / REFERENCE_K - 1 / temperature)
 
+    # Each list holds the values, in the rows that `Group` names, and then their derivatives if any are wanted.
     wide = [np.concatenate([[boltzmann], _log(amount)])]
     common = [np.log(REFERENCE_K / temperature), pressure, -C2 / temperature, units[lanes] / budget.highest_wing]
     narrow = [np.concatenate([common, fraction, doppler])]
     if by == TEMPERATURE:
         slope, zero = C2 / temperature**2, 0 * temperature
         wide.append(np.concatenate([[slope], per_kelvin]))
-        narrow.append(
-            np.concatenate([[-1 / temperature, zero, slope, zero], 0 * fraction, doppler / (2 * temperature)])
-        )
+        common_slopes = [-1 / temperature, zero, slope, zero]
+        narrow.append(np.concatenate([common_slopes, 0 * fraction, doppler / (2 * temperature)]))
     elif by is not None:
         wide.append(np.concatenate([[0 * temperature], np.ones_like(amount)]))
         narrow.append(np.concatenate([np.zeros((4, *lanes.shape)), fraction, 0 * doppler]))
@@ -81,13 +81,13 @@ def build_groups(
     return [
         LayerGroup(
             Group(
-                packed_wide[index],
-                packed_narrow[index],
-                bounds[index],
-                float(boltzmann[index].max()),
-                float(low[index] + high[index]) / 2,
-                float(high[index] - low[index]) / 2,
-                budget.layer_strictness,
+                wide=packed_wide[index],
+                narrow=packed_narrow[index],
+                bounds=bounds[index],
+                most_boltzmann=float(boltzmann[index].max()),
+                middle_pressure=float(low[index] + high[index]) / 2,
+                pressure_spread=float(high[index] - low[index]) / 2,
+                layer_strictness=budget.layer_strictness,
             ),
             layers,
             units[layers].astype(np.float32),

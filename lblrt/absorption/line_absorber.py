@@ -42,7 +42,9 @@ class SpeciesState(NamedTuple):
 
 def species_of(lines: LineList, rows: slice | Array) -> tuple[list[Species], Array]:
     """The species among these lines, and each line's index in that list."""
-    keys = (lines.molecule[rows] * 64 + lines.isotopologue[rows]) * 2 + ~np.isnan(lines.lower_energy[rows])
+    corrected = ~np.isnan(lines.lower_energy[rows])
+    # The three fields in one small integer, since counting those is quicker than sorting.
+    keys = (lines.molecule[rows] * 64 + lines.isotopologue[rows]) * 2 + corrected
     present = np.bincount(keys) > 0
     species = [Species(key // 128, key // 2 % 64, bool(key % 2)) for key in np.flatnonzero(present).tolist()]
     return species, (present.cumsum() - 1)[keys]
@@ -90,7 +92,7 @@ def line_state(lines: LineList, rows: Array, kinds: Array, species: SpeciesState
 
 @dataclass(frozen=True, eq=False)
 class LineAbsorber:
-    """A line list under the interface of all absorbers. `absorb` is the plain sum, in double precision."""
+    """A line list under the interface of all absorbers. `absorb` is the exact sum, in double precision."""
 
     lines: LineList
     shape: LineShape = "voigt"
@@ -148,13 +150,14 @@ class LineAbsorber:
         state = species_state(species, air, self.shape)
         out = vectors(air.temperature_k.size, len(points), dtype=float, dual=by is not None)
         for layer in range(len(out)):
-            centre, *shapes = (
-                values[0] for values in line_state(self.lines, rows, kinds, state, air, slice(layer, layer + 1))
+            in_layer = line_state(self.lines, rows, kinds, state, air, slice(layer, layer + 1))
+            values = np.array([in_layer.area[0], in_layer.gamma[0], in_layer.sigma[0]])
+            shapes = [values]
+            if by:
+                shapes.append(values * self._log_slopes(rows, kinds, state, air, layer, by))
+            sum_lines(
+                points, in_layer.centre[0], np.array(shapes), float(self.cutoff), self.subtract_pedestal, out[layer]
             )
-            parts = (
-                [shapes, np.multiply(shapes, self._log_slopes(rows, kinds, state, air, layer, by))] if by else [shapes]
-            )
-            sum_lines(points, centre, np.array(parts), float(self.cutoff), self.subtract_pedestal, out[layer])
         return np.moveaxis(out.reshape(len(out), len(points), -1, WIDTH), 2, 0).reshape(-1, len(out), points.size)
 
     def _log_slopes(self, rows: Array, kinds: Array, state: SpeciesState, air: Air, layer: int, by: str) -> Array:

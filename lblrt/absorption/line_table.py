@@ -1,4 +1,4 @@
-"""A line list in the form that the fast kernels read. It depends on the lines alone, so it is made once for each."""
+"""A line list in the form that the multigrid kernels read. It depends on the lines alone, so it is made once."""
 
 import weakref
 from typing import NamedTuple
@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt.absorption.line_absorber import Species, species_of
-from lblrt.kernels.lines import shape as columns
-from lblrt.kernels.lines.shape import Lines
+from lblrt.kernels.lines import shape
 from lblrt_base.model import Array
 from spectroscopy import LineList
 from spectroscopy.constants import C2, REFERENCE_K
@@ -17,7 +16,7 @@ _MULTIPLET = 2e-3  # cm⁻¹; in the far infrared, hyperfine components this clo
 
 
 class LineTable(NamedTuple):
-    arrays: Lines
+    arrays: shape.Lines
     species: list[Species]
     prominent: Array
     """Ascending rows of the strongest line of each gas in each cm⁻¹."""
@@ -45,20 +44,20 @@ def _build(lines: LineList) -> LineTable:
     overlapping = _neighbours(wavenumber, _LORENTZ_OVERLAP)
     density = np.maximum(overlapping / (2 * _LORENTZ_OVERLAP), others / (4 * _DOPPLER_OVERLAP * wavenumber))
     screen, table = np.empty((len(lines), 4), np.float32), np.empty((len(lines), 7), np.float32)
-    screen[:, columns.LOG_STRENGTH] = log_intensity - np.log(emission)
-    screen[:, columns.LOWER_ENERGY] = np.nan_to_num(lines.lower_energy)
-    screen[:, columns.LOG_DENSITY] = np.log(density)
-    screen[:, columns.SPECIES] = kinds
-    table[:, columns.GAMMA_AIR] = lines.gamma_air
-    table[:, columns.GAMMA_EXCESS] = lines.gamma_self - lines.gamma_air
-    table[:, columns.N_AIR] = lines.n_air
-    table[:, columns.DELTA_AIR] = lines.delta_air
+    screen[:, shape.LOG_STRENGTH] = log_intensity - np.log(emission)
+    screen[:, shape.LOWER_ENERGY] = np.nan_to_num(lines.lower_energy)
+    screen[:, shape.LOG_DENSITY] = np.log(density)
+    screen[:, shape.SPECIES] = kinds
+    table[:, shape.GAMMA_AIR] = lines.gamma_air
+    table[:, shape.GAMMA_EXCESS] = lines.gamma_self - lines.gamma_air
+    table[:, shape.N_AIR] = lines.n_air
+    table[:, shape.DELTA_AIR] = lines.delta_air
     coinciding, alike = _like_neighbours(lines, log_intensity)
     # Errors of lines that coincide add up; those of lines that only overlap add in quadrature.
-    table[:, columns.CROWDING] = np.maximum(coinciding, np.sqrt(alike / 2))
-    table[:, columns.LIKE_DENSITY] = alike / (2 * _LORENTZ_OVERLAP)
-    table[:, columns.CORRECTED] = ~unknown
-    arrays = Lines(wavenumber, screen, table)
+    table[:, shape.CROWDING] = np.maximum(coinciding, np.sqrt(alike / 2))
+    table[:, shape.LIKE_DENSITY] = alike / (2 * _LORENTZ_OVERLAP)
+    table[:, shape.CORRECTED] = ~unknown
+    arrays = shape.Lines(wavenumber, screen, table)
     prominent = _prominent(lines)
     return LineTable(arrays, species, prominent, lines._take(prominent), float(np.abs(lines.delta_air).max(initial=0)))
 
@@ -69,9 +68,11 @@ def _neighbours(positions: Array, distance: float | Array) -> Array:
 
 def _like_neighbours(lines: LineList, log_intensity: Array) -> tuple[Array, Array]:
     """How many lines of like strength, which are treated alike, coincide with each line, and how many overlap it."""
-    likeness = (lines.molecule * 256 + np.floor(log_intensity / -3).clip(0, 255)).astype(np.int16)
+    strength_class = np.floor(log_intensity / -3).clip(0, 255)  # each spans a factor of e³
+    likeness = (lines.molecule * 256 + strength_class).astype(np.int16)
     order = np.argsort(likeness, kind="stable")
     wavenumber = lines.wavenumber[order]
+    # Each class gets a stretch of the axis to itself, so that one search serves all.
     positions = wavenumber + likeness[order] * (lines.wavenumber.max(initial=0) + 1)
     coinciding, overlapping = np.empty((2, len(lines)))
     coinciding[order] = _neighbours(positions, np.maximum(_DOPPLER_OVERLAP * wavenumber, _MULTIPLET))
@@ -83,9 +84,9 @@ def _prominent(lines: LineList) -> Array:
     bins = lines.wavenumber.astype(np.int64)
     rows = []
     for molecule in np.flatnonzero(np.bincount(lines.molecule)):
-        own = np.flatnonzero(lines.molecule == molecule)
-        starts = np.flatnonzero(np.diff(bins[own], prepend=-1))
-        strongest = np.repeat(np.maximum.reduceat(lines.intensity[own], starts), np.diff(starts, append=own.size))
-        best = own[lines.intensity[own] == strongest]
+        of_gas = np.flatnonzero(lines.molecule == molecule)
+        starts = np.flatnonzero(np.diff(bins[of_gas], prepend=-1))
+        strongest = np.repeat(np.maximum.reduceat(lines.intensity[of_gas], starts), np.diff(starts, append=of_gas.size))
+        best = of_gas[lines.intensity[of_gas] == strongest]
         rows.append(best[np.diff(bins[best], prepend=-1) > 0])
     return np.sort(np.concatenate(rows)) if rows else np.empty(0, np.int64)

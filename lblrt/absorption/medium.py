@@ -56,7 +56,8 @@ class Medium:
             if nodes is not None and nodes.size > 1:
                 step = min(step, 1.001 * (nodes[-1] - nodes[0]) / (nodes.size - 1))
         decade = 10 ** math.floor(math.log10(step))
-        return float(f"{max(digit for digit in (1, 2, 5) if digit * decade <= step * (1 + 1e-9)) * decade:.1g}")
+        leading = max(digit for digit in (1, 2, 5) if digit * decade <= step * (1 + 1e-9))
+        return float(f"{leading * decade:.1g}")  # through text, to shed the product's rounding
 
     @functools.cached_property
     def grid(self) -> Grid:
@@ -81,12 +82,7 @@ class Medium:
     def report(self, fields: Sequence[str] = (), caveats: Sequence[str] = ()) -> dict[str, Any]:
         """Warn of what matters, and return all of it as provenance."""
         grid, lines = self.grid, self._lines.lines
-        tabulated = {
-            gas
-            for absorber in self._cross_sections
-            for gas in absorber.gases
-            if (nodes := absorber.nodes(grid.start, grid.stop)) is None or nodes.size
-        }
+        tabulated = self._tabulated_gases()
         outline = line_table(lines).outline
         lineless = [gas for gas in self._air.fractions if not has_lines(outline, gas, grid.start, grid.stop)]
         gaps = {
@@ -97,7 +93,7 @@ class Medium:
         found = [*caveats, *itertools.chain(*gaps.values()), *self._absorber_caveats(), *self._step_caveats()]
         found += [
             f"{gas} has both lines and cross sections here, and both count; keep one unless their bands differ"
-            for gas in sorted(tabulated & self._air.fractions.keys() - set(lineless))
+            for gas in sorted(tabulated & (self._air.fractions.keys() - set(lineless)))
         ]
         absorbing = {*lines.gases, *(gas for absorber in self._smooth for gas in absorber.gases)}
         found += [
@@ -116,12 +112,22 @@ class Medium:
             caveats=ranked(found),
         )
 
+    def _tabulated_gases(self) -> set[str]:
+        """Those with cross sections in the window."""
+        gases: set[str] = set()
+        for absorber in self._cross_sections:
+            nodes = absorber.nodes(self.grid.start, self.grid.stop)
+            if nodes is None or nodes.size:
+                gases.update(absorber.gases)
+        return gases
+
     def _absorber_caveats(self) -> list[str]:
         air, lines, start, stop = self._air, self._lines, self.grid.start, self.grid.stop
         found = [caveat for absorber in self._smooth for caveat in absorber.caveats(air, start, stop)]
         water = [one for one in self._smooth if isinstance(one, WaterContinuum) and one.nodes(start, stop).size]
-        for continuum in water if "H2O" in lines.gases else ():
-            found += continuum.convention_caveats(air, start, stop, lines.cutoff, lines.subtract_pedestal)
+        if "H2O" in lines.gases:
+            for continuum in water:
+                found += continuum.convention_caveats(air, start, stop, lines.cutoff, lines.subtract_pedestal)
         return found + shape_caveats(lines, air, self._survey, self._factors, ["H2O"] if water else [])
 
     def _step_caveats(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The levels of the multi-grid sum, and the taps into which they split the wing of a line."""
+"""The levels of the multigrid sum, and the taps among which they share the wing of a line. See docs/kernels.md."""
 
 import functools
 import math
@@ -9,7 +9,8 @@ from lblrt.kernels.lines.deposit import SOFTENED, TAPER
 from lblrt.kernels.lines.multigrid import Mesh
 from lblrt_base.model import Array
 
-_FINEST_CHARGE, _SPLIT = 2, 5
+_FINEST_CHARGE, _SPLIT = 2, 5  # levels
+_LOWER_CUTOFF, _CENTRE, _UPPER_CUTOFF = range(3)  # the runs of a level's taps
 _WIDEST_SPLIT_NODE = 0.065  # cm⁻¹; folding weak lines onto wider nodes would flatten a Q branch
 
 
@@ -51,9 +52,12 @@ def _split_wing(cutoff: float, pedestal: bool, radius: float, split: int, top: i
         edge = cutoff / 2**level
         reach = math.floor(edge + radius) if level == top else int(2 * radius) - 1
         outer = np.arange(math.floor(edge - 2 * radius) + 1, math.ceil(edge + 2 * radius))
-        offsets = {1: np.arange(-reach, reach + 1)} | ({0: -outer[::-1], 2: outer} if split <= level < top else {})
+        offsets = {_CENTRE: np.arange(-reach, reach + 1)}
+        if split <= level < top:
+            offsets |= {_LOWER_CUTOFF: -outer[::-1], _UPPER_CUTOFF: outer}
         for run, offset in offsets.items():
             x = np.abs(offset) * 2.0**level
             runs[level, run] = offset[0], offset.size
-            taps[level, run, : offset.size] = smooth_wing(x, level) - (smooth_wing(x, level + 1) if level < top else 0)
+            left_to_coarser = smooth_wing(x, level + 1) if level < top else 0
+            taps[level, run, : offset.size] = smooth_wing(x, level) - left_to_coarser
     return runs, taps

@@ -1,4 +1,4 @@
-"""Drives the multi-grid kernels: spends the error budget, and owns their memory."""
+"""Drives the multigrid kernels: spends the error budget, and owns their memory. See docs/kernels.md."""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ from spectroscopy.constants import C2, HPA_PER_ATM
 _LAYER_SHARE, _COLUMN_SHARE, _MOST_SHARE = 0.005, 0.12, 0.04
 _HIGHEST_WING = 100.0  # at the cut-off, over the accuracy: the tapered cut-off rings by 7e-5 of the wing there
 _BUSY = 0.3  # lines for each point, from which lines set the cost
-_BATCH = 16
+_BATCH = 16  # lines whose shapes are computed ahead
 _LEAST_UNIT = 1e-28
 _SELF_BROADENED = 4e-4  # mole fraction from which a gas's own broadening shows in its Jacobian
 _LINES_PER_PART, _MOST_PARTS = 40_000, 8
@@ -60,7 +60,8 @@ class MultigridSum:
         table = line_table(absorber.lines)
         # Few lines cost little beside the points, so they are held to less error, and finite differences stay clean.
         reached = absorber.count_in_reach(grid.start, grid.stop)
-        spare = float(np.clip(reached * grid.spacing / (grid.stop - grid.start + 2 * absorber.cutoff) / _BUSY, 0.05, 1))
+        lines_per_point = reached * grid.spacing / (grid.stop - grid.start + 2 * absorber.cutoff)
+        spare = float(np.clip(lines_per_point / _BUSY, 0.05, 1))
         glare = _glare(air, grid)
         self._lines, self._step = table.arrays, grid.spacing
         self._mesh = build_mesh(grid.start, grid.spacing, absorber.cutoff, absorber.subtract_pedestal, accuracy)
@@ -74,14 +75,17 @@ class MultigridSum:
         """The arrays of a block that `fill` overwrites."""
 
         def add_pass(gas: str | None, by: str | None, values: Sequence[int], slopes: Sequence[int]) -> None:
+            """Sum one gas, or with None all whose Jacobian is not wanted, with the derivative ``by`` if any.
+
+            The sum goes to the arrays ``values`` of a block, and its derivative to ``slopes``.
+            """
             chosen = ~np.isin(names, gases) if gas is None else names == gas
             if not survey.species.amount[chosen].any():
                 return
             # Weak absorption keeps its relative accuracy, and a long path tightens the budget of its layers.
             peaks = np.clip(survey.peak_depths(factors, gas), _LEAST_UNIT, 1.0)[:, None]
-            units = np.maximum(
-                accuracy * share * spare / np.maximum(factors * glare / peaks, 1e-3).max(axis=0), _LEAST_UNIT
-            )
+            sensitivity = np.maximum(factors * glare / peaks, 1e-3).max(axis=0)
+            units = np.maximum(accuracy * share * spare / sensitivity, _LEAST_UNIT)
             rows = [(field, 0) for field in values] + [(field, 1) for field in slopes]
             targets = np.array([(field, derivative, field in self.written) for field, derivative in rows])
             self.written.update(values, slopes)
@@ -90,22 +94,25 @@ class MultigridSum:
             self._passes += [_Pass(group, by is not None, targets) for group in groups]
 
         index = {name: number for number, name in enumerate(fields, 1)}
-        by, per_kelvin = (TEMPERATURE, [index[TEMPERATURE]]) if TEMPERATURE in index else (None, [])
+        by = TEMPERATURE if TEMPERATURE in index else None
+        per_kelvin = [index[TEMPERATURE]] if by else []
         add_pass(None, by, [0], per_kelvin)
         for gas in gases:
             if air.fractions[gas].max() < _SELF_BROADENED:
+                # Its depth is proportional to its fraction, and so is its own derivative by ln fraction.
                 add_pass(gas, by, [0, index[gas]], per_kelvin)
-                continue
-            if by:
+            elif by:
                 add_pass(gas, by, [0], per_kelvin)
-            add_pass(gas, gas, [] if by else [0], [index[gas]])
+                add_pass(gas, gas, [], [index[gas]])
+            else:
+                add_pass(gas, gas, [0], [index[gas]])
 
     @property
     def bytes_per_point(self) -> float:
         """Of what `prepare` keeps, roughly."""
         per_step = self._lines.wavenumber.size * self._step / max(float(np.ptp(self._lines.wavenumber)), 50.0)
         vector_bytes = 4 * WIDTH * _MOST_PARTS / 2**self._mesh.split
-        return sum(vector_bytes * (1 + one.dual) + summation.ORDER_SIZE * per_step for one in self._passes)
+        return sum(vector_bytes * (1 + pass_.dual) + summation.ORDER_SIZE * per_step for pass_ in self._passes)
 
     def prepare(self, first: int, count: int) -> list[Coarse]:
         """Empty first-stage results for these points, one for each pass."""
@@ -119,15 +126,15 @@ class MultigridSum:
         first_node, nodes = (first >> mesh.split) - 16, (count >> mesh.split) + 34
         return [
             Coarse(
-                vectors(parts * nodes, dual=one.dual),
-                first_node,
-                nodes,
-                self._slack,
-                np.empty((end_line - first_line, summation.ORDER_SIZE), np.int32),
-                first_line,
-                summary.copy(),
+                field=vectors(parts * nodes, dual=pass_.dual),
+                first_node=first_node,
+                nodes=nodes,
+                slack=self._slack,
+                orders=np.empty((end_line - first_line, summation.ORDER_SIZE), np.int32),
+                first_line=first_line,
+                summary=summary.copy(),
             )
-            for one in self._passes
+            for pass_ in self._passes
         ]
 
     def scratch(self, chunk_points: int, block_points: int) -> dict[bool, Scratch]:
@@ -137,7 +144,9 @@ class MultigridSum:
         slab = summation.SLAB_NODES + int(2 * self._slack) // 2**mesh.split
         reached = min(slab + int(3 * mesh.cutoff) // 2**mesh.split, chunk_points >> mesh.split)
         halo = int(2 * mesh.radius + 12) << mesh.split
-        charges, field = max(slab, (block_points + halo) >> max(mesh.finest - 1, 0)), max(reached, block_points)
+        # The two stages share the pyramids, so each has the nodes that the greedier stage needs on its lowest level.
+        charges = max(slab, (block_points + halo) >> max(mesh.finest - 1, 0))
+        field = max(reached, block_points)
 
         def pyramid(nodes: int, dual: bool) -> Pyramid:
             return Pyramid(vectors(2 * nodes + 64 * (levels + 2), dual=dual), np.zeros((levels, 3), np.int64))
@@ -147,11 +156,11 @@ class MultigridSum:
             queues = np.empty((3, _BATCH), np.int64)
             return Scratch(pyramid(charges, dual), pyramid(field, dual), shapes, queues, vectors(WIDTH, dual=dual))
 
-        return {dual: build(dual) for dual in {one.dual for one in self._passes}}
+        return {dual: build(dual) for dual in {pass_.dual for pass_ in self._passes}}
 
     def sum_coarse(self, coarse: list[Coarse], index: int, part: int, scratch: dict[bool, Scratch]) -> None:
-        one = self._passes[index]
-        summation.sum_coarse(self._lines, one.group.arrays, self._mesh, coarse[index], part, scratch[one.dual])
+        group, dual, _ = self._passes[index]
+        summation.sum_coarse(self._lines, group.arrays, self._mesh, coarse[index], part, scratch[dual])
 
     def fill(self, coarse: list[Coarse], first: int, depths: Array, scratch: dict[bool, Scratch]) -> None:
         """Write the block that starts at point ``first`` into ``depths``: (field, vector, layer, 16)."""

@@ -17,7 +17,7 @@ _LINES_PER_GAS = 8
 
 class Survey:
     def __init__(self, absorber: LineAbsorber, air: Air, grid: Grid) -> None:
-        start, stop, step = grid.start, grid.stop, grid.step and grid.spacing
+        start, stop = grid.start, grid.stop
         lines, table = absorber.lines, line_table(absorber.lines)
         self.species = species_state(table.species, air, absorber.shape)
         self._shape = absorber.shape
@@ -29,7 +29,7 @@ class Survey:
         self._inside = (beyond == 0).any(axis=0)
         self._peaks = self._area * _height(beyond, gamma, sigma, absorber.cutoff)
         # A coarse grid sees less of a narrow line than its peak.
-        missed = np.abs((centre - start) / step - np.rint((centre - start) / step)) * step if step else 0.0
+        missed = _to_nearest_point(centre, grid)
         self._sampled = self._area * _height(np.where(beyond > 0, beyond, missed), gamma, sigma, absorber.cutoff)
         # The kernels work in units of the error allowed, in which a peak must still fit single precision.
         self._sampled = np.maximum(self._sampled, 1e-14 * self._area / (gamma + sigma))
@@ -47,7 +47,7 @@ class Survey:
     def prominence(self, factors: Array, *, relative: bool = True) -> dict[str, float]:
         """How much each gas shows in the window, from 0 to 1: the peak depth of its strongest line, up to saturation.
 
-        If ``relative``, a faint spectrum is judged against its own strongest line.
+        If ``relative``, a faint spectrum is judged against its of_gas strongest line.
         """
         peaks = np.minimum((factors @ self._peaks).max(axis=0), 1.0)
         scale = peaks.max(initial=0.0) if relative else 1.0
@@ -56,9 +56,9 @@ class Survey:
 
     def lines_of(self, gas: str, factors: Array) -> tuple[Array, Array, Array]:
         """(layer, line) for a gas's strongest lines: shares of their area on the paths; Lorentz and Voigt widths."""
-        own = self._molecule == molecule_id(gas)
-        areas = factors.max(axis=0)[:, None] * self._area[:, own]
-        return areas / areas.sum(), self._gamma[:, own], self._half_width[:, own]
+        of_gas = self._molecule == molecule_id(gas)
+        areas = factors.max(axis=0)[:, None] * self._area[:, of_gas]
+        return areas / areas.sum(), self._gamma[:, of_gas], self._half_width[:, of_gas]
 
     def narrowest(self, factors: Array) -> tuple[float, str] | None:
         """The least half-width in cm⁻¹ that shapes the spectrum on these paths, and its gas."""
@@ -73,6 +73,14 @@ class Survey:
         first = (area > (1e-2 if self._shape == "lorentz" else 1e-4) * area[-1]).argmax(axis=0)
         widths = self._half_width[order[first, np.arange(seen.size)], seen]
         return float(widths.min()), gas_name(int(self._molecule[seen[widths.argmin()]]))
+
+
+def _to_nearest_point(wavenumber: Array, grid: Grid) -> Array | float:
+    """In cm⁻¹; 0 for a grid whose step is yet to be chosen."""
+    if not grid.step:
+        return 0.0
+    position = (wavenumber - grid.start) / grid.spacing
+    return np.abs(position - np.rint(position)) * grid.spacing
 
 
 def _height(distance: Array, gamma: Array, sigma: Array, cutoff: float) -> Array:
