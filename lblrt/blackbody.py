@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lblrt.kernels.transfer.emission import C1, C2
+from lblrt.kernels.transfer.emission import C1
+from spectroscopy.constants import C2
 
 
 def planck(wavenumber: Any, temperature_k: Any) -> Any:

@@ -47,7 +47,7 @@ class Survey:
     def prominence(self, factors: Array, *, relative: bool = True) -> dict[str, float]:
         """How much each gas shows in the window, from 0 to 1: the peak depth of its strongest line, up to saturation.
 
-        If ``relative``, a faint spectrum is judged against its of_gas strongest line.
+        If ``relative``, a faint spectrum is judged against its own strongest line.
         """
         peaks = np.minimum((factors @ self._peaks).max(axis=0), 1.0)
         scale = peaks.max(initial=0.0) if relative else 1.0

@@ -113,7 +113,7 @@ class Scenes:
         air, column, sun = scene.atmosphere, geometry.column, scene.sun or Sun()
         given: dict[str, Any]
         if isinstance(air, Layers):
-            # Two levels for each layer, so that each keeps the temperatures at its given edges.
+            # Two levels for each layer, so that each keeps the temperatures at its own edges.
             given = {
                 "altitude_km": column.edges_km.repeat(2)[1:-1],
                 "pressure_hpa": column.air.pressure_hpa.repeat(2),

@@ -6,7 +6,7 @@ import numpy as np
 
 from lblrt.absorption.depths import Block
 from lblrt.grid import Grid
-from lblrt.kernels.transfer.flux import Slab, add_fluxes
+from lblrt.kernels.transfer.flux import PlaneLayers, add_fluxes
 from lblrt.kernels.vectors.lanes import vectors
 from lblrt.paths.column import BOTTOM, MEAN, TOP
 from lblrt.paths.sights import SPACE, Geometry, streams
@@ -23,29 +23,29 @@ _CM2_PER_M2, _SECONDS_PER_DAY = 1e4, 86_400
 
 
 class Fluxes:
-    """A cloud parts the air into slabs: the clear sky, and the air above and below the cloud."""
+    """A cloud parts the air into regions: the clear sky, and the air above and below the cloud."""
 
     def __init__(self, scene: Scene, geometry: Geometry, lighting: Lighting, grid: Grid) -> None:
         self._geometry, self._lighting, self._grid = geometry, lighting, grid
         size, edge = geometry.column.size, geometry.cloud
         ground, specular = scene.surface.emissivity, scene.surface.reflection == "specular"
         cover = scene.cloud.fraction if scene.cloud else 0.0
-        self._slabs: list[tuple[Slab, float | Spectrum]] = []
+        self._regions: list[tuple[PlaneLayers, float | Spectrum]] = []
         if cover < 1:
-            self._slabs.append((self._slab(0, size, geometry.surface, SPACE, specular, 1 - cover), ground))
+            self._regions.append((self._planes(0, size, geometry.surface, SPACE, specular, 1 - cover), ground))
         if cover > 0 and scene.cloud and edge is not None:
             cloud = geometry.air_temperature(edge)
-            self._slabs.append((self._slab(edge, size, cloud, SPACE, False, cover), scene.cloud.emissivity))
+            self._regions.append((self._planes(edge, size, cloud, SPACE, False, cover), scene.cloud.emissivity))
             if edge:
-                self._slabs.append((self._slab(0, edge, geometry.surface, cloud, specular, cover), ground))
-        self._sums = [np.zeros((2, len(slab.layers) + 1)) for slab, _ in self._slabs]
+                self._regions.append((self._planes(0, edge, geometry.surface, cloud, specular, cover), ground))
+        self._sums = [np.zeros((2, len(planes.layers) + 1)) for planes, _ in self._regions]
 
-    def _slab(self, low: int, high: int, floor: int, ceiling: int, specular: bool, share: float) -> Slab:
+    def _planes(self, low: int, high: int, floor: int, ceiling: int, specular: bool, share: float) -> PlaneLayers:
         geometry, layers = self._geometry, np.arange(low, high)
         used = np.array([MEAN, BOTTOM, TOP]) * geometry.column.size + layers[:, None]
         places, row_of = descending(geometry.temperatures, np.append(used, [floor, ceiling]))
         sun = geometry.sun_leg(low) if ceiling == SPACE else None
-        return Slab(
+        return PlaneLayers(
             geometry.temperatures[places],
             np.column_stack([layers, row_of[used]]).astype(np.int64),
             int(row_of[floor]),
@@ -65,16 +65,16 @@ class Fluxes:
         widths[np.isin(points, (0, grid.size - 1))] /= 2
         irradiance = self._lighting.irradiance(wavenumber)
         sums = []
-        for slab, emissivity in self._slabs:
-            count = slab.temperatures.size
+        for planes, emissivity in self._regions:
+            count = planes.temperatures.size
             scratch = (
                 vectors(count, dtype=block.depths.dtype),
                 np.empty((count, 3), np.float32),
                 vectors(_STREAMS, dtype=float),
             )
-            fluxes = vectors(2, len(slab.layers) + 1, dtype=float)
+            fluxes = vectors(2, len(planes.layers) + 1, dtype=float)
             emissivities = self._lighting.emissivity(emissivity, wavenumber)
-            add_fluxes(slab, wavenumber, widths, block.depths[0], emissivities, irradiance, *scratch, *fluxes)
+            add_fluxes(planes, wavenumber, widths, block.depths[0], emissivities, irradiance, *scratch, *fluxes)
             sums.append(fluxes.sum(axis=2))
         return sums
 
@@ -86,10 +86,10 @@ class Fluxes:
         """(upward or downward, boundary) in W/m², and each layer's cooling in K/day."""
         column = self._geometry.column
         fluxes, loss = np.zeros((2, column.size + 1)), np.zeros(column.size)
-        for (slab, _), sums in zip(self._slabs, self._sums, strict=True):
-            layers = slab.layers[:, 0]
+        for (planes, _), sums in zip(self._regions, self._sums, strict=True):
+            layers = planes.layers[:, 0]
             # At a cloud, the flux given is the one just above it.
-            kept = layers.size + 1 if slab.ceiling == SPACE else layers.size
+            kept = layers.size + 1 if planes.ceiling == SPACE else layers.size
             fluxes[:, layers[0] : layers[0] + kept] += sums[:, :kept]
             loss[layers] += np.diff(sums[0] - sums[1])
         heat_capacity = _HEAT_CAPACITY * _CM2_PER_M2 * np.bincount(column.owner, column.air.air_column)

@@ -12,9 +12,9 @@ from instruments.parts.band import covering_grid
 from instruments.parts.memo import Memo
 from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.batch.identity import digest
-from lblrt.kernels.transfer.emission import C2
 from lblrt_base.errors import InputError
 from retrieval.estimation.records.scenes import surface_temperature
+from spectroscopy.constants import C2
 
 OUTPUTS = frozenset({"signal", "noise", "radiance", "brightness_temperature", "transmittance"})
 """What can be had from a kept spectrum."""

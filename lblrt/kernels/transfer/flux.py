@@ -24,9 +24,6 @@ class PlaneLayers(NamedTuple):
     share: float  # of the area
 
 
-Slab = PlaneLayers  # the name that `lblrt.transfer.fluxes` imports
-
-
 @inline
 def _cross(
     radiance: Lanes, planes: PlaneLayers, index: int, edge: int, secant: float, depth: Array, sources: Array
