@@ -144,11 +144,7 @@ class Fitter:
         gases = [block.field for block in soundings.blocks if block.is_gas]
         weights = {gas: final.changed.stack.column_weights(gas) for gas in gases}
         slopes = final.column_slopes(weights, soundings.blocks)
-        columns = [
-            report.Column.of(gas, soundings.stack, final, weights[gas], slopes[:, place])
-            for place, gas in enumerate(gases)
-        ]
-        terms = self._signal_terms(final.seen.signal, columns) + self._variant_terms(final.changed.stack)
+        terms = self._signal_terms(final, gases) + self._variant_terms(final.changed.stack)
         for block in soundings.parameters:
             on_signals, on_columns = final.jacobian([block]), final.column_slopes(weights, [block])
             terms.append(Term(source_of(block.field), on_signals @ block.root, on_columns @ block.root))
@@ -156,15 +152,19 @@ class Fitter:
         variables = report.budget_variables(covariance)
         for block, elements in zip(soundings.blocks, soundings.slices, strict=True):
             variables |= report.part_variables(block, elements, solution, covariance, self.sensor.units)
-        for place, column in enumerate(columns):
-            variables |= report.column_variables(column, soundings.stack.air, solution, column_variance[..., place])
+        column_gains = slopes @ solution.gain
+        for place, gas in enumerate(gases):
+            gain, variance = column_gains[:, place], column_variance[..., place]
+            variables |= report.column_variables(gas, soundings.stack, final, weights[gas], gain, variance)
         return variables | report.level_variables(soundings.stack.air)
 
-    def _signal_terms(self, signal: Array, columns: Sequence[report.Column]) -> list[Term]:
-        errors = self.errors
+    def _signal_terms(self, final: Linearisation, gases: Sequence[str]) -> list[Term]:
+        errors, signal = self.errors, final.seen.signal
         terms = [Term(FORWARD_MODEL, errors.forward_model * signal), Term(INSTRUMENT, errors.instrument * signal)]
-        for column in columns:  # stronger lines look like more gas at every height
-            terms.append(Term(FORWARD_MODEL, errors.line_strength * column.jacobian.sum(axis=-1, keepdims=True)))
+        for gas in gases:  # stronger lines look like more gas at every height
+            terms.append(
+                Term(FORWARD_MODEL, errors.line_strength * final.per_ln_fraction(gas).sum(axis=-1, keepdims=True))
+            )
         return [*terms, self._calibration(signal)]
 
     def _calibration(self, signal: Array) -> Term:

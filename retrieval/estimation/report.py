@@ -1,7 +1,6 @@
 """A stack of solved soundings in physical terms: profiles, columns, kernels and the error budget."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -9,6 +8,7 @@ import xarray as xr
 from lblrt.results import Variables, labelled
 from lblrt_base.model import Array
 from retrieval.estimation.budget import EQUATIONS, SOURCES
+from retrieval.estimation.covariance import times
 from retrieval.estimation.records.air import StackedAir
 from retrieval.estimation.records.stacks import Stack
 from retrieval.estimation.result import MIXED, diagonal
@@ -18,35 +18,6 @@ from retrieval.estimation.state.unknowns import Block
 
 _BUDGET = "standard deviation by source of error"
 _TOTAL = SOURCES.index("total")
-
-
-class Column(NamedTuple):
-    """A retrieved gas, with a leading axis of records."""
-
-    gas: str
-    amount: Array
-    prior_amount: Array
-    slope: Array
-    """d column / d element"""
-    weights: Array
-    """d column / d ln(fraction) at each knot"""
-    jacobian: Array
-    """(measurement, knot), by ln(fraction)"""
-    fraction: Array
-
-    @classmethod
-    def of(cls, gas: str, prior: Stack, final: Linearisation, weights: Array, slope: Array) -> Self:
-        log_slope = final.changed.log_slope[gas]
-        with_excess = 1 + log_slope * final.changed.excess.get(gas, 0)
-        return cls(
-            gas=gas,
-            amount=(weights * with_excess).sum(axis=1),
-            prior_amount=prior.column_weights(gas).sum(axis=1),
-            slope=slope,
-            weights=weights,
-            jacobian=final.seen.derivatives[gas] / log_slope[:, None],
-            fraction=final.changed.stack.air.gases[gas] * with_excess,
-        )
 
 
 def part_variables(block: Block, elements: slice, solution: Solution, budget: Array, units: str) -> Variables:
@@ -98,18 +69,23 @@ def _own_dimensions(block: Block) -> tuple[str, ...]:
     return (f"{block.name}_term",) if block.size > 1 else ()
 
 
-def column_variables(column: Column, prior: StackedAir, solution: Solution, variance: Array) -> Variables:
-    """``variance`` is (record, source)."""
-    gas, error = column.gas, np.sqrt(variance)
-    response = (column.slope[:, None] @ solution.gain @ column.jacobian)[:, 0]
-    weights, fraction, prior_fraction = _on_own_knots(prior, column.weights, column.fraction, prior.gases[gas])
+def column_variables(
+    gas: str, prior: Stack, final: Linearisation, weights: Array, per_measurement: Array, variance: Array
+) -> Variables:
+    """``weights`` are the column's at each knot, ``per_measurement`` is its gain, and ``variance`` is by source."""
+    with_excess = 1 + final.changed.log_slope[gas] * final.changed.excess.get(gas, 0)
+    amount, prior_amount = (weights * with_excess).sum(axis=1), prior.column_weights(gas).sum(axis=1)
+    fraction = final.changed.stack.air.gases[gas] * with_excess
+    error = np.sqrt(variance)
+    response = times(final.per_ln_fraction(gas).mT, per_measurement)
+    weights, fraction, prior_fraction = _on_own_knots(prior.air, weights, fraction, prior.air.gases[gas])
     kernel = np.divide(response, weights, out=np.full_like(weights, np.nan), where=weights > 0)
     name, words, knots = f"{gas}_column", f"vertical column of {gas}", ("record", "level")
     return {
-        name: labelled("record", column.amount, "cm-2", f"retrieved {words}"),
+        name: labelled("record", amount, "cm-2", f"retrieved {words}"),
         f"{name}_error": labelled("record", error[:, _TOTAL].copy(), "cm-2", f"total error of the {words}"),
         f"{name}_error_budget": labelled(("record", "source"), error, "cm-2", f"{words}: {_BUDGET}"),
-        f"{name}_prior": labelled("record", column.prior_amount, "cm-2", f"prior {words}"),
+        f"{name}_prior": labelled("record", prior_amount, "cm-2", f"prior {words}"),
         f"{name}_kernel": labelled(knots, kernel, "1", "molecules retrieved for each one added at this level"),
         f"{name}_weights": labelled(knots, weights, "cm-2", "molecules that each level stands for"),
         f"{gas}_profile": labelled(knots, fraction, "mol mol-1", f"retrieved {gas}"),

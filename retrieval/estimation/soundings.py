@@ -43,6 +43,10 @@ class Linearisation(NamedTuple):
             jacobians.append(derivative[..., None] * basis if block.field in NUISANCES else derivative @ basis)
         return np.concatenate(jacobians, axis=2)
 
+    def per_ln_fraction(self, gas: str) -> Array:
+        """(record, measurement, knot)"""
+        return self.seen.derivatives[gas] / self.changed.log_slope[gas][:, None]
+
     def evaluation(self, blocks: Sequence[Block]) -> Evaluation:
         failures = {self.rows[place]: reason for place, reason in self.seen.failures.items()}
         return Evaluation(self.seen.signal, self.jacobian(blocks), failures)

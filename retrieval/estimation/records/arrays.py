@@ -5,9 +5,8 @@ from collections.abc import Collection
 import numpy as np
 import xarray as xr
 
-from lblrt import Atmosphere, Nadir, Scene, Sun, standard_atmosphere
+from lblrt import Atmosphere, Nadir, Scene, Sun
 from lblrt.atmosphere.layering import DEFAULT_LAYERS
-from lblrt.atmosphere.standard import STANDARD_NAMES
 from lblrt_base.model import Array
 from retrieval.common.records import RECORD_ERRORS
 from retrieval.estimation.records.air import StackedAir
@@ -81,9 +80,7 @@ def _air_of(prior: Atmosphere, records: xr.Dataset, gases: Collection[str]) -> t
     air = StackedAir.of([prior], gases).take(np.zeros(count, int))
     named = "atmosphere" in records.variables
     read = np.full(count, not (on_levels or named))
-    if named and not on_levels:
-        air, read = _standard_air(np.broadcast_to(records["atmosphere"].values.astype(str), count), prior, gases)
-    elif not named and _need_no_conversion(on_levels, prior):
+    if not named and _need_no_conversion(on_levels, prior):
         sizes = {"record": count, "level": records.sizes["level"]}
         profiles = {name: values.set_dims(sizes).values.astype(float) for name, values in on_levels.items()}
         altitude, pressure, temperature = (profiles.pop(name) for name in LEVEL_UNITS)
@@ -91,16 +88,9 @@ def _air_of(prior: Atmosphere, records: xr.Dataset, gases: Collection[str]) -> t
         read = _is_ordinary(own)
         if read.any():
             air = own.take(np.where(read, np.arange(count), read.argmax())).completed(prior, gases)
-    return _with_the_rest(air, read, prior, records)
-
-
-def _standard_air(names: Array, prior: Atmosphere, gases: Collection[str]) -> tuple[StackedAir, Array]:
-    atmospheres, chosen = [prior], np.zeros(names.size, int)
-    for name in STANDARD_NAMES:
-        if name in names:
-            chosen[names == name] = len(atmospheres)
-            atmospheres.append(standard_atmosphere(name).only(*prior.gases))
-    return StackedAir.of(atmospheres, gases).take(chosen), chosen > 0
+    # Records with equal keys have the same air.
+    keys = np.arange(count) if on_levels or not named else np.broadcast_to(records["atmosphere"].astype(str), count)
+    return _with_the_rest(air, read, keys, prior, records)
 
 
 def _need_no_conversion(on_levels: dict[str, xr.Variable], prior: Atmosphere) -> bool:
@@ -128,24 +118,27 @@ def _is_ordinary(air: StackedAir) -> Array:
     return ordinary
 
 
-def _with_the_rest(air: StackedAir, read: Array, prior: Atmosphere, records: xr.Dataset) -> tuple[StackedAir, Array]:
-    """Records in other names or units, or with gaps, are read one at a time."""
-    atmospheres: dict[int, Atmosphere] = {}
-    for row in np.flatnonzero(~read).tolist():
+def _with_the_rest(
+    air: StackedAir, read: Array, keys: Array, prior: Atmosphere, records: xr.Dataset
+) -> tuple[StackedAir, Array]:
+    """Named atmospheres, and profiles with gaps or in other names or units, are read once for each key."""
+    atmospheres: list[Atmosphere] = []
+    places = np.full(read.size, -1)
+    for key in np.unique(keys[~read]):
+        rows = np.flatnonzero(keys == key)
         try:
-            atmosphere = atmosphere_of(prior, records.isel(record=row), None)
+            atmosphere = atmosphere_of(prior, records.isel(record=rows[0]), None)
         except RECORD_ERRORS:
             continue
         if isinstance(atmosphere, Atmosphere) and atmosphere.gases.keys() <= prior.gases.keys():
-            atmospheres[row] = atmosphere
+            places[rows] = len(atmospheres)
+            atmospheres.append(atmosphere)
     if not atmospheres:
         return air, read
-    rows, rest = list(atmospheres), StackedAir.of(list(atmospheres.values()), air.gases)
-    places = np.arange(max(air.altitude_km.shape[1], rest.altitude_km.shape[1]))
+    found, rest = places >= 0, StackedAir.of(atmospheres, air.gases).take(places)
+    knots = np.arange(max(air.altitude_km.shape[1], rest.altitude_km.shape[1]))
 
-    def merged(of_all: Array, of_rest: Array) -> Array:
-        values = of_all.take(places, axis=1, mode="clip")
-        values[rows] = of_rest.take(places, axis=1, mode="clip")
-        return values
+    def merged(of_air: Array, of_rest: Array) -> Array:
+        return np.where(found[:, None], of_rest.take(knots, 1, mode="clip"), of_air.take(knots, 1, mode="clip"))
 
-    return air.map(merged, rest), read | np.isin(np.arange(read.size), rows)
+    return air.map(merged, rest), read | found

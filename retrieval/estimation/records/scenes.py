@@ -82,7 +82,8 @@ def atmosphere_of(air: Atmosphere | Layers, record: xr.Dataset, surface_hpa: flo
     if not isinstance(air, Atmosphere):
         raise InputError("a record's own atmosphere or surface pressure needs a scene with levels, not layers")
     if "atmosphere" in record.variables:
-        air = standard_atmosphere(str(record["atmosphere"].item())).only(*air.gases)
+        name = record["atmosphere"].values.astype(str).item()  # netCDF's characters come as bytes
+        air = standard_atmosphere(name).only(*air.gases)
     if on_levels:
         air = _completed(_read_levels(record.reset_coords()[on_levels]), air)
     return air if surface_hpa is None else _with_surface_at(air, surface_hpa)

@@ -154,3 +154,11 @@ def test_records_that_fail_different_checks_leave_the_others_as_they_were(monkey
     for row, words in {0: "5A is missing", 2: "the noise of 5D is -1", 3: "a fill value"}.items():
         assert words in found["reason"].values[row]
     np.testing.assert_allclose(found["CO_column"][[1, 4]], expected["CO_column"][[1, 4]], rtol=1e-6)
+
+
+def test_names_of_atmospheres_may_be_bytes(monkeypatch):
+    retriever, records = loaded("mopitt"), soundings("names")
+    expected = retriever.retrieve(records)["CO_column"].values
+    records["atmosphere"] = records["atmosphere"].astype("S")
+    for result in (retriever.retrieve(records), one_by_one(retriever, records, monkeypatch)):
+        np.testing.assert_allclose(result["CO_column"], expected, rtol=1e-3)
