@@ -95,7 +95,7 @@ def test_numbas_public_cache_takes_over_if_its_private_one_changes(python, tmp_p
     script = f"from numba.core import caching; {change}; from lblrt_cli.main import main; main()"
     run = python("-c", script, *SIMULATE[2:], NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert run.returncode == 0, run.stderr
-    assert list((tmp_path / "cache").rglob("*.nbi"))
+    assert list((tmp_path / "cache").glob("kernels_*/*.nbi"))
 
 
 @pytest.mark.parametrize("name", ["spectroscopy", "instruments", "retrieval"])
