@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -17,7 +16,7 @@ from pydantic import (
 
 from lblrt.atmosphere.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering
 from lblrt.readers.choice import AtmosphereLike
-from lblrt.spectrum import Spectrum
+from lblrt.spectrum import Spectrum, values_of
 from lblrt.views import Nadir, View
 from lblrt_base.errors import InputError
 from lblrt_base.model import InputPath, Model, locate
@@ -35,7 +34,7 @@ def _read_emissivity(value: Any, info: ValidationInfo) -> Any:
 
 
 def _check_emissivity(emissivity: float | Spectrum) -> float | Spectrum:
-    values = np.atleast_1d(emissivity.values if isinstance(emissivity, Spectrum) else emissivity)
+    values = values_of(emissivity)
     if (wrong := (values < 0) | (values > 1)).any():
         hint = ": is it in per cent? Give a fraction" if 2 < values.max() <= 100 else ""
         raise InputError(f"an emissivity of {values[wrong][0]:g} is outside 0 to 1{hint}")

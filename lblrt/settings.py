@@ -117,3 +117,8 @@ class Physics(Model):
         if isinstance(self.lines, tuple):
             options["lines"] = read_lines(self.lines)
         return options
+
+
+def physics_in(options: Options) -> Physics:
+    """The keywords of an engine call, checked. Its progress is no part of the physics."""
+    return Physics.model_validate({name: value for name, value in options.items() if name != "progress"})

@@ -60,3 +60,8 @@ class Spectrum(Model):
                 "needed; extend it"
             )
         return np.interp(wavenumber, self.wavenumber, self.values)
+
+
+def values_of(given: float | Spectrum) -> Array:
+    """A spectrum's values, or the one number that holds at every wavenumber."""
+    return given.values if isinstance(given, Spectrum) else np.array([given])

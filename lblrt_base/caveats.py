@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from typing import Any, Self
 
 from lblrt_base.errors import LblrtWarning, MissingPhysicsWarning, ResolutionWarning
+from lblrt_base.packages import OWN_PACKAGES
 
 WORTH_A_WARNING = 0.002
 """The share of the signal from which a caveat is warned of. In the thermal infrared that is about 0.1 K."""
@@ -29,7 +30,7 @@ _NUMBER = re.compile(r"(?<![\w.])\d[\d.,]*(e[-+]?\d+)?(?!\w)")
 _FETCH = re.compile(
     r"; get \w+ with: lblrt lines fetch(?P<gases>(?: [\w+]+)*) --start (?P<start>\d+) --stop (?P<stop>\d+)$"
 )
-_OWN_MODULES = ("lblrt_base", "spectroscopy", "lblrt", "instruments", "retrieval", "contextlib", "importlib")
+_OWN_MODULES = (*OWN_PACKAGES, "contextlib", "importlib")
 
 _collected: ContextVar["_Collection | None"] = ContextVar("caveats", default=None)
 

@@ -4,6 +4,7 @@ import importlib.util
 from pathlib import Path
 
 COMMON_NAMES = ("spectroscopy", "instruments", "retrieval")
+OWN_PACKAGES = ("lblrt", "lblrt_base", *COMMON_NAMES)
 _MARK = b"Part of lblrt."  # in the docstring of each
 
 

@@ -12,3 +12,5 @@ LIGHT_KM_S = 299_792.458
 REFERENCE_K = 296.0
 HPA_PER_ATM = 1013.25
 HPA_PER_TORR = HPA_PER_ATM / 760
+TYPICAL_WIDTH = 0.07
+"""A line's Lorentz half-width in cm⁻¹/atm, for estimates."""

@@ -9,7 +9,7 @@ import numpy as np
 from lblrt_base.caveats import Caveat, fetch_command
 from lblrt_base.model import Array
 from spectroscopy.band_strengths import NOTICEABLE, band_depth, depth_with_flanks, gases_on_earth, share_absorbed
-from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K
+from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K, TYPICAL_WIDTH
 from spectroscopy.lines import LineList
 from spectroscopy.molecules import LINE_GASES, NOT_SERVED, canonical_gas, molecule_id
 
@@ -20,7 +20,6 @@ WINGS = 25
 # Half the widest spacing of lines inside a band, cm⁻¹: this close to a line, the list still covers the spectrum.
 _REACH = {"H2": 250.0, "HF": 45.0, "OH": 45.0, "HCl": 22.0, "HBr": 18.0, "HI": 14.0, "N2": 8.0, "O2": 8.0}
 _USUAL_REACH, _LEAST_SPACING = 5.0, 1.0
-_TYPICAL_WIDTH = 0.07  # cm⁻¹/atm
 _DOUBTFUL_ABSENCE = 0.02  # optical depth from which a band that a whole list lacks is worth a warning
 
 
@@ -183,7 +182,7 @@ def _wing_depth(lines: LineList, path: PathGas, hole: Span, start: float, stop: 
     """What the Lorentz wings of a band outside the window add at its edge, beside what absorbs there anyway."""
     edge = start if hole[1] <= start else stop
     distance = min(abs(hole[0] - edge), abs(hole[1] - edge))
-    width = _TYPICAL_WIDTH * path.pressure_hpa / HPA_PER_ATM
+    width = TYPICAL_WIDTH * path.pressure_hpa / HPA_PER_ATM
     share = width / math.pi * (1 - distance / cutoff) ** 2 / (distance + width)
     added = _missing_depth(lines, path._replace(columns=share * path.columns), hole)
     return added / (1 + path.depth(edge, edge))

@@ -27,6 +27,7 @@ from lblrt.paths.caveats import daylight_caveats
 from lblrt.paths.sights import Geometry
 from lblrt.paths.upper_air import top_caveats
 from lblrt.results import Variables, labelled
+from lblrt.settings import physics_in
 from lblrt.transfer.request import Request, jacobian_name
 from lblrt_base.caveats import caveats_in, report
 from lblrt_base.errors import InputError, MissingDataError, unknown_name
@@ -218,9 +219,7 @@ class FastModel:
             raise InputError(f"a fast model only looks down; for a {scene.view.kind} view use the instrument itself")
         if scene.sun and sunlight_of(scene.sun) != self._bands[0].facts["sun"]:
             raise InputError("this fast model was trained for another solar spectrum; train one with sun=scene.sun")
-        physics = Physics.model_validate(
-            {name: value for name, value in resolved(options).items() if name != "progress"}
-        )
+        physics = physics_in(resolved(options))
         for name, value in physics_of(physics).items():
             if name in options and value != self._header["physics"][name]:
                 raise InputError(

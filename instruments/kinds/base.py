@@ -192,7 +192,7 @@ class SpectralInstrument(Model):
         self, response: Response, variables: Variables, coordinates: xr.Coordinates, records: list[dict[Any, Any]]
     ) -> xr.Dataset:
         signal = variables["signal"]
-        lists = {key: _joined_lists(records, key) for key in _LIST_ATTRS}
+        lists = {key: joined_lists(records, key) for key in _LIST_ATTRS}
         lists["data_sources"] += [source for band in response.bands for source in band.sources]
         lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
         lists["caveats"] = ranked(lists["caveats"])
@@ -209,8 +209,9 @@ class SpectralInstrument(Model):
         return xr.Dataset({"signal": signal} | self._noise(response, signal) | variables, labels, attrs)
 
 
-def _joined_lists(records: Sequence[Mapping[Any, Any]], key: str) -> list[Any]:
-    return [item for record in records for item in json.loads(record.get(key, "[]"))]
+def joined_lists(records: Sequence[Mapping[Any, Any]], key: str) -> list[Any]:
+    """The items in one JSON list of each record, each once."""
+    return list(dict.fromkeys(item for record in records for item in json.loads(record.get(key, "[]"))))
 
 
 def one_view(result: xr.Dataset) -> Array:

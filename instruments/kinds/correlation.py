@@ -1,7 +1,6 @@
 """The optics that all filter and gas-correlation radiometers share."""
 
 import abc
-import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Unpack
@@ -10,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import lblrt
-from instruments.kinds.base import SpectralInstrument
+from instruments.kinds.base import SpectralInstrument, joined_lists
 from instruments.parts.band import WEIGHTS, Band, Sampling, covering_grid, resolving_step
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
@@ -176,7 +175,7 @@ class CorrelationRadiometer(SpectralInstrument):
             rows.append(channel.filter.weights(grid) * (weights @ beams))
         cells = dict.fromkeys(cell for channel in channels.values() for cell in channel.cells)
         records = [self._depth(cell, grid, options).attrs for cell in cells]
-        sources, caveats = _distinct(records, "data_sources"), _distinct(records, "caveats")
+        sources, caveats = tuple(joined_lists(records, "data_sources")), tuple(joined_lists(records, "caveats"))
         if cells:
             coarsest = _CELL_STEPS * grid.spacing
         matrix = np.array(rows)
@@ -207,11 +206,6 @@ class CorrelationRadiometer(SpectralInstrument):
         cell_options: Any = settings | {"lines": lines, "continuum": False, "threads": options.get("threads")}
         key = cell.model_dump_json(), grid.model_dump_json(), lines.fingerprint, *settings.items()
         return self._parts.get(key, lambda: lblrt.optical_depth(cell.layers(), grid, **cell_options))
-
-
-def _distinct(records: Sequence[Mapping[Any, Any]], key: str) -> tuple[str, ...]:
-    """The texts in one JSON list of each record."""
-    return tuple(dict.fromkeys(text for record in records for text in json.loads(record[key])))
 
 
 def _cell_settings(options: Mapping[str, Any]) -> dict[str, Any]:

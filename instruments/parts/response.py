@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from instruments.parts.band import Band
-from lblrt import Options, Physics
+from lblrt import Options
+from lblrt.settings import physics_in
 from lblrt_base.model import Array
 
 Channels = str | int | slice | Iterable[Any] | None
@@ -43,5 +44,4 @@ def listed(channels: Channels) -> list[Any]:
 
 def resolved(options: Options) -> Options:
     """Checked, and with line files read once for all bands."""
-    physics = Physics.model_validate({name: value for name, value in options.items() if name != "progress"})
-    return physics.options() | {"progress": options.get("progress")}
+    return physics_in(options).options() | {"progress": options.get("progress")}

@@ -10,10 +10,9 @@ from lblrt.kernels.lines.shape import Group
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt_base.model import Array
 from spectroscopy import Air
-from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K
+from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K, TYPICAL_WIDTH
 
 _WIDTH_RATIO = 6.0
-_TYPICAL_WIDTH = 0.07  # cm⁻¹/atm
 _LEAST_WIDTH = 0.01  # cm⁻¹/atm, of all but the rarest lines
 _LOG_NOTHING = -1e4
 
@@ -36,7 +35,7 @@ class LayerGroup(NamedTuple):
 def group_layers(air: Air, doppler_width: float) -> list[Array]:
     """Layers of like line width, since a group pays for the narrowest core and the widest reach among them."""
     descending = np.argsort(-air.pressure_hpa, kind="stable")
-    widths = _TYPICAL_WIDTH * air.pressure_hpa[descending] / HPA_PER_ATM + doppler_width
+    widths = TYPICAL_WIDTH * air.pressure_hpa[descending] / HPA_PER_ATM + doppler_width
     groups, first = [], 0
     while first < descending.size:
         count = int(np.count_nonzero(widths[first : first + WIDTH] * _WIDTH_RATIO >= widths[first]))

@@ -12,7 +12,7 @@ from lblrt.absorption.line_absorber import LineAbsorber
 from lblrt.absorption.line_table import line_table
 from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
-from lblrt.settings import Options, Physics
+from lblrt.settings import Options, Physics, physics_in
 from lblrt_base.caveats import Caveat, ranked, report
 from lblrt_base.errors import InputError, ResolutionWarning
 from lblrt_base.limits import GRID_POINTS
@@ -36,7 +36,7 @@ class Medium:
         self._progress = options.get("progress")
         if self._progress and not callable(self._progress):
             raise InputError("progress must be a function of (done, total), such as print")
-        self._physics = physics = Physics.model_validate({k: v for k, v in options.items() if k != "progress"})
+        self._physics = physics = physics_in(options)
         self._air, self._factors = air, factors
         lines = _line_list(physics, air, grid)
         self._lines = LineAbsorber(lines, physics.line_shape, physics.cutoff, physics.subtract_pedestal)

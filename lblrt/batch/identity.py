@@ -21,9 +21,9 @@ import xarray as xr
 from pydantic import BaseModel
 
 from lblrt_base.files import content_hash
+from lblrt_base.packages import OWN_PACKAGES
 from spectroscopy.formats.paths import FileState, file_state, plain_name
 
-_OWN_PACKAGES = ("lblrt", "lblrt_base", "spectroscopy", "instruments", "retrieval")
 _DEFINING_MEMBERS = (types.FunctionType, int, float)  # of a user's class
 _LONGEST_PATH = 1024
 _LARGEST_HASHED_BYTES = 1 << 26
@@ -117,7 +117,7 @@ def _definition(value: Any) -> Iterator[Any]:
         yield [cell.cell_contents for cell in value.__closure__ or () if cell != types.CellType()]
         yield value.__defaults__, value.__kwdefaults__
     package, module = str(value.__module__).partition(".")[0], sys.modules.get(value.__module__)
-    if package in (*_OWN_PACKAGES, *sys.stdlib_module_names) or "-packages" in str(getattr(module, "__file__", "")):
+    if package in (*OWN_PACKAGES, *sys.stdlib_module_names) or "-packages" in str(getattr(module, "__file__", "")):
         return
     if is_function:
         yield value.__code__

@@ -216,9 +216,8 @@ class _Run:
         self._keep(span, answer.part)
         self._left -= len(span)
         for text, category in answer.warnings:
-            if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
-                self._warned.add(text)
-                warnings.warn(text, category, stacklevel=2)
+            if len(self._warned) < _MOST_WARNINGS:
+                self._warn_once(text, category)
         with one_warning() as run:
             run.add(answer.caveats)
             run.warn()  # now, and not at the end of a long batch
@@ -236,9 +235,12 @@ class _Run:
             "a worker has another line catalogue or water continuum than this machine, which matters unless the task "
             "names its own; share LBLRT_HOME"
         )
+        self._warn_once(text, LblrtWarning)
+
+    def _warn_once(self, text: str, category: type[Warning]) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            warnings.warn(text, LblrtWarning, stacklevel=2)
+            warnings.warn(text, category, stacklevel=3)
 
     def _report(self) -> None:
         if progress := self._options.get("progress"):

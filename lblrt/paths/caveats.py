@@ -83,8 +83,10 @@ def daylight_caveats(solar_zenith_deg: float, span: tuple[float, float]) -> list
 
 
 def _scattering(column: Column, factors: Array, stop: float) -> list[str]:
+    if stop <= _SCATTERING_FROM:
+        return []
     depth = _RAYLEIGH_CM2 * (stop / 1e4) ** 4 * (factors @ column.air.air_column).max()
-    if stop <= _SCATTERING_FROM or depth <= _NOTICEABLE_SCATTERING:
+    if depth <= _NOTICEABLE_SCATTERING:
         return []
     problem = f"Rayleigh scattering is left out, though its optical depth on this path is about {depth:.1g}"
     return [Caveat.sized(problem, -math.expm1(-depth), "allow for it separately")]

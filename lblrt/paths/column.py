@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lblrt.atmosphere.checks import noted, present_gas
+from lblrt.atmosphere.interpolation import log_linear_parts
 from lblrt.atmosphere.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering, boundaries, regular_heights, with_cuts
 from lblrt.atmosphere.layers import CM_PER_KM, Layers, OpenLayers, number_density
 from lblrt.atmosphere.levels import Atmosphere
@@ -121,11 +122,7 @@ class LevelColumn(Column):
     def _fraction(self, gas: str) -> tuple[Array, Array]:
         """At the nodes, log-linear unless a level has none; and the part of it owed to the level above."""
         below, above, weight = self._around
-        lower, upper = self._gases[gas][below], self._gases[gas][above]
-        curved = (lower > 0) & (upper > 0)
-        ratio = np.divide(upper, lower, out=np.ones_like(lower), where=curved)
-        fraction = np.where(curved, lower * ratio**weight, lower + weight * (upper - lower))
-        return fraction, weight * np.where(curved, fraction, upper)
+        return log_linear_parts(self._gases[gas][below], self._gases[gas][above], weight)
 
     def density(self, height_km: Array) -> tuple[Array, Array]:
         pressure, temperature = self.state(height_km)

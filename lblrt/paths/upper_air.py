@@ -11,7 +11,7 @@ from lblrt.atmosphere.levels import Atmosphere
 from lblrt.paths.column import Column
 from lblrt.paths.sights import SPACE, Geometry
 from lblrt.scene import Scene
-from lblrt.spectrum import Spectrum
+from lblrt.spectrum import values_of
 from lblrt.views import Limb, Nadir
 from lblrt_base.caveats import Caveat
 from lblrt_base.model import Array
@@ -113,7 +113,7 @@ def _paths_through_the_top(scene: Scene, geometry: Geometry, upper: _UpperAir) -
             if sight.sun is not None:
                 factors, above = factors + geometry.layer_factors(sight.sun), above + 1
             elif sight.sky:
-                above = above + 1 - _least_emissivity(sight.emissivity)
+                above = above + 1 - values_of(sight.emissivity).min()
         elif sight.main.end != SPACE:  # a cloud hides the upper air
             continue
         elif isinstance(view, Limb):
@@ -122,10 +122,6 @@ def _paths_through_the_top(scene: Scene, geometry: Geometry, upper: _UpperAir) -
             above = upper.factors(ground_km if view.observer_km is None else view.observer_km, aim)
         paths.append((factors, above))
     return paths
-
-
-def _least_emissivity(emissivity: float | Spectrum) -> float:
-    return float(emissivity.values.min() if isinstance(emissivity, Spectrum) else emissivity)
 
 
 def stacked_top_caveats(altitude_km: Array, pressure_hpa: Array, observer_km: Array) -> list[str]:

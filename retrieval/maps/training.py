@@ -12,8 +12,9 @@ from instruments.maps import Maps
 from instruments.maps.radiometer import CHANNELS, NOMINAL_CO
 from instruments.parts.band import Band
 from instruments.parts.response import resolved
-from lblrt import Layers, Physics, Scene, Sun, Surface
+from lblrt import Layers, Scene, Sun, Surface
 from lblrt.batch.identity import digest
+from lblrt.settings import physics_in
 from lblrt_base.caveats import collected, warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike, data_home
@@ -79,7 +80,7 @@ def read_sets(path: PathLike) -> xr.Dataset:
 
 def _key(instrument: Maps, probe: xr.Dataset, options: Any) -> str:
     """By the content of all the data used."""
-    physics = Physics.model_validate({name: value for name, value in options.items() if name != "progress"})
+    physics = physics_in(options)
     start, stop = instrument.filter.span
     lines, reach = physics.lines, physics.cutoff + 1
     if lines is None:

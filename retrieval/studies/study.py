@@ -1,6 +1,5 @@
 """A study: the nominal inputs, what to change, and how to combine the changes."""
 
-import json
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 
 from instruments.fast import FastModel
 from lblrt import BatchOptions, Grid, Physics, Scene, run_batch
-from lblrt_base.caveats import by_topic, one_warning, warn
+from lblrt_base.caveats import by_topic, caveats_in, one_warning, warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike, check_writable
 from lblrt_base.limits import Limit
@@ -178,9 +177,7 @@ class Study(Model):
 def _recorded_caveats(nominal: xr.Dataset, cases: xr.Dataset) -> list[str]:
     """One for each topic, from the JSON list that each case holds. A failed case holds none."""
     texts = dict.fromkeys([nominal.attrs["caveats"], *np.ravel(cases.get("caveats", ""))])
-    caveats = []
-    for text in filter(None, texts):
-        caveats += json.loads(text)
+    caveats = [caveat for text in texts for caveat in caveats_in({"caveats": text})]
     return list(by_topic(caveats).values())
 
 

@@ -7,11 +7,12 @@ import xarray as xr
 
 from lblrt import Atmosphere, Nadir, Scene, Sun
 from lblrt.atmosphere.layering import DEFAULT_LAYERS
+from lblrt.spectrum import values_of
 from lblrt_base.model import Array
 from retrieval.common.records import RECORD_ERRORS
 from retrieval.estimation.records.air import StackedAir
 from retrieval.estimation.records.scenes import DEEPEST, LEVEL_UNITS, atmosphere_of
-from retrieval.estimation.records.stacks import FastStack, emissivity_values
+from retrieval.estimation.records.stacks import FastStack
 
 _FRACTION_UNITS = ("mol/mol", "mol mol-1")
 
@@ -48,7 +49,7 @@ def stack_of(scene: Scene, records: xr.Dataset, gases: Collection[str]) -> tuple
         bottom_hpa, top_hpa = air.pressure_hpa[:, 0], air.pressure_hpa[:, -1]
         good &= (surface_hpa > 1.01 * top_hpa) & (surface_hpa <= DEEPEST * bottom_hpa)
         air = air.with_surface_at(np.where(good, surface_hpa, bottom_hpa))
-    spectrum = emissivity_values(scene)
+    spectrum = values_of(scene.surface.emissivity)
     emissivity = spectrum + (given("surface_emissivity", spectrum[0]) - spectrum[0])[:, None]
     good &= ((emissivity >= 0) & (emissivity <= 1)).all(axis=1)
     follows_air = scene.surface.temperature_k is None and "surface_temperature_k" not in records.variables

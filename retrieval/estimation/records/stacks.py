@@ -10,6 +10,7 @@ import numpy as np
 from lblrt import Layers, Scene, Spectrum, column_weights
 from lblrt.atmosphere.layers import OpenLayers
 from lblrt.fast_model.scenes import Scenes
+from lblrt.spectrum import values_of
 from lblrt_base.caveats import caveats_in, ranked
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
@@ -90,7 +91,7 @@ class SceneStack(Stack):
         return cls(
             air=StackedAir.of([scene.atmosphere for scene in scenes], gases),
             surface_temperature_k=np.array(surface_k) if all(surface_k) else None,
-            emissivity=np.array([emissivity_values(scene) for scene in scenes]),
+            emissivity=np.array([values_of(scene.surface.emissivity) for scene in scenes]),
             sun_velocity_km_s=np.array(velocities) if velocities else None,
             scenes=np.fromiter(scenes, object),
         )
@@ -185,11 +186,6 @@ class FastStack(Stack):
 
     def column_weights(self, gas: str) -> Array:
         return self.air.column_weights(gas, self.scene.top_km)
-
-
-def emissivity_values(scene: Scene) -> Array:
-    emissivity = scene.surface.emissivity
-    return emissivity.values if isinstance(emissivity, Spectrum) else np.array([emissivity])
 
 
 def _with_open_cell(scene: Scene) -> Scene:
