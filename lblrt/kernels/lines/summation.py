@@ -5,7 +5,9 @@ need finer levels, which `sum_fine` carries out block by block, in cache.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from lblrt.kernels.lines.deposit import deposit, fold
 from lblrt.kernels.lines.multigrid import (
@@ -93,6 +95,18 @@ def _leave_order(coarse: Coarse, summary: Array, line: int, plan: Plan, mesh: Me
 
 
 @inline
+def _line_of(order: Array) -> Any:
+    """Widened, like its plan, so that both stages share one compiled copy of what they call."""
+    return np.int64(order[0])
+
+
+@inline
+def _plan_in(order: Array) -> Plan:
+    wide: Any = np.int64
+    return Plan(wide(order[1]), wide(order[2]), wide(order[3]), wide(order[4]), wide(order[5]), wide(order[6]), wide(order[7]))
+
+
+@inline
 def _sum_slab(
     lines: Lines, first: int, end: int, group: Group, mesh: Mesh, coarse: Coarse, summary: Array, scratch: Scratch
 ) -> None:
@@ -164,7 +178,7 @@ def _first_order_past(lines: Lines, mesh: Mesh, orders: Array, position: float) 
     low, high = 0, len(orders)
     while low < high:
         middle = (low + high) // 2
-        if _position(lines, orders[middle, 0], mesh) < position:
+        if _position(lines, _line_of(orders[middle]), mesh) < position:
             low = middle + 1
         else:
             high = middle
@@ -181,10 +195,9 @@ def _carry_out(
     for first in range(_first_order_past(lines, mesh, orders, start), end, len(shapes.lines)):
         count = min(len(shapes.lines), end - first)
         for slot in range(count):
-            put_shape(shapes, slot, shape_of(lines, orders[first + slot, 0], group, mesh))
+            put_shape(shapes, slot, shape_of(lines, _line_of(orders[first + slot]), group, mesh))
         for slot in range(count):
-            order = orders[first + slot]
-            plan = Plan(order[1], order[2], order[3], order[4], order[5], order[6], order[7])
+            plan = _plan_in(orders[first + slot])
             deposit(get_shape(shapes, slot), plan, mesh, 0, mesh.split - 1, charges, field)
 
 

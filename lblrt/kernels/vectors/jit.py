@@ -11,25 +11,42 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without the runtime there is no reference counting, which would cost an atomic operation for each array passed.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _CALLS_TO_REPAY = 20
+_INTERFACE_ERRORS = (ImportError, AttributeError, TypeError)  # from a Numba whose private names have changed
 
 
 def inline(function: Function) -> Function:
     """A part of a kernel, compiled into its callers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _part(function, forceinline=True)
 
 
 def routine(function: Function) -> Function:
     """A part of a kernel that is large enough to be worth a call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _part(function, forceinline=False)
+
+
+def _part(function: Function, forceinline: bool) -> Function:
+    options = _OPTIONS | {"forceinline": forceinline, "no_cpython_wrapper": True}
+    with suppress(*_INTERFACE_ERRORS):
+        from lblrt.kernels.vectors.compiler import PartCompiler, ignore_literals
+
+        dispatcher = numba.njit(pipeline_class=PartCompiler, **options)(function)
+        ignore_literals(dispatcher)
+        return dispatcher
+    return numba.njit(**options)(function)
 
 
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    options: dict[str, Any] = _OPTIONS | {"nogil": True}
+    with suppress(*_INTERFACE_ERRORS):
+        from lblrt.kernels.vectors.compiler import KernelCompiler
+
+        options["pipeline_class"] = KernelCompiler
+    dispatcher = numba.njit(**options)(function)
     if _attach_own_cache(dispatcher):
         return dispatcher
     with suppress(RuntimeError):  # it finds no folder to write to
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **options)(function)
     return dispatcher
 
 
@@ -41,7 +58,7 @@ def _attach_own_cache(dispatcher: Any) -> bool:
         if not hasattr(dispatcher._cache, "load_overload"):
             return False
         dispatcher._cache = LazyCache(dispatcher)
-    except (ImportError, AttributeError, TypeError):
+    except _INTERFACE_ERRORS:
         return False
     return True
 
