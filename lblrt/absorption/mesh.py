@@ -6,11 +6,10 @@ import math
 import numpy as np
 
 from lblrt.kernels.lines.deposit import SOFTENED, TAPER
-from lblrt.kernels.lines.multigrid import CURVED, KINDS, ODD, Mesh
+from lblrt.kernels.lines.multigrid import CENTRE, CURVED, KINDS, LOWER_CUTOFF, ODD, UPPER_CUTOFF, Mesh
 from lblrt_base.model import Array
 
 _FINEST_CHARGE, _SPLIT = 2, 5  # levels
-_LOWER_CUTOFF, _CENTRE, _UPPER_CUTOFF = range(3)  # the runs of a level's taps
 _WIDEST_SPLIT_NODE = 0.065  # cm⁻¹; folding weak lines onto wider nodes would flatten a Q branch
 
 
@@ -55,9 +54,9 @@ def _split_wing(cutoff: float, pedestal: bool, radius: float, split: int, top: i
         edge = cutoff / 2**level
         reach = math.floor(edge + radius) if level == top else int(2 * radius) - 1
         outer = np.arange(math.floor(edge - 2 * radius) + 1, math.ceil(edge + 2 * radius))
-        offsets = {_CENTRE: np.arange(-reach, reach + 1)}
+        offsets = {CENTRE: np.arange(-reach, reach + 1)}
         if split <= level < top:
-            offsets |= {_LOWER_CUTOFF: -outer[::-1], _UPPER_CUTOFF: outer}
+            offsets |= {LOWER_CUTOFF: -outer[::-1], UPPER_CUTOFF: outer}
         for run, offset in offsets.items():
             x = -offset * 2.0**level  # an offset leads from the field to the charge
             runs[level, run] = offset[0], offset.size

@@ -10,16 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt.kernels.vectors.jit import inline, routine
-from lblrt.kernels.vectors.lanes import Lanes, add_to, like, load, store
+from lblrt.kernels.vectors.lanes import Lanes, absolute, add_to, all_below, like, load, plain, store
 from lblrt_base.model import Array
 
 FIRST, LAST, ORIGIN = 0, 1, 2  # columns of Pyramid.spans
+LOWER_CUTOFF, CENTRE, UPPER_CUTOFF = range(3)  # the runs of a level's taps
 ODD, CURVED, KINDS = 1, 2, 4
 """The kind of a charge is the sum of its traits: the odd wing that mixing adds, and the curved pedestal of CO2."""
 PADDING = 12
 """Zero nodes on each side of a level's charges, so that no stencil need test its nodes."""
 
 _NEAR, _MIDDLE, _FAR = 150 / 256, -25 / 256, 3 / 256  # six-point Lagrange weights at a midpoint
+_NO_CHARGE = 1e-37
+
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class Mesh(NamedTuple):
@@ -137,29 +141,60 @@ def _coarsen(charges: Pyramid, level: int) -> None:
         add_to(values, spans[level + 1, ORIGIN] + node, total)
 
 
+@inline
+def _four_sums(charges: Array, row: int, taps: Array, low: int, high: int) -> Four:
+    """Of the taps low to high, for four nodes at once, so that each charge and tap is loaded once for four products."""
+    a, b, c = load(charges, row + low), load(charges, row + low + 1), load(charges, row + low + 2)
+    sum_a = sum_b = sum_c = sum_d = like(0.0, a)
+    for tap in range(low, high):
+        weight, d = taps[np.uint64(tap)], load(charges, row + tap + 3)
+        sum_a, sum_b, sum_c, sum_d = sum_a + weight * a, sum_b + weight * b, sum_c + weight * c, sum_d + weight * d
+        a, b, c = b, c, d
+    return sum_a, sum_b, sum_c, sum_d
+
+
+@inline
+def _four_mirrored_sums(charges: Array, row: int, taps: Array, reach: int, parity: float) -> Four:
+    """The same for all the taps of a centre, whose two sides are alike but for their ``parity``: half the products."""
+    middle, weight = row + reach, taps[np.uint64(reach)]
+    a, b, c, d = load(charges, middle), load(charges, middle + 1), load(charges, middle + 2), load(charges, middle + 3)
+    sum_a, sum_b, sum_c, sum_d = weight * a, weight * b, weight * c, weight * d
+    e, f, g, h = a, b, c, d  # these move down as a to d move up
+    for distance in range(1, reach + 1):
+        weight = taps[np.uint64(reach + distance)]
+        a, b, c, d = b, c, d, load(charges, middle + 3 + distance)
+        e, f, g, h = load(charges, middle - distance), e, f, g
+        sum_a, sum_b = sum_a + weight * (a + parity * e), sum_b + weight * (b + parity * f)
+        sum_c, sum_d = sum_c + weight * (c + parity * g), sum_d + weight * (d + parity * h)
+    return sum_a, sum_b, sum_c, sum_d
+
+
 @routine
 def _convolve(mesh: Mesh, charges: Pyramid, field: Pyramid, kind: int, level: int, run: int) -> None:
-    """Four nodes at a time, so that each charge and tap is loaded once for four products."""
     offset, count = mesh.runs[level, run, 0], mesh.runs[level, run, 1]
-    first, last = charges.spans[level, FIRST], charges.spans[level, LAST]
+    first, last, origin = charges.spans[level, FIRST], charges.spans[level, LAST], charges.spans[level, ORIGIN]
     source, taps = charges.values, mesh.taps[kind, level, run]
-    start = max(field.spans[level, FIRST], (first - offset - count) & ~3)
+    start, charged = max(field.spans[level, FIRST], (first - offset - count) & ~3), first
     for node in range(start, min(field.spans[level, LAST], last - offset) + 1, 4):
-        low, high = max(0, first - 3 - node - offset), min(count, last + 1 - node - offset)
-        if low >= high:
+        # On fine levels, long stretches have no charge.
+        charged = max(charged, node + offset)
+        while charged <= last and all_below(absolute(plain(load(source, origin + charged))), _NO_CHARGE):
+            charged += 1
+        low, high = max(0, charged - 3 - node - offset), min(count, last + 1 - node - offset)
+        if low >= high or charged > last:
             continue
-        row = charges.spans[level, ORIGIN] + node + offset
-        a, b, c = load(source, row + low), load(source, row + low + 1), load(source, row + low + 2)
-        sum_a = sum_b = sum_c = sum_d = like(0.0, a)
-        for tap in range(low, high):
-            weight, d = taps[np.uint64(tap)], load(source, row + tap + 3)
-            sum_a, sum_b, sum_c, sum_d = sum_a + weight * a, sum_b + weight * b, sum_c + weight * c, sum_d + weight * d
-            a, b, c = b, c, d
+        row = origin + node + offset
+        if run != CENTRE or high - low < count:
+            sums = _four_sums(source, row, taps, low, high)
+        elif kind & ODD:
+            sums = _four_mirrored_sums(source, row, taps, -offset, -1.0)
+        else:
+            sums = _four_mirrored_sums(source, row, taps, -offset, 1.0)
         row = field.spans[level, ORIGIN] + node
-        add_to(field.values, row, sum_a)
-        add_to(field.values, row + 1, sum_b)
-        add_to(field.values, row + 2, sum_c)
-        add_to(field.values, row + 3, sum_d)
+        add_to(field.values, row, sums[0])
+        add_to(field.values, row + 1, sums[1])
+        add_to(field.values, row + 2, sums[2])
+        add_to(field.values, row + 3, sums[3])
 
 
 @routine
