@@ -198,7 +198,7 @@ class Depths:
         def finish(start: int, memory: dict[str, Any]) -> Result:
             size = min(self.block_points, first + count - start)
             if "depths" not in memory:
-                memory["depths"] = vectors(fields * self.block_points // WIDTH * layers, dtype=self.dtype)
+                memory["depths"] = vectors(fields * self.block_points // WIDTH * layers, dtype=self.dtype, zeroed=False)
             depths = memory["depths"][: fields * size // WIDTH * layers].reshape(fields, -1, layers, WIDTH)
             for field in blank:
                 depths[field] = 0

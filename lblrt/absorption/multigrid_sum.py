@@ -164,12 +164,19 @@ class MultigridSum:
         first_line, end_line = wavenumber.searchsorted(mesh.start + ends * self._step).tolist()
         parts = min(_MOST_PARTS, math.ceil((end_line - first_line) / _LINES_PER_PART))
         edges = np.linspace(first_line, end_line, parts + 1).astype(np.int64)
-        summary = np.zeros((parts, 8), np.int64)
+        summary = np.zeros((parts, summation.SUMMARY_SIZE), np.int64)
         summary[:, summation.FIRST_LINE], summary[:, summation.END_LINE] = edges[:-1], edges[1:]
         first_node, nodes = (first >> mesh.split) - 16, (count >> mesh.split) + 34
+        # Each part keeps only the nodes that its lines can reach.
+        reach = 1.5 * mesh.cutoff + self._slack + (8 << mesh.split)
+        outer_lines = wavenumber[np.array([edges[:-1], edges[1:] - 1])]
+        reached = ((outer_lines - mesh.start) / self._step + [[-reach], [reach]]) / 2**mesh.split
+        low, high = reached.clip(first_node, first_node + nodes - 1).astype(np.int64)
+        part_ends = np.cumsum(high - low + 1)
+        summary[:, summation.FIELD_ORIGIN] = part_ends - 1 - high
         return [
             Coarse(
-                field=vectors(parts * nodes, dual=pass_.dual),
+                field=vectors(int((high - low + 1).sum()), dual=pass_.dual),
                 first_node=first_node,
                 nodes=nodes,
                 slack=self._slack,
@@ -195,8 +202,10 @@ class MultigridSum:
             charge_vectors, field_vectors = (2 * nodes + 64 * (levels + 2) for nodes in (charge_nodes, field_nodes))
             charge_spans, field_spans = np.zeros((2, levels, 3), np.int64)
             in_use = np.zeros(KINDS, bool)
-            charges = Charges(vectors(KINDS * charge_vectors, dual=dual), charge_spans, np.zeros(2, np.int64), in_use)
-            field = Pyramid(vectors(field_vectors, dual=dual), field_spans)
+            charges = Charges(
+                vectors(KINDS * charge_vectors, dual=dual, zeroed=False), charge_spans, np.zeros(2, np.int64), in_use
+            )
+            field = Pyramid(vectors(field_vectors, dual=dual, zeroed=False), field_spans)
             shape_vectors = vectors(SHAPE_VECTORS * _BATCH, dual=dual)
             shapes = Shapes(np.empty(_BATCH, np.int64), shape_vectors, np.empty((_BATCH, 4)))
             return Scratch(charges, field, shapes, np.empty((3, _BATCH), np.int64), vectors(WIDTH, dual=dual))

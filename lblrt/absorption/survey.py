@@ -105,7 +105,8 @@ def _strongest(absorber: LineAbsorber, start: float, stop: float, air: Air) -> A
     first, end = lines.wavenumber.searchsorted([start - reach, stop + reach])
     rows = table.prominent[slice(*table.prominent.searchsorted([first, end]))]
     if stop - start < 20:  # a narrow window may hold none of the prominent lines
-        rows = np.union1d(rows, np.arange(*lines.wavenumber.searchsorted([start, stop])))
+        low, high = lines.wavenumber.searchsorted([start, stop])
+        rows = np.concatenate([rows[rows < low], np.arange(low, high), rows[rows >= high]])
 
     def ranked(rows: Array) -> Array:
         wavenumber = lines.wavenumber[rows]

@@ -26,6 +26,8 @@ from lblrt.threads import default_threads
 from lblrt_base.errors import LblrtError
 
 _THREAD_SETTINGS = ("LBLRT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# glibc would give each chunk's arrays back to the system, and fetch them again page by page.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
 # Answers take over standard output before anything can print to it.
 _START = "import os; out = os.dup(1); os.dup2(2, 1); from lblrt.batch.local import serve; serve(out)"
 
@@ -34,7 +36,8 @@ class LocalPool:
     def __init__(self, job: bytes, count: int) -> None:
         self._job, self._count = job, count
         share = dict.fromkeys(_THREAD_SETTINGS, str(max(1, default_threads() // count)))
-        self._environment = os.environ | share | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)}
+        paths = {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)}
+        self._environment = _KEEP_MEMORY | dict(os.environ) | share | paths
         self._threads = ThreadPoolExecutor(count, thread_name_prefix="lblrt-batch")
         self._per_thread, self._lock = threading.local(), threading.Lock()
         self._processes: list[subprocess.Popen[bytes]] = []

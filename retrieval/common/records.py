@@ -91,5 +91,7 @@ def gathered(measurements: xr.Dataset, pieces: Sequence[xr.Dataset], flags: Arra
     if pieces:
         whole = xr.concat(pieces, "record", data_vars="minimal", coords="different", compat="equals", join="outer")
         absent = {name: False for name, values in whole.items() if values.dtype == bool}
-        whole = whole.reindex(record=np.arange(flags.size), fill_value=absent).drop_vars("record")
+        if not np.array_equal(whole["record"], places := np.arange(flags.size)):
+            whole = whole.reindex(record=places, fill_value=absent)
+        whole = whole.drop_vars("record")
     return whole.assign(flag_variables(flags, reasons)).assign_coords(record_labels(measurements))

@@ -1,5 +1,6 @@
 """Covariances as square roots, which make the algebra free of units. Arrays may have a leading axis of soundings."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -66,6 +67,8 @@ def checked_root(covariance: ArrayLike, size: int, name: str) -> Array:
 
 def correlation_root(correlation: Array) -> Array:
     """A root of a correlation that may be singular, as a Gaussian one on close levels is to rounding."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.cholesky(correlation + _JITTER * np.eye(correlation.shape[-1]))
     values, vectors = np.linalg.eigh(correlation)
     return vectors * np.sqrt(values.clip(0))[..., None, :]
 

@@ -33,7 +33,7 @@ def fraction(air: Air, gas: str, gases: Collection[str] = ()) -> Fraction:
     Unlisted, it is 1 for "Air", a share of the remainder for N2 and O2, and else zero.
     """
     if listed := members(gas, air.fractions):
-        total = np.sum([air.fractions[name] for name in listed], axis=0)
+        total = np.asarray(sum(air.fractions[name] for name in listed))
         return Fraction(total, {name: air.fractions[name] for name in listed if name in gases})
     ones = np.ones_like(air.air_column, dtype=float)
     if gas not in DRY_AIR:

@@ -52,18 +52,19 @@ class Plan(NamedTuple):
 @inline
 def _octaves_outside(lines: Lines, line: int, group: Group) -> int:
     """How many times a line's errors halve on their way to the window. An odd wing falls too slowly to count on."""
-    wavenumber = lines.wavenumber[line]
-    distance = max(group.low - wavenumber, wavenumber - group.high)
-    if distance <= 0 or (group.mixes and lines.table[line, MIXING_ROW] >= 0):
+    row = np.uint64(line)  # unsigned, so that Numba does not test for an index from the end
+    distance = max(group.low - lines.wavenumber[row], lines.wavenumber[row] - group.high)
+    if distance <= 0:
         return 0
-    return max(0, min(_MOST_HALVINGS, floor_log2(distance / group.wing_length)))
+    is_even = (not group.mixes) | (lines.table[row, MIXING_ROW] < 0)
+    return is_even * max(0, min(_MOST_HALVINGS, floor_log2(distance * (1 / group.wing_length))))
 
 
 @inline
 def matters(lines: Lines, line: int, group: Group) -> bool:
     """False if the line would not be seen even with all its neighbours as strong as it."""
-    screen = lines.screen[line]
-    bounds = group.bounds[int(screen[SPECIES])]
+    screen = lines.screen[np.uint64(line)]
+    bounds = group.bounds[np.uint32(screen[SPECIES])]
     log_area = screen[LOG_STRENGTH] + bounds[LOG_TOTAL] + screen[LOWER_ENERGY] * group.most_boltzmann
     log_area -= _LOG_2 * _octaves_outside(lines, line, group)
     return log_area + max(screen[LOG_DENSITY], bounds[LOG_SHARPNESS]) > _LOG_NEGLIGIBLE

@@ -36,7 +36,8 @@ SLAB_NODES = 2048
 """A slab is the lines within this many nodes of the split level. The first stage sums one slab at a time."""
 
 # Columns of Coarse.summary.
-FIRST_LINE, END_LINE, FIRST_NODE, LAST_NODE, NEAR_ORDERS, WIDE_ORDERS, NEAR_REACH, LOWEST = range(8)
+SUMMARY_SIZE = 9
+FIRST_LINE, END_LINE, FIELD_ORIGIN, FIRST_NODE, LAST_NODE, NEAR_ORDERS, WIDE_ORDERS, NEAR_REACH, LOWEST = range(9)
 # Rows of Scratch.queues: the slots to fold, those to plan, and each slot's level if it is folded.
 _TO_FOLD, _TO_PLAN, _FOLD_LEVEL = range(3)
 
@@ -44,13 +45,13 @@ _TO_FOLD, _TO_PLAN, _FOLD_LEVEL = range(3)
 class Coarse(NamedTuple):
     """What the first stage hands to the second. The lines come in parts, for threads to share."""
 
-    field: Array  # vectors: each part's `nodes` nodes of the split level, from `first_node`
-    first_node: int
+    field: Array  # vectors: node n of the split level is at a part's FIELD_ORIGIN + n, as far as its lines reach
+    first_node: int  # of the chunk
     nodes: int
     slack: float  # the largest pressure shift, in steps
     orders: Array  # (line, ORDER_SIZE), int32: a line and its Plan; near ones from a part's front, wide from its back
     first_line: int  # whose row of `orders` is 0
-    summary: Array  # (part, 8), int64
+    summary: Array  # (part, SUMMARY_SIZE), int64
 
 
 class Scratch(NamedTuple):
@@ -103,7 +104,9 @@ def _line_of(order: Array) -> Any:
 @inline
 def _plan_in(order: Array) -> Plan:
     wide: Any = np.int64
-    return Plan(wide(order[1]), wide(order[2]), wide(order[3]), wide(order[4]), wide(order[5]), wide(order[6]), wide(order[7]))
+    return Plan(
+        wide(order[1]), wide(order[2]), wide(order[3]), wide(order[4]), wide(order[5]), wide(order[6]), wide(order[7])
+    )
 
 
 @inline
@@ -119,7 +122,7 @@ def _sum_slab(
     while line < end:
         count = folded = planned = 0
         while line < end and count < len(shapes.lines):
-            shapes.lines[count] = line
+            shapes.lines[np.uint64(count)] = line
             count += matters(lines, line, group)
             line += 1
         for slot in range(count):
@@ -167,7 +170,7 @@ def sum_coarse(lines: Lines, group: Group, mesh: Mesh, coarse: Coarse, part: int
         add_wings(mesh, charges, field, split, mesh.top)
         for level in range(high - 1, split - 1, -1):
             refine(field, level, True)
-        origin = part * coarse.nodes - coarse.first_node
+        origin = summary[FIELD_ORIGIN]
         for node in range(first_node, last_node + 1):
             add_to(coarse.field, origin + node, load(field.values, field.spans[split, ORIGIN] + node))
         summary[FIRST_NODE], summary[LAST_NODE] = min(summary[FIRST_NODE], first_node), last_node
@@ -230,10 +233,9 @@ def sum_fine(lines: Lines, group: Group, mesh: Mesh, coarse: Coarse, first: int,
     lay_out(field.spans, 0, split, first, last, 0)
     clear(field, lowest, split)
     span = field.spans[split]
-    for part, summary in enumerate(coarse.summary):
+    for summary in coarse.summary:
         for node in range(max(span[FIRST], summary[FIRST_NODE]), min(span[LAST], summary[LAST_NODE]) + 1):
-            row = part * coarse.nodes + node - coarse.first_node
-            add_to(field.values, span[ORIGIN] + node, load(coarse.field, row))
+            add_to(field.values, span[ORIGIN] + node, load(coarse.field, summary[FIELD_ORIGIN] + node))
     if lowest < split:
         _fill_fine_levels(lines, group, mesh, coarse, first, last, lowest, scratch)
     for level in range(split - 1, -1, -1):

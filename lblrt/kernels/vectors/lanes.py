@@ -20,11 +20,11 @@ Lanes = Any
 """A vector inside a kernel: of single or double precision, plain or dual."""
 
 
-def vectors(*shape: int, dtype: Any = np.float32, dual: bool = False) -> Array:
-    """A zeroed array of vectors that start on cache lines."""
+def vectors(*shape: int, dtype: Any = np.float32, dual: bool = False, zeroed: bool = True) -> Array:
+    """An array of vectors that start on cache lines."""
     shape = (*shape, 2, WIDTH) if dual else (*shape, WIDTH)
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
+    memory = (np.zeros if zeroed else np.empty)(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
 
