@@ -10,7 +10,7 @@ from lblrt.engine import integrate, optical_depth, simulate, suggest_step
 from lblrt.forcings import forcing
 from lblrt.grid import Grid
 from lblrt.paths.column import column_weights, to_layers
-from lblrt.readers.read import read_atmosphere, read_layers
+from lblrt.readers.read import read_atmosphere, read_atmospheres, read_layers
 from lblrt.scene import Cloud, Scene, Sun, Surface
 from lblrt.settings import Options, Physics
 from lblrt.spectrum import Spectrum
@@ -57,6 +57,7 @@ __all__ = [
     "optical_depth",
     "planck",
     "read_atmosphere",
+    "read_atmospheres",
     "read_layers",
     "run_batch",
     "simulate",

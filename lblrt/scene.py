@@ -1,8 +1,5 @@
 """What is looked at: an atmosphere, its surface and cloud, and the Sun."""
 
-import os
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -10,27 +7,28 @@ from pydantic import (
     BeforeValidator,
     Field,
     PositiveFloat,
-    ValidationInfo,
     model_validator,
 )
 
 from lblrt.atmosphere.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering
 from lblrt.readers.choice import AtmosphereLike
-from lblrt.spectrum import Spectrum, values_of
+from lblrt.spectrum import CurveFile, Spectrum, from_file, values_of
 from lblrt.views import Nadir, View
 from lblrt_base.errors import InputError
-from lblrt_base.model import InputPath, Model, locate
+from lblrt_base.model import InputPath, Model
 from spectroscopy import SolarSpectrum, solar_spectrum
 
 _COLDEST_K, _HOTTEST_K = 60.0, 1e5
 
 
-def _read_emissivity(value: Any, info: ValidationInfo) -> Any:
-    if isinstance(value, str | os.PathLike):
-        return Spectrum.read(locate(Path(value), info), "emissivity")
+def _read_emissivity(given: CurveFile) -> Spectrum:
+    return Spectrum.read(given.file, "emissivity", unit=given.unit, column=given.column)
+
+
+def _refuse_bare_list(value: Any) -> Any:
     if isinstance(value, list | tuple) or (hasattr(value, "ndim") and value.ndim):
         raise InputError("several emissivities need their wavenumbers: give Spectrum(wavenumber=[...], values=[...])")
-    return Spectrum.model_validate(value) if isinstance(value, Mapping) else value
+    return value
 
 
 def _check_emissivity(emissivity: float | Spectrum) -> float | Spectrum:
@@ -50,7 +48,8 @@ def _check_kelvin(temperature: float) -> float:
 
 Emissivity = Annotated[
     float | Spectrum,
-    BeforeValidator(_read_emissivity, json_schema_input_type=float | str | Spectrum),
+    BeforeValidator(_refuse_bare_list),
+    from_file(_read_emissivity, float | str | CurveFile | Spectrum),
     AfterValidator(_check_emissivity),
 ]
 
@@ -61,7 +60,7 @@ class Surface(Model):
     temperature_k: Annotated[float, AfterValidator(_check_kelvin)] | None = None
     """Left out: that of the lowest air."""
     emissivity: Emissivity = 1.0
-    """A number, a Spectrum, or a table file of wavenumber and emissivity."""
+    """A number, a Spectrum, or a table file of emissivity or reflectance."""
     reflection: Literal["lambertian", "specular"] = "lambertian"
     """Of the sky. Sunlight is always reflected diffusely: there is no glint."""
 

@@ -7,6 +7,7 @@ import json
 import re
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -199,6 +200,22 @@ def report(caveats: Iterable[str]) -> None:
     """Hand caveats to the run that is under way; without one, warn of them now."""
     with one_warning() as collection:
         collection.add(caveats)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a loop over like items: of the warnings that differ only in their figures, give the first."""
+    first: dict[str, warnings.WarningMessage] = {}
+    counts: Counter[str] = Counter()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for warning in caught or ():
+        topic = _topic(str(warning.message))
+        first.setdefault(topic, warning)
+        counts[topic] += 1
+    for topic, warning in first.items():
+        more = f" (and likewise for {counts[topic] - 1:,} more)" if counts[topic] > 1 else ""
+        warn(f"{warning.message}{more}", warning.category)
 
 
 def warn(text: str, category: type[Warning]) -> None:

@@ -12,7 +12,7 @@ from lblrt_base.model import Array
 Place = Callable[[int], str]
 """Names the cell at an index, for a message."""
 
-_MISSING = re.compile(r"|[-–—.?]|--+|\*+|[+-]?nan|#?n/?a|null|none|missing", re.IGNORECASE)
+_MISSING = re.compile(r"|[-–—.?#]|--+|\*+|[+-]?nan|#?n/?a|null|none|missing", re.IGNORECASE)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
 _NUMBER = re.compile(r"[-+−–]?(?:\d+(?:[.,\xa0\u202f']\d+)*[.,]?|[.,]\d+)(?:[eEdD][-+−]?\d+)?")
 # With thousands marks, as in 1,234,567.8 or 1'234.

@@ -60,6 +60,21 @@ def find_layout(text: str, source: str) -> Layout:
     return layout
 
 
+def declared_layout(lines: list[str], start: int, names: Row, separator: str, source: str) -> Layout:
+    """For a format whose own header gives the names. The rows are the lines from the index ``start`` on."""
+    TABLE_ROWS.check(len(lines), source)
+    TABLE_CELLS.check((len(lines) - start) * len(names), source)
+    numbers = [number for number, line in enumerate(lines[start:], start + 1) if not _is_nothing(line)]
+    if not numbers:
+        raise InputError(f"{source}: has no rows of data")
+    rows = [
+        lines[number - 1].split() if separator == " " else _cells(lines[number - 1], separator) for number in numbers
+    ]
+    layout = Layout(names, rows, numbers, lines[:start], header_is_comment=False)
+    _check_rows(layout, len(names), source)
+    return layout
+
+
 def _is_nothing(line: str) -> bool:
     """Blank, bare separators, a code fence, Excel's separator hint, or a rule."""
     is_rule = not line.strip("-=_+|: \t") and any(stroke * 3 in line for stroke in "-=_")
@@ -144,6 +159,8 @@ def _header(rows: list[Row], lines: list[str], separator: str) -> tuple[Row, int
                 index -= 1
             if index + 1 < first and _is_units(rows[index + 1]):
                 return _with_units(above[index], rows[index + 1], separator), index + 2
+            if index and len(above[index - 1]) == width > 1 and all(map(parse_unit, above[index - 1])):
+                return _with_units(above[index], above[index - 1], separator), index + 1
             return above[index], index + 1
     # Names can be numbers too, such as the temperatures of a table of cross sections.
     last = above[-1] if above else []
@@ -222,7 +239,8 @@ def _with_units(names: Row, units: Row, separator: str) -> Row:
 def _commented_header(preamble: list[str], separator: str, width: int) -> Row:
     """NumPy and many programs write the names, and perhaps the units, as the last comments."""
     rows = []
-    for line in map(str.lstrip, preamble[-2:]):
+    worded = [line for line in map(str.lstrip, preamble) if not _COMMENT.fullmatch(line.rstrip())]
+    for line in worded[-2:]:
         if mark := _COMMENT.match(line):
             text = line[mark.end() :].strip()
             is_separated = separator != " " and separator in text

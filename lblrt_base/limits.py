@@ -31,3 +31,4 @@ TABLE_CELLS = Limit(15_000_000, "cells in a text table", "split the file, or use
 PROFILE_COLUMNS = Limit(1_000, "columns in a profile", "give one profile, with a row for each level")
 PROFILE_LINES = Limit(200_000, "lines in a profile's file", "thin it, or cut one profile out of the file")
 PROFILE_BYTES = Limit(50_000_000, "bytes (decompressed) in a profile", "thin it, or cut one profile out of the file")
+PROFILES = Limit(200_000, "profiles in a file", "cut out a region or a time, or give the batch records of its own")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from lblrt_base.errors import InputError, LblrtError
 from lblrt_base.files import PathLike, atomic_path, read_bytes, read_start
+from lblrt_base.foreign import START_BYTES, refuse_foreign
 from lblrt_base.hdf5 import hdf5_output
 from lblrt_base.limits import FILE_BYTES, Limit
 from lblrt_base.provenance import FORMAT_VERSION
@@ -53,6 +54,7 @@ def read_netcdf(path: PathLike, limit: Limit = FILE_BYTES) -> "xr.Dataset":
     if magic == b"CDF\x05":
         raise InputError(f"{path}: is netCDF in the CDF-5 layout; convert it with `nccopy -k nc4`")
     if magic not in (_HDF5, *_CLASSIC):
+        refuse_foreign(read_start(path, START_BYTES), str(path))
         raise InputError(f"{path}: is not a netCDF file; check the name")
     content = read_bytes(path, limit)
     try:

@@ -12,13 +12,24 @@ import numpy as np
 from lblrt_base.cells import Place, decimal_mark, to_numbers, to_times
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
-from lblrt_base.layout import Layout, find_layout
+from lblrt_base.layout import Layout, declared_layout, find_layout
 from lblrt_base.limits import TABLE_BYTES, Limit
 from lblrt_base.model import Array
 from lblrt_base.text import read_text
 from lblrt_base.units import convert, convertible, split_unit
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_DECLARED_FILL = re.compile(
+    r"\W*(?:missing|bad|invalid|fill|no)[\W_]*(?:or bad )?(?:data|values?|flag|code)?[\W_]*?(?:values?|flag|code)?"
+    r" *(?:[:=]|is|are|as)? *(?P<value>-\d+(?:\.\d*)?|\d{2,}(?:\.\d*)?|-?\d(?:\.\d*)?e\+?\d\d)\W*",
+    re.IGNORECASE,
+)
+_LEAST_FILL = 99  # if positive; a smaller number is more likely a count
+# A comment that has a word for each column may be a header or not. It is one if it has such a word.
+_QUANTITY_WORDS = re.compile(
+    r"wave(?:number|length)|lambda|frequency|offset|radiance|transmi|reflect|albedo|emissivity|absorb|absorpt"
+    r"|brightness|temperature|optical|noise"
+)
 
 
 def name_key(name: str) -> str:
@@ -48,6 +59,21 @@ class Table:
     def __contains__(self, alias: str) -> bool:
         return bool(self._matches(alias, None))
 
+    @property
+    def has_header(self) -> bool:
+        """False too if the names are only a comment."""
+        return bool(self.names) and not self._layout.header_is_comment
+
+    def position(self, *aliases: str | int) -> int:
+        return self._column(aliases)
+
+    def rows(self, chosen: Sequence[int]) -> "Table":
+        layout = self._layout
+        rows, numbers = [layout.rows[row] for row in chosen], [layout.line_numbers[row] for row in chosen]
+        part = Table(layout._replace(rows=rows, line_numbers=numbers), self.source)
+        vars(part).update(_decimal_mark=self._decimal_mark, _fills=self._fills, _split_names=self._split_names)
+        return part
+
     def where(self, row: int) -> str:
         return f"{self.source}, line {self._layout.line_numbers[row]}"
 
@@ -56,9 +82,17 @@ class Table:
         return self._unit(self._column(aliases))
 
     def numbers(self, *aliases: str | int, unit: str | None = None, missing: bool = False) -> Array:
-        """Finite numbers, converted to ``unit`` if the header names one. With ``missing``, NaN for an empty cell."""
+        """Finite numbers, converted to ``unit`` if the header names one. With ``missing``, NaN for an empty cell.
+
+        A fill value that the lines above the data declare counts as an empty cell.
+        """
         column = self._column(aliases, unit)
         values = to_numbers(self._cells(column), self._place(column), mark=self._decimal_mark, missing=missing)
+        if (filled := np.isin(values, self._fills)).any():
+            if not missing:
+                place = self._place(column)(int(filled.argmax()))
+                raise InputError(f"{place}: is the file's mark for a missing value; fill it in, or delete the row")
+            values[filled] = np.nan
         if unit is None or (given := self._unit(column)) is None:
             return values
         return convert(values, given, unit, f"{self.source}, column {self.names[column]!r}")
@@ -90,6 +124,12 @@ class Table:
     @functools.cached_property
     def _split_names(self) -> list[tuple[str, str | None]]:
         return [split_unit(name) for name in self.names]
+
+    @functools.cached_property
+    def _fills(self) -> list[float]:
+        matches = (_DECLARED_FILL.fullmatch(line) for line in self.preamble[:1000] if len(line) < 100)
+        declared = [float(match["value"]) for match in matches if match]
+        return [value for value in declared if not 0 <= value < _LEAST_FILL]
 
     @functools.cached_property
     def _decimal_mark(self) -> str | None:
@@ -130,13 +170,19 @@ class Table:
             if found:
                 return found[0]
         position = next((alias for alias in aliases if not isinstance(alias, str)), None)
-        has_header = bool(self.names) and not self._layout.header_is_comment
-        if position is not None and not (names and has_header):
+        if position is not None and not (names and (self.has_header or self._names_another(position, names))):
             if not -self.width <= position < self.width:
                 raise InputError(f"{self.source}: has {self.width} column(s), and column {position + 1} is needed")
             return position % self.width
         has = f"its columns are {', '.join(map(repr, self.names[:40]))}" if self.names else "it has no header row"
         raise InputError(f"{self.source}: needs a column named {' or '.join(map(repr, names))}; {has}")
+
+    def _names_another(self, position: int, aliases: Sequence[str]) -> bool:
+        """Whether a header in a comment gives this column to another quantity."""
+        if not -len(self.names) <= position < len(self.names):
+            return False
+        word = _QUANTITY_WORDS.search(name_key(self.names[position]))
+        return bool(word and not any(word[0] in name_key(alias) for alias in aliases))
 
 
 def read_table(path: PathLike, limit: Limit = TABLE_BYTES) -> Table:
@@ -150,6 +196,16 @@ def read_table(path: PathLike, limit: Limit = TABLE_BYTES) -> Table:
 
 def parse_table(text: str, source: str) -> Table:
     return Table(find_layout(text, source), source)
+
+
+def separator_in(line: str) -> str:
+    """That of a line without decimal commas, such as one of names."""
+    return next((mark for mark in "\t;," if mark in line.strip()), " ")
+
+
+def table_of(lines: list[str], start: int, names: list[str], separator: str, source: str) -> Table:
+    """For a format whose own header gives the names. The rows are the lines from the index ``start`` on."""
+    return Table(declared_layout(lines, start, names, separator, source), source)
 
 
 def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:

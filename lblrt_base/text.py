@@ -4,6 +4,7 @@ import codecs
 
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, read_bytes
+from lblrt_base.foreign import START_BYTES, refuse_foreign
 from lblrt_base.limits import TABLE_BYTES, Limit
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
@@ -26,6 +27,7 @@ def read_text(path: PathLike, limit: Limit = TABLE_BYTES) -> str:
 
 
 def decode(content: bytes, where: str) -> str:
+    refuse_foreign(content[:START_BYTES], where)
     for magic, problem in _OTHER_FORMATS.items():
         if content.startswith(magic):
             raise InputError(f"{where}: {problem}")

@@ -11,6 +11,9 @@ from lblrt_base.model import Array
 
 AVOGADRO = 6.02214076e23
 _LOSCHMIDT = 2.686780111e25  # molecules/m³ at 273.15 K and 1 atm
+_LIGHT_CM_GHZ = 29.9792458
+SPECTRAL_UNITS = ("cm-1", "um", "GHz")
+"""One of each kind that a spectrum's axis may have."""
 
 
 class Unit(NamedTuple):
@@ -29,20 +32,24 @@ def _family(dimension: str, factors: dict[str, float], power: int = 1) -> dict[s
 _TEMPERATURE = frozenset({("temperature", 1)})
 _SYMBOLS = {
     **_family("length", {"m meter meters metre metres gpm": 1, "km kilometer kilometers kilometre kilometres": 1e3}),
-    **_family("length", {"cm": 1e-2, "mm": 1e-3, "um micron microns micrometer micrometre": 1e-6}),
-    **_family("length", {"nm nanometer nanometre": 1e-9, "angstrom å": 1e-10, "ft feet": 0.3048}),
+    **_family("length", {"cm": 1e-2, "mm": 1e-3, "angstrom angstroms å": 1e-10, "ft feet": 0.3048}),
+    **_family("length", {"um micron microns micrometer micrometers micrometre micrometres": 1e-6}),
+    **_family("length", {"nm nanometer nanometers nanometre nanometres": 1e-9}),
+    **_family("time", {"hz": 1, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}, power=-1),
     **_family("length", {"du": 1e-5 * _LOSCHMIDT}, power=-2),
     **_family("pressure", {"pa pascal pascals": 1, "hpa hectopascal hectopascals mb mbar millibar millibars": 100}),
     **_family("pressure", {"kpa": 1e3, "bar": 1e5, "atm": 101325, "torr mmhg": 101325 / 760, "nbar": 1e-4}),
     **_family("mass", {"kg": 1, "g": 1e-3, "mg": 1e-6, "ug": 1e-9}),
     **_family("mass ratio", {"mmr": 1, "ppmm ppmw": 1e-6, "ppbm ppbw": 1e-9}),
     **_family("time", {"s sec second seconds": 1, "ms": 1e-3, "minute minutes": 60, "hour hours": 3600}),
-    **_family("angle", {"rad radian radians": 1, "mrad": 1e-3, "deg degree degrees": math.pi / 180}),
+    **_family("angle", {"rad radian radians": 1, "mrad": 1e-3, "deg degs degree degrees": math.pi / 180}),
     **_family("solid angle", {"sr ster": 1}),
     **_family("power", {"w": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}),
     **_family("voltage", {"v volt volts": 1, "mv": 1e-3}),
     **_family("temperature", {"k kelvin degk": 1}),
-    **_family("", {"1 fraction vmr ppv dimensionless unitless molec molecule molecules": 1, "% percent pct": 1e-2}),
+    **_family(
+        "", {"1 fraction vmr ppv dimensionless unitless molec molecule molecules": 1, "% percent percentage pct": 1e-2}
+    ),
     **_family("", {"ppm ppmv": 1e-6, "ppb ppbv": 1e-9, "ppt pptv": 1e-12}),
     **_family("", {"mol mole": AVOGADRO, "mmol": 1e-3 * AVOGADRO, "umol": 1e-6 * AVOGADRO, "nmol": 1e-9 * AVOGADRO}),
     "erg": Unit(1e-7, frozenset({("power", 1), ("time", 1)})),
@@ -123,6 +130,26 @@ def convert(values: Array, unit: str, to: str, where: str) -> Array:
     if source is None or target is None or source == target:
         return values
     return values * (source.factor / target.factor) + (source.offset - target.offset) / target.factor
+
+
+def to_wavenumber(values: Array, unit: str, where: str) -> Array:
+    """In cm⁻¹, from wavenumbers, vacuum wavelengths or frequencies."""
+    if convertible(unit, "um"):
+        return 1e4 / convert(values, unit, "um", where)
+    if convertible(unit, "GHz"):
+        return convert(values, unit, "GHz", where) / _LIGHT_CM_GHZ
+    return convert(values, unit, "cm-1", where)
+
+
+def convert_density(values: Array, unit: str, to: str, wavenumber: Array, where: str) -> Array:
+    """Like `convert` to a unit per cm⁻¹, but also from one per wavelength. Wavenumbers run along the last axis."""
+    source, target = parse_unit(unit), parse_unit(to)
+    if source and target:
+        per_length = Counter(dict(target.dimensions))
+        per_length["length"] -= 2
+        if source.dimensions == frozenset((name, power) for name, power in per_length.items() if power):
+            return values * (source.factor / target.factor) / (100 * wavenumber) ** 2
+    return convert(values, unit, to, where)
 
 
 def split_unit(header: str) -> tuple[str, str | None]:

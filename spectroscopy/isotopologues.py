@@ -38,6 +38,11 @@ def global_ids(molecule: int) -> list[int]:
     return [_look_up(molecule, number).global_id for number in isotopologues_of(molecule)]
 
 
+def by_global_id() -> dict[int, tuple[int, int]]:
+    """The molecule and isotopologue that each of HITRANonline's numbers stands for."""
+    return {known.global_id: key for key, known in _table().items()}
+
+
 def _look_up(molecule: int, isotopologue: int) -> _Isotopologue:
     try:
         return _table()[molecule, isotopologue]

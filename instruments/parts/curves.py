@@ -1,37 +1,17 @@
-"""Measured curves as fields, and their integrals."""
-
-import os
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any
+"""The integrals of measured curves."""
 
 import numpy as np
-from pydantic import BeforeValidator, ValidationInfo
 
 from lblrt import Spectrum
 from lblrt_base.errors import InputError
-from lblrt_base.model import Array, locate
-from lblrt_base.tables import read_table
+from lblrt_base.model import Array
 
 
-def from_file(read: Callable[[Path], Spectrum], schema: Any = str | Spectrum) -> BeforeValidator:
-    """Let a Spectrum field take a table file. It is read at once, so the model holds the numbers."""
-
-    def convert(value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, str | os.PathLike):
-            return read(locate(Path(value), info))
-        return Spectrum.model_validate(value) if isinstance(value, Mapping) else value
-
-    return BeforeValidator(convert, json_schema_input_type=schema)
-
-
-def read_curve(path: Path, axis: Sequence[str], names: Sequence[str], unit: str | None) -> Spectrum:
-    """Two columns of a table, the first in cm⁻¹, with rows in any order."""
-    table = read_table(path)
-    nodes, values = table.numbers(*axis, 0, unit="cm-1"), table.numbers(*names, "value", 1, unit=unit)
+def in_order(nodes: Array, values: Array, source: str, axis: str) -> Spectrum:
+    """From a table's rows in any order."""
     order = np.argsort(nodes)
     if order.size < 2 or not np.diff(nodes[order]).all():
-        raise InputError(f"{path}: give two or more rows, each with its own {axis[0]}")
+        raise InputError(f"{source}: give two or more rows, each with its own {axis}")
     return Spectrum(wavenumber=nodes[order], values=values[order])
 
 

@@ -1,21 +1,22 @@
 """Band-pass filters."""
 
-from pathlib import Path
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from instruments.parts.curves import area_below, from_file, trimmed
+from instruments.parts.curves import area_below, trimmed
 from lblrt import Grid, Spectrum
+from lblrt.spectrum import CurveFile, from_file
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 
 _SCATTER = 0.02  # of a measured curve, below zero or above one
 
 
-def _read(path: Path) -> Spectrum:
-    return Spectrum.read(path, "transmittance", "transmission", "response", "filter", "srf")
+def _read(given: CurveFile) -> Spectrum:
+    names = ("transmittance", "transmission", "response", "filter", "srf")
+    return Spectrum.read(given.file, *names, unit=given.unit, column=given.column)
 
 
 class Filter(Model):

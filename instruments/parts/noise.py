@@ -8,22 +8,31 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from instruments.parts.curves import from_file, read_curve
+from instruments.parts.curves import in_order
 from lblrt import Spectrum
 from lblrt.blackbody import radiance_per_kelvin
 from lblrt.results import RADIANCE_UNITS
+from lblrt.spectrum import CurveFile, from_file
+from lblrt_base.curves import axis_of
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
+from lblrt_base.tables import read_table
+from lblrt_base.units import convert_density
 
 
-def _read(path: Path) -> Spectrum:
-    return read_curve(path, ("wavenumber", "nu"), ("noise", "nesr", "nedn"), RADIANCE_UNITS)
+def _read(given: CurveFile) -> Spectrum:
+    table = read_table(given.file)
+    wavenumber = axis_of(table, given.unit, 'floor = { file = "...", unit = "nm" }').wavenumber
+    names: list[str | int] = ["noise", "nesr", "nedn", "value", 1] if given.column is None else [given.column]
+    unit = table.unit(*names) or RADIANCE_UNITS
+    noise = convert_density(table.numbers(*names), unit, RADIANCE_UNITS, wavenumber, table.source)
+    return in_order(wavenumber, noise, table.source, "wavenumber")
 
 
 class Noise(Model):
     """The standard deviation of one measurement, from terms that add in quadrature."""
 
-    floor: Annotated[float | Spectrum, from_file(_read, float | str | Spectrum)] = 0.0
+    floor: Annotated[float | Spectrum, from_file(_read, float | str | CurveFile | Spectrum)] = 0.0
     """In the signal's own units: a number; or for a spectrometer, a table of wavenumber and noise."""
     relative: float = Field(0.0, ge=0, le=1)
     """A share of the channel's own signal."""

@@ -1,22 +1,36 @@
 """The line shapes of slit spectrometers."""
 
 import math
-from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from instruments.parts.curves import from_file, read_curve, trimmed
+from instruments.parts.curves import in_order, trimmed
 from lblrt import Spectrum
-from lblrt_base.errors import InputError
+from lblrt.spectrum import CurveFile, from_file
+from lblrt_base.caveats import warn
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array, Model
+from lblrt_base.tables import read_table
+from lblrt_base.units import convert
 
 _GAUSSIAN_REACH, _GAUSSIAN_NODES = 2.25, 4501  # in full widths: it has fallen to 1e-6
 
 
-def _read(path: Path) -> Spectrum:
-    return read_curve(path, ("offset", "wavenumber"), ("response", "slit", "srf", "isrf", "ils"), None)
+def _read(given: CurveFile) -> Spectrum:
+    table = read_table(given.file)
+    axis = table.position("offset", "wavenumber", 0)
+    offset, unit = table.numbers(axis), given.unit or table.unit(axis)
+    if unit is None and "wavenumber" not in table:
+        problem = f"its offsets have no unit, and are read as {offset.min():g} to {offset.max():g} cm-1"
+        remedy = 'head them "offset [cm-1]", or give curve = { file = "...", unit = "cm-1" }'
+        warn(f"{table.source}: {problem}; {remedy}", LblrtWarning)
+    names: list[str | int] = ["response", "slit", "srf", "isrf", "ils", "value"]
+    if given.column is not None or table.width == 2:
+        names = [1 - axis if given.column is None else given.column]
+    response = table.numbers(*names, 1)
+    return in_order(convert(offset, unit or "cm-1", "cm-1", table.source), response, table.source, "offset")
 
 
 class Slit(Model):

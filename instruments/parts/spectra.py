@@ -11,12 +11,13 @@ from instruments.parts.band import Band
 from lblrt import Spectrum
 from lblrt.results import RADIANCE_UNITS
 from lblrt_base.caveats import Caveat, report
+from lblrt_base.curves import Axis, axis_of
 from lblrt_base.errors import InputError, ResolutionWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.tables import read_table
-from lblrt_base.units import convert
+from lblrt_base.tables import Table, read_table
+from lblrt_base.units import convert, convert_density
 
 SpectrumLike = xr.Dataset | xr.DataArray | Spectrum | PathLike | tuple[Any, Any] | Array
 _UNNAMED = "the spectrum"
@@ -56,8 +57,17 @@ def _from_arrays(wavenumber: Any, radiance: Any) -> xr.DataArray:
 
 def _read_table(path: PathLike) -> xr.DataArray:
     table = read_table(path)
-    wavenumber = table.numbers("wavenumber", "nu", 0, unit="cm-1")
-    return _from_arrays(wavenumber, table.numbers("radiance", "spectral_radiance", "signal", 1, unit=RADIANCE_UNITS))
+    axis, column = axis_of(table), table.position("radiance", "spectral_radiance", "signal", 1)
+    return _from_arrays(axis.wavenumber, radiance_in(table, column, axis))
+
+
+def radiance_in(table: Table, column: int, axis: Axis, missing: bool = False) -> Array:
+    """In our units. Beside wavelengths it may be per wavelength or per wavenumber, so it must say which."""
+    unit = table.unit(column)
+    if unit is None and axis.is_wavelength:
+        raise InputError(f'{table.source}: its radiance has no unit; name it, as in "radiance [W/m2/sr/um]"')
+    values = table.numbers(column, missing=missing)
+    return convert_density(values, unit or RADIANCE_UNITS, RADIANCE_UNITS, axis.wavenumber, table.source)
 
 
 def _tidied(spectrum: xr.DataArray, where: str) -> xr.DataArray:

@@ -5,6 +5,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from lblrt_base.curves import axis_of, value_column
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, InputPath, Model
 from lblrt_base.tables import read_table
@@ -50,8 +51,12 @@ class UvFilter(Model):
 
     def _measured(self) -> Array:
         table = read_table(str(self.file))
-        wavelength = table.numbers("wavelength", 0, unit="nm")
-        values = table.numbers("transmission", "transmittance", "response", 1)
+        has_unit = "wavenumber" in table or table.unit("wavelength", 0)
+        axis = axis_of(table, None if has_unit else "nm")  # any other unit would miss the band, which is refused
+        wavelength = 1e7 / axis.wavenumber
+        values = table.numbers(
+            value_column(table, axis, ("transmission", "transmittance", "response"), 'it the name "transmission"')
+        )
         if (values < 0).any():
             raise InputError(f"{table.where(int(values.argmin()))}: the transmission is negative; set it to 0")
         order = wavelength.argsort()

@@ -1,5 +1,6 @@
 """Gas amounts and humidity, in their usual forms, as mole fractions of moist air."""
 
+import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +10,9 @@ import numpy as np
 from lblrt.atmosphere.hydrostatics import DRY_AIR_G_MOL, WATER_G_MOL, moist_air_mass, molar_mass
 from lblrt.atmosphere.layers import number_density
 from lblrt.atmosphere.standard import standard_atmosphere
-from lblrt.readers.quantities import Column, Profile
+from lblrt.readers.profile import Profile
+from lblrt.readers.quantities import Column, quantity_of
+from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
 from lblrt_base.units import AVOGADRO, convertible
@@ -19,8 +22,10 @@ from spectroscopy.molecules import is_counted_in_its_gas, whole_gas
 # The most direct first. A sounding's mixing ratio has one digit left in cold air, where its dew point has three.
 _HUMIDITY_FORMS = (
     *("specific humidity", "vapour pressure", "dew point", "mixing ratio", "frost point"),
-    *("relative humidity", "ice humidity", "absolute humidity"),
+    *("relative humidity", "ice humidity", "mixed humidity", "absolute humidity"),
 )
+_ALL_ICE_K, _ALL_WATER_K = 250.16, 273.16
+_BY_VOLUME = re.compile(r"pp[mbt]v|mole?\b|vmr|ppv")
 _RARE = 0.1  # natural abundance below which an amount shows whether it was divided by it
 
 
@@ -35,6 +40,12 @@ def saturation_over_ice(temperature_k: Array) -> Array:
     """hPa. Murphy and Koop (2005), equation 7."""
     t = temperature_k
     return np.exp(9.550426 - 5723.265 / t + 3.53068 * np.log(t) - 0.00728332 * t) / 100
+
+
+def saturation_over_both(temperature_k: Array) -> Array:
+    """hPa. As in ECMWF's models: IFS Documentation, Part IV, "Physical processes"."""
+    liquid = ((temperature_k - _ALL_ICE_K) / (_ALL_WATER_K - _ALL_ICE_K)).clip(0, 1) ** 2
+    return liquid * saturation_over_water(temperature_k) + (1 - liquid) * saturation_over_ice(temperature_k)
 
 
 def humidity_form(profile: Profile) -> str | None:
@@ -79,8 +90,8 @@ class Amounts:
         """``water`` is the mole fraction of H2O, for amounts that are given against dry air or by mass."""
         unit = self._kind(column)
         values = self.profile.values(column, unit)
-        by_mass = unit == "kg/kg" or (unit == "1" and not {"mass", "mmr"}.isdisjoint(column.words))
-        if by_mass and "fraction" in column.words:
+        by_mass = unit in ("1", "kg/kg") and self._is_by_mass(column)
+        if by_mass and "fraction" in column.words and "dry" not in column.words:
             return self._from_mass_fraction(gas, values, water)
         if by_mass:
             return _from_dry(gas, values * self.dry_air_g_mol / molar_mass(gas), water)
@@ -93,6 +104,24 @@ class Amounts:
         if column.unit is None:
             self._refuse_parts_per_million(gas, column, values)
         return _from_dry(gas, values, water) if "dry" in column.words else values
+
+    def _is_by_mass(self, column: Column, otherwise: bool = False) -> bool:
+        """The unit decides, if it tells; and else the name or description."""
+        unit, words = (column.unit or "").casefold(), set(column.words)
+        says_mass, says_volume = bool(words & {"mass", "mmr"}), bool(words & {"mole", "molar", "volume", "vmr"})
+        if not (convertible(unit, "kg/kg") or _BY_VOLUME.search(unit)):
+            is_parts_of_a_ratio = unit.startswith("pp") and quantity_of(column) == "mixing ratio"
+            return says_mass or (otherwise and not says_volume and not is_parts_of_a_ratio)
+        by_mass = convertible(unit, "kg/kg")
+        if says_mass != says_volume and says_mass != by_mass:
+            problem = (
+                f"{column.label!r} is described as by {'mass' if says_mass else 'volume'}, but is in {column.unit}"
+            )
+            warn(
+                f"{self.profile.source}: {problem}, and that unit is taken; if it is wrong, give the option units",
+                LblrtWarning,
+            )
+        return by_mass
 
     def _kind(self, column: Column) -> str:
         for unit in ("1", "kg/kg", "cm-3", "g/m3", "hPa"):
@@ -115,10 +144,10 @@ class Amounts:
 
     def of_humidity(self, form: str) -> Array:
         column = self.profile.require(form, "")
+        if form in ("specific humidity", "mixing ratio") and not self._is_by_mass(column, otherwise=True):
+            return self.of_gas("H2O", column)
         if form == "specific humidity":
             return self._from_mass_fraction("H2O", self._mass_ratio(column), 0.0)
-        if form == "mixing ratio" and (column.unit or "").casefold().startswith(("pp", "mol")):
-            return self.of_gas("H2O", column)
         if form == "mixing ratio":
             return _from_dry("H2O", self._mass_ratio(column) * self.dry_air_g_mol / WATER_G_MOL, 0.0)
         if form == "absolute humidity":
@@ -126,6 +155,8 @@ class Amounts:
         if form == "vapour pressure":
             return self.profile.values(column, "hPa") / self.pressure_hpa
         saturation = saturation_over_ice if form in ("frost point", "ice humidity") else saturation_over_water
+        if form == "mixed humidity":
+            saturation = saturation_over_both
         if form in ("dew point", "frost point"):
             return saturation(self._condensation_point(column)) / self.pressure_hpa
         return self._relative(column) * saturation(self.temperature_k) / self.pressure_hpa

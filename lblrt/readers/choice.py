@@ -1,22 +1,32 @@
 """The ways in which a scene or a run file can name its atmosphere."""
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    ValidationInfo,
+    model_validator,
+)
 
 from lblrt.atmosphere.layers import GasCell, Layers
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.atmosphere.standard import standard_atmosphere
 from lblrt.readers.read import is_layered, layers_of, levels_of, open_profile, read_atmosphere
+from lblrt.readers.to_levels import LevelOptions
 from lblrt_base.errors import InputError
 from lblrt_base.model import InputPath, Model, Vector, locate
 from spectroscopy import canonical_gas
 
-_FILE_KEYS = ("fill", "extend", "surface_km", "skip_missing", "units", "columns")
-_LEVEL_KEYS = ("fill", "extend", "surface_km", "skip_missing", "fractions", "hydrostatic")
+_FILE_KEYS = ("fill", "extend", "surface_km", "skip_missing", "humidity_top_hpa", "profile", "units", "columns")
+_LEVEL_KEYS = ("fill", "extend", "surface_km", "skip_missing", "humidity_top_hpa", "fractions", "hydrostatic")
 
 
 class AtmosphereChoice(Model):
@@ -27,7 +37,9 @@ class AtmosphereChoice(Model):
     greenhouse_gases: str | int | None = None
     """For a standard atmosphere: the CO2, CH4, N2O and halocarbons of "today" (2024) or "preindustrial" (1750)."""
     file: InputPath | None = None
-    """Levels or layers: a text table, RFM .atm, a Wyoming sounding or netCDF."""
+    """Levels or layers: a text table, a sonde's or a model's file, or netCDF."""
+    profile: NonNegativeInt | None = None
+    """Which of the file's many profiles, from 0."""
     gases: list[str] | None = None
     """Keep only these gases, and those in fractions."""
     fractions: dict[str, Vector] = Field(default_factory=dict)
@@ -43,7 +55,9 @@ class AtmosphereChoice(Model):
     surface_km: float | None = None
     """Height of the lowest level of a file without altitudes (default 0)."""
     skip_missing: bool = False
-    """Drop the file's incomplete levels, and interpolate gaps in its gases."""
+    """Drop the file's incomplete, stalled or sinking levels, and interpolate gaps in its gases."""
+    humidity_top_hpa: PositiveFloat | None = None
+    """The file's humidity above this pressure counts as missing."""
     units: dict[str, str] | None = None
     """Units that the file does not name, by column; "gases" stands for every gas."""
     columns: dict[str, str] | list[str] | None = None
@@ -87,20 +101,12 @@ class AtmosphereChoice(Model):
         if self.file is None:
             air = standard_atmosphere(self.standard or "", greenhouse_gases=self.greenhouse_gases)
             air = air if gases is None else air.only(*gases)
-        elif is_layered(profile := open_profile(self.file, self.units, self.columns)):
+        elif is_layered(profile := open_profile(self.file, self.units, self.columns, self.profile)):
             self._refuse(_LEVEL_KEYS, "levels, and this file has layers")
             return layers_of(profile, gases)
         else:
-            air = levels_of(
-                profile,
-                gases=gases,
-                fill=self.fill,
-                extend=self.extend,
-                surface_km=self.surface_km,
-                skip_missing=self.skip_missing,
-                gravity_m_s2=self.gravity_m_s2,
-                molar_mass_g_mol=self.molar_mass_g_mol,
-            )
+            options = {field.name: getattr(self, field.name) for field in dataclasses.fields(LevelOptions)}
+            air = levels_of(profile, dataclasses.replace(LevelOptions(**options), gases=gases))
         for gas, fraction in self.fractions.items():
             air = air.with_gas(gas, fraction if fraction.size != 1 else float(fraction[0]))
         return air

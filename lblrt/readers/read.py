@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,14 +13,18 @@ from pydantic import ValidationError
 from lblrt.atmosphere.layers import Layers
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.atmosphere.standard import standard_atmosphere
-from lblrt.readers.formats import parse_file
-from lblrt.readers.formats.netcdf import parse_dataset
+from lblrt.readers.formats import Parsed, parse_file
+from lblrt.readers.formats.netcdf import Gridded
+from lblrt.readers.gridded import profiles_of
+from lblrt.readers.grouping import profiles_in
+from lblrt.readers.profile import Profile, ProfileSet
 from lblrt.readers.profile_file import ProfileFile
-from lblrt.readers.quantities import Profile
 from lblrt.readers.to_layers import build_layers
-from lblrt.readers.to_levels import build_levels
+from lblrt.readers.to_levels import LevelOptions, build_levels
+from lblrt_base.caveats import each_warning_once
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
+from lblrt_base.limits import PROFILES
 from lblrt_base.model import explain
 from lblrt_base.tables import Table
 from spectroscopy import canonical_gas
@@ -42,37 +47,63 @@ def read_atmosphere(
     columns: ColumnNames | None = None,
     gravity_m_s2: float | None = None,
     molar_mass_g_mol: float | None = None,
+    humidity_top_hpa: float | None = None,
+    profile: int | None = None,
 ) -> Atmosphere:
-    """Levels from a text table, an RFM .atm file, a Wyoming sounding, a netCDF file or an xarray dataset.
+    """Levels from a text table, a sonde's or a model's file, or an xarray Dataset.
 
     The content decides the format. Either vertical order will do. Without altitudes, they are hydrostatic.
     What was converted, dropped or added is recorded in the result's ``source``.
 
     Args:
+        source: A table, RFM .atm, Wyoming, SHADOZ, WOUDC, ICARTT, GGG's .mod or .map, netCDF, or a Dataset.
         gases: Keep only these.
         fill: The standard atmosphere that supplies missing gases.
         extend: The standard atmosphere that supplies levels above the top.
         surface_km: Height of the lowest level of a file without altitudes (default 0).
-        skip_missing: Drop levels without pressure, temperature or altitude, and interpolate gaps in gases.
-            Soundings are always read so.
+        skip_missing: Drop levels that are incomplete or where a balloon stalled or sank, and interpolate gaps in
+            gases. Soundings are always read so.
         units: Units that the file does not name, such as ``{"pressure": "Pa", "gases": "ppmv"}``.
         columns: Our names for the file's, such as ``{"PRS": "pressure [Pa]"}``; or a list with a name for each column.
         gravity_m_s2: At height 0, for another planet than Earth.
         molar_mass_g_mol: Of the dry air. Left out: Earth's, or that of the file's gases if they make other air.
+        humidity_top_hpa: Humidity above this pressure counts as missing, since a sonde's sensor fails in dry air.
+        profile: Which of a file's many profiles, from 0.
+
+    Example:
+        >>> air = lblrt.read_atmosphere("sounding.csv", fill="us_standard", extend="us_standard")
     """
-    profile = open_profile(source, units, columns)
-    if is_layered(profile):
-        raise InputError(f"{profile.source}: has layers, with a bottom and a top; read it with read_layers")
-    return levels_of(
-        profile,
-        gases=gases,
-        fill=fill,
-        extend=extend,
-        surface_km=surface_km,
-        skip_missing=skip_missing,
-        gravity_m_s2=gravity_m_s2,
-        molar_mass_g_mol=molar_mass_g_mol,
+    options = LevelOptions(
+        gases, fill, extend, surface_km, skip_missing, humidity_top_hpa, gravity_m_s2, molar_mass_g_mol
     )
+    return levels_of(open_profile(source, units, columns, profile), options)
+
+
+def read_atmospheres(
+    source: "PathLike | xr.Dataset",
+    *,
+    gases: Sequence[str] | None = None,
+    fill: str | None = None,
+    extend: str | None = None,
+    surface_km: float | None = None,
+    skip_missing: bool = False,
+    units: Mapping[str, str] | None = None,
+    columns: ColumnNames | None = None,
+    gravity_m_s2: float | None = None,
+    molar_mass_g_mol: float | None = None,
+    humidity_top_hpa: float | None = None,
+) -> list[Atmosphere]:
+    """All the profiles of a netCDF file, a Dataset or a table, with the arguments of `read_atmosphere`.
+
+    They come in the file's order, in which the last dimension runs fastest. A table tells them apart by a column such
+    as "profile", "site" or "time".
+    """
+    options = LevelOptions(
+        gases, fill, extend, surface_km, skip_missing, humidity_top_hpa, gravity_m_s2, molar_mass_g_mol
+    )
+    profiles = open_profiles(source, units, columns)
+    with each_warning_once():
+        return [levels_of(profiles.profile(number), options) for number in range(profiles.count)]
 
 
 def read_layers(
@@ -88,60 +119,64 @@ def read_layers(
     isothermal, and without air it holds what the gas law gives. Gases are in molecules/cm² unless they name a unit.
     The options are those of ``read_atmosphere``.
     """
-    return layers_of(open_profile(source, units, columns), gases)
+    return layers_of(open_profile(source, units, columns, None), gases)
 
 
 def open_profile(
-    source: "PathLike | xr.Dataset", units: Mapping[str, str] | None, columns: ColumnNames | None
+    source: "PathLike | xr.Dataset", units: Mapping[str, str] | None, columns: ColumnNames | None, number: int | None
 ) -> Profile:
+    return _open(source, units, columns, many=number is not None).one(number)
+
+
+def open_profiles(
+    source: "PathLike | xr.Dataset", units: Mapping[str, str] | None = None, columns: ColumnNames | None = None
+) -> ProfileSet:
+    profiles = _open(source, units, columns, many=True)
+    PROFILES.check(profiles.count, profiles.source)
+    return profiles
+
+
+def _open(
+    source: "PathLike | xr.Dataset", units: Mapping[str, str] | None, columns: ColumnNames | None, many: bool
+) -> ProfileSet:
     new_names, names_in_order = (columns, None) if isinstance(columns, Mapping) else ({}, columns)
-    parsed = _parse(source)
+
+    def relabelled(profile: Profile) -> Profile:
+        return profile.relabelled(new_names, units or {})
+
+    parsed = _parse(source, many)
     if isinstance(parsed, Table):
-        parsed = Profile.from_table(parsed, names_in_order)
-    elif names_in_order is not None:
+        return profiles_in(parsed, lambda table: relabelled(Profile.from_table(table, names_in_order)))
+    if names_in_order is not None:
         raise InputError(f"{parsed.source}: is not a text table; give columns as {{its name: our name}}")
-    return parsed.relabelled(new_names, units or {})
+    if isinstance(parsed, Profile):
+        return ProfileSet.of(relabelled(parsed))
+    return profiles_of(parsed.dataset, parsed.source, relabelled)
 
 
-def _parse(source: "PathLike | xr.Dataset") -> Profile | Table:
+def _parse(source: "PathLike | xr.Dataset", many: bool) -> Parsed:
     if isinstance(source, str | os.PathLike):
-        return parse_file(ProfileFile(source))
+        return parse_file(ProfileFile(source, many))
     if not hasattr(source, "data_vars"):
         raise InputError(f"expected a file name or an xarray Dataset, not {type(source).__name__}")
-    return parse_dataset(source, str(source.attrs.get("title") or "xarray dataset"))
+    return Gridded(source, str(source.attrs.get("title") or "xarray dataset"))
 
 
 def is_layered(profile: Profile) -> bool:
     return bool(profile.find("bottom") and profile.find("top"))
 
 
-def levels_of(
-    profile: Profile,
-    *,
-    gases: Sequence[str] | None,
-    fill: str | None,
-    extend: str | None,
-    surface_km: float | None,
-    skip_missing: bool,
-    gravity_m_s2: float | None,
-    molar_mass_g_mol: float | None,
-) -> Atmosphere:
-    wanted = _usual_names(gases)
-    for name, value in {"gravity_m_s2": gravity_m_s2, "molar_mass_g_mol": molar_mass_g_mol}.items():
-        if value is not None and not 0 < value < math.inf:
+def levels_of(profile: Profile, options: LevelOptions) -> Atmosphere:
+    if is_layered(profile):
+        raise InputError(f"{profile.source}: has layers, with a bottom and a top; read it with read_layers")
+    wanted, fill, extend = _usual_names(options.gases), options.fill, options.extend
+    for name in ("gravity_m_s2", "molar_mass_g_mol", "humidity_top_hpa"):
+        if (value := getattr(options, name)) is not None and not 0 < value < math.inf:
             raise InputError(f"{name} is {value:g}; give a number above zero")
     for name in filter(None, (fill, extend)):
         standard_atmosphere(name)  # a misspelt name is not the file's fault
     with _naming(profile.source):
-        air = build_levels(
-            profile,
-            gases=wanted,
-            fill=fill,
-            surface_km=surface_km,
-            skip_missing=skip_missing,
-            gravity_m_s2=gravity_m_s2,
-            molar_mass_g_mol=molar_mass_g_mol,
-        )
+        air = build_levels(profile, replace(options, gases=wanted))
         # Extended first, so that the filled gases keep their whole standard profile.
         air = air.extended(extend) if extend else air
         air = air.filled(fill, wanted) if fill else air

@@ -8,8 +8,10 @@ import numpy as np
 from lblrt.atmosphere.checks import check_state, looks_like_pascals, refuse_gaps
 from lblrt.atmosphere.layers import CM_PER_KM, Layers, number_density
 from lblrt.readers.amounts import Amounts, gases_to_read, humidity_form, true_amounts
-from lblrt.readers.quantities import Column, Profile
+from lblrt.readers.profile import Profile
+from lblrt.readers.quantities import Column
 from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array
 from lblrt_base.units import convertible
 
@@ -31,6 +33,8 @@ def build_layers(profile: Profile, gases: list[str] | None) -> Layers:
     _check_unnamed_units(profile, state)
     _check_edge_temperatures(profile, state)
     amounts = Amounts(profile, pressure, temperature)
+    LAYERS.check(pressure.size, profile.source)
+    profile.report_unread_gases(gases)
     found = profile.gases(gases_to_read(gases))
     columns = {}
     if "H2O" in found:

@@ -17,11 +17,12 @@ def register(app: typer.Typer) -> None:
 
 def compare(
     soundings: Annotated[list[Path], typer.Argument(help="Results of retrieve or batch, or MOPITT level 2 files.")],
-    profiles: Annotated[list[Path], typer.Option(help="A table of samples, or a station's retrievals; may repeat.")],
+    profiles: Annotated[list[Path], typer.Option(help="A table, ICARTT, or a station's retrievals; may repeat.")],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The pairs and statistics, in netCDF.")] = None,
     plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
     table: Annotated[Path | None, typer.Option(help="The statistics, in CSV.")] = None,
     gas: Annotated[str, typer.Option(help="The gas to compare.")] = "CO",
+    column: Annotated[str | None, typer.Option(help="Its column in the profiles, if they have several.")] = None,
     distance_km: Annotated[float, typer.Option(help="The furthest that a sounding may be from a profile.")] = 22.0,
     hours: Annotated[float, typer.Option(help="And the longest before or after it.")] = 1.0,
     reach_hpa: Annotated[float | None, typer.Option(help="Leave out profiles that end below this pressure.")] = None,
@@ -43,7 +44,7 @@ def compare(
     check_outputs([*soundings, *profiles], output, table, plot=plot)
     measured = []
     for path in dict.fromkeys(profiles):
-        measured += read_profiles(path, gas)
+        measured += read_profiles(path, gas, column=column)
     result = comparison.run(each_file(soundings, skip_anomalies=skip_anomalies), measured)
     columns = _statistics(result)
     typer.echo(

@@ -45,7 +45,8 @@ def observe_many(
     """``instrument.observe`` for each scene, along "record", with a ``flag`` and ``reason``.
 
     ``instrument`` may be a name, a fast model, or a Grid for spectra. ``scenes`` is a list, or records (a Dataset,
-    netCDF file or table) whose variables replace parts of ``scene``, by default the US standard atmosphere. ``keep``
+    netCDF file or table) whose variables replace parts of ``scene``, by default the US standard atmosphere. A
+    model's file or a table of many profiles gives a record for each. ``keep``
     names the only variables to store. ``options`` are the engine's and `lblrt.BatchOptions`.
     """
     batch, physics = _split(options)

@@ -8,12 +8,20 @@ import xarray as xr
 
 from instruments.fast import FastModel
 from lblrt import Atmosphere, Cloud, Scene, Spectrum
+from lblrt.readers.formats import parse_file
+from lblrt.readers.formats.netcdf import Gridded
+from lblrt.readers.grouping import profiles_in
+from lblrt.readers.profile import Profile
+from lblrt.readers.profile_file import ProfileFile
+from lblrt.readers.quantities import quantity_of
+from lblrt.readers.read import open_profiles
+from lblrt.readers.variables import described
 from lblrt.results import labelled
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
-from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.tables import name_key, read_table
+from lblrt_base.tables import Table, name_key
 from lblrt_base.units import convert, split_unit
+from retrieval.batches.profile_records import profile_records
 from retrieval.common.records import RECORD_ERRORS, Flag, reason_of
 from retrieval.estimation.records.arrays import stack_of, suits
 from retrieval.estimation.records.scenes import NUMBERS, scene_of
@@ -24,10 +32,13 @@ _PLACE = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon")}
 
 
 def read_scenes(path: PathLike) -> xr.Dataset:
-    """netCDF, or a table with a row for each scene."""
-    if is_netcdf(path):
-        return read_netcdf(path)
-    table = read_table(path)
+    """netCDF, a table with a row for each scene, or any file of profiles."""
+    parsed = parse_file(ProfileFile(path, many=True))
+    if isinstance(parsed, Gridded):
+        return parsed.dataset
+    if not isinstance(parsed, Table) or _holds_levels(parsed):
+        return profile_records(open_profiles(path), _INPUTS)
+    table = parsed
     found: dict[str, Any] = {}
     asked = {"time", "atmosphere"}
     for name, unit in (_INPUTS | dict.fromkeys(_PLACE, "degree")).items():
@@ -45,11 +56,20 @@ def read_scenes(path: PathLike) -> xr.Dataset:
     return xr.Dataset(found)
 
 
+def _holds_levels(table: Table) -> bool:
+    """A table of scenes may note a pressure and a temperature too, but its inputs change from row to row."""
+    profile = Profile.from_table(table) if table.names else None
+    if not (profile and {"pressure", "temperature"} <= set(map(quantity_of, profile.columns))):
+        return False
+    has_inputs = any(name in table or split_unit(name)[0] in table for name in (*_INPUTS, "atmosphere"))
+    return not has_inputs or profiles_in(table, Profile.from_table).count > 1
+
+
 def scene_records(records: xr.Dataset) -> xr.Dataset:
     """In our units, and with each record's numbers as coordinates, so that they come with its result."""
     where = records.encoding.get("source", "the scenes")
     if "record" not in records.dims:
-        raise InputError(f'{where}: no dimension is named "record"; rename the one that counts the scenes')
+        records = _from_gridded(records, where)
     known = (*_INPUTS, *_PLACE, "time", "atmosphere")
     _warn_unused(where, [str(name) for name, one in records.items() if name not in known and "level" not in one.dims])
     records = records.copy()
@@ -60,11 +80,21 @@ def scene_records(records: xr.Dataset) -> xr.Dataset:
     return records.set_coords([name for name, one in records.items() if one.dims == ("record",)])
 
 
+def _from_gridded(dataset: xr.Dataset, where: str) -> xr.Dataset:
+    columns = (described(str(name), one.attrs, np.empty(0)) for name, one in dataset.variables.items())
+    if "temperature" not in map(quantity_of, columns):
+        raise InputError(
+            f'{where}: has no temperature profiles, and no dimension is named "record"; rename the one that counts the '
+            "scenes"
+        )
+    return profile_records(open_profiles(dataset.assign_attrs(title=where)), _INPUTS)
+
+
 def _warn_unused(where: object, names: list[str]) -> None:
     if names:
         warnings.warn(
             f"{where}: these do not change the scenes: {', '.join(names)}. The inputs are {', '.join(_INPUTS)}, "
-            'atmosphere, and in netCDF profiles along "level"',
+            'atmosphere, and profiles along "level"',
             LblrtWarning,
             stacklevel=4,
         )

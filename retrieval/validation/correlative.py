@@ -3,6 +3,7 @@
 import unicodedata
 import warnings
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -10,13 +11,16 @@ import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from lblrt import standard_atmosphere
+from lblrt.readers.formats import icartt
+from lblrt.readers.profile_file import ProfileFile
 from lblrt_base.cells import to_times
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, Model, Vector
 from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.tables import Table, read_table
+from lblrt_base.tables import Table, parse_table
 from retrieval.processing.globe import distance_km, middle, places, positions_km
+from retrieval.validation.flights import legs_of, samples_of
 from spectroscopy import canonical_gas
 
 _NAME = ("profile", "profile_id", "flight", "flight_id", "site", "site_code", "station")
@@ -63,17 +67,28 @@ class MeasuredProfile(Model):
         return self
 
 
-def read_profiles(source: PathLike | xr.Dataset, gas: str = "CO") -> list[MeasuredProfile]:
+def read_profiles(
+    source: PathLike | xr.Dataset, gas: str = "CO", *, column: str | None = None
+) -> list[MeasuredProfile]:
     """A table with a row for each sample: time, latitude, longitude, pressure or altitude, and the gas with its unit.
 
     A new profile starts with each name in the column "profile" (or flight, site, station) and after a pause of three
     hours. Our own retrievals, as of a ground station's spectra, serve too: each good record is a profile.
+    An ICARTT file of a flight is cut into its climbs and descents.
+
+    Args:
+        source: The table, the ICARTT file, or the retrievals.
+        gas: That which is compared.
+        column: The name of the gas's column, where the file has several or an unusual one.
     """
     gas = canonical_gas(gas)
     if isinstance(source, xr.Dataset) or is_netcdf(source):
         return _from_retrievals(source if isinstance(source, xr.Dataset) else read_netcdf(source), gas)
-    table = read_table(source)
-    fraction, pressure, times = _fractions(table, gas), _pressures(table), _times(table)
+    file = ProfileFile(source, many=True)
+    if icartt.recognises(file):
+        return _from_flight(icartt.read_flight(file), gas, column)
+    table = parse_table(file.text, file.source)
+    fraction, pressure, times = _fractions(table, gas, column), _pressures(table), _times(table)
     latitude = table.numbers("latitude", "lat", unit="degree", missing=True)
     longitude = table.numbers("longitude", "lon", "long", unit="degree", missing=True)
     _refuse(table, (np.abs(latitude) > 90) & (latitude > -999), "the latitude is past 90; are the columns swapped?")
@@ -90,19 +105,47 @@ def read_profiles(source: PathLike | xr.Dataset, gas: str = "CO") -> list[Measur
     starts = (keys[rows][1:] != keys[rows][:-1]) | (np.diff(times[rows]) > _LONGEST_PAUSE)
     profiles = []
     for samples in np.split(rows, np.flatnonzero(starts) + 1):
-        north, east = middle(latitude[samples], longitude[samples])
-        centre = positions_km(np.array(north), np.array(east))
-        away = distance_km(positions_km(latitude[samples], longitude[samples]), centre)
+        away = _from_middle_km(latitude[samples], longitude[samples])
         if away.max() > _WIDEST_KM:
             raise InputError(
                 f"{table.where(samples[away.argmax()])}: is {away.max():,.0f} km from the middle of its profile; tell "
                 'profiles apart with a column named "profile"'
             )
-        first = samples[0]
-        time = (times[first] + (times[samples] - times[first]).mean()).astype("datetime64[s]").item()
-        place = {"name": str(names[first]), "time": time, "latitude": north, "longitude": east}
-        profiles.append(MeasuredProfile(**place, pressure_hpa=pressure[samples], fraction=fraction[samples]))
+        columns = (values[samples] for values in (times, latitude, longitude, pressure, fraction))
+        profiles.append(_profile(str(names[samples[0]]), *columns))
     return profiles
+
+
+def _from_middle_km(latitude: Array, longitude: Array) -> Array:
+    centre = positions_km(*map(np.array, middle(latitude, longitude)))
+    return distance_km(positions_km(latitude, longitude), centre)
+
+
+def _profile(
+    name: str, times: Array, latitude: Array, longitude: Array, hpa: Array, fraction: Array
+) -> MeasuredProfile:
+    north, east = middle(latitude, longitude)
+    time = (times[0] + (times - times[0]).mean()).astype("datetime64[s]").item()
+    return MeasuredProfile(name=name, time=time, latitude=north, longitude=east, pressure_hpa=hpa, fraction=fraction)
+
+
+def _from_flight(flight: icartt.Flight, gas: str, column: str | None) -> list[MeasuredProfile]:
+    samples, source = samples_of(flight, gas, column), flight.profile.source
+    _, latitude, longitude, pressure, _ = samples
+    if pressure.max() > _DEEPEST_HPA or samples[-1].max() >= _RICHEST:
+        raise InputError(
+            f"{source}: its pressure or its {gas} is too large; check their units and scales in the header"
+        )
+    legs = [rows for rows in legs_of(pressure) if _from_middle_km(latitude[rows], longitude[rows]).max() <= _WIDEST_KM]
+    if not legs:
+        raise InputError(
+            f"{source}: has no climb or descent within {_WIDEST_KM:g} km of its middle; choose another flight"
+        )
+    if unused := pressure.size - np.unique(np.concatenate(legs)).size:
+        problem = f"{unused:,} of {pressure.size:,} samples belong to no climb or descent over one place"
+        warnings.warn(f"{source}: {problem}, and are left out", LblrtWarning, stacklevel=3)
+    name = Path(source).name
+    return [_profile(f"{name} {number}", *(values[rows] for values in samples)) for number, rows in enumerate(legs, 1)]
 
 
 def _has(table: Table, aliases: tuple[str, ...]) -> bool:
@@ -120,8 +163,8 @@ def _filled(table: Table, aliases: tuple[str, ...], unit: str, fills: tuple[floa
     return np.where(np.isin(raw, fills) | (raw <= -999), np.nan, table.numbers(*aliases, unit=unit, missing=True))
 
 
-def _fractions(table: Table, gas: str) -> Array:
-    aliases = (gas, f"{gas}_vmr", f"{gas}_mixing_ratio", f"{gas}_mole_fraction")
+def _fractions(table: Table, gas: str, column: str | None) -> Array:
+    aliases = (column,) if column else (gas, f"{gas}_vmr", f"{gas}_mixing_ratio", f"{gas}_mole_fraction")
     values = _filled(table, aliases, "1", _GAS_FILLS)
     most = _RICHEST if gas == "H2O" or table.unit(*aliases) else 1e-3
     _refuse(table, values >= most, f'{gas} is too large for a mole fraction; name its unit, as in "{gas} (ppbv)"')

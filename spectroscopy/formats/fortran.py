@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, read_bytes
+from lblrt_base.foreign import START_BYTES, refuse_foreign
 from lblrt_base.limits import LINES
 from lblrt_base.model import Array
 from lblrt_base.text import decode
@@ -28,6 +29,7 @@ _CHUNK_BYTES = 1 << 20
 def read_ascii(path: PathLike) -> bytes:
     """A text file as single bytes with no byte-order mark, whose lines end in LF or CRLF."""
     content = read_bytes(path)
+    refuse_foreign(content[:START_BYTES], str(path))
     start = content[:400]
     if start.isascii() and b"\n" in start and b"\0" not in start and not content.endswith((b"\0", b"\x1a")):
         return content

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from spectroscopy.lines import FIELDS
 from spectroscopy.mixing.coupling import TEMPERATURES_K
 
 LABELS = "quantum labels"
-_OUR_NAMES = {
+OUR_NAMES = {
     "molec_id": "molecule",
     "local_iso_id": "isotopologue",
     "nu": "wavenumber",
@@ -47,7 +48,7 @@ def read_layout(header: Path) -> Layout:
             if key.endswith("_quanta"):
                 fixed[LABELS] = slice(fixed.get(LABELS, slice(start, stop)).start, stop)
             else:
-                fixed[_OUR_NAMES.get(key.lower(), key.lower())] = slice(start, stop)
+                fixed[OUR_NAMES.get(key.lower(), key.lower())] = slice(start, stop)
             start = stop
         layout = Layout(fixed, tuple(key.lower() for key in table.get("extra", ())), table.get("extra_separator", ","))
         ord(layout.separator)  # it must be one character
@@ -58,27 +59,28 @@ def read_layout(header: Path) -> Layout:
     return layout
 
 
-def given_y(records: Records, layout: Layout, n_air: Array) -> tuple[Array, int] | None:
+def given_y(names: Collection[str], field: Callable[[str, float], Array], n_air: Array) -> tuple[Array, int] | None:
     """(line, temperature) with NaN where a line has no Y, and how many lack its exponent; None if no field holds Y.
 
-    Without an exponent of its own, Y follows the width, since the same collisions make both.
+    ``field`` gives the values of one of a table's ``names``, or NaN, and refuses any beyond a bound. Without an
+    exponent of its own, Y follows the width, since the same collisions make both.
     """
-    names = [name for name in _Y_NAMES if name in layout.fixed or name in layout.extra]
+    names = [name for name in _Y_NAMES if name in names]
     if not names:
         return None
-    y, exponent = np.full((2, len(records)), np.nan)
+    y, exponent = np.full((2, n_air.size), np.nan)
     for name in reversed(names):
-        values = _field(records, layout, name, 1e9)
+        values = field(name, 1e9)
         # When HAPI writes a table back, it turns a missing value into 0.
         given = np.nan_to_num(values) != 0
-        y[given], exponent[given] = values[given], _field(records, layout, f"n_{name}", _MOST_EXPONENT)[given]
+        y[given], exponent[given] = values[given], field(f"n_{name}", _MOST_EXPONENT)[given]
     lacks_exponent = np.isnan(exponent)
     exponent[lacks_exponent] = n_air[lacks_exponent].clip(-_MOST_EXPONENT, _MOST_EXPONENT)
     values = y[:, None] * (REFERENCE_K / TEMPERATURES_K) ** exponent[:, None]
     return values, int(np.count_nonzero(lacks_exponent & ~np.isnan(y)))
 
 
-def _field(records: Records, layout: Layout, name: str, most: float) -> Array:
+def field_of(records: Records, layout: Layout, name: str, most: float) -> Array:
     """NaN where it is missing."""
     values = np.full(len(records), np.nan)
     if name not in layout.fixed and name not in layout.extra:

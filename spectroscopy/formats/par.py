@@ -1,4 +1,4 @@
-"""HITRAN and HITEMP ``.par`` files, HAPI's tables, and AER's line file."""
+"""HITRAN and HITEMP ``.par`` files, HAPI's tables, AER's line file, and HITRANonline's custom output."""
 
 import functools
 import warnings
@@ -11,9 +11,10 @@ from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.limits import LINES
 from lblrt_base.model import Array
-from spectroscopy.formats import aer
+from lblrt_base.tables import Table
+from spectroscopy.formats import aer, custom
 from spectroscopy.formats.fortran import BLANK, Records, parse_numbers, read_ascii
-from spectroscopy.formats.hapi_tables import LABELS, Layout, given_y, read_layout
+from spectroscopy.formats.hapi_tables import LABELS, Layout, field_of, given_y, read_layout
 from spectroscopy.formats.paths import list_files, plain_name
 from spectroscopy.lines import COUPLING_FIELD, FIELDS, INTEGER_FIELDS, LineList, settle
 from spectroscopy.mixing import labels as co2_labels
@@ -71,8 +72,25 @@ def _table_data(given: Path) -> Path:
 def read_line_file(path: Path) -> LineList:
     """The lines of one file, still without any computed Y."""
     header = path.with_name(plain_name(path)).with_suffix(".header")
-    layout = read_layout(header) if header.is_file() else _PAR
-    return parse_lines(Records(read_ascii(path), path), layout, source=path.name)
+    content = read_ascii(path)
+    records, layout = Records(content, path), read_layout(header) if header.is_file() else _PAR
+    if layout is _PAR and len(records) and (found := custom.header_of(records.text(0), records.where(0))):
+        names, separator = found
+        if names[0] != custom.WHOLE_RECORD:
+            return _custom_lines(custom.table_in(content, names, separator, path), path)
+        records, layout = records.only(np.arange(1, len(records))), Layout(_PAR_COLUMNS, tuple(names[1:]), separator)
+    return parse_lines(records, layout, source=path.name)
+
+
+def _custom_lines(table: Table, path: Path) -> LineList:
+    columns = custom.columns_of(table)
+    findings = settle(columns, table.where)
+    given = given_y(table.names, functools.partial(custom.field_of, table), columns["n_air"])
+    coupling, remarks = _with_y(np.zeros(len(table), COUPLING), given) if given else (None, [])
+    if coupling is not None:
+        columns[COUPLING_FIELD] = coupling
+    repeats = repeats_within(columns, lambda rows: np.full((rows.size, LABEL_BYTES), BLANK, dtype=np.uint8))
+    return _line_list(columns, repeats, findings, remarks, path.name, str(path))
 
 
 def parse_lines(records: Records, layout: Layout = _PAR, *, source: str, warn: bool = True) -> LineList:
@@ -96,18 +114,31 @@ def parse_lines(records: Records, layout: Layout = _PAR, *, source: str, warn: b
         text[:, :width] = records.characters(rows, span.start, width)
         return text
 
-    repeats, twins = repeats_within(columns, labels)
+    repeats = repeats_within(columns, labels)
     remarks: list[str] = []
     if coupling is None:
         coupling, remarks = _coupling(records, layout, columns)
     if coupling is not None:
         columns[COUPLING_FIELD] = coupling
+    return _line_list(columns, repeats, findings, remarks, source, str(records.path) if warn else None)
+
+
+def _line_list(
+    columns: dict[str, Array],
+    repeated: tuple[Array, int],
+    findings: list[str],
+    remarks: list[str],
+    source: str,
+    place: str | None,
+) -> LineList:
+    """Without the repeats. The ``findings`` are warned of, if there is a ``place`` to name; ``remarks`` are not."""
+    repeats, twins = repeated
     if repeats.size:
         findings.append(f"{repeats.size:,} lines are given twice (duplicates); each counts once")
         columns = {name: np.delete(values, repeats) for name, values in columns.items()}
-    if warn:
+    if place:
         for finding in findings:
-            warnings.warn(f"{records.path}: {finding}", LblrtWarning, stacklevel=4)
+            warnings.warn(f"{place}: {finding}", LblrtWarning, stacklevel=5)
     if twins:
         findings.append(
             f"{twins:,} unlabelled lines equal another in every number, as unresolved doublets do; all count"
@@ -117,7 +148,8 @@ def parse_lines(records: Records, layout: Layout = _PAR, *, source: str, warn: b
 
 def _coupling(records: Records, layout: Layout, columns: dict[str, Array]) -> tuple[Array | None, list[str]]:
     """From the labels of CO2 and from a HAPI table's Y, with what to note of them."""
-    span, given = layout.fixed.get(LABELS, slice(0, 0)), given_y(records, layout, columns["n_air"])
+    span = layout.fixed.get(LABELS, slice(0, 0))
+    given = given_y([*layout.fixed, *layout.extra], functools.partial(field_of, records, layout), columns["n_air"])
     may_have_labels = (columns["molecule"] == CO2) & (records.lengths > aer.RECORD_LENGTH)
     labelled = np.flatnonzero(may_have_labels & (span.stop - span.start == co2_labels.WIDTH))
     if not labelled.size and given is None:
@@ -127,8 +159,10 @@ def _coupling(records: Records, layout: Layout, columns: dict[str, Array]) -> tu
         rows = labelled[first : first + _ROWS_AT_ONCE]
         characters = records.characters(rows, span.start, co2_labels.WIDTH)
         coupling[rows] = co2_labels.parse_labels(np.ascontiguousarray(characters.T))
-    if given is None:
-        return coupling, []
+    return _with_y(coupling, given) if given else (coupling, [])
+
+
+def _with_y(coupling: Array, given: tuple[Array, int]) -> tuple[Array, list[str]]:
     y, without_exponent = given
     has_y = ~np.isnan(y[:, 0])
     coupling["y"][has_y], coupling["origin"][has_y] = y[has_y], Origin.GIVEN

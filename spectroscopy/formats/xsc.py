@@ -1,4 +1,4 @@
-"""HITRAN's cross-section files (``.xsc``): a header record, then values ten to a line, for each spectrum."""
+"""HITRAN's cross-section files (``.xsc``) and AER's: a header record, then values ten to a line, for each spectrum."""
 
 import functools
 import math
@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from lblrt_base.errors import InputError
+from lblrt_base.caveats import warn
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from spectroscopy.absorber import Absorber
 from spectroscopy.constants import HPA_PER_TORR
 from spectroscopy.formats.fortran import Records, parse_number, parse_numbers, read_ascii
-from spectroscopy.formats.paths import FileState, file_state, list_files
+from spectroscopy.formats.paths import FileState, file_state, list_files, plain_name
 from spectroscopy.molecules import canonical_gas
 from spectroscopy.smooth.measured import SPECTRA, MeasuredAbsorber, Measurement
 
@@ -22,6 +23,9 @@ _WIDTH, _PER_LINE = 10, 10
 _LINE_WIDTH = _WIDTH * _PER_LINE
 # The last column of each field.
 _HEADER = {"first wavenumber": 30, "last wavenumber": 40, "count": 47, "temperature": 54, "pressure": 60}
+# AER's, and HITRAN's before 2000: the format (A10,2F10.4,I10,3G10.3,3A10) of LBLRTM's XSECIN.
+_OLD_HEADER = dict(zip(_HEADER, range(20, 61, 10), strict=True))
+_OLD_START = re.compile(r".{10} *\d*\.\d+ *\d*\.\d+(?<=.{30}) *\d+(?<=.{40})")
 
 
 def read_cross_sections(paths: PathLike | Absorber | Iterable[PathLike | Absorber]) -> list[Absorber]:
@@ -44,11 +48,11 @@ def _absorbers(files: tuple[FileState, ...]) -> tuple[MeasuredAbsorber, ...]:
     return tuple(MeasuredAbsorber((gas,), spectra[gas], ", ".join(sources[gas])) for gas in spectra)
 
 
-def header_numbers(text: str, ends: dict[str, int], where: str) -> list[float]:
-    """The numbers that follow the 20-character name in a header; ``ends`` gives each field's last column."""
+def header_numbers(text: str, ends: dict[str, int], where: str, name_width: int = 20) -> list[float]:
+    """The numbers that follow the name in a header; ``ends`` gives each field's last column."""
     if len(text) < max(ends.values()):
         raise InputError(f"{where}: expected a header with a name, {', '.join(ends)}; check the counts and the format")
-    starts = [20, *ends.values()]
+    starts = [name_width, *ends.values()]
     return [
         parse_number(text[start:end], f"{where}, header field {name}")
         for start, (name, end) in zip(starts, ends.items(), strict=False)
@@ -64,23 +68,42 @@ def point_count(count: float, room: int, where: str) -> int:
 
 
 def _read(path: Path) -> Iterator[tuple[str, Measurement]]:
-    records, row = Records(read_ascii(path), path), 0
+    records, row = Records(_unblocked(read_ascii(path)), path), 0
     if not len(records):
         raise InputError(f"{path}: holds no cross sections; check that it is the right file")
     while row < len(records):
         text, where = records.text(row), records.where(row)
-        first, last, count, kelvin, torr = header_numbers(text, _HEADER, where)
+        is_old = bool(_OLD_START.match(text))
+        name_width, ends = (10, _OLD_HEADER) if is_old else (20, _HEADER)
+        first, last, count, kelvin, pressure = header_numbers(text, ends, where, name_width)
+        hpa = _old_pressure(pressure, text, path) if is_old else pressure * HPA_PER_TORR
         points = point_count(count, (len(records) - row - 1) * _PER_LINE, where)
         rows = slice(row + 1, row + 1 + math.ceil(points / _PER_LINE))
-        spectrum = Measurement(
-            np.linspace(first, last, points), _values(records, rows, points), kelvin, torr * HPA_PER_TORR
-        )
-        yield _gas(text, where), spectrum.checked(where, pair=False)
+        spectrum = Measurement(np.linspace(first, last, points), _values(records, rows, points), kelvin, hpa)
+        yield _gas(text[:name_width], "" if is_old else text[75:90], where), spectrum.checked(where, pair=False)
         row = rows.stop
+        while is_old and row < len(records) and not records.text(row).strip(" 0.eE+-"):  # the rest of a block
+            row += 1
 
 
-def _gas(header: str, where: str) -> str:
-    formula, common_name = header[:20].strip(), header[75:90].strip()
+def _unblocked(content: bytes) -> bytes:
+    """Some of AER's files hold 51 lines in each record."""
+    if content.find(b"\n") < 2 * _LINE_WIDTH or not _OLD_START.match(content[:_LINE_WIDTH].decode("latin-1")):
+        return content
+    return re.sub(rb"[^\r\n]{%d}(?=[^\r\n])" % _LINE_WIDTH, rb"\g<0>\n", content)
+
+
+def _old_pressure(pressure: float, header: str, path: Path) -> float:
+    """In hPa, which LBLRTM takes it to be unless the header says TORR."""
+    if "TORR" in header[70:].upper():
+        return pressure * HPA_PER_TORR
+    if pressure and plain_name(path).lower().endswith(".xsc"):
+        problem = "its old header gives the pressure no unit, so it is read as hPa"
+        warn(f"{path}: {problem}; if it is in torr, end each header with TORR, after column 70", LblrtWarning)
+    return pressure
+
+
+def _gas(formula: str, common_name: str, where: str) -> str:
     for name in (common_name, formula, re.sub(r"[-=()]", "", formula)):
         try:
             return canonical_gas(name)

@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lblrt.readers.formats import netcdf, rfm, text_table, wyoming
+from lblrt.readers.formats import ggg, icartt, netcdf, rfm, shadoz, text_table, woudc, wyoming
+from lblrt.readers.profile import Profile
 from lblrt.readers.profile_file import ProfileFile
-from lblrt.readers.quantities import Profile
 from lblrt_base.tables import Table
+
+Parsed = Profile | Table | netcdf.Gridded
 
 
 class Format(NamedTuple):
     recognises: Callable[[ProfileFile], bool]
     """By the content, never by the name."""
-    parse: Callable[[ProfileFile], Profile | Table]
+    parse: Callable[[ProfileFile], Parsed]
     """The user may name the columns of a Table by their order."""
 
 
@@ -21,10 +23,14 @@ FORMATS = (
     Format(netcdf.recognises, netcdf.parse),
     Format(rfm.recognises, rfm.parse),
     Format(wyoming.recognises, wyoming.parse),
+    Format(shadoz.recognises, shadoz.parse),
+    Format(woudc.recognises, woudc.parse),
+    Format(ggg.recognises, ggg.parse),
+    Format(icartt.recognises, icartt.parse),
     Format(text_table.recognises, text_table.parse),
 )
 
 
-def parse_file(file: ProfileFile) -> Profile | Table:
+def parse_file(file: ProfileFile) -> Parsed:
     found = next(candidate for candidate in FORMATS if candidate.recognises(file))
     return found.parse(file)

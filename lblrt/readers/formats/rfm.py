@@ -3,8 +3,9 @@
 import re
 from functools import partial
 
+from lblrt.readers.profile import Profile
 from lblrt.readers.profile_file import ProfileFile
-from lblrt.readers.quantities import Column, Profile
+from lblrt.readers.quantities import Column
 from lblrt_base.cells import to_numbers
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from instruments.parts.response import BAND_UNITS
-from lblrt.results import RADIANCE_UNITS
+from instruments.parts.spectra import radiance_in
 from lblrt_base.caveats import warn
+from lblrt_base.curves import axis_of
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.limits import TABLE_CELLS
@@ -35,7 +36,7 @@ def read_measurements(path: PathLike, labels: Collection[str] = ()) -> xr.Datase
         data = read_netcdf(path)
         return as_records(aeri_records(data, str(path)) if is_aeri(data) else data, str(path))
     table = _Columns(read_table(path))
-    is_long = "wavenumber" in table.table or "channel" in table.table or not table.table.names
+    is_long = any(name in table.table for name in ("wavenumber", "wavelength", "channel")) or not table.table.names
     records = _from_long(table) if is_long else _from_wide(table, labels)
     if unused := table.unused():
         warn(f"{path}: these columns are not used: {', '.join(unused)}. {KNOWN_INPUTS}", LblrtWarning)
@@ -52,11 +53,13 @@ class _Columns:
         self._asked |= {name_key(form) for alias in aliases for form in (alias, split_unit(alias)[0])}
         return any(alias in self.table or split_unit(alias)[0] in self.table for alias in aliases)
 
-    def numbers(self, *aliases: str, unit: str | None, position: int | None = None) -> Array:
+    def position(self, *aliases: str, position: int) -> int:
+        self.has(*aliases)
+        return self.table.position(*aliases, position)
+
+    def numbers(self, *aliases: str, unit: str | None) -> Array:
         self.has(*aliases)
         names: list[Any] = [*aliases, *(split_unit(alias)[0] for alias in aliases)]
-        if position is not None:
-            names.append(position)
         return self.table.numbers(*names, unit=unit, missing=True)
 
     def unused(self) -> list[str]:
@@ -104,13 +107,18 @@ def _from_wide(table: _Columns, labels: Collection[str]) -> xr.Dataset:
 def _from_long(table: _Columns) -> xr.Dataset:
     """A row for each wavenumber or channel of each view of each record."""
     inputs, rows = table.inputs(), table.table
-    spectral = table.has("wavenumber") or not rows.names
+    spectral = table.has("wavenumber", "wavelength") or not rows.names
     table.has("channel", "window")  # so that neither counts as unused
-    axis = rows.numbers("wavenumber", 0, unit="cm-1") if spectral else np.array(rows.texts("channel"))
-    unit = RADIANCE_UNITS if spectral else BAND_UNITS
-    values = {"signal": table.numbers(*SIGNAL_NAMES, unit=unit, position=1)}
+    columns = {"signal": table.position(*SIGNAL_NAMES, position=1)}
     if table.has(*_NOISE) or (not rows.names and rows.width == 3):
-        values["noise"] = table.numbers(*_NOISE, unit=unit, position=2)
+        columns["noise"] = table.position(*_NOISE, position=2)
+    if spectral:
+        along = axis_of(rows)
+        axis = along.wavenumber
+        values = {name: radiance_in(rows, column, along, missing=True) for name, column in columns.items()}
+    else:
+        axis = np.array(rows.texts("channel"))
+        values = {name: rows.numbers(column, unit=BAND_UNITS, missing=True) for name, column in columns.items()}
     same = np.zeros(len(rows), int)
     record, first = _numbered_in_order(inputs.get("record", inputs.get("time", same)))
     points, point = np.unique(axis, return_inverse=True)

@@ -92,6 +92,9 @@ def atmosphere_of(air: Atmosphere | Layers, record: xr.Dataset, surface_hpa: flo
 def _read_levels(levels: xr.Dataset) -> Atmosphere:
     """Levels without any value are padding."""
     empty = np.all([values.isnull().values for values in levels.data_vars.values()], axis=0)
+    if empty.all():
+        raise InputError("the record has no profile")
+
     return read_atmosphere(levels.isel(level=~empty).assign_attrs(title="the record's profile"))
 
 

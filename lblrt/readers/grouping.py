@@ -1,0 +1,89 @@
+"""Tells apart the profiles of one table."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lblrt.readers.profile import Profile, ProfileSet
+from lblrt.readers.quantities import gas_of, quantity_of
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+from lblrt_base.tables import Table, name_key
+
+_NAMES = "profile profileid profilename sounding soundingid record site siteid station stationid column scene id name"
+_TIMES = ("time", "datetime", "date", "validtime", "launchtime")
+_PLACES = ("latitude", "lat", "longitude", "lon")
+_LEAST_SPAN = 0.25  # of the table's range of height, for a usual profile; less is a stretch of one
+
+
+def profiles_in(table: Table, read: Callable[[Table], Profile]) -> ProfileSet:
+    """``read`` names the columns of the table, or of some of its rows."""
+    whole = read(table)
+    keys = [name_key(column.name) for column in whole.columns]
+    vertical = whole.find("pressure") or whole.find("altitude")
+    if vertical is None or not set(keys) & {*_NAMES.split(), *_TIMES, *_PLACES}:
+        return ProfileSet.of(whole)
+    heights = vertical.read()
+    groups = [np.arange(len(table))]
+    dividing: list[str] = []
+    for name in (*_NAMES.split(), *_TIMES, *_PLACES):
+        if name in keys:
+            finer = _divided(groups, np.array(table.texts(keys.index(name))))
+            if len(finer) > len(groups) and _are_profiles(finer, heights):
+                groups, dividing = finer, [*dividing, whole.columns[keys.index(name)].label]
+    if len(groups) == 1:
+        return ProfileSet.of(whole)
+    groups.sort(key=lambda rows: rows[0])
+    labels = [
+        replace(column, read=partial(_first_values, table, index, keys[index], groups))
+        for index, column in enumerate(whole.columns)
+        if column.name and not (quantity_of(column) or gas_of(column)) and _is_constant(table, index, groups)
+    ]
+    headings = {column.label for column in labels}
+
+    def profile(number: int) -> Profile:
+        one = read(table.rows(groups[number].tolist()))
+        columns = [column for column in one.columns if column.label not in headings]
+        return replace(one, source=f"{one.source}, profile {number}", columns=columns)
+
+    return ProfileSet(table.source, len(groups), profile, labels, f"by {' and '.join(dividing)}")
+
+
+def _divided(groups: Sequence[Array], texts: Array) -> list[Array]:
+    """Each group's rows by their text, in their own order."""
+    _, numbers = np.unique(texts, return_inverse=True)
+    parts = []
+    for rows in groups:
+        rows = rows[np.argsort(numbers[rows], kind="stable")]
+        parts += np.split(rows, np.flatnonzero(np.diff(numbers[rows])) + 1)
+    return parts
+
+
+def _are_profiles(groups: Sequence[Array], heights: Array) -> bool:
+    """A sonde's own time and place change too, but along its one ascent."""
+    known = np.isfinite(heights)
+    if 2 * len(groups) > known.sum():
+        return False
+    spans = [np.ptp(heights[rows][known[rows]]) if known[rows].any() else 0.0 for rows in groups]
+    whole = np.ptp(heights[known])
+    return bool(np.median(spans) > _LEAST_SPAN * whole and sum(spans) > (1 + _LEAST_SPAN) * whole)
+
+
+def _is_constant(table: Table, column: int, groups: Sequence[Array]) -> bool:
+    texts = np.array(table.texts(column))
+    return all((texts[rows] == texts[rows[0]]).all() for rows in groups)
+
+
+def _first_values(table: Table, column: int, key: str, groups: Sequence[Array]) -> Array:
+    """Times or numbers where they can be read so, and else text."""
+    firsts = table.rows([rows[0] for rows in groups])
+    with suppress(InputError):
+        if key in _TIMES:
+            return firsts.times(column)
+    with suppress(InputError):
+        if key not in _NAMES.split():
+            return firsts.numbers(column, missing=True)
+    return np.array(firsts.texts(column))
