@@ -67,10 +67,10 @@ class Table:
     def position(self, *aliases: str | int) -> int:
         return self._column(aliases)
 
-    def rows(self, chosen: Sequence[int]) -> "Table":
+    def rows(self, chosen: Sequence[int], source: str = "") -> "Table":
         layout = self._layout
         rows, numbers = [layout.rows[row] for row in chosen], [layout.line_numbers[row] for row in chosen]
-        part = Table(layout._replace(rows=rows, line_numbers=numbers), self.source)
+        part = Table(layout._replace(rows=rows, line_numbers=numbers), source or self.source)
         vars(part).update(_decimal_mark=self._decimal_mark, _fills=self._fills, _split_names=self._split_names)
         return part
 

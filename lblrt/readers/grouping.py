@@ -1,5 +1,6 @@
 """Tells apart the profiles of one table."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -31,7 +32,8 @@ def profiles_in(table: Table, read: Callable[[Table], Profile]) -> ProfileSet:
     dividing: list[str] = []
     for name in (*_NAMES.split(), *_TIMES, *_PLACES):
         if name in keys:
-            finer = _divided(groups, np.array(table.texts(keys.index(name))))
+            texts = [unicodedata.normalize("NFKC", text).casefold() for text in table.texts(keys.index(name))]
+            finer = _divided(groups, np.array(texts))
             if len(finer) > len(groups) and _are_profiles(finer, heights):
                 groups, dividing = finer, [*dividing, whole.columns[keys.index(name)].label]
     if len(groups) == 1:
@@ -40,14 +42,16 @@ def profiles_in(table: Table, read: Callable[[Table], Profile]) -> ProfileSet:
     labels = [
         replace(column, read=partial(_first_values, table, index, keys[index], groups))
         for index, column in enumerate(whole.columns)
-        if column.name and not (quantity_of(column) or gas_of(column)) and _is_constant(table, index, groups)
+        if column.name
+        and not (quantity_of(column) or gas_of(column))
+        and (column.label in dividing or _is_constant(table, index, groups))
     ]
     headings = {column.label for column in labels}
 
     def profile(number: int) -> Profile:
-        one = read(table.rows(groups[number].tolist()))
+        one = read(table.rows(groups[number].tolist(), f"{table.source}, profile {number}"))
         columns = [column for column in one.columns if column.label not in headings]
-        return replace(one, source=f"{one.source}, profile {number}", columns=columns)
+        return replace(one, columns=columns)
 
     return ProfileSet(table.source, len(groups), profile, labels, f"by {' and '.join(dividing)}")
 

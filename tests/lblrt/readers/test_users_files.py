@@ -72,7 +72,9 @@ def test_real_radiosondes(real):
     air = read_atmosphere(real / "eurec4a_vaisala.nc")
     np.testing.assert_allclose(at(air, air.temperature_k, vaisala.p / 100), vaisala.ta, atol=0.05)
     np.testing.assert_allclose(at(air, air.altitude_km, vaisala.p / 100), geometric(vaisala.alt / 1000), atol=0.005)
-    np.testing.assert_allclose(air.gases["H2O"][:1000], vapour_hpa(1e4 * vaisala.rh / vaisala.p, vaisala.ta)[:1000], rtol=0.01)
+    np.testing.assert_allclose(
+        air.gases["H2O"][:1000], vapour_hpa(1e4 * vaisala.rh / vaisala.p, vaisala.ta)[:1000], rtol=0.01
+    )
 
 
 def ozone_du(air):
