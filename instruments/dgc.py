@@ -14,7 +14,7 @@ from instruments.kinds.spectrometer import Comb, Window
 from instruments.mopitt import Mopitt
 from instruments.parts.band import Band, Sampling
 from instruments.parts.response import Channels, Response, resolved
-from instruments.parts.spectra import SpectrumLike, as_radiance, named, stretch_of
+from instruments.parts.spectra import Quantity, SpectrumLike, as_spectrum, named, stretch_of
 from instruments.registry import InstrumentLike
 from lblrt import Options, Scene
 from lblrt.results import Variables, labelled
@@ -54,8 +54,15 @@ class DigitalCorrelation(SpectralInstrument):
         return self
 
     def correlate(self, spectrum: SpectrumLike, *, channels: Channels = None, **options: Unpack[Options]) -> xr.Dataset:
-        """The signals for spectra that the interferometer measured, in any of the forms that `apply` takes."""
-        radiance, options = as_radiance(spectrum), resolved(options)
+        """The signals for spectra that the interferometer measured, in any of the forms that `apply` takes.
+
+        Args:
+            spectrum: The radiances on the interferometer's channels, in W m⁻² sr⁻¹ (cm⁻¹)⁻¹ unless they name a unit.
+            channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹.
+                Left out: the instrument's.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
+        radiance, options = as_spectrum(spectrum), resolved(options)
         response = self._response(self._choice(channels), None, options)
         signals = []
         for optics in self._optics(self._choice(channels), options).bands:
@@ -70,9 +77,25 @@ class DigitalCorrelation(SpectralInstrument):
             signals.append(values @ self._mixture(optics, even).T)
         return self._applied(response, radiance, signals, [stamp(spectrum=radiance.attrs["source"])])
 
-    def apply(self, spectrum: SpectrumLike, *, channels: Channels = None, **options: Unpack[Options]) -> xr.Dataset:
-        """As for any instrument; but a spectrum with the interferometer's own spacing goes to `correlate`."""
-        radiance = as_radiance(spectrum)
+    def apply(
+        self,
+        spectrum: SpectrumLike,
+        *,
+        channels: Channels = None,
+        quantity: Quantity | None = None,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """As for any instrument; but a spectrum with the interferometer's own spacing goes to `correlate`.
+
+        Args:
+            spectrum: Monochromatic or measured, in any form that `SpectralInstrument.apply` takes.
+            channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹.
+                Left out: the instrument's.
+            quantity: "radiance", "transmittance", "absorbance" (base 10) or "optical_depth". Left out: what the values
+                are named, or else radiance.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
+        radiance = as_spectrum(spectrum, quantity)
         span = self.radiometer.layout()[self._reachable()[0]].filter.span
         inside = radiance["wavenumber"].sel(wavenumber=slice(*span)).values
         if inside.size > 1 and abs(np.median(np.diff(inside)) / self._comb(span).spacing - 1) < 0.01:
@@ -80,6 +103,13 @@ class DigitalCorrelation(SpectralInstrument):
         return super().apply(radiance, channels=channels, **options)
 
     def noise_of(self, signal: Array, channels: Array, **options: Unpack[Options]) -> Array:
+        """The standard deviations of the signals, in W m⁻² sr⁻¹.
+
+        Args:
+            signal: In W m⁻² sr⁻¹, with channels on the last axis.
+            channels: Their labels.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         return np.sqrt(np.diag(_covariance(self.response(channels, **options)))) * np.ones(signal.shape)
 
     def noise_covariance(self, result: xr.Dataset) -> Array:

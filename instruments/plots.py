@@ -198,15 +198,15 @@ def _draw_profiles(panel: Axes, curves: dict[str, xr.DataArray], order: list[str
 
 
 def _draw_spectrometer(result: xr.Dataset, instrument: object, title: str) -> Figure:
+    """A column for each window and a row for each variable, all in one grid so that they line up."""
     extras = [str(name) for name in result if str(name).startswith("jacobian_") or name == "weighting_function"]
-    names = ["signal", *extras][:_MOST_ROWS]
+    names = ["signal" if "signal" in result else "transmittance", *extras][:_MOST_ROWS]
     windows = [window.sortby("wavenumber").swap_dims(channel="wavenumber") for _, window in result.groupby("window")]
     windows = sorted(windows, key=lambda window: float(window["wavenumber"][0]))[:_MOST_BANDS]
     count = len(names) if instrument is None else len(names) + 1
-    figure, rows = _rows(title, [2.6] * count)
-    for row, name in zip(rows, names, strict=False):
-        for cell, window in zip(row.subgridspec(1, len(windows)), windows, strict=True):
-            panel = _panel(figure, cell, xlabel=_WAVENUMBER)
+    figure, axes = new_figure(count, len(windows), size=(11, 0.8 + 2.6 * count), title=title, squeeze=False)
+    for row, name in zip(axes, names, strict=False):
+        for panel, window in zip(row, windows, strict=True):
             if window["wavenumber"].size == 1:
                 panel.text(0.5, 0.5, "one channel", ha="center", transform=panel.transAxes)
             elif {"level", "layer"} & set(window[name].dims):
@@ -214,14 +214,18 @@ def _draw_spectrometer(result: xr.Dataset, instrument: object, title: str) -> Fi
             else:
                 label = label_of(window[name].rename("radiance" if name == "signal" else name))
                 draw_lines(panel, window[name], label if window is windows[0] else "")
+            panel.set_xlabel(_WAVENUMBER)
             panel.ticklabel_format(axis="x", useOffset=False)
             panel.locator_params(axis="x", nbins=10 // len(windows))
-            if name == "signal":
-                panel.set_title(plain(f"Window {window['window'].values[0]}"))
-                if "view" in window.dims and window is windows[-1]:
-                    explain_views(panel, window)
+    for panel, window in zip(axes[0], windows, strict=True):
+        panel.set_title(plain(f"Window {window['window'].values[0]}") if len(windows) > 1 else "")
+    if "view" in result.dims:
+        explain_views(axes[0, -1], windows[-1])
     if instrument is not None:
-        _draw_line_shape(_panel(figure, rows[-1]), instrument)
+        whole_row = axes[-1, 0].get_gridspec()[-1, :]
+        for panel in axes[-1]:
+            panel.remove()
+        _draw_line_shape(_panel(figure, whole_row), instrument)
     return figure
 
 
@@ -232,6 +236,6 @@ def _draw_line_shape(panel: Axes, instrument: object) -> None:
         reach = float(abs(shape["offset"][abs(shape) > 0.02 * shape.max()]).max())
         panel.set_xlim(-2 * reach, 2 * reach)
     elif isinstance(instrument, SlitSpectrometer):
-        offset, response = instrument.slit.outline()
+        offset, response = instrument.slit.outline(instrument.combs()[0].start)
         panel.plot(np.pad(offset, 1, mode="edge"), np.pad(response, 1))
     panel.set(xlabel="Offset (cm⁻¹)", ylabel="Line shape (cm)")

@@ -59,10 +59,16 @@ def _class_of(kind: str) -> type[BaseModel]:
 
 
 def load(source: PathLike | Mapping[str, Any] | BaseModel, /, **overrides: Any) -> Any:
-    """An instrument by its kind ("mopitt", "img" …), from a TOML file or a dict with ``kind``, or from another one.
+    """An instrument: a preset, perhaps with changes, or your own.
 
-    Fields, and then ``overrides``, are merged into the preset's table by table, so only what differs need be given:
-    ``load("mopitt", filters={"thermal": {"shift": 0.5}})``. None (false in TOML) removes an entry of a table.
+    Args:
+        source: A kind such as "mopitt" or "iasi" (see `available`), a TOML file, a dict with ``kind``, or another
+            instrument.
+        **overrides: Its fields. Tables are merged into the preset's, so only what differs need be given. None (false in
+            TOML) removes an entry of a table.
+
+    Example:
+        >>> shifted = instruments.load("mopitt", filters={"thermal": {"shift": 0.5}})
     """
     if isinstance(source, Mapping):
         source = {**source, **{key: _merged(source.get(key), new) for key, new in overrides.items()}}
@@ -149,7 +155,7 @@ def _displaced(old: BaseModel, new: Mapping[str, Any]) -> set[str]:
     unused = [names for names in alternatives if all(new.get(name) is None for name in names)]
     if len(unused) == len(alternatives):
         return set()
-    return set().union(*unused)
+    return set().union(*unused).difference(*(names for names in alternatives if names not in unused))
 
 
 def _validated(value: Any, info: ValidationInfo) -> Any:

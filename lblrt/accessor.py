@@ -1,4 +1,4 @@
-"""``result.lblrt.plot()``: the figure of any result, chosen from the result's own attributes and variables."""
+"""``result.lblrt``: any result's figure, chosen from its own attributes and variables, and its other forms."""
 
 import inspect
 import logging
@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from lblrt import export
 from lblrt_base.errors import InputError, LblrtError, unknown_name
+from lblrt_base.files import PathLike
+from lblrt_base.tables import write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +33,7 @@ FIGURES = {
 """For each kind of result, the function that takes it as a Dataset. Each is imported only when it is asked for."""
 
 _SPECTRAL_DIMENSIONS = {"wavenumber", "view", "layer", "level", "boundary", "gas", "band"}
+_OF_A_SPECTROMETER = {"view", "channel"}
 
 # Some of our data has no "lblrt_version". It is known by the names of its variables and dimensions,
 _OWN_NAMES = (
@@ -44,6 +48,7 @@ _OWN_NAMES = (
 # or by the end of a long name: a variable that is taken out of a result keeps its coordinates.
 _OWN_LONG_NAMES = (
     "vacuum wavenumber",
+    "vacuum wavelength",
     "nominal wavenumber",
     "middle of the filter",
     "middle of the cell",
@@ -61,13 +66,50 @@ class Accessor:
     def __init__(self, result: xr.Dataset | xr.DataArray) -> None:
         self._result = result
 
+    def on_wavelength(self, unit: str = "nm") -> Any:
+        """The same result along ascending vacuum wavelengths. What was per cm⁻¹, such as a radiance, is per ``unit``.
+
+        Args:
+            unit: "nm" or "um".
+
+        Example:
+            >>> cell = lblrt.gas_cell(length_cm=10, pressure_hpa=1013, temperature_k=900, gases={"CO": 0.02})
+            >>> spectrum = lblrt.simulate(cell, lblrt.Grid("4.6 um", "4.7 um")).lblrt.on_wavelength("um")
+            >>> spectrum["radiance"].attrs["units"]
+            'W m-2 sr-1 um-1'
+        """
+        converted = export.on_wavelength(_as_dataset(self._result), unit)
+        return next(iter(converted.values())) if isinstance(self._result, xr.DataArray) else converted
+
+    def to_csv(self, path: PathLike) -> list[str]:
+        """Write a table with units in its header: a row for each point or channel, or for each record of a retrieval.
+
+        A profile or a Jacobian gets a column for each level. The result's attributes are not kept.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            The variables that do not fit those rows, such as the fluxes beside a spectrum. To write them, select
+            them first: ``result[["upward_flux"]].lblrt.to_csv(path)``.
+        """
+        result = _as_dataset(self._result)
+        if not result.data_vars:
+            raise InputError("this result is empty, so there is nothing to write; check the selection")
+        columns, left_out = export.table_of(result)
+        write_table(path, columns)
+        return left_out
+
     def plot(self, *, title: str | None = None, **choices: Any) -> "Figure":
         """The result's figure, with its largest caveats. Show it in a notebook, or write it with ``savefig``.
 
-        ``title`` takes the place of the result's own. A level 3 map takes the choices ``variable`` and ``level``, and
-        an instrument's signals take ``instrument`` and ``physics``, a `Physics` with the lines for its gas cells. A
-        result without a figure of its own, or a selection that lacks what that figure shows, gets a panel for each
+        A result without a figure of its own, or a selection that lacks what that figure shows, gets a panel for each
         variable.
+
+        Args:
+            title: In place of the result's own.
+            **choices: For a level 3 map, ``variable`` and ``level``. For an instrument's signals, ``instrument``, and
+                ``physics``: a `lblrt.Physics` with the lines for its gas cells.
         """
         result = _as_dataset(self._result)
         if not _is_ours(result):
@@ -114,6 +156,12 @@ def kind_of(result: xr.Dataset) -> str:
     if "instrument_settings" in attrs and "signal" in result:
         along = set(result["signal"].dims)
         return "observation" if along in ({"channel"}, {"view", "channel"}) else "variables"
+    if (
+        "window" in result.coords
+        and "transmittance" in result
+        and set(result["transmittance"].dims) <= _OF_A_SPECTROMETER
+    ):
+        return "observation" if "instrument_settings" in attrs else "variables"
     if result.sizes.get("wavenumber", 0) > 1 and _SPECTRAL_DIMENSIONS.issuperset(result.dims) and "settings" in attrs:
         return "spectrum"
     return "variables"

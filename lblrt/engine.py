@@ -30,12 +30,12 @@ from lblrt.results import (
     scene_coordinates,
     wavenumber_coordinate,
 )
-from lblrt.scene import Scene
+from lblrt.scene import SceneLike, as_scene
 from lblrt.settings import Options
 from lblrt.transfer.fluxes import FluxBands, Fluxes, band_edges
 from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.radiance import Signals, Spectra, Views
-from lblrt.transfer.request import EMISSIVITY, Request
+from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE, Request
 from lblrt.views import Nadir
 from lblrt.weights import Weights
 from lblrt_base.errors import InputError
@@ -44,9 +44,18 @@ from lblrt_base.model import Array
 
 
 def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack[Options]) -> xr.DataArray:
-    """The vertical optical depth of each layer, bottom first: (layer, wavenumber).
+    """The vertical optical depth of each layer, bottom first, on (layer, wavenumber).
 
-    It is single precision unless ``accuracy="exact"``. `Physics` describes the options.
+    It is in single precision, except for a gas cell or with ``accuracy="exact"``.
+
+    Args:
+        atmosphere: Levels or layers.
+        grid: The wavenumbers.
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+
+    Example:
+        >>> cell = lblrt.gas_cell(length_cm=1, pressure_hpa=355, temperature_k=296, gases={"CO": 1})
+        >>> tau = lblrt.optical_depth(cell, lblrt.Grid(2050, 2230)).sum("layer")
     """
     column, medium = _vertical(atmosphere, grid, options)
     grid = medium.grid
@@ -67,17 +76,28 @@ def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack
 
 
 def suggest_step(atmosphere: Atmosphere | Layers, start: float, stop: float, **options: Unpack[Options]) -> float:
-    """The step in cm⁻¹ that resolves the narrowest lines that matter on a vertical path."""
+    """The step in cm⁻¹ that resolves the narrowest lines that matter on a vertical path.
+
+    Args:
+        atmosphere: Levels or layers.
+        start: The lower end of the range, in cm⁻¹.
+        stop: The upper end of the range, in cm⁻¹.
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+    """
     return _vertical(atmosphere, Grid(start, stop), options)[1].step
 
 
 def _vertical(atmosphere: Atmosphere | Layers, grid: Grid, options: Options) -> tuple[Column, Medium]:
     column = build_column(atmosphere)
-    return column, Medium(column.air, grid, np.ones((1, column.size)), options)
+    return column, Medium(column.air, grid, np.ones((1, column.size)), options, is_cell=_is_a_cell(atmosphere))
+
+
+def _is_a_cell(atmosphere: Atmosphere | Layers) -> bool:
+    return isinstance(atmosphere, Layers) and atmosphere._is_a_cell()
 
 
 def simulate(
-    scene: Scene,
+    scene: SceneLike,
     grid: Grid,
     *,
     jacobians: Iterable[str] = (),
@@ -86,12 +106,28 @@ def simulate(
     flux_bands: FluxBands = None,
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """The radiance, transmittance and brightness temperature of a scene, with the amounts along its path.
+    """The monochromatic spectrum of a scene.
 
-    ``jacobians`` names gases (per ln amount), "temperature", "surface_temperature" and "emissivity"; profiles are on
-    the scene's own levels or layers. ``weighting_functions`` adds each layer's weighting function and contribution,
-    and ``fluxes`` the fluxes and cooling rates over the grid's range. ``flux_bands``, a width or a list of edges in
-    cm⁻¹, gives those by band too. `Physics` describes the other options.
+    Args:
+        scene: A Scene; or an atmosphere or gas cell alone, seen from above.
+        grid: The wavenumbers.
+        jacobians: The derivatives wanted: gases (per ln amount), "temperature" and "surface_temperature" (per K), and
+            "emissivity".
+        weighting_functions: Add each layer's weighting function (per km) and its contribution to the radiance.
+        fluxes: Add the fluxes in W/m² and the cooling rates in K/day, summed over the grid's range.
+        flux_bands: Add them by band too: a width, or a list of edges, in cm⁻¹.
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+
+    Returns:
+        "radiance" in W m⁻² sr⁻¹ (cm⁻¹)⁻¹, "transmittance" and "brightness_temperature" in K, along "wavenumber"; and
+        each gas's "path_amount" in molecules/cm². A Jacobian is named like "jacobian_CO", and lies on the scene's own
+        levels or layers.
+
+    Example:
+        >>> air = lblrt.standard_atmosphere("tropical").only("H2O", "CO")
+        >>> spectrum = lblrt.simulate(lblrt.Scene(atmosphere=air), lblrt.Grid(2155, 2160), jacobians=["CO"])
+        >>> spectrum["jacobian_CO"].dims
+        ('level', 'wavenumber')
     """
     run = _Run(scene, grid, jacobians, weighting_functions, options, fluxes or flux_bands is not None, flux_bands)
     grid = run.medium.grid
@@ -108,7 +144,7 @@ def simulate(
 
 
 def integrate(
-    scene: Scene,
+    scene: SceneLike,
     grid: Grid,
     weights: Weights | Any,
     *,
@@ -116,9 +152,19 @@ def integrate(
     weighting_functions: bool = False,
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """Like `simulate`, but summed under (channel, point) weights as each block is made: "signal" for "radiance".
+    """The spectrum of a scene, summed under your own weights as it is computed, which needs little memory.
 
-    The weights are in cm⁻¹: they include the step. No array of levels by wavenumbers ever exists.
+    Args:
+        scene: A Scene; or an atmosphere or gas cell alone, seen from above.
+        grid: The wavenumbers. It needs a step.
+        weights: A (channel, grid point) matrix in cm⁻¹, since it includes the step; or `Weights` made from one.
+        jacobians: The derivatives wanted: gases (per ln amount), "temperature" and "surface_temperature" (per K), and
+            "emissivity".
+        weighting_functions: Add each layer's weighting function (per km) and its contribution to the radiance.
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+
+    Returns:
+        "signal" in W m⁻² sr⁻¹ and "transmittance" in cm⁻¹, along "channel", with the other variables of `simulate`.
     """
     weights = weights if isinstance(weights, Weights) else Weights(weights)
     if weights.shape[1] != grid.size:
@@ -139,7 +185,7 @@ class _Run:
 
     def __init__(
         self,
-        scene: Scene,
+        scene: SceneLike,
         grid: Grid,
         jacobians: Iterable[str],
         weighting_functions: bool,
@@ -147,8 +193,9 @@ class _Run:
         fluxes: bool = False,
         flux_bands: FluxBands = None,
     ) -> None:
-        if not isinstance(scene, Scene) or not isinstance(grid, Grid):
+        if not isinstance(scene, SceneLike) or not isinstance(grid, Grid):
             raise InputError("expected a Scene(atmosphere=...) and a Grid(start, stop, step), in that order")
+        scene = as_scene(scene)
         jacobians = [jacobians] if isinstance(jacobians, str) else list(jacobians or ())
         wants_emissivity = EMISSIVITY in (str(name).casefold() for name in jacobians)
         self._scene = scene
@@ -160,11 +207,16 @@ class _Run:
             weights = np.vstack([weights, np.full(self.column.size, 2.0)])
         self._band_edges = band_edges(flux_bands, grid)
         faces_space = not isinstance(scene.view, Nadir)
-        self.medium = Medium(self.column.air, grid, weights, options, faces_space=faces_space, for_fluxes=fluxes)
+        self.medium = Medium(self.column.air, grid, weights, options, faces_space, fluxes, _is_a_cell(scene.atmosphere))
         lighting = Lighting(scene, grid.start, grid.stop)
         # Against space, even a faint gas is all that is seen.
         prominence = self.medium.prominence(relative=faces_space)
         caveats = path_caveats(scene, geometry, weights, (grid.start, grid.stop), prominence, self.medium.scatters)
+        if not scene._has_surface and (fluxes or {SURFACE_TEMPERATURE, EMISSIVITY} & self.request.rows.keys()):
+            caveats.append(
+                "the cell has no surface, so the surface's Jacobians are zero, and fluxes assume a black wall at the "
+                "temperature of the gas; give it Surface(temperature_k=...)"
+            )
         self._attrs = self.medium.report(self.request.fields, caveats) | {
             "atmosphere": scene.atmosphere.source,
             "scene": scene.model_dump_json(exclude={"atmosphere"}),

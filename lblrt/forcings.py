@@ -24,14 +24,20 @@ def forcing(
 ) -> xr.Dataset:
     """The instantaneous forcing: how much the net downward flux grows from one scene or atmosphere to another.
 
-    The result has "forcing" at each boundary, with "top_forcing" and "surface_forcing" at the two ends, in W/m²;
-    "spectral_forcing" at the top; and "heating_change" in each layer, in K/day. No temperature adjusts by itself.
-
     Args:
         before: A Scene, or an atmosphere in any form that a Scene takes.
         after: Likewise. An atmosphere takes the place of that in the other's scene.
         grid: Left out: 10 to 3250 cm⁻¹.
-        flux_bands: As in `simulate`, which adds "band_forcing".
+        flux_bands: A width, or a list of edges, in cm⁻¹. It adds "band_forcing".
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+
+    Returns:
+        "forcing" at each boundary, with "top_forcing" and "surface_forcing" at the two ends, in W/m²;
+        "spectral_forcing" at the top; and "heating_change" in each layer, in K/day. No temperature adjusts by itself.
+
+    Example:
+        >>> air = lblrt.standard_atmosphere("tropical").only("H2O", "CO")
+        >>> change = lblrt.forcing(air, air.scaled("CO", 2), lblrt.Grid(2140, 2190))
     """
     first, second = _scenes(before, after)
     options = physics_in(options).options() | {"progress": options.get("progress")}

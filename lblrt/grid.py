@@ -1,31 +1,48 @@
 """The wavenumbers of a calculation."""
 
 import math
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import model_validator
 
 from lblrt_base.errors import InputError
 from lblrt_base.limits import GRID_POINTS
 from lblrt_base.model import Array, Model
+from lblrt_base.spectral_units import NM_CM, Wavenumber, Width, nanometres_in, with_ends
 
 _HIGHEST = 200_000.0  # cm⁻¹
 
 
 class Grid(Model):
-    """Evenly spaced vacuum wavenumbers in cm⁻¹, with both ends included."""
+    """Evenly spaced vacuum wavenumbers, with both ends included.
 
-    start: PositiveFloat
-    """The first wavenumber."""
-    stop: PositiveFloat
-    """The last wavenumber."""
-    step: PositiveFloat | None = None
-    """Shortened if need be to land on ``stop``. Left out, it is chosen to resolve the narrowest lines that matter."""
+    Example:
+        >>> grid = lblrt.Grid(2140, 2190, 0.001)
+        >>> by_wavelength = lblrt.Grid("4.5 um", "4.8 um")
+    """
+
+    start: Wavenumber
+    """The first wavenumber in cm⁻¹; or text with a unit, such as "4.5 um", "2300 nm" or "183 GHz"."""
+    stop: Wavenumber
+    """The last wavenumber in cm⁻¹, or text with a unit. Two wavelengths may come in either order."""
+    step: Width | None = None
+    """In cm⁻¹, shortened if need be to land on ``stop``. Text such as "0.001 nm" gives the longest step in wavelength.
+    Left out, it is chosen to resolve the narrowest lines that matter."""
 
     def __init__(self, start: Any = None, stop: Any = None, step: Any = None, **other: Any) -> None:
         given = {"start": start, "stop": stop, "step": step}
         super().__init__(**{name: value for name, value in given.items() if value is not None}, **other)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_wavenumbers(cls, fields: Any) -> Any:
+        fields = with_ends(fields)
+        if isinstance(fields, dict) and (step_nm := nanometres_in(fields.get("step"))):
+            start = fields.get("start")
+            fields["step"] = step_nm * float(start) ** 2 / NM_CM if isinstance(start, Real) else fields["step"]
+        return fields
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,6 +60,7 @@ class Grid(Model):
 
     @property
     def size(self) -> int:
+        """The number of points."""
         if self.step is None:
             raise InputError("this grid has no step yet; give one, or take it from suggest_step")
         return max(1, math.ceil((self.stop - self.start) / self.step - 1e-3)) + 1
@@ -54,6 +72,7 @@ class Grid(Model):
 
     @property
     def wavenumber(self) -> Array:
+        """The points, in cm⁻¹."""
         return np.linspace(self.start, self.stop, self.size)
 
     def _at(self, points: Array) -> Array:

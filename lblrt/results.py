@@ -53,6 +53,8 @@ def scene_coordinates(scene: Scene, column: Column, request: Request, fluxes: bo
     coordinates[name] = labelled(
         dimensions, np.array(aim), "km" if name.endswith("km") else "degree", name.replace("_", " ")
     )
+    if (air_mass := getattr(scene.view, "air_mass", None)) is not None:
+        coordinates["air_mass"] = labelled(dimensions, np.array(air_mass), "1", "air mass")
     if request.fields and column.dimension == "level":
         coordinates["altitude_km"] = labelled("level", column.knots_km, "km", "height of the level", "altitude")
         coordinates["pressure_hpa"] = labelled("level", column.knot_hpa, "hPa", "pressure of the level", "air_pressure")

@@ -1,5 +1,6 @@
 """What is looked at: an atmosphere, its surface and cloud, and the Sun."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -11,6 +12,8 @@ from pydantic import (
 )
 
 from lblrt.atmosphere.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering
+from lblrt.atmosphere.layers import Layers
+from lblrt.atmosphere.levels import Atmosphere
 from lblrt.readers.choice import AtmosphereLike
 from lblrt.spectrum import CurveFile, Spectrum, from_file, values_of
 from lblrt.views import Nadir, View
@@ -55,18 +58,26 @@ Emissivity = Annotated[
 
 
 class Surface(Model):
-    """The ground, or the source behind a laboratory path. What it does not emit, it reflects."""
+    """The ground, or the source behind a laboratory path. What it does not emit, it reflects.
+
+    Example:
+        >>> sea = lblrt.Surface(temperature_k=300, emissivity=0.98)
+    """
 
     temperature_k: Annotated[float, AfterValidator(_check_kelvin)] | None = None
     """Left out: that of the lowest air."""
     emissivity: Emissivity = 1.0
-    """A number, a Spectrum, or a table file of emissivity or reflectance."""
+    """From 0 to 1: a number, a Spectrum, or a table file of emissivity or reflectance."""
     reflection: Literal["lambertian", "specular"] = "lambertian"
     """Of the sky. Sunlight is always reflected diffusely: there is no glint."""
 
 
 class Cloud(Model):
-    """An opaque sheet at the temperature of the air around it. Its top reflects diffusely; its base is black."""
+    """An opaque sheet at the temperature of the air around it. Its top reflects diffusely; its base is black.
+
+    Example:
+        >>> broken = lblrt.Cloud(top_hpa=700, fraction=0.3)
+    """
 
     top_km: float | None = None
     """Give this or ``top_hpa``."""
@@ -75,7 +86,7 @@ class Cloud(Model):
     fraction: float = Field(1.0, ge=0, le=1)
     """The share of the view that it covers."""
     emissivity: Emissivity = 1.0
-    """Of its top."""
+    """Of its top, from 0 to 1: a number, a Spectrum or a table file."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -85,7 +96,11 @@ class Cloud(Model):
 
 
 class Sun(Model):
-    """Sunlight: on the surface if it has a zenith angle, and in a view that is ``at_sun``."""
+    """Sunlight: on the surface if it has a zenith angle, and in a view that is ``at_sun``.
+
+    Example:
+        >>> afternoon = lblrt.Sun(zenith_deg=50)
+    """
 
     zenith_deg: float | None = Field(None, ge=0, le=180)
     """Astronomical, at the surface. From 90 it is night."""
@@ -103,6 +118,7 @@ class Sun(Model):
     """A factor on the optical depth of those lines."""
 
     def light(self) -> SolarSpectrum:
+        """The spectrum of this Sun at 1 au."""
         return solar_spectrum(
             self.spectrum,
             self.lines,
@@ -113,12 +129,17 @@ class Sun(Model):
 
 
 class Scene(Model):
-    """All that a radiance depends on, besides spectroscopy."""
+    """All that a radiance depends on, besides spectroscopy. Wherever a scene is wanted, an atmosphere alone will do.
+
+    Example:
+        >>> night = lblrt.Scene(atmosphere="tropical", surface=lblrt.Surface(temperature_k=300, emissivity=0.98))
+        >>> day = night.replace(sun=lblrt.Sun(zenith_deg=30))
+    """
 
     atmosphere: AtmosphereLike
     """Levels or layers; or a standard atmosphere's name, a file, or a run-file table."""
     surface: Surface = Field(default_factory=Surface)
-    """Left out: black, at the temperature of the lowest air."""
+    """Left out: black, at the temperature of the lowest air. A gas cell then has nothing behind it."""
     view: View = Field(default_factory=Nadir)
     """Left out: straight down from space."""
     sun: Sun | None = None
@@ -134,8 +155,39 @@ class Scene(Model):
     top_km: float = DEFAULT_TOP_KM
     """With a number of layers: the height above which air is left out."""
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_air(cls, given: Any, handler: Callable[[Any], Self]) -> Self:
+        return handler({"atmosphere": given} if isinstance(given, Atmosphere | Layers) else given)
+
+    @property
+    def _has_surface(self) -> bool:
+        """False for a gas cell that is given no source, so that its own emission shows."""
+        air, surface = self.atmosphere, self.surface
+        if surface.temperature_k or surface.emissivity != 1 or self.sun or self.cloud:
+            return True
+        return not (isinstance(air, Layers) and air._is_a_cell() and air._is_isothermal())
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.sun and self.sun.zenith_deg is None and not getattr(self.view, "at_sun", False):
             raise InputError("the Sun lights nothing: give it a zenith_deg, or set at_sun in an upward or limb view")
         return self
+
+
+class Backlit(Scene):
+    """A scene whose radiance is its transmittance: a source of radiance 1 ends the path, and the air emits nothing.
+
+    So an instrument gives the Jacobians of a transmittance as it gives those of a radiance.
+    """
+
+
+SceneLike = Scene | Atmosphere | Layers
+
+
+def as_scene(given: SceneLike, hint: str = "") -> Scene:
+    if isinstance(given, Atmosphere | Layers):
+        return Scene(atmosphere=given)
+    if not isinstance(given, Scene):
+        raise InputError(f"expected a Scene(atmosphere=...), not {type(given).__name__}{hint and f'; {hint}'}")
+    return given

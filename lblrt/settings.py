@@ -22,7 +22,7 @@ LINE_OPTIONS = ("line_shape", "cutoff", "subtract_pedestal", "line_mixing", "rad
 
 
 class Options(TypedDict, total=False):
-    """The keywords of every engine call; `Physics` describes them."""
+    """The keywords of every calculation: the fields of `Physics`, and ``progress``, a function of (done, total)."""
 
     lines: LineList | PathLike | Sequence[PathLike] | None
     continuum: bool | str | Sequence[str | PathLike | Absorber]
@@ -88,7 +88,12 @@ _AS_TEXT = PlainSerializer(_described, when_used="json")
 
 
 class Physics(Model):
-    """What absorbs, and how closely it is computed."""
+    """What absorbs, and how closely it is computed. Give these as keywords to any calculation, or as [physics].
+
+    Example:
+        >>> cell = lblrt.gas_cell(length_cm=1, pressure_hpa=355, temperature_k=296, gases={"CO": 1})
+        >>> tau = lblrt.optical_depth(cell, lblrt.Grid(2140, 2150), line_shape="lorentz", continuum=False)
+    """
 
     lines: Annotated[Any, PlainValidator(_lines), _AS_TEXT, WithJsonSchema({"anyOf": _PATHS})] = None
     """Line files, a folder of them, or a LineList. Left out: your catalogue, filled up with the bundled lines."""

@@ -24,7 +24,11 @@ _NOISE_BELOW_ZERO = 0.02  # of a measured reflectance
 
 
 class Spectrum(Model):
-    """Values that are linear between wavenumbers, such as an emissivity."""
+    """Values that are linear between wavenumbers, such as an emissivity.
+
+    Example:
+        >>> emissivity = lblrt.Spectrum(wavenumber=[800, 1200], values=[0.97, 0.92])
+    """
 
     wavenumber: Vector
     """cm⁻¹, ascending."""
@@ -70,7 +74,11 @@ class Spectrum(Model):
         return cls(wavenumber=wavenumber[order], values=values[order])
 
     def at(self, wavenumber: Array) -> Array:
-        """Interpolate, but never extrapolate."""
+        """Interpolate, but never extrapolate.
+
+        Args:
+            wavenumber: In cm⁻¹.
+        """
         low, high = self.wavenumber[0], self.wavenumber[-1]
         if np.min(wavenumber) < low * (1 - 1e-12) or np.max(wavenumber) > high * (1 + 1e-12):
             raise InputError(

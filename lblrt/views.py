@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, ConfigDict, TypeAdapter, model_validator
 
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.limits import VIEWS
-from lblrt_base.model import Model
+from lblrt_base.model import Array, Model
+
+_MOST_AIR_MASS = 30
 
 
 def _one_or_more(value: Any) -> Any:
@@ -26,6 +28,7 @@ def _one_or_more(value: Any) -> Any:
 
 
 OneOrMore = Annotated[float | tuple[float, ...], BeforeValidator(_one_or_more)]
+_ONE_OR_MORE: TypeAdapter[OneOrMore] = TypeAdapter(OneOrMore, config=ConfigDict(defer_build=True))
 
 
 def _check_angle(name: str, angle: OneOrMore, most: float, remedy: str) -> None:
@@ -34,8 +37,55 @@ def _check_angle(name: str, angle: OneOrMore, most: float, remedy: str) -> None:
         raise InputError(f"{name} is {angles[wrong][0]:g}, outside 0 to 90; {remedy}")
 
 
-class Nadir(Model):
-    """Looking down at the surface."""
+def _air_mass_at(zenith_deg: Array) -> Array:
+    """Kasten and Young (1989), "Revised optical air mass tables and approximation formula"."""
+    return 1 / (np.cos(np.radians(zenith_deg)) + 0.50572 * (96.07995 - zenith_deg) ** -1.6364)
+
+
+def _zenith_for(air_mass: Any) -> OneOrMore:
+    zenith_deg = np.linspace(0, 90, 18_001)
+    known = np.maximum.accumulate(_air_mass_at(zenith_deg) / _air_mass_at(np.zeros(1)))
+    wanted = np.asarray(air_mass, float)
+    if (wrong := ~((wanted >= 1) & (wanted <= _MOST_AIR_MASS))).any():
+        raise InputError(f"air_mass is {wanted[wrong][0]:g}, outside 1 to {_MOST_AIR_MASS}; give zenith_deg instead")
+    return np.where(wanted > 1, np.interp(wanted, known, zenith_deg), 0.0).tolist()
+
+
+class _Slant(Model):
+    """A view whose air mass stands for its zenith angle."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _aim_by_air_mass(cls, fields: Any) -> Any:
+        if not isinstance(fields, Mapping) or fields.get("air_mass") is None:
+            return fields
+        zenith_deg = _zenith_for(_ONE_OR_MORE.validate_python(fields["air_mass"]))
+        agrees = np.array_equal(fields.get("zenith_deg", zenith_deg), zenith_deg)
+        if not agrees or fields.get("astronomical") or fields.get("off_nadir_deg") is not None:
+            raise InputError("give either air_mass or an angle")
+        return {**fields, "zenith_deg": zenith_deg}
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. A new angle replaces an air mass, and the other way round.
+
+        Args:
+            **changes: The new value of each field.
+        """
+        fields = {name: getattr(self, name) for name in self.model_fields_set}
+        if changes.get("air_mass") is not None:
+            fields = {name: fields[name] for name in fields.keys() - {"zenith_deg", "off_nadir_deg", "astronomical"}}
+        elif changes.keys() & {"zenith_deg", "off_nadir_deg"}:
+            fields.pop("air_mass", None)
+        return type(self).model_validate(fields | changes)
+
+
+class Nadir(_Slant):
+    """Looking down at the surface.
+
+    Example:
+        >>> from_orbit = lblrt.Nadir(zenith_deg=[0, 30, 50])
+        >>> from_an_aircraft = lblrt.Nadir(observer_km=11, off_nadir_deg=20)
+    """
 
     kind: Literal["nadir"] = "nadir"
     zenith_deg: OneOrMore = 0.0
@@ -44,6 +94,8 @@ class Nadir(Model):
     """Left out: above the atmosphere."""
     off_nadir_deg: OneOrMore | None = None
     """The angle at the observer, instead of ``zenith_deg``. It needs ``observer_km``."""
+    air_mass: OneOrMore | None = None
+    """The air on the path over that on a vertical one, instead of an angle. It sets ``zenith_deg``."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -56,8 +108,12 @@ class Nadir(Model):
         return self
 
 
-class Upward(Model):
-    """Looking up, at the sky or at the Sun."""
+class Upward(_Slant):
+    """Looking up, at the sky, a star or the Sun.
+
+    Example:
+        >>> telescope = lblrt.Upward(observer_km=2.6, air_mass=1.5)
+    """
 
     kind: Literal["upward"] = "upward"
     zenith_deg: OneOrMore = 0.0
@@ -68,6 +124,8 @@ class Upward(Model):
     """The Sun's disc fills the view."""
     astronomical: bool = False
     """``zenith_deg`` is the direction before refraction, as an almanac gives it."""
+    air_mass: OneOrMore | None = None
+    """The air on the path over that on a vertical one, instead of an angle. It sets ``zenith_deg``."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -76,7 +134,11 @@ class Upward(Model):
 
 
 class Limb(Model):
-    """Looking through the atmosphere at space, or at the Sun."""
+    """Looking through the atmosphere at space, or at the Sun.
+
+    Example:
+        >>> scan = lblrt.Limb(tangent_km=[10, 20, 30])
+    """
 
     kind: Literal["limb"] = "limb"
     tangent_km: OneOrMore

@@ -15,6 +15,9 @@ class Weights:
     """A (channel, grid point) matrix, dense or scipy.sparse. Make it once and reuse it.
 
     Each channel is kept from its first to its last nonzero point, so narrow channels are cheap.
+
+    Args:
+        matrix: The weights in cm⁻¹, since they include the step.
     """
 
     def __init__(self, matrix: Any) -> None:
@@ -32,6 +35,9 @@ class Weights:
             flat[row * WIDTH + points] = values
         if not np.isfinite(flat).all():
             raise InputError("the weights hold a value that is not finite")
+
+    def __repr__(self) -> str:
+        return f"<Weights: {self.shape[0]:,} channels on {self.shape[1]:,} points>"
 
     def _channels(self, first: int, count: int) -> Array:
         """Those that a block of vectors reaches."""

@@ -1,8 +1,10 @@
 """The base of every input schema, and the field types that run files and Python share."""
 
+import re
 from collections.abc import Mapping
+from inspect import Signature
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,14 +20,46 @@ from pydantic import (
     model_validator,
 )
 
+from lblrt_base.describing import description_of, help_of, repr_of, signature_of
 from lblrt_base.errors import unknown_name
 
 Array = NDArray[Any]
 _MOST_FINDINGS = 5
 
 
-class Model(BaseModel):
-    """Frozen, finite, and strict about its keys."""
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Described(ModelMetaclass):
+    # Makes help() show a model's fields and its own methods, and none of pydantic's.
+
+    def __dir__(cls) -> list[str]:
+        ours = [parent for parent in cls.__mro__ if parent not in BaseModel.__mro__]
+        return sorted({name for parent in ours for name in vars(parent) if not name.startswith(("_", "model_"))})
+
+    def _signature(cls: Any) -> Signature:
+        return signature_of(cls)
+
+    def _help(cls: Any) -> str:
+        return help_of(cls, next(vars(parent)["__doc__"] for parent in cls.__mro__ if vars(parent).get("__doc__")))
+
+    # Pydantic assigns its own signature when it first builds the model.
+    __signature__ = property(_signature, lambda cls, value: None)
+    __doc__ = property(_help)  # type: ignore[assignment]
+
+
+def _without_field_help(schema: dict[str, Any], model: type[BaseModel]) -> None:
+    schema["description"] = re.split(r"\n\n(?:Args|Example):", schema.get("description", ""))[0]
+    for name, field in schema.get("properties", {}).items():
+        if description := description_of(model, name):
+            field["description"] = description
+
+
+class Model(BaseModel, metaclass=_Described):
+    """Settings that are frozen, finite, and strict about their keys."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -34,6 +68,7 @@ class Model(BaseModel):
         defer_build=True,
         hide_input_in_errors=True,
         use_attribute_docstrings=True,
+        json_schema_extra=_without_field_help,
     )
 
     @model_validator(mode="before")
@@ -46,8 +81,17 @@ class Model(BaseModel):
         return data
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """A validated copy with some fields changed.
+
+        Args:
+            **changes: The new value of each field.
+        """
         return type(self).model_validate({name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    def __repr__(self) -> str:
+        return repr_of(self)
+
+    __str__ = __repr__
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-_NOT_NETCDF = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".csv")
+_NOT_NETCDF = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_NAMES_SHOWN = 6
 _REASONS_SHOWN, _REASONS_COUNTED, _BLOCK = 5, 1000, 10_000
 
 
@@ -29,16 +30,28 @@ def check_outputs(
         if path is not None and path.resolve() in taken:
             raise InputError(f"{path}: is an input of this run; give the result another name")
     if output is not None and output.suffix.casefold() in _NOT_NETCDF:
-        raise InputError(f"{output}: -o writes netCDF, so name it .nc; a figure comes from --plot")
+        raise InputError(f"{output}: -o writes netCDF or CSV, so name it .nc or .csv; a figure comes from --plot")
     check_writable(output, table, plot)
 
 
-def write_outputs(result: "xr.Dataset", output: Path | None, plot: Path | None, draw: Callable[[], "Figure"]) -> None:
+def is_csv(output: Path | None) -> bool:
+    return output is not None and output.suffix.casefold() == ".csv"
+
+
+def write_result(result: "xr.Dataset", output: Path) -> None:
     from lblrt_base.netcdf import write_netcdf
 
-    if output is not None:
+    if not is_csv(output):
         write_netcdf(result, output)
-        typer.echo(f"Wrote {output}")
+    elif left_out := result.lblrt.to_csv(output):
+        more = f" and {len(left_out) - _NAMES_SHOWN} more" if len(left_out) > _NAMES_SHOWN else ""
+        console.say(f"The table has no place for {', '.join(left_out[:_NAMES_SHOWN])}{more}; netCDF keeps all.")
+    typer.echo(f"Wrote {output}")
+
+
+def write_outputs(result: "xr.Dataset", output: Path | None, plot: Path | None, draw: Callable[[], "Figure"]) -> None:
+    if output is not None:
+        write_result(result, output)
     if plot is not None:
         figures.save(draw(), plot)
         typer.echo(f"Wrote {plot}")
@@ -47,7 +60,10 @@ def write_outputs(result: "xr.Dataset", output: Path | None, plot: Path | None, 
 def report_flags(result: "xr.Dataset") -> None:
     """The commonest reasons. They are counted a block at a time, since a batch's result stays on disk."""
     flagged, reasons = result["flag"].values != 0, Counter[str]()
-    typer.echo(f"{(~flagged).sum():,} of {flagged.size:,} records are good.")
+    if flagged.all():
+        typer.echo(f"All {flagged.size:,} records are flagged; a record's flag and reason say why.")
+    else:
+        typer.echo(f"{(~flagged).sum():,} of {flagged.size:,} records are good.")
     for start in range(0, flagged.size, _BLOCK):
         block = slice(start, start + _BLOCK)
         reasons.update(result["reason"][block].values[flagged[block]])

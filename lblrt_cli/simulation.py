@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import PositiveFloat, model_validator
 
 import lblrt
+from instruments.kinds.correlation import optics_of
 from instruments.registry import InstrumentLike
 from lblrt.readers.choice import AtmosphereLike
 from lblrt_base.caveats import one_warning
@@ -24,6 +25,8 @@ class Simulation(Model):
     """For the result and its plot."""
     compute: Literal["radiance", "optical_depth"] = "radiance"
     """A radiance spectrum, or the vertical optical depth of each layer with the transmittance of all."""
+    wavelength_unit: Literal["nm", "um"] | None = None
+    """Write the spectrum along vacuum wavelengths in this unit, with radiances and fluxes per that unit."""
     jacobians: tuple[str, ...] = ()
     """Gases, "temperature", "surface_temperature" and "emissivity"."""
     weighting_functions: bool = False
@@ -63,6 +66,8 @@ class Simulation(Model):
     def _nothing_is_ignored(self) -> Self:
         if self.measurements and self.instrument is None:
             raise InputError("measurements need the instrument that made them, in place of a [grid]")
+        if self.wavelength_unit and optics_of(self.instrument) is not None:
+            raise InputError("wavelength_unit is for spectra, and a radiometer has channels; leave it out")
         if (self.bands or self.apodise) and not self.measurements:
             raise InputError("bands and apodise are for measurements; leave them out (fluxes have flux_bands)")
         if (self.measurements or self.forcing_from) and (self.jacobians or self.weighting_functions):

@@ -47,12 +47,27 @@ def detection_limit(
     unknowns: Iterable[str] = (),
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """The least mole "fraction" of a gas which, added to the scene between two heights, is detected.
+    """The least amount of a gas that an instrument can detect, as a cloud added to a scene.
 
-    The cloud fills the view and has the temperature of the air. The instrument's noise is that of the contrast.
-    ``unknowns`` names Jacobians, such as "surface_temperature" or "H2O", of what may also differ between target and
-    background; the correlation is made blind to them. The limit is infinite if no amount is enough. "thin_fraction"
-    ignores saturation. A measured contrast times "weights", summed, is a detection if it exceeds "threshold".
+    The cloud fills the view and has the temperature of the air. The instrument's noise is that of the contrast between
+    target and background.
+
+    Args:
+        instrument: An instrument, or what `instruments.load` takes.
+        scene: The background.
+        gas: Its name, such as "NO2".
+        layer_km: The cloud's bottom and top, in km. Left out: all the air.
+        detection_probability: For one trial, from 0 to 1.
+        false_alarm_probability: For one trial, from 0 to 1.
+        channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹. Left
+            out: the instrument's.
+        unknowns: What else may differ between target and background, by its Jacobian, such as "surface_temperature" or
+            "H2O". The test is made blind to these.
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+
+    Returns:
+        The mole "fraction", which is infinite if no amount is enough, and "thin_fraction", which ignores saturation. A
+        measured contrast times "weights", summed, is a detection if it exceeds "threshold".
     """
     instrument, gas = load(instrument), canonical_gas(gas)
     if not isinstance(instrument, SpectralInstrument) or not isinstance(scene, Scene):

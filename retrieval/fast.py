@@ -18,8 +18,17 @@ from spectroscopy.molecules import whole_gas
 Chosen = TypeVar("Chosen", bound=Retriever)
 
 
+__all__ = ["with_fast_model"]
+
+
 def with_fast_model(retriever: Chosen, **options: Any) -> Chosen:
-    """The options are those of ``fast_model``. Unless they name channels, those that the retriever uses are trained."""
+    """The same retriever, with a fast model in place of its instrument.
+
+    Args:
+        retriever: One that has a spectral instrument.
+        **options: Those of `instruments.fast.fast_model`. Unless they name channels, those that the retriever uses are
+            trained.
+    """
     instrument = origin(getattr(retriever, "instrument", None))
     if not isinstance(instrument, SpectralInstrument):
         raise InputError(f"the method {retriever.method!r} has no spectral instrument here, so it has no fast model")

@@ -40,7 +40,20 @@ def _build(settings: Mapping[str, Any], context: Any) -> Retriever:
 
 
 def load(source: PathLike | Mapping[str, Any] | Retriever, /, **overrides: Any) -> Retriever:
-    """A retriever from a method's name, a dict, another retriever, or a TOML file: its [retriever], or else all."""
+    """A retriever.
+
+    Args:
+        source: A method ("optimal_estimation", "mopitt", "ftir", "maps", "micromaps" or "soi"), a dict with ``method``,
+            another retriever, or a TOML file: its [retriever] table, or else all of it.
+        **overrides: The retriever's fields.
+
+    Example:
+        >>> air = lblrt.standard_atmosphere("tropical").only("H2O", "CO")
+        >>> retriever = retrieval.load("mopitt", signals="operational", scene=air)
+        >>> fit = retriever.retrieve(retriever.simulate(lblrt.Scene(atmosphere=air.scaled("CO", 1.3)), seed=1))
+        >>> int(fit["flag"][0])
+        0
+    """
     where, context = "retriever", None
     if isinstance(source, str) and not Path(source).suffix and os.sep not in source:
         source = {"method": source}

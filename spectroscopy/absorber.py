@@ -9,25 +9,40 @@ from lblrt_base.model import Array
 
 @dataclass(frozen=True, eq=False)
 class Air:
-    """Homogeneous layers, with one value a layer in each array."""
+    """Homogeneous layers, with one value a layer in each array.
+
+    Args:
+        pressure_hpa: In hPa.
+        temperature_k: In K.
+        air_column: Molecules/cm² of moist air.
+        fractions: Mole fractions of moist air, by gas.
+    """
 
     pressure_hpa: Array
     temperature_k: Array
     air_column: Array
-    """Molecules/cm² of moist air."""
     fractions: dict[str, Array]
-    """Mole fractions of moist air, by gas."""
+
+    def __repr__(self) -> str:
+        return f"<Air: {len(self.pressure_hpa):,} layers of {', '.join(self.fractions) or 'no gases'}>"
 
 
 @dataclass(frozen=True, eq=False)
 class Absorption:
-    """Optical depth and its derivatives, each (layer, wavenumber)."""
+    """Optical depth and its derivatives, each (layer, wavenumber).
+
+    Args:
+        optical_depth: Vertical, of each layer.
+        per_kelvin: At fixed pressure and columns; None unless asked for.
+        per_ln_fraction: At fixed air column, for those of the gases asked for on which the optical depth depends.
+    """
 
     optical_depth: Array
     per_kelvin: Array | None = None
-    """At fixed pressure and columns; None unless asked for."""
     per_ln_fraction: dict[str, Array] = field(default_factory=dict)
-    """At fixed air column, for those of the gases asked for on which the optical depth depends."""
+
+    def __repr__(self) -> str:
+        return f"<Absorption on {self.optical_depth.shape}>"
 
 
 @runtime_checkable
@@ -51,12 +66,29 @@ class Absorber(Protocol):
 
         They reach past ``start`` and ``stop`` where it has data there, and are empty where it has none. None asks
         for every point of the grid, as lines do.
+
+        Args:
+            start: The lower end of the range, in cm⁻¹.
+            stop: The upper end of the range, in cm⁻¹.
         """
 
     def absorb(
         self, air: Air, wavenumber: Array, *, temperature: bool = False, gases: Collection[str] = ()
     ) -> Absorption:
-        """Optical depth at these wavenumbers, with derivatives for temperature and for ``gases`` on request."""
+        """The optical depth of each layer, with the derivatives that are asked for.
+
+        Args:
+            air: The layers.
+            wavenumber: In cm⁻¹, ascending.
+            temperature: Whether the derivative by temperature is wanted.
+            gases: Those whose derivative by ln(mole fraction) is wanted.
+        """
 
     def caveats(self, air: Air, start: float, stop: float) -> list[str]:
-        """What is missing or extrapolated here and matters, each with its remedy."""
+        """What is missing or extrapolated here and matters, each with its remedy.
+
+        Args:
+            air: The layers.
+            start: The lower end of the range, in cm⁻¹.
+            stop: The upper end of the range, in cm⁻¹.
+        """

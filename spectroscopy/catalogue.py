@@ -95,7 +95,12 @@ def superseded(old: LineList, new: Segment, isotopologues: Collection[int]) -> A
 
 
 def import_lines(paths: PathLike | Iterable[PathLike], progress: Progress | None = None) -> list[Holding]:
-    """Add line files to the catalogue. They replace its lines of the same isotopologues in the ranges they cover."""
+    """Add line files to the catalogue. They replace its lines of the same isotopologues in the ranges they cover.
+
+    Args:
+        paths: One or more files or folders, as `read_lines` takes them.
+        progress: Called with (done, total).
+    """
     files = line_files(paths)
     steps = len(files) + 1  # the last is the writing
     lists = []

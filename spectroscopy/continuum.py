@@ -38,10 +38,16 @@ Choice = PathLike | Absorber
 
 
 def continua(selection: bool | Choice | Iterable[Choice], start: float, stop: float) -> list[Absorber]:
-    """The continua for a window: all that are built in (True), none (False), or names, files and absorbers.
+    """The continua for a range of the spectrum, as absorbers.
 
-    One with no data in the window is returned too, since its caveats say whether that matters. "Rayleigh" is a name,
-    but no part of True. Where a file gives the same absorption as a built-in band, see `giving_way`.
+    One with no data in the range is returned too, since its caveats say whether that matters. A file takes the place of
+    a built-in band that gives the same absorption.
+
+    Args:
+        selection: True for all that are built in, False for none, or a list of names, files and absorbers. "Rayleigh"
+            is a name, but no part of True.
+        start: The lower end of the range, in cm⁻¹.
+        stop: The upper end of the range, in cm⁻¹.
     """
     if isinstance(selection, bool | np.bool_):
         selection = GASES if selection else ()

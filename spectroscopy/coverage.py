@@ -80,9 +80,16 @@ class PathGas(NamedTuple):
 def missing_lines(
     lines: LineList, columns: Mapping[str, float], start: float, stop: float, *, temperature_k: float = REFERENCE_K
 ) -> list[Gap]:
-    """The gaps in ``lines`` from ``start`` to ``stop`` for the gases on a path (``columns``, molecules/cm²).
+    """The gaps in a line list, for the gases on a path.
 
-    A gas with no lines in the window always gives a gap. One with lines in part of it gives those that matter.
+    A gas with no lines in the range always gives a gap. One with lines in part of it gives those that matter.
+
+    Args:
+        lines: The line list.
+        columns: The amount of each gas on the path, in molecules/cm².
+        start: The lower end of the range, in cm⁻¹.
+        stop: The upper end of the range, in cm⁻¹.
+        temperature_k: Of the path, in K.
     """
     gaps = []
     for name, column in columns.items():

@@ -41,7 +41,13 @@ def list_bundled() -> list[Holding]:
 
 
 def default_lines(start: float, stop: float, gases: str | Iterable[str]) -> LineList:
-    """These gases' lines from ``start`` to ``stop`` (cm⁻¹): the catalogue's, and bundled ones where it has none."""
+    """The lines that a calculation uses by default: your catalogue's, and bundled ones where it has none.
+
+    Args:
+        start: The lower end of the range, in cm⁻¹.
+        stop: The upper end of the range, in cm⁻¹.
+        gases: Their names.
+    """
     if not start <= stop:
         raise InputError(f"start ({start:g} cm-1) must not be above stop ({stop:g} cm-1)")
     return _default_lines(float(start), float(stop), frozenset(whole_gas_names(gases)), file_state(catalogue_path()))

@@ -53,15 +53,21 @@ def fetch_lines(
     progress: Progress | None = None,
     again: bool = False,
 ) -> list[Holding]:
-    """Download all isotopologues of these gases from ``start`` to ``stop`` (cm⁻¹) into the catalogue.
+    """Download all isotopologues of some gases from HITRAN, into your catalogue. They replace imported lines.
 
-    Each gas is kept as soon as it has arrived whole, and what was downloaded before is not asked for, unless
-    ``again``. It replaces imported lines. Returns what the catalogue then holds of these gases in the range.
+    Each gas is kept as soon as it has arrived whole.
 
     Args:
-        timeout_s: The longest silence allowed.
+        gases: Their names.
+        start: The lower end of the range, in cm⁻¹.
+        stop: The upper end of the range, in cm⁻¹.
+        timeout_s: The longest silence allowed, in seconds.
         host: The address of a mirror.
         progress: Called with the bytes so far, and those announced so far.
+        again: Also download what was downloaded before.
+
+    Returns:
+        What the catalogue then holds of these gases in the range.
     """
     _check_range(start, stop)
     download, names = _Download(host, timeout_s, progress), whole_gas_names(gases)
@@ -86,10 +92,18 @@ def fetch_for_earth(
     progress: Progress | None = None,
     again: bool = False,
 ) -> list[Holding]:
-    """Download all that a spectrum of Earth's air needs from ``start`` to ``stop`` (cm⁻¹).
+    """Download all that a spectrum of the Earth's air needs, into your catalogue.
 
-    That is the lines of every gas that matters there, with those whose wings reach in, and AER's water continuum.
-    Lines that you imported stay. The other arguments are those of `fetch_lines`.
+    That is the lines of every gas that matters in the range, with those whose wings reach in, and AER's water
+    continuum. Lines that you imported stay.
+
+    Args:
+        start: The lower end of the range, in cm⁻¹.
+        stop: The upper end of the range, in cm⁻¹.
+        timeout_s: The longest silence allowed, in seconds.
+        host: The address of a mirror.
+        progress: Called with the bytes so far, and those announced so far.
+        again: Also download what was downloaded before.
     """
     _check_range(start, stop)
     download, names = _Download(host, timeout_s, progress), gases_on_earth(start, stop)

@@ -67,12 +67,21 @@ def is_known(molecule: Array, isotopologue: Array) -> Array:
 
 
 def isotopologue_mass(molecule: int, isotopologue: int) -> float:
-    """The mass in unified atomic mass units."""
+    """The mass in unified atomic mass units.
+
+    Args:
+        molecule: HITRAN's number of the molecule.
+        isotopologue: HITRAN's number within the molecule, from 1.
+    """
     return _look_up(molecule, isotopologue).mass
 
 
 def natural_abundance(gas: str) -> float:
-    """The share of its gas that HITRAN's intensities assume for an isotopologue such as "HDO"; 1 for a whole gas."""
+    """The share of its gas that HITRAN's intensities assume for an isotopologue; 1 for a whole gas.
+
+    Args:
+        gas: Such as "HDO".
+    """
     isotopologue = split_gas(canonical_gas(gas))[1]
     return _look_up(molecule_id(gas), isotopologue).abundance if isotopologue else 1.0
 
@@ -109,7 +118,13 @@ def partition_sums(species: tuple[tuple[int, int], ...], temperature_k: Array) -
 
 
 def partition_sum(molecule: int, isotopologue: int, temperature_k: ArrayLike) -> tuple[Array, Array]:
-    """The total internal partition sum Q (TIPS-2025) and d ln Q / dT in 1/K, shaped like ``temperature_k``."""
+    """The total internal partition sum Q (TIPS-2025) and d ln Q / dT in 1/K, shaped like ``temperature_k``.
+
+    Args:
+        molecule: HITRAN's number of the molecule.
+        isotopologue: HITRAN's number within the molecule, from 1.
+        temperature_k: In K.
+    """
     cubics = _cubics(molecule, isotopologue)
     nodes = _look_up(molecule, isotopologue).nodes[0]
     temperature = np.asarray(temperature_k, dtype=float)

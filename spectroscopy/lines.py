@@ -30,7 +30,18 @@ _Range = tuple[str, float, float]  # a gas, and the start and stop in cm⁻¹
 class LineList:
     """Spectral lines in ascending wavenumber. Immutable; scalars given to the constructor hold for every line.
 
-    ``y_air`` is one value for each line, or (line, 4) for the temperatures of the attribute of that name.
+    Args:
+        molecule: HITRAN's number of the molecule.
+        isotopologue: HITRAN's number within the molecule, from 1.
+        wavenumber: The vacuum position at zero pressure, in cm⁻¹.
+        intensity: At 296 K with natural abundance included, in cm⁻¹/(molecule cm⁻²).
+        gamma_air: The air-broadened half width at 296 K, in cm⁻¹/atm.
+        gamma_self: The self-broadened half width at 296 K, in cm⁻¹/atm.
+        lower_energy: E″, in cm⁻¹.
+        n_air: The temperature exponent of the width.
+        delta_air: The pressure shift, in cm⁻¹/atm.
+        sources: Where the lines came from, for the record.
+        y_air: The mixing coefficient, per atm: one for each line, or (line, 4) for 200, 250, 296 and 340 K.
     """
 
     molecule: Array
@@ -179,7 +190,13 @@ class LineList:
     def select(
         self, start: float | None = None, stop: float | None = None, gases: str | Iterable[str] | None = None
     ) -> Self:
-        """The lines from ``start`` to ``stop`` (cm⁻¹, both included) of these gases or isotopologues."""
+        """A part of the lines.
+
+        Args:
+            start: The lowest position to keep, in cm⁻¹.
+            stop: The highest position to keep, in cm⁻¹.
+            gases: Keep only these gases or isotopologues.
+        """
         low = -np.inf if start is None else start
         high = np.inf if stop is None else stop
         if not low <= high:
@@ -208,7 +225,11 @@ class LineList:
 
     @classmethod
     def join(cls, lists: Iterable["LineList"]) -> Self:
-        """All the lines of several lists. A line that two lists hold counts once, with a warning."""
+        """All the lines of several lists. A line that two lists hold counts once, with a warning.
+
+        Args:
+            lists: The line lists.
+        """
         lists = list(lists)
         columns = _stack(lists)
         notes = [note for lines in lists for note in lines.notes]

@@ -101,6 +101,9 @@ def canonical_gas(name: str) -> str:
 
     An isotopologue is named by its gas and HITRAN's number, as "CO2_iso2" is. "HDO", "D2O" and "CH3D" keep their names.
     HITRAN has cross sections of hundreds of further organic compounds; their formulas stand as they are written.
+
+    Args:
+        name: In any spelling.
     """
     text = str(name).strip()
     if gas := _by_spelling().get(_fold(text)):
@@ -158,7 +161,11 @@ def _is_organic_formula(text: str) -> bool:
 
 
 def molecule_id(gas: str) -> int:
-    """HITRAN's number for a gas that has line lists, or for the gas of an isotopologue."""
+    """HITRAN's number for a gas that has line lists, or for the gas of an isotopologue.
+
+    Args:
+        gas: Its name, such as "CO".
+    """
     name = whole_gas(canonical_gas(gas))
     if name not in LINE_GASES:
         raise InputError(f"HITRAN has no line list for {name}; give its cross sections (.xsc) instead")
@@ -166,7 +173,11 @@ def molecule_id(gas: str) -> int:
 
 
 def gas_name(molecule: int) -> str:
-    """The gas with this HITRAN number."""
+    """The gas with this HITRAN number.
+
+    Args:
+        molecule: HITRAN's number of the molecule.
+    """
     if not 1 <= molecule <= len(LINE_GASES):
         raise InputError(f"unknown HITRAN molecule number {molecule}; they run from 1 to {len(LINE_GASES)}")
     return LINE_GASES[molecule - 1]

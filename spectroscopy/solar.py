@@ -34,7 +34,11 @@ class SolarSpectrum:
     _line_strength: float = 1.0
 
     def irradiance(self, wavenumber: ArrayLike) -> Array:
-        """W m⁻² (cm⁻¹)⁻¹ at 1 au, shaped like ``wavenumber``."""
+        """The irradiance at 1 au, in W m⁻² (cm⁻¹)⁻¹.
+
+        Args:
+            wavenumber: In cm⁻¹, of any shape.
+        """
         seen = np.asarray(wavenumber, dtype=float)
         knots, values = self._table
         if not (inside := (seen >= knots[0]) & (seen <= knots[-1])).all():
@@ -58,11 +62,14 @@ def solar_spectrum(
     disc_fraction: float = 1.0,
     line_strength: float = 1.0,
 ) -> SolarSpectrum:
-    """ASTM E490 or a table of the user's, times the solar lines of SFIT4's ``solar.dat`` if that is given.
+    """The Sun's spectrum at 1 au.
 
-    ``velocity_km_s`` is the Sun's speed away from the observer, which lowers every wavenumber. ``disc_fraction`` is
-    the share of the Sun's diameter in view; the lines deepen towards 0, where its rotation no longer smears them.
-    ``line_strength`` multiplies their optical depth.
+    Args:
+        spectrum: A table of irradiance. Left out: ASTM E490, which has no lines in the infrared.
+        lines: Solar lines in the format of SFIT4's solar.dat. They multiply the spectrum.
+        velocity_km_s: The Sun's speed away from the observer in km/s, which lowers every wavenumber.
+        disc_fraction: The share of the Sun's diameter in view. Towards 0 its rotation no longer smears the lines.
+        line_strength: A factor on the optical depth of the lines.
     """
     if not abs(velocity_km_s) <= 300:
         raise InputError(f"velocity_km_s is {velocity_km_s:g}, past 300; check that it is not in m/s")

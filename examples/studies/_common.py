@@ -35,6 +35,8 @@ def line_data(args: argparse.Namespace) -> tuple[spectroscopy.LineList, list[str
     if "CO" not in lines.gases or "H2O" not in lines.gases:
         raise SystemExit("this study cannot do without CO and H2O")
     if args.quick:
-        print("--quick keeps only H2O and CO, and is coarse: its numbers are no results.\n")
+        print(
+            "--quick keeps only H2O and CO, and uses a coarse grid. Use it to try the script, and do not quote its numbers.\n"
+        )
         lines = lines.select(gases=["H2O", "CO"])
     return lines, [gas for gas in GASES if gas in lines.gases]

@@ -35,9 +35,15 @@ def fast_model(
     progress: Progress | None = None,
     **options: Any,
 ) -> FastModel:
-    """Train a model of these channels, or read it from `data_home` if it was trained before.
+    """Train a fast model of an instrument, or read it from your data folder if it was trained before.
 
-    The options are the fields of `Training` and of `lblrt.Physics`. Without ``cache`` the disk is not used.
+    Args:
+        instrument: Any spectral instrument.
+        channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹. Left
+            out: the instrument's.
+        cache: False leaves the disk alone.
+        progress: Called with (done, total).
+        **options: The fields of `Training` and of `lblrt.Physics`.
     """
     known = [*Training.model_fields, *Physics.model_fields]
     if unknown := [name for name in options if name not in known]:

@@ -29,6 +29,7 @@ from lblrt.paths.caveats import daylight_caveats
 from lblrt.paths.sights import Geometry
 from lblrt.paths.upper_air import top_caveats
 from lblrt.results import Variables, labelled
+from lblrt.scene import Backlit, SceneLike, as_scene
 from lblrt.settings import physics_in
 from lblrt.transfer.request import Request, jacobian_name
 from lblrt_base.caveats import caveats_in, report
@@ -106,6 +107,7 @@ class FastModel:
 
     @property
     def source(self) -> str:
+        """A line of text that identifies the model."""
         nodes = sum(band.table.wavenumber.size for band in self._bands)
         return f"fast model {self.fingerprint} of {self.instrument.name or 'the instrument'}, with {nodes} nodes"
 
@@ -125,16 +127,31 @@ class FastModel:
         return tuple(dict.fromkeys(gas for band in self._bands for gas in band.facts["most"]))
 
     def noise_of(self, signal: Array, channels: Array) -> Array:
+        """The standard deviations of these signals, in their own unit.
+
+        Args:
+            signal: As `observe` gives them, with channels on the last axis.
+            channels: Their labels.
+        """
         along = (*(f"axis{number}" for number in range(signal.ndim - 1)), "channel")
         _, deviations, _ = self.instrument._noise(self._response(channels), xr.Variable(along, signal))["noise"]
         return deviations
 
     def save(self, path: PathLike) -> None:
-        """As HDF5, with the instrument. `load` needs no line data."""
+        """Write the model as HDF5, with its instrument.
+
+        Args:
+            path: The file to write.
+        """
         write_bands(path, self._bands, self._header | {"instrument": self.instrument.model_dump(mode="json")})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a model that `save` wrote. It needs no line data.
+
+        Args:
+            path: The HDF5 file.
+        """
         bands, header = read_bands(path)
         if "instrument" not in header:
             raise InputError(
@@ -144,17 +161,27 @@ class FastModel:
 
     def observe(
         self,
-        scene: Scene,
+        scene: SceneLike,
         jacobians: Iterable[str] = (),
         *,
         channels: Channels = None,
         weighting_functions: bool = False,
         **options: Unpack[Options],
     ) -> xr.Dataset:
-        """As the instrument's. A scene outside the trained range is warned of, and recorded in ``attrs["caveats"]``.
+        """The signals for a scene, as the instrument's `observe` gives them.
 
-        Options that decide what absorbs must be left out, or be those of the training.
+        A scene outside the trained range is warned of, and recorded in ``attrs["caveats"]``.
+
+        Args:
+            scene: With a view down.
+            jacobians: The derivatives wanted: gases (per ln amount), "temperature" and "surface_temperature" (per K),
+                and "emissivity".
+            channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹.
+                Left out: the instrument's.
+            weighting_functions: Must be false: a fast model has none.
+            **options: threads. Options that decide what absorbs must be left out, or be those of the training.
         """
+        scene = as_scene(scene, "for arrays use observe_batch")
         self._check(scene, **options)
         if weighting_functions:
             raise InputError("a fast model gives no weighting functions; use model.instrument.observe")
@@ -202,6 +229,20 @@ class FastModel:
         """Many scenes at once, on the dimension "record". Profiles are (level,) or (record, level), bottom first.
 
         A record that cannot be computed has NaN and ``flag`` 1; one outside the trained range has ``flag`` 16.
+
+        Args:
+            altitude_km: Of the levels, in km.
+            pressure_hpa: In hPa.
+            temperature_k: In K.
+            gases: The mole fractions of each gas.
+            jacobians: The derivatives wanted: gases (per ln amount), "temperature" and "surface_temperature" (per K),
+                and "emissivity".
+            channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹.
+                Left out: the instrument's.
+            threads: How many to use. Left out: all cores.
+            **conditions: surface_temperature_k, surface_pressure_hpa, emissivity, zenith_deg, observer_km,
+                solar_zenith_deg, sun_distance_au, cloud_top_km, cloud_fraction and cloud_emissivity. Each is one
+                number, or one for each record, in the unit that its name ends in.
         """
         profiles = {"altitude_km": altitude_km, "pressure_hpa": pressure_hpa, "temperature_k": temperature_k}
         scenes = scenes_of(profiles, gases, conditions)
@@ -222,10 +263,8 @@ class FastModel:
 
     def _check(self, scene: Scene, **options: Unpack[Options]) -> None:
         """Refuse a kind of scene, or options, that it was not trained for."""
-        if not isinstance(scene, Scene):
-            raise InputError(
-                f"expected a Scene(atmosphere=...), not {type(scene).__name__}; for arrays use observe_batch"
-            )
+        if isinstance(as_scene(scene), Backlit) or not scene._has_surface:
+            raise InputError("a fast model gives radiances over a surface; use the instrument itself")
         if not isinstance(scene.view, Nadir):
             raise InputError(f"a fast model only looks down; for a {scene.view.kind} view use the instrument itself")
         if scene.sun and sunlight_of(scene.sun) != self._bands[0].facts["sun"]:
@@ -248,7 +287,14 @@ class FastModel:
     def compute(
         self, scenes: Scenes, jacobians: Sequence[str], channels: Array, threads: int | None
     ) -> tuple[dict[str, Array], Verdict]:
-        """`observe_batch` without its labels and checks of names, for retrievers."""
+        """What `observe_batch` computes, as plain arrays without labels. Retrievers call it.
+
+        Args:
+            scenes: The stacked scenes.
+            jacobians: The names of those that are wanted.
+            channels: Their labels.
+            threads: How many to use; None for all cores.
+        """
         verdict, response = Verdict(scenes), self._response(channels)
         by_band = []
         for band in self._bands:

@@ -82,10 +82,12 @@ class Training(Model):
 
     @property
     def checks(self) -> int:
+        """The number of further scenes on which the error is measured."""
         return max(self.scenes // 5, 6)
 
     @property
     def steps(self) -> int:
+        """The number of steps that a progress report counts for one band."""
         return self.scenes + self.checks + TEMPERATURES_K.size
 
 

@@ -14,10 +14,11 @@ from instruments.parts.band import Band
 from instruments.parts.means import Means
 from instruments.parts.memo import Memo
 from instruments.parts.response import BAND_UNITS, Channels, Range, Response, listed, resolved
-from instruments.parts.spectra import SpectrumLike, as_radiance, on_grid
+from instruments.parts.spectra import RADIANCE, Quantity, SpectrumLike, as_spectrum, on_grid
 from lblrt import Options, Scene
 from lblrt.absorption.caveats import zero_jacobian
 from lblrt.results import RADIANCE_UNITS, Variables, labelled
+from lblrt.scene import SceneLike, as_scene
 from lblrt_base.caveats import caveats_in, collected, one_warning, ranked, report
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
@@ -57,7 +58,12 @@ class SpectralInstrument(Model):
 
     @abc.abstractmethod
     def noise_of(self, signal: Array, channels: Array) -> Array:
-        """The standard deviations of these signals, with channels on the last axis."""
+        """The standard deviations of these signals, in their own unit.
+
+        Args:
+            signal: As `observe` gives them, with channels on the last axis.
+            channels: Their labels.
+        """
 
     def _choice(self, channels: Channels) -> Channels:
         return self.channels if channels is None else channels
@@ -88,7 +94,11 @@ class SpectralInstrument(Model):
         return Means.joined(response, [band.means for band in response.bands])
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed, which reuses the work that the change leaves valid."""
+        """A validated copy with some fields changed, which reuses the work that the change leaves valid.
+
+        Args:
+            **changes: The new value of each field.
+        """
         changed = super().replace(**changes)
         changed._parts = self._parts
         return changed
@@ -97,26 +107,47 @@ class SpectralInstrument(Model):
     def response(
         self, channels: Channels = None, *, scene: Scene | None = None, **options: Unpack[Options]
     ) -> Response:
-        """The bands of weights behind the signals. With a scene, channels that it leaves dark are left out."""
+        """The weights behind the signals, band by band.
+
+        Args:
+            channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹.
+                Left out: the instrument's.
+            scene: If given, channels that it leaves dark are left out.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         return self._response(self._choice(channels), scene, resolved(options))
 
     @one_warning()
     def observe(
         self,
-        scene: Scene,
+        scene: SceneLike,
         jacobians: Iterable[str] = (),
         *,
         channels: Channels = None,
         weighting_functions: bool = False,
         **options: Unpack[Options],
     ) -> xr.Dataset:
-        """Noise-free "signal" and its standard deviation "noise" for each channel, and for each view of a list.
+        """The instrument's signals for a scene, without noise.
 
-        Beside them stand "mean_radiance", "brightness_temperature" and "mean_transmittance".
-        ``jacobians``, ``weighting_functions`` and the options are those of `lblrt.simulate`.
+        Args:
+            scene: A Scene; or an atmosphere or gas cell alone, seen from above.
+            jacobians: The derivatives wanted: gases (per ln amount), "temperature" and "surface_temperature" (per K),
+                and "emissivity".
+            channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹.
+                Left out: the instrument's.
+            weighting_functions: Add each layer's weighting function (per km) and its contribution to the radiance.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+
+        Returns:
+            "signal" and its standard deviation "noise" along "channel": in W m⁻² sr⁻¹ for a radiometer, and per cm⁻¹
+            for a spectrometer. Beside them stand "transmittance" (summed under the response, like the signal),
+            "mean_radiance", "brightness_temperature" and "mean_transmittance".
+
+        Example:
+            >>> air = lblrt.standard_atmosphere("tropical").only("H2O", "CO")
+            >>> seen = instruments.load("mopitt").observe(air, ["CO"], channels=["5A", "5D"])
         """
-        if not isinstance(scene, Scene):
-            raise InputError(f"expected a Scene(atmosphere=...), not {type(scene).__name__}; for a spectrum use apply")
+        scene = as_scene(scene, "for a spectrum use apply")
         options = resolved(options)
         response = self._response(self._choice(channels), scene, options)
         names = [] if jacobians is None else listed(jacobians)
@@ -153,13 +184,37 @@ class SpectralInstrument(Model):
         return self._result(response, variables, sums.coords, _reported(caveats, records, variables))
 
     @one_warning()
-    def apply(self, spectrum: SpectrumLike, *, channels: Channels = None, **options: Unpack[Options]) -> xr.Dataset:
-        """The signals and their noise for a monochromatic radiance spectrum on any grid that covers the channels.
+    def apply(
+        self,
+        spectrum: SpectrumLike,
+        *,
+        channels: Channels = None,
+        quantity: Quantity | None = None,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """Pass a monochromatic spectrum that you already have through the instrument.
 
-        It may be a result of `lblrt.simulate`, other xarray data on "wavenumber", a pair (wavenumber, radiance), or a
-        netCDF or text file. Unless it names its units, they are W m⁻² sr⁻¹ (cm⁻¹)⁻¹. The options serve gas cells.
+        Args:
+            spectrum: A result of `lblrt.simulate` or `lblrt.optical_depth`, other xarray data on "wavenumber", a pair
+                (wavenumber in cm⁻¹, values), or a netCDF or text file. Any grid that covers the channels will do. A
+                radiance is in W m⁻² sr⁻¹ (cm⁻¹)⁻¹ unless it names its unit.
+            channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹.
+                Left out: the instrument's.
+            quantity: "radiance", "transmittance", "absorbance" (base 10) or "optical_depth". Left out: what the values
+                are named, or else radiance.
+            **options: The physics of the instrument's own gas cells, such as lines: see `lblrt.Physics`.
+
+        Returns:
+            For a radiance, "signal" and "noise", as from `observe`. For any other quantity, "transmittance" and
+            "mean_transmittance".
+
+        Example:
+            >>> cell = lblrt.gas_cell(length_cm=10, pressure_hpa=1013, temperature_k=296, gases={"CO": 0.02})
+            >>> spectrum = lblrt.simulate(cell, lblrt.Grid(2140, 2160))
+            >>> grating = instruments.SlitSpectrometer(windows=[2145, 2155], slit={"fwhm": 0.5})
+            >>> blurred = grating.apply(spectrum["transmittance"])["transmittance"]
         """
-        radiance = as_radiance(spectrum)
+        radiance = as_spectrum(spectrum, quantity)
         response = self._covered(radiance, self._choice(channels), resolved(options))
         signals, records = [], []
         for band in response.bands:
@@ -171,19 +226,31 @@ class SpectralInstrument(Model):
     def _applied(
         self, response: Response, radiance: xr.DataArray, signals: Sequence[Array], records: list[dict[Any, Any]]
     ) -> xr.Dataset:
-        signal = xr.Variable((*radiance.dims[:-1], "channel"), response.join(signals), self._relabelled("signal", {}))
-        return self._result(response, {"signal": signal}, radiance.drop_vars("wavenumber").coords, records)
+        name, attrs = "signal", self._relabelled("signal", {})
+        if radiance.name != RADIANCE:
+            name = "transmittance"
+            attrs = self._relabelled(name, {"units": "cm-1", "long_name": "weighted sum of the transmittance"})
+        sums = xr.Variable((*radiance.dims[:-1], "channel"), response.join(signals), attrs)
+        return self._result(response, {name: sums}, radiance.drop_vars("wavenumber").coords, records)
 
     def _covered(self, radiance: xr.DataArray, channels: Channels, options: Options) -> Response:
         """The response for `apply`."""
         return self._response(channels, None, options)
 
     def noise_covariance(self, result: xr.Dataset) -> Array:
-        """(channel, channel) for one view of a result."""
+        """The covariance of the noise as a (channel, channel) matrix, in the square of the signals' unit.
+
+        Args:
+            result: One view of a result of `observe` or `apply`.
+        """
         return np.diag(one_view(result) ** 2)
 
     def fast_model(self, **options: Any) -> Any:
-        """A model trained on this instrument, with the same `observe`."""
+        """A model that is trained on this instrument, with the same `observe` but over a thousand times as fast.
+
+        Args:
+            **options: Those of `instruments.fast.fast_model`, such as channels, tolerance and lines.
+        """
         from instruments.fast import fast_model  # only here, to keep `import instruments` quick
 
         return fast_model(self, **options)
@@ -198,12 +265,12 @@ class SpectralInstrument(Model):
         units = attrs["units"]
         if self.signal_units == RADIANCE_UNITS:
             units = (units.removeprefix("cm-1").strip() or "1").replace(BAND_UNITS, RADIANCE_UNITS)
+            attrs = {**attrs, "long_name": "transmittance"} if name == "transmittance" else attrs
         return {**attrs, "units": units}
 
     def _result(
         self, response: Response, variables: Variables, coordinates: xr.Coordinates, records: list[dict[Any, Any]]
     ) -> xr.Dataset:
-        signal = variables["signal"]
         lists = {key: joined_lists(records, key) for key in _LIST_ATTRS}
         lists["data_sources"] += [source for band in response.bands for source in band.sources]
         lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
@@ -219,8 +286,10 @@ class SpectralInstrument(Model):
         labels |= self._coordinates(response.channels)
         labels |= coordinates.variables
         means = self._means(response)
-        derived = self._noise(response, signal) | (means.variables(variables) if means else {})
-        return xr.Dataset({"signal": signal} | derived | variables, labels, attrs)
+        derived = means.variables(variables) if means else {}
+        if (signal := variables.get("signal")) is not None:
+            derived = {"signal": signal} | self._noise(response, signal) | derived
+        return xr.Dataset(derived | variables, labels, attrs)
 
 
 def _reported(caveats: list[str], records: list[dict[Any, Any]], variables: Mapping[str, xr.Variable]) -> list[Any]:

@@ -72,7 +72,12 @@ class CorrelationRadiometer(SpectralInstrument):
         return np.concatenate(deviations, axis=-1)
 
     def transmittances(self, channel: str, **options: Unpack[Options]) -> xr.Dataset:
-        """A channel's filter, the cells of each beam, its balance "gain", and the "response" that they make."""
+        """A channel's filter, the cells of each beam, its balance "gain", and the "response" that they make.
+
+        Args:
+            channel: Its label.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         options = resolved(options)
         band = self._response(channel, None, options).bands[0]
         optics = self._layout()[channel]

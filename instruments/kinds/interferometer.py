@@ -53,6 +53,10 @@ class FourierSpectrometer(Spectrometer):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name, window in self.windows.items():
+            if window.points is not None:
+                raise InputError(
+                    f"window {name}: an interferometer's channels are even in wavenumber; give its spacing"
+                )
             own, smear = self._in_window(name), self._smear() * window.stop
             if own._reach() < 4 * max(1 / own.path_difference_cm, own._gaussian_fwhm() / 2, smear):
                 raise InputError(f"a reach of {own._reach():g} cm-1 cuts into the line shape's peak; raise reach")
@@ -77,13 +81,19 @@ class FourierSpectrometer(Spectrometer):
     def apodise(self, measured: xr.Dataset) -> xr.Dataset:
         """Give unapodised spectra this instrument's apodisation, so that they match its signals.
 
-        ``measured`` has "signal", and perhaps "noise", along the coordinate "wavenumber" of some of its channels.
         Channels without enough neighbours are dropped. `noise_covariance` of the result is that of the new noise.
+
+        Args:
+            measured: "signal", and perhaps "noise", along the coordinate "wavenumber" (cm⁻¹) of some of its channels.
         """
         return apodised_spectra(self, measured)
 
     def line_shape(self, wavenumber: float | None = None) -> xr.DataArray:
-        """The spectrum (cm) of a line of area 1, on "offset" from it. By default it lies at the first channel."""
+        """The spectrum of a line of area 1, in cm, along the "offset" from it in cm⁻¹.
+
+        Args:
+            wavenumber: Of the line, in cm⁻¹. Left out: that of the first channel.
+        """
         wavenumber = wavenumber or self.combs()[0].start
         nearest = min(self.combs(), key=lambda comb: abs(comb.wavenumber(np.array(comb.numbers)) - wavenumber).min())
         return self._in_window(nearest.name)._line_shape(wavenumber)
@@ -111,7 +121,13 @@ class FourierSpectrometer(Spectrometer):
         return float(np.sqrt(np.mean(self._apodised(middles * self.path_difference_cm) ** 2)))
 
     def noise_covariance(self, result: xr.Dataset) -> Array:
-        """White noise in the interferogram is correlated by apodisation, and singular if channels are oversampled."""
+        """The (channel, channel) covariance of the noise, in the square of the signals' unit.
+
+        White noise in the interferogram is correlated by apodisation, and singular if channels are oversampled.
+
+        Args:
+            result: One view of a result of `observe` or `apply`.
+        """
         deviation, numbers = one_view(result), result["channel"].values
         CORRELATED.check(numbers.size)
         covariance = np.zeros((numbers.size, numbers.size))
@@ -122,7 +138,12 @@ class FourierSpectrometer(Spectrometer):
         return covariance * deviation * deviation[:, None]
 
     def noise_correlation(self, spacing: float, farthest: int) -> Array:
-        """Between channels of this spacing that are 0, 1 … ``farthest`` apart."""
+        """The correlation of the noise between channels that are 0, 1, 2 … apart.
+
+        Args:
+            spacing: Of the channels, in cm⁻¹.
+            farthest: The largest distance, in channels.
+        """
         ratio = self._nodes_per_channel(spacing)
         count = ratio * farthest
         lags = fourier.transform(
@@ -202,6 +223,10 @@ class FourierSpectrometer(Spectrometer):
 
 
 class Interferometer(FourierSpectrometer):
-    """Your own Fourier transform spectrometer. It also has the Jacobians "shift", "phase_error" and "modulation"."""
+    """Your own Fourier transform spectrometer. It also has the Jacobians "shift", "phase_error" and "modulation".
+
+    Example:
+        >>> fts = instruments.Interferometer(windows=[2100, 2200], path_difference_cm=2, apodisation="hamming")
+    """
 
     kind: Literal["interferometer"] = "interferometer"

@@ -105,6 +105,14 @@ class AssembledRadiometer(CorrelationRadiometer):
 
 
 class Radiometer(AssembledRadiometer):
-    """Your own filter or gas-correlation radiometer."""
+    """Your own filter or gas-correlation radiometer.
+
+    Example:
+        >>> radiometer = instruments.Radiometer(
+        ...     filters={"main": {"centre": 2166, "width": 52}},
+        ...     cells={"sealed": {"gas": "CO", "pressure_hpa": 300, "length_cm": 1}},
+        ...     signals={"broad": {}, "difference": {"cells": {"clear": 1, "sealed": -1}}},
+        ... )
+    """
 
     kind: Literal["radiometer"] = "radiometer"

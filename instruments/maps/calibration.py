@@ -61,7 +61,13 @@ class Calibration(Model):
     """The lowest V that the data system can record."""
 
     def radiances(self, volts: Array, reference: Array, mainframe_k: Array) -> Array:
-        """(channel, record) from volts of that shape. ``reference`` is the radiance of the blackbody BB1."""
+        """The radiances in W cm⁻² sr⁻¹, as (channel, record).
+
+        Args:
+            volts: V, DV and DVP in volts, as (channel, record).
+            reference: The radiance of the black body BB1, in W cm⁻² sr⁻¹.
+            mainframe_k: The instrument's temperature, TBB2, in K.
+        """
         signals = [volts[0] - polyval(mainframe_k, self.v.offset)]
         for output, constants in zip(volts[1:], self._differences, strict=True):
             signals.append(output - constants.zero(volts[0], mainframe_k))
@@ -70,7 +76,13 @@ class Calibration(Model):
         return radiances
 
     def volts(self, radiances: Array, reference: Array, mainframe_k: Array) -> Array:
-        """The inverse of `radiances`, without saturation."""
+        """The inverse of `radiances`, without saturation.
+
+        Args:
+            radiances: In W cm⁻² sr⁻¹, as (channel, record).
+            reference: The radiance of the black body BB1, in W cm⁻² sr⁻¹.
+            mainframe_k: The instrument's temperature, TBB2, in K.
+        """
         gains = self._responsivities(mainframe_k)
         broadband = gains[0] * (radiances[0] - reference) + polyval(mainframe_k, self.v.offset)
         zeros = np.array([constants.zero(broadband, mainframe_k) for constants in self._differences])
@@ -84,7 +96,14 @@ class Calibration(Model):
         return np.array([polyval(mainframe_k, constants.responsivity) for constants in (self.v, *self._differences)])
 
     def fitted(self, volts: Array, radiances: Array, reference: Array, mainframe_k: Array) -> Self:
-        """The constants that fit runs of known radiance best, by least squares."""
+        """The constants that fit runs of known radiance best, by least squares.
+
+        Args:
+            volts: V, DV and DVP of each run, in volts, as (channel, run).
+            radiances: Of the same shape, in W cm⁻² sr⁻¹.
+            reference: The radiance of the black body BB1, in W cm⁻² sr⁻¹.
+            mainframe_k: The instrument's temperature, TBB2, in K.
+        """
         # The runs of one setting differ by a tenth of a kelvin, which must not pass for another setting.
         settings = 1 + np.count_nonzero(np.diff(np.sort(mainframe_k)) > _LEAST_SPREAD_K)
         if settings < 3 and np.ptp(mainframe_k) < 5:

@@ -65,9 +65,13 @@ class Maps(CorrelationRadiometer):
         }
 
     def signal_functions(self, scene: Scene, **options: Unpack[Options]) -> xr.Dataset:
-        """Equation 7 on the scene's layers, and the "weighted_temperature" of equation 12, for DV and DVP.
+        """Where DV and DVP come from, by layer, and their "weighted_temperature" in K.
 
-        As in the paper, CO is the only absorber, and the surface only emits.
+        These are equations 7 and 12 of Reichle et al. As there, CO is the only absorber, and the surface only emits.
+
+        Args:
+            scene: With a clear view down.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         if not isinstance(scene, Scene) or not isinstance(scene.view, lblrt.Nadir) or scene.cloud:
             raise InputError("signal functions are for a Scene that looks down through a clear sky")
@@ -104,17 +108,29 @@ class Maps(CorrelationRadiometer):
         """The tape's DNSFT and DNPSFT, in K, from a temperature profile alone.
 
         The signal functions are those of 110 ppbv of CO over a black surface at the temperature of the lowest air.
+
+        Args:
+            atmosphere: Levels or layers.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         layers = lblrt.to_layers(atmosphere)
         scene = Scene(atmosphere=layers.replace(columns={"CO": NOMINAL_CO * layers.air_column}))
         return self.signal_functions(scene, **options)["weighted_temperature"].values
 
     def to_radiance(self, records: xr.Dataset | Mapping[str, Any]) -> xr.Dataset:
-        """The records with N, DN and DNP, in W cm⁻² sr⁻¹, from V, DV, DVP, TBB1 and TBB2 (equations 13 and 14)."""
+        """The records with the radiances N, DN and DNP added, in W cm⁻² sr⁻¹ (equations 13 and 14 of Reichle et al.).
+
+        Args:
+            records: V, DV and DVP in volts, and TBB1 and TBB2 in K, as `read_tape` gives them.
+        """
         return self._converted(records, CHANNELS, RADIANCES, self.calibration.radiances)
 
     def to_volts(self, records: xr.Dataset | Mapping[str, Any]) -> xr.Dataset:
-        """The inverse of `to_radiance`."""
+        """The inverse of `to_radiance`.
+
+        Args:
+            records: N, DN and DNP in W cm⁻² sr⁻¹, and TBB1 and TBB2 in K.
+        """
         return self._converted(records, RADIANCES, CHANNELS, self.calibration.volts)
 
     def _converted(self, records: Any, given: tuple[str, ...], wanted: tuple[str, ...], conversion: Any) -> xr.Dataset:
@@ -138,10 +154,13 @@ class Maps(CorrelationRadiometer):
         return np.array([weights @ lblrt.planck(wavenumber, kelvin) for kelvin in distinct])[index]
 
     def fit_calibration(self, runs: PathLike | Mapping[str, Any], **options: Unpack[Options]) -> Calibration:
-        """The constants of equations 8 to 10, from a table (a file, or arrays by name) of blackbody runs.
+        """Fit the calibration constants (equations 8 to 10 of Reichle et al.) to runs with a black body.
 
-        Each run has V, DV, DVP, TBB1, TBB2 and target_k. For CO in nitrogen between the target and the instrument,
-        it also has co_fraction (0: no cell), cell_hpa, cell_k and perhaps cell_cm (left out: 2.12).
+        Args:
+            runs: A table, as a file or as arrays by name. Each run has V, DV and DVP in volts, and TBB1, TBB2 and
+                target_k in K. For CO in nitrogen between the target and the instrument, it also has co_fraction (0: no
+                cell), cell_hpa, cell_k and perhaps cell_cm (left out: 2.12).
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         table = read_runs(runs)
         band = self.response(CHANNELS, **options).bands[0]

@@ -88,10 +88,14 @@ _DAY_S = 86_400
 
 
 def read_tape(path: PathLike, *, year: int = YEAR, strict: bool = True) -> xr.Dataset:
-    """A tape's 24 variables under their own names and units, on the dimension "record", with NaN for fill values.
+    """A MAPS tape's 24 variables under their own names and units, along "record", with NaN for fill values.
 
-    ``time``, ``terrain``, ``mode`` and ``status`` decode TIME, LW, STWD and CDST; the tape does not hold the
-    ``year``. A damaged record is an error; with ``strict=False`` it is all NaN, and ``damage`` says what is wrong.
+    ``time``, ``terrain``, ``mode`` and ``status`` decode TIME, LW, STWD and CDST.
+
+    Args:
+        path: The file.
+        year: Of the flight, which the tape does not hold.
+        strict: A damaged record is an error. If false, it is all NaN, and ``damage`` says what is wrong.
     """
     records = _records(read_text(path, TAPE_BYTES), str(path))
     values, damage = np.full((len(records), len(COLUMNS)), np.nan), [""] * len(records)
@@ -175,7 +179,12 @@ def _times(seconds: Array, year: int) -> Array:
 
 
 def write_tape(records: xr.Dataset | Mapping[str, Any], path: PathLike) -> None:
-    """Write records, or a retrieval's result, in the tape's format, one a line. What is missing becomes the fill."""
+    """Write records, or a retrieval's result, in the tape's format, one a line. What is missing becomes the fill.
+
+    Args:
+        records: As `read_tape` or the MAPS retriever gives them.
+        path: The file to write.
+    """
     if not any(name in records for name in COLUMNS):
         raise InputError(f"{path}: the records have none of the tape's variables ({', '.join(COLUMNS)})")
     tape = as_tape(records)

@@ -71,7 +71,11 @@ class MicroMaps(CorrelationRadiometer):
         }
 
     def filter_at(self, temperature_k: float) -> Filter:
-        """Equation 1."""
+        """The filter, which shifts as it warms (equation 1 of Hopkins et al.).
+
+        Args:
+            temperature_k: Of the wheel, in K.
+        """
         factor = 1 / (1 - self.filter_shift_per_k * (temperature_k - _FILLED_K))
         return self.filter.replace(stretch=self.filter.stretch * factor, shift=self.filter.shift * factor)
 
@@ -86,9 +90,13 @@ class MicroMaps(CorrelationRadiometer):
     def laboratory(
         self, blackbody_k: float, *, external_cell: bool = True, emission: bool = False, **options: Unpack[Options]
     ) -> xr.Dataset:
-        """The signals of a blackbody: "L" without the external cell is equation 4, and "D266" with it equation 5.
+        """The signals of a black body in the laboratory (equations 4 and 5 of Hopkins et al.).
 
-        ``emission`` adds the external cell's own, which equation 5 leaves out.
+        Args:
+            blackbody_k: Its temperature, in K.
+            external_cell: Look through the external cell of CO.
+            emission: Add the external cell's own emission, which the paper leaves out.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         if np.ndim(blackbody_k):
             raise InputError("blackbody_k is one temperature; call once for each")
@@ -99,10 +107,14 @@ class MicroMaps(CorrelationRadiometer):
         return self.apply((grid.wavenumber, spectrum), **options)
 
     def wheel(self, signals: xr.Dataset, *, emission: bool = False, **options: Unpack[Options]) -> xr.DataArray:
-        """The radiance at each position of the wheel, from a result of `observe`, `apply` or `laboratory`.
+        """The radiance at each position of the wheel, in W m⁻² sr⁻¹.
 
-        The cold reference gives none, and the blackbody patch is at the wheel's temperature. ``emission`` adds that
-        of the gas cells, which equation 3 leaves out.
+        The cold reference gives none, and the black patch is at the wheel's temperature.
+
+        Args:
+            signals: A result of `observe`, `apply` or `laboratory`.
+            emission: Add the gas cells' own emission, which the paper leaves out.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         if CLEAR not in signals["channel"]:
             raise InputError(f'the wheel\'s radiances need the channel "{CLEAR}"; add it to channels')
@@ -121,14 +133,26 @@ class MicroMaps(CorrelationRadiometer):
         return radiance.assign_coords(position=list(positions)).rename("radiance")
 
     def grid_for(self, temperatures_k: ArrayLike) -> Grid:
-        """One that holds the filter at all these temperatures."""
+        """A grid that holds the filter at all these temperatures.
+
+        Args:
+            temperatures_k: Of the wheel, in K.
+        """
         spans = np.array([self.filter_at(kelvin).span for kelvin in (np.min(temperatures_k), np.max(temperatures_k))])
         return covering_grid(spans.min(), spans.max(), self.step or resolving_step(spans.min()))
 
     def laboratory_spectra(
         self, grid: Grid, blackbody_k: ArrayLike, external_cell: bool, emission: bool, options: Options
     ) -> Array:
-        """(blackbody, point): what enters the instrument."""
+        """The radiance that enters the instrument, in W m⁻² sr⁻¹ (cm⁻¹)⁻¹, as (black body, point).
+
+        Args:
+            grid: It needs a step.
+            blackbody_k: The temperatures of the black bodies, in K.
+            external_cell: Look through the external cell of CO.
+            emission: Add that cell's own emission.
+            options: A dict of the fields of `lblrt.Physics`.
+        """
         spectra = lblrt.planck(grid.wavenumber, np.reshape(blackbody_k, (-1, 1)))
         if not external_cell:
             return spectra
@@ -146,10 +170,18 @@ class MicroMaps(CorrelationRadiometer):
         emission: bool,
         options: Options,
     ) -> Array:
-        """(temperature, spectrum, channel): the signals at many wheel temperatures, for spectra on `grid_for` them.
+        """The signals in W m⁻² sr⁻¹ at many wheel temperatures, as (temperature, spectrum, channel).
 
         The filter's edges cross lines as it warms, so the signals cannot be interpolated in temperature. The cells'
         transmittance can: it is taken as quadratic, and the filter is applied to sums over short bins.
+
+        Args:
+            grid: As `grid_for` gives it.
+            spectra: Radiances in W m⁻² sr⁻¹ (cm⁻¹)⁻¹, as (spectrum, point).
+            temperatures_k: Of the wheel, in K.
+            channels: Their labels.
+            emission: Add the gas cells' own emission.
+            options: A dict of the fields of `lblrt.Physics`.
         """
         low, high = temperatures_k.min(), temperatures_k.max()
         nodes = np.array([low]) if low == high else np.linspace(low - 0.5, high + 0.5, 3)

@@ -64,7 +64,11 @@ class Modulator(_Filling):
         return self
 
     def state(self, which: Literal["thin", "thick"]) -> Cell | None:
-        """None where the path is empty."""
+        """The cell in one of its two states, or None if its path is then empty.
+
+        Args:
+            which: 0 or 1.
+        """
         place = 1 if which == "thick" else 0
         fields = {name: value[place] if isinstance(value, tuple) else value for name, value in self}
         return Cell(**fields) if fields["pressure_hpa"] and fields["length_cm"] else None

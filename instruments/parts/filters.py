@@ -1,6 +1,6 @@
 """Band-pass filters."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
@@ -10,6 +10,7 @@ from lblrt import Grid, Spectrum
 from lblrt.spectrum import CurveFile, from_file
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
+from lblrt_base.spectral_units import NM_CM, Wavenumber, Width, nanometres_in, with_ends
 
 _SCATTER = 0.02  # of a measured curve, below zero or above one
 
@@ -20,26 +21,43 @@ def _read(given: CurveFile) -> Spectrum:
 
 
 class Filter(Model):
-    """A top-hat, by its edges or its centre and width, or a measured curve. Wavenumbers are in cm⁻¹."""
+    """A band-pass filter: a top-hat, by its edges or its centre and width, or a measured curve.
+
+    Example:
+        >>> band = instruments.Filter(centre=2166, width=52)
+        >>> by_wavelength = instruments.Filter(centre="4.62 um", width="110 nm")
+    """
 
     alternatives: ClassVar = (("start", "stop"), ("centre", "width"), ("curve",))
 
-    start: PositiveFloat | None = None
-    """A top-hat's lower edge."""
-    stop: PositiveFloat | None = None
-    """A top-hat's upper edge."""
-    centre: PositiveFloat | None = None
-    """A top-hat's middle."""
-    width: PositiveFloat | None = None
-    """A top-hat's full width."""
+    start: Wavenumber | None = None
+    """A top-hat's lower edge in cm⁻¹, or text with a unit, such as "4.5 um"."""
+    stop: Wavenumber | None = None
+    """A top-hat's upper edge in cm⁻¹, or text with a unit."""
+    centre: Wavenumber | None = None
+    """A top-hat's middle in cm⁻¹, or text with a unit."""
+    width: Width | None = None
+    """A top-hat's full width in cm⁻¹. If it is text such as "110 nm", the centre is the middle in wavelength."""
     curve: Annotated[Spectrum | None, from_file(_read)] = None
     """A table of wavenumber (or wavelength, with its unit) and transmittance; zero beyond its ends."""
     throughput: float = Field(1.0, gt=0, le=1)
     """A factor on the whole transmittance."""
     shift: float = 0.0
-    """Added to every wavenumber, after ``stretch``."""
+    """In cm⁻¹, added to every wavenumber after ``stretch``."""
     stretch: PositiveFloat = 1.0
     """A factor on every wavenumber, as when an interference filter warms or tilts."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_wavenumbers(cls, fields: Any) -> Any:
+        fields = with_ends(fields)
+        if not isinstance(fields, dict) or not (width_nm := nanometres_in(fields.get("width"))):
+            return fields
+        centre_nm = nanometres_in(fields.get("centre"))
+        if centre_nm is None or width_nm >= 2 * centre_nm:
+            raise InputError('a width in wavelength needs a longer centre with its unit, such as "4.62 um"')
+        low, high = NM_CM / (centre_nm + width_nm / 2), NM_CM / (centre_nm - width_nm / 2)
+        return fields | {"centre": (low + high) / 2, "width": high - low}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -74,9 +92,18 @@ class Filter(Model):
         return float(nodes[0]), float(nodes[-1])
 
     def transmittance(self, wavenumber: Array) -> Array:
+        """From 0 to 1.
+
+        Args:
+            wavenumber: In cm⁻¹.
+        """
         return np.interp(wavenumber, *self._outline(), left=0.0, right=0.0)
 
     def weights(self, grid: Grid) -> Array:
-        """The transmittance integrated over each point's step, in cm⁻¹, so that an edge may lie between points."""
+        """The transmittance integrated over each point's step, in cm⁻¹, so that an edge may lie between points.
+
+        Args:
+            grid: It needs a step.
+        """
         edges = grid.start + (np.arange(grid.size + 1) - 0.5) * grid.spacing
         return np.diff(area_below(*self._outline(), edges))

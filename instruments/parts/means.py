@@ -59,16 +59,16 @@ class Means(NamedTuple):
         return cls(*(response.join(parts) for parts in zip(*by_band, strict=True)))
 
     def variables(self, sums: Mapping[str, xr.Variable]) -> Variables:
-        """From the "signal", and the weighted sum "transmittance" if there is one."""
-        along = tuple(map(str, sums["signal"].dims))
-        radiance = sums["signal"].values / self.area
-        found = {
-            "mean_radiance": labelled(along, radiance, RADIANCE_UNITS, "mean radiance under the response"),
-            "brightness_temperature": labelled(
+        """From the weighted sums "signal" and "transmittance", as far as they are there."""
+        found = {}
+        if "signal" in sums:
+            along, radiance = tuple(map(str, sums["signal"].dims)), sums["signal"].values / self.area
+            found["mean_radiance"] = labelled(along, radiance, RADIANCE_UNITS, "mean radiance under the response")
+            found["brightness_temperature"] = labelled(
                 along, self._kelvin(radiance), "K", "brightness temperature", "brightness_temperature"
-            ),
-        }
+            )
         if "transmittance" in sums:
+            along = tuple(map(str, sums["transmittance"].dims))
             # An interferometer's line shape rings past both ends.
             mean = (sums["transmittance"].values / self.area).clip(0, 1)
             found["mean_transmittance"] = labelled(along, mean, "1", "mean transmittance under the response")

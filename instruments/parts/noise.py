@@ -46,7 +46,12 @@ class Noise(Model):
         return self
 
     def deviation(self, signal: Array, wavenumber: Array) -> Array:
-        """Channels run along the last axis."""
+        """The standard deviation of each signal, in the signals' unit.
+
+        Args:
+            signal: With channels on the last axis.
+            wavenumber: Of each channel, in cm⁻¹.
+        """
         floor = self.floor.at(wavenumber) if isinstance(self.floor, Spectrum) else self.floor
         from_peak = np.abs(signal).max(axis=-1, keepdims=True) / self.snr if self.snr else 0.0
         return np.hypot(np.hypot(floor, from_peak), self.relative * signal)

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from pydantic import model_validator
 
 from instruments.parts.band import Band
 from lblrt import Options
 from lblrt.settings import physics_in
 from lblrt_base.model import Array, Model
+from lblrt_base.spectral_units import Wavenumber, with_ends
 
 Channels = str | int | slice | Iterable[Any] | None
 """Labels of channels; for a spectrometer also names of windows, and slices of wavenumber. None: all that can work."""
@@ -20,8 +22,15 @@ BAND_UNITS = "W m-2 sr-1"
 class Range(Model):
     """Wavenumbers in cm⁻¹: what a slice of channels becomes in an instrument's field, and in a run file."""
 
-    start: float | None = None
-    stop: float | None = None
+    start: float | Wavenumber | None = None
+    """In cm⁻¹, or text with a unit."""
+    stop: float | Wavenumber | None = None
+    """In cm⁻¹, or text with a unit."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_wavenumbers(cls, fields: Any) -> Any:
+        return with_ends(fields)
 
 
 class Response(NamedTuple):

@@ -1,7 +1,10 @@
 """A user's spectrum, from whatever form it has onto a band's grid."""
 
+import itertools
+import math
 import os
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Final, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -12,24 +15,36 @@ from lblrt import Spectrum
 from lblrt.results import RADIANCE_UNITS
 from lblrt_base.caveats import Caveat, report
 from lblrt_base.curves import Axis, axis_of
-from lblrt_base.errors import InputError, ResolutionWarning
+from lblrt_base.errors import InputError, ResolutionWarning, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.tables import Table, read_table
-from lblrt_base.units import convert, convert_density
+from lblrt_base.tables import Table, name_key, read_table
+from lblrt_base.units import convert, convert_density, split_unit
 
 SpectrumLike = xr.Dataset | xr.DataArray | Spectrum | PathLike | tuple[Any, Any] | Array
+Quantity = Literal["radiance", "transmittance", "absorbance", "optical_depth"]
+RADIANCE: Final = "radiance"
+DEPTH_PER_UNIT = {"absorbance": math.log(10), "optical_depth": 1.0}
+_NAMES: dict[Quantity, tuple[str, ...]] = {
+    RADIANCE: ("radiance", "spectralradiance"),
+    "transmittance": ("transmittance", "transmission", "transmissivity"),
+    "absorbance": ("absorbance",),
+    "optical_depth": ("opticaldepth", "opticalthickness"),
+}
+_MOST_TRANSMITTANCE = 2.0  # a baseline may lift it past 1
 _UNNAMED = "the spectrum"
 _GAP_STEPS = 50  # a step of so many usual ones is a gap in the data
 
 
-def as_radiance(spectrum: SpectrumLike) -> xr.DataArray:
-    """Finite or not, in our units, with ascending "wavenumber" as its last dimension."""
+def as_spectrum(spectrum: SpectrumLike, quantity: Quantity | None = None) -> xr.DataArray:
+    """Named "radiance" or "transmittance", finite or not, in our units, with ascending "wavenumber" last."""
+    if quantity is not None and quantity not in get_args(Quantity):
+        raise InputError(unknown_name("quantity", str(quantity), get_args(Quantity)))
     where = str(spectrum.attrs.get("source", _UNNAMED)) if isinstance(spectrum, xr.DataArray) else _UNNAMED
     if isinstance(spectrum, str | os.PathLike):
         where = str(spectrum)
-        spectrum = read_netcdf(spectrum) if is_netcdf(spectrum) else _read_table(spectrum)
+        spectrum = read_netcdf(spectrum) if is_netcdf(spectrum) else _read_table(spectrum, quantity)
     if isinstance(spectrum, Spectrum):
         spectrum = spectrum.wavenumber, spectrum.values
     if isinstance(spectrum, np.ndarray) and spectrum.ndim == 2 and 2 in spectrum.shape:
@@ -37,13 +52,43 @@ def as_radiance(spectrum: SpectrumLike) -> xr.DataArray:
     if isinstance(spectrum, tuple | list) and len(spectrum) == 2:
         spectrum = _from_arrays(*spectrum)
     if isinstance(spectrum, xr.Dataset):
-        name = next((name for name in ("radiance", "signal") if name in spectrum), None)
+        name = variable_in(spectrum, quantity)
         if name is None:
-            raise InputError(f"{where}: has no variable 'radiance', only {', '.join(map(str, spectrum)) or 'nothing'}")
+            found = ", ".join(map(str, spectrum)) or "nothing"
+            raise InputError(f"{where}: has no variable '{quantity or RADIANCE}', only {found}")
         spectrum = spectrum[name]
     if not isinstance(spectrum, xr.DataArray) or "wavenumber" not in spectrum.coords or spectrum.wavenumber.ndim != 1:
         raise InputError(f"{where}: give a file, (wavenumber, radiance), or xarray with the coordinate 'wavenumber'")
-    return _tidied(spectrum, where)
+    return _tidied(spectrum, where, quantity_of(spectrum, quantity, where))
+
+
+def quantity_named(name: object) -> Quantity | None:
+    """What a variable or column of this name holds. A "signal" may be anything."""
+    key = name_key(split_unit(str(name))[0])
+    return next((quantity for quantity, names in _NAMES.items() if key in names), None)
+
+
+def variable_in(names: Iterable[Any], quantity: Quantity | None) -> Any:
+    """The name that holds this quantity; or without one, the first of radiance, signal, transmittance and so on."""
+    names = list(names)
+    signals = [name for name in names if name_key(split_unit(str(name))[0]) == "signal"]
+    named = {kind: [name for name in names if quantity_named(name) == kind] for kind in _NAMES}
+    choices = [*named[quantity or RADIANCE], *signals, *(() if quantity else itertools.chain(*named.values()))]
+    return choices[0] if choices else None
+
+
+def quantity_of(values: xr.DataArray, given: Quantity | None, where: str) -> Quantity:
+    own = quantity_named(values.name) or quantity_named(values.attrs.get("quantity"))
+    if own and given and own != given:
+        raise InputError(f"{where}: holds {own}, and not {given}; leave quantity out")
+    return given or own or RADIANCE
+
+
+def as_transmittance(values: Array, quantity: Quantity) -> Array:
+    if quantity == "transmittance":
+        return values
+    with np.errstate(over="ignore"):
+        return np.exp(-DEPTH_PER_UNIT[quantity] * values.astype(float))
 
 
 def _from_arrays(wavenumber: Any, radiance: Any) -> xr.DataArray:
@@ -55,13 +100,33 @@ def _from_arrays(wavenumber: Any, radiance: Any) -> xr.DataArray:
         raise InputError("give numbers: wavenumbers, and one radiance (or a row of them) for each") from None
 
 
-def _read_table(path: PathLike) -> xr.DataArray:
+def _read_table(path: PathLike, quantity: Quantity | None) -> xr.DataArray:
     table = read_table(path)
-    axis, column = axis_of(table), table.position("radiance", "spectral_radiance", "signal", 1)
-    return _from_arrays(axis.wavenumber, radiance_in(table, column, axis))
+    axis = axis_of(table)
+    column, quantity = spectrum_column(table, quantity, axis)
+    return _from_arrays(axis.wavenumber, values_in(table, column, axis, quantity)).rename(quantity)
 
 
-def radiance_in(table: Table, column: int, axis: Axis, missing: bool = False) -> Array:
+def spectrum_column(table: Table, quantity: Quantity | None, axis: Axis) -> tuple[int, Quantity]:
+    """Where a table's values are, and what they are."""
+    name = variable_in(table.names, quantity)
+    if name is not None:
+        return table.names.index(name), quantity or quantity_named(name) or RADIANCE
+    if others := [heading for heading in table.names if quantity_named(heading)]:
+        raise InputError(f"{table.source}: holds {others[0]!r}, and not {quantity}; leave quantity out")
+    if quantity and table.width == 2:
+        return 1 - axis.column, quantity
+    return table.position(quantity or RADIANCE, 1), quantity or RADIANCE
+
+
+def values_in(table: Table, column: int, axis: Axis, quantity: Quantity, missing: bool = False) -> Array:
+    if quantity == RADIANCE:
+        return _radiance_in(table, column, axis, missing)
+    is_plain = name_key(table.unit(column) or "") in ("au", "abs", "od")
+    return table.numbers(column, unit=None if is_plain else "1", missing=missing)
+
+
+def _radiance_in(table: Table, column: int, axis: Axis, missing: bool = False) -> Array:
     """In our units. Beside wavelengths it may be per wavelength or per wavenumber, so it must say which."""
     unit = table.unit(column)
     if unit is None and axis.is_wavelength:
@@ -70,13 +135,21 @@ def radiance_in(table: Table, column: int, axis: Axis, missing: bool = False) ->
     return convert_density(values, unit or RADIANCE_UNITS, RADIANCE_UNITS, axis.wavenumber, table.source)
 
 
-def _tidied(spectrum: xr.DataArray, where: str) -> xr.DataArray:
+def _tidied(spectrum: xr.DataArray, where: str, quantity: Quantity) -> xr.DataArray:
     axis = spectrum["wavenumber"]
     if spectrum.dtype.kind not in "fiu" or axis.dtype.kind not in "fiu":
         raise InputError(f"{where}: its wavenumbers and radiances must be real numbers")
     spectrum = spectrum.transpose(..., axis.dims[0])
     wavenumber = convert(axis.values.astype(float), axis.attrs.get("units") or "cm-1", "cm-1", f"{where}, wavenumber")
-    values = convert(spectrum.values, spectrum.attrs.get("units") or RADIANCE_UNITS, RADIANCE_UNITS, where)
+    unit = spectrum.attrs.get("units")
+    if quantity == RADIANCE:
+        values = convert_density(spectrum.values, unit or RADIANCE_UNITS, RADIANCE_UNITS, wavenumber, where)
+    else:
+        values = convert(spectrum.values, unit or "1", "1", where)
+        if quantity == "optical_depth" and "layer" in spectrum.dims:  # as lblrt.optical_depth gives it
+            values, spectrum = values.sum(spectrum.dims.index("layer"), float), spectrum.isel(layer=0, drop=True)
+        values, quantity = as_transmittance(values, quantity), "transmittance"
+        check_transmittance(values, where)
     if not (np.diff(wavenumber) > 0).all():
         order = np.argsort(wavenumber)
         wavenumber, values = wavenumber[order], values[..., order]
@@ -84,7 +157,13 @@ def _tidied(spectrum: xr.DataArray, where: str) -> xr.DataArray:
         raise InputError(f"{where}: give two or more wavenumbers, all finite and none twice")
     others = {name: values for name, values in spectrum.coords.items() if axis.dims[0] not in values.dims}
     dimensions = (*spectrum.dims[:-1], "wavenumber")
-    return xr.DataArray(values, others | {"wavenumber": wavenumber}, dimensions, attrs={"source": where})
+    return xr.DataArray(values, others | {"wavenumber": wavenumber}, dimensions, quantity, {"source": where})
+
+
+def check_transmittance(values: Array, where: str) -> None:
+    finite = values[np.isfinite(values)]
+    if finite.size and (usual := float(np.median(finite))) > _MOST_TRANSMITTANCE:
+        raise InputError(f'{where}: the transmittance is about {usual:.3g}: is it in per cent? Name its unit as "%"')
 
 
 def stretch_of(spectrum: xr.DataArray, low: float, high: float, slack: float, user: str) -> tuple[Array, Array]:

@@ -72,10 +72,16 @@ class Soi(Model):
         reflectivity: ArrayLike,
         ozone_du: ArrayLike,
     ) -> xr.DataArray:
-        """Albedo, pi I / F, from the table, with ``wavelength_nm`` as the last dimension.
+        """The albedo, pi I / F, from the table, with ``wavelength_nm`` as the last dimension.
 
         The arguments broadcast: DataArrays by name, and plain arrays by shape, as ("record",) or ("y", "x").
-        Azimuth 0 is the forward-scattering side.
+
+        Args:
+            solar_zenith_deg: The Sun's zenith angle, in degrees.
+            view_zenith_deg: The view's zenith angle at the ground, in degrees.
+            azimuth_deg: Between the Sun and the view, in degrees; 0 is the forward-scattering side.
+            reflectivity: Of ground and cloud, from 0 to 1.
+            ozone_du: The ozone column, in Dobson units.
         """
         table = self.albedo_table()
         scene = _scene(solar_zenith_deg, view_zenith_deg, azimuth_deg, reflectivity, ozone_du)
@@ -101,9 +107,15 @@ class Soi(Model):
         ozone_du: ArrayLike,
         atmosphere: Atmosphere | PathLike | None = None,
     ) -> xr.DataArray:
-        """As ``albedo``, but by solving each pixel; this needs the extra ``uv``.
+        """As `albedo`, but by solving each pixel; this needs the extra ``uv``.
 
-        ``atmosphere`` (US standard by default) gives the air and the shape of the ozone profile.
+        Args:
+            solar_zenith_deg: The Sun's zenith angle, in degrees.
+            view_zenith_deg: The view's zenith angle at the ground, in degrees.
+            azimuth_deg: Between the Sun and the view, in degrees; 0 is the forward-scattering side.
+            reflectivity: Of ground and cloud, from 0 to 1.
+            ozone_du: The ozone column, in Dobson units.
+            atmosphere: It gives the air and the shape of the ozone profile. Left out: the US standard.
         """
         scene = _scene(solar_zenith_deg, view_zenith_deg, azimuth_deg, reflectivity, ozone_du)
         check_range("ozone_du", scene["ozone_du"], 0, 2000)
@@ -128,8 +140,17 @@ class Soi(Model):
     ) -> xr.Dataset:
         """A scene's counts with their geometry, ready to retrieve from.
 
-        A ``seed`` adds the Poisson noise of a mean over ``pixels``. With an ``atmosphere`` the albedo comes from
-        ``direct_albedo`` through it, and not from the table.
+        Args:
+            solar_zenith_deg: The Sun's zenith angle, in degrees.
+            view_zenith_deg: The view's zenith angle at the ground, in degrees.
+            azimuth_deg: Between the Sun and the view, in degrees; 0 is the forward-scattering side.
+            reflectivity: Of ground and cloud, from 0 to 1.
+            ozone_du: The ozone column, in Dobson units.
+            scan_line: The number of the line in the image; 62 is nadir.
+            sun_distance_au: The distance from the Sun, in au.
+            pixels: How many are averaged into a record.
+            seed: Of the Poisson noise. Left out: no noise.
+            atmosphere: If given, the albedo comes from `direct_albedo` through it, and not from the table.
         """
         scene = _scene(
             solar_zenith_deg,
@@ -159,7 +180,12 @@ class Soi(Model):
         return result.assign_attrs(stamp(instrument=self, source=albedo.attrs["source"], simulated={"seed": seed}))
 
     def albedo_per_count(self, scan_line: ArrayLike = NADIR_SCAN_LINE, sun_distance_au: ArrayLike = 1.0) -> Array:
-        """What turns counts into albedo (equations 15 and 13), with the two channels as the last axis."""
+        """What turns counts into albedo, with the two channels as the last axis.
+
+        Args:
+            scan_line: The number of the line in the image; 62 is nadir.
+            sun_distance_au: The distance from the Sun, in au.
+        """
         factors = np.broadcast_arrays(self.conversion.albedo_per_count(scan_line), self.photometer.albedo_per_count)
         return np.stack(factors, axis=-1) * np.asarray(sun_distance_au)[..., None] ** 2
 
@@ -176,7 +202,12 @@ class Soi(Model):
     def build_table(
         self, atmosphere: Atmosphere | PathLike | None = None, progress: Progress | None = None
     ) -> xr.Dataset:
-        """Solve for a new albedo table, to be saved as netCDF; this needs the extra ``uv``."""
+        """Solve for a new albedo table, to be saved as netCDF; this needs the extra ``uv``.
+
+        Args:
+            atmosphere: It gives the air and the shape of the ozone profile. Left out: the US standard.
+            progress: Called with (done, total).
+        """
         return build_table((self.filter_317, self.filter_360), _levels(atmosphere), progress)
 
     def _labelled(self, albedo: Array, scene: xr.Dataset, source: str) -> xr.DataArray:

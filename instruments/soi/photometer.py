@@ -73,4 +73,9 @@ class Conversion(Model):
         return self
 
     def albedo_per_count(self, scan_line: ArrayLike) -> Array:
+        """K on these lines of the image.
+
+        Args:
+            scan_line: The number of the line in the image; 62 is nadir.
+        """
         return self.intercept + self.slope * np.asarray(scan_line, dtype=float)

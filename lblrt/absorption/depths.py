@@ -61,6 +61,12 @@ class _Table(NamedTuple):
     values: Array
 
 
+def needs_exact_sum(lines: LineAbsorber, grid: Grid, physics: Physics, survey: Survey) -> bool:
+    # A line cut off near its own width is a small difference of large numbers, which needs double precision.
+    cut_short = lines.subtract_pedestal and lines.cutoff < 4 * survey.widest
+    return physics.accuracy == "exact" or cut_short or lines.cutoff > _MOST_STEPS * grid.spacing
+
+
 class Depths:
     def __init__(
         self,
@@ -82,9 +88,7 @@ class Depths:
         self._line_positions = lines.lines.wavenumber
         self._multigrid: MultigridSum | None = None
         self._absorbers: list[Absorber] = list(others)
-        # A line cut off near its own width is a small difference of large numbers, which needs double precision.
-        cut_short = lines.subtract_pedestal and lines.cutoff < 4 * survey.widest
-        self._exact = physics.accuracy == "exact" or cut_short or lines.cutoff > _MOST_STEPS * grid.spacing
+        self._exact = needs_exact_sum(lines, grid, physics, survey)
         signed = may_be_negative(lines, grid.start, grid.stop)
         self._clips = signed and clip
         if self._exact:

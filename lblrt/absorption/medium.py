@@ -6,8 +6,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from lblrt.absorption.caveats import isotopologue_caveats, list_caveats, path_gases, shape_caveats, zero_jacobian
-from lblrt.absorption.depths import Block, Depths, Result
+from lblrt.absorption.cell_depths import CellDepths, Stencil
+from lblrt.absorption.depths import Block, Depths, Result, needs_exact_sum
 from lblrt.absorption.line_absorber import LineAbsorber
 from lblrt.absorption.line_table import line_table
 from lblrt.absorption.mixing import mixing_caveats
@@ -34,6 +37,7 @@ _FEWEST_POINTS, _LONGEST_STEP = 200, 0.1
 # For fluxes: the points up to which lines are still resolved, and the points and longest step that sample them.
 _MOST_RESOLVED_POINTS, _SAMPLES, _LONGEST_SAMPLING_STEP = 2e6, 150_000, 0.02
 _COOLING_HPA_PER_ROOT_STEP = 7.0  # by trial: at higher pressures, cooling rates hold to about 3%
+_MOST_CELL_LAYERS = 160  # with their nudged copies; a longer train of cells stays in single precision
 _LARGEST_SHIFT = 0.1  # cm⁻¹/atm
 
 
@@ -46,6 +50,7 @@ class Medium:
         options: Options,
         faces_space: bool = False,
         for_fluxes: bool = False,
+        is_cell: bool = False,
     ) -> None:
         """``factors`` (path, layer) are the amounts on each path over the vertical ones.
 
@@ -58,7 +63,7 @@ class Medium:
         if self._progress and not callable(self._progress):
             raise InputError("progress must be a function of (done, total), such as print")
         self._physics = physics = physics_in(options)
-        self._air, self._factors = air, factors
+        self._air, self._factors, self._is_cell = air, factors, is_cell
         lines = _line_list(physics, air, grid)
         self._lines = LineAbsorber(
             lines,
@@ -101,12 +106,22 @@ class Medium:
         GRID_POINTS.check(width / self.step, f"the lines need a step of {self.step:g} cm-1")
         return Grid(given.start, given.stop, self.step)
 
-    def depths(self, fields: Sequence[str] = (), *, clip: bool = True) -> Depths:
-        return Depths(
-            self._lines, self._absorbing, self._air, self.grid, self._physics, self._survey, self._factors, fields, clip
-        )
+    def depths(self, fields: Sequence[str] = (), *, clip: bool = True) -> Depths | CellDepths:
+        def of(air: Air, survey: Survey, factors: Array) -> Depths:
+            return Depths(self._lines, self._absorbing, air, self.grid, self._physics, survey, factors, fields, clip)
 
-    def map(self, depths: Depths, consume: Callable[[Block], Result]) -> Iterator[Result]:
+        if self._is_cell and not needs_exact_sum(self._lines, self.grid, self._physics, self._survey):
+            air, weights = Stencil.around(self._air, self._gases_that_matter())
+            if weights.size <= _MOST_CELL_LAYERS:
+                factors = np.tile(self._factors, len(weights))
+                return CellDepths(of(air, Survey(self._lines, air, self._given), factors), weights)
+        return of(self._air, self._survey, self._factors)
+
+    def _gases_that_matter(self) -> set[str]:
+        absorbing = {*self._lines.lines.gases, *(gas for absorber in self._absorbing for gas in absorber.gases)}
+        return {gas for gas in self._air.fractions if gas in absorbing or whole_gas(gas) in absorbing}
+
+    def map(self, depths: Depths | CellDepths, consume: Callable[[Block], Result]) -> Iterator[Result]:
         return depths.map(consume, self._physics.threads, self._progress)
 
     def prominence(self, *, relative: bool) -> dict[str, float]:

@@ -121,6 +121,10 @@ class Layers(WeighedAir):
             return False
         return bool(np.allclose(self._ideal_air_column(), self.air_column, rtol=1e-3, atol=0))
 
+    def _is_isothermal(self) -> bool:
+        """Within each layer."""
+        return bool(np.allclose([self.bottom_temperature_k, self.top_temperature_k], self.temperature_k, rtol=1e-9))
+
     @property
     def air(self) -> Air:
         """The layers as absorbers see them."""
@@ -132,18 +136,32 @@ class Layers(WeighedAir):
         )
 
     def with_isotopologue(self, name: str, ratio: ArrayLike = 1.0) -> Self:
-        """Give an isotopologue such as "HDO" amounts of its own: ``ratio`` times its natural share of its gas."""
+        """Give an isotopologue amounts of its own.
+
+        Args:
+            name: Such as "HDO" or "CO2_iso2".
+            ratio: Its share of its gas over the natural share. One for all layers, or one for each.
+        """
         added, step = isotopologue_amounts(name, self.columns, ratio)
         return self.replace(columns=self.columns | added, source=noted(self.source, step))
 
     def scaled(self, gas: str, factor: ArrayLike) -> Self:
-        """Multiply a gas by one factor, or by one for each layer."""
+        """Multiply a gas by one factor, or by one for each layer.
+
+        Args:
+            gas: Its name, such as "CO".
+            factor: 1 leaves it as it is.
+        """
         gas = present_gas(gas, self.columns)
         amounts, step = scale_amounts(gas, self.columns[gas], factor)
         return self.replace(columns=self.columns | {gas: amounts}, source=noted(self.source, step))
 
     def only(self, *gases: str | Iterable[str]) -> Self:
-        """Keep these gases and drop the rest."""
+        """Keep these gases and drop the rest.
+
+        Args:
+            *gases: Their names, such as "H2O".
+        """
         kept = kept_gases(gases, self.columns)
         columns = {gas: self.columns[gas] for gas in kept}
         return self.replace(columns=columns, source=noted(self.source, only_note(kept)), **self._weight_fields())
@@ -185,5 +203,19 @@ class GasCell(Model):
 
 
 def gas_cell(*, length_cm: float, pressure_hpa: float, temperature_k: float, gases: Mapping[str, float]) -> Layers:
-    """One homogeneous path. ``gases`` holds mole fractions (1 for a pure gas); the rest is air."""
+    """One homogeneous path: a laboratory cell, or a horizontal path through the air.
+
+    It serves wherever an atmosphere or a scene does. Without a `Surface` temperature it has nothing behind it, so its
+    radiance is its own emission.
+
+    Args:
+        length_cm: Length of the path, in cm.
+        pressure_hpa: Total pressure, in hPa.
+        temperature_k: Temperature of the gas, in K.
+        gases: The mole fraction of each gas, which is 1 for a pure gas. The rest is air.
+
+    Example:
+        >>> cell = lblrt.gas_cell(length_cm=10, pressure_hpa=1013.25, temperature_k=296, gases={"CO": 0.02})
+        >>> transmittance = lblrt.simulate(cell, lblrt.Grid(2050, 2230))["transmittance"]
+    """
     return GasCell(length_cm=length_cm, pressure_hpa=pressure_hpa, temperature_k=temperature_k, gases=gases).layers()

@@ -32,7 +32,14 @@ _LEAST_FALL = 0.99  # of the pressure from bottom to top, in air that is no hori
 
 
 class Atmosphere(hydrostatics.WeighedAir):
-    """Levels, bottom first. Between them temperature is linear in height, pressure and fractions log-linear."""
+    """Levels, bottom first. Between them temperature is linear in height, pressure and fractions log-linear.
+
+    Example:
+        >>> air = lblrt.Atmosphere(
+        ...     altitude_km=[0, 10], pressure_hpa=[1013, 265], temperature_k=[288, 223], gases={"CO": [1.5e-7, 1e-7]}
+        ... )
+        >>> whole = air.extended("us_standard")
+    """
 
     altitude_km: Vector
     """Geometric height above sea level, increasing."""
@@ -120,33 +127,54 @@ class Atmosphere(hydrostatics.WeighedAir):
         return self.replace(altitude_km=altitude, source=noted(self.source, "hydrostatic heights"))
 
     def with_gas(self, gas: str, fraction: ArrayLike) -> Self:
-        """Set or add a gas: one mole fraction for all levels, or one for each."""
+        """Set or add a gas: one mole fraction for all levels, or one for each.
+
+        Args:
+            gas: Its name, such as "CO2".
+            fraction: Of moist air, in mol/mol: 420 ppmv is 420e-6.
+        """
         gas = canonical_gas(gas)
         step = f"{gas} set to {fraction}" if np.isscalar(fraction) else f"{gas} replaced"  # type: ignore[str-bytes-safe]
         return self.replace(gases=self.gases | {gas: fraction}, source=noted(self.source, step))
 
     def with_isotopologue(self, name: str, ratio: ArrayLike = 1.0) -> Self:
-        """Give an isotopologue such as "HDO" a profile of its own: ``ratio`` times its natural share of its gas.
+        """Give an isotopologue a profile of its own.
 
-        The ratio is 1 + δ / 1000 for a δ in per mil, and is one for all levels or one for each.
+        Args:
+            name: Such as "HDO" or "CO2_iso2".
+            ratio: Its share of its gas over the natural share: 1 + δ / 1000 for a δ in per mil. One for all levels, or
+                one for each.
         """
         added, step = isotopologue_amounts(name, self.gases, ratio)
         return self.replace(gases=self.gases | added, source=noted(self.source, step))
 
     def scaled(self, gas: str, factor: ArrayLike) -> Self:
-        """Multiply a gas by one factor, or by one for each level."""
+        """Multiply a gas by one factor, or by one for each level.
+
+        Args:
+            gas: Its name, such as "CO".
+            factor: 1 leaves it as it is.
+        """
         gas = present_gas(gas, self.gases)
         amounts, step = scale_amounts(gas, self.gases[gas], factor)
         return self.replace(gases=self.gases | {gas: amounts}, source=noted(self.source, step))
 
     def only(self, *gases: str | Iterable[str]) -> Self:
-        """Keep these gases and drop the rest."""
+        """Keep these gases and drop the rest.
+
+        Args:
+            *gases: Their names, such as "H2O".
+        """
         kept = kept_gases(gases, self.gases)
         fractions = {gas: self.gases[gas] for gas in kept}
         return self.replace(gases=fractions, source=noted(self.source, only_note(kept)), **self._weight_fields())
 
     def at(self, altitude_km: ArrayLike) -> Self:
-        """The same air on other levels, which must lie within these."""
+        """The same air on other levels, which must lie within these.
+
+        Args:
+            altitude_km: The heights of the new levels in km, ascending.
+        """
         altitude = np.array(altitude_km, dtype=float, ndmin=1)
         bottom, top = self.altitude_km[0], self.altitude_km[-1]
         if (outside := ~((altitude >= bottom - 1e-9) & (altitude <= top + 1e-9))).any():
@@ -163,14 +191,23 @@ class Atmosphere(hydrostatics.WeighedAir):
         )
 
     def altitude_at(self, pressure_hpa: float) -> float:
-        """The height in km of a pressure within the atmosphere."""
+        """The height in km of a pressure within the atmosphere.
+
+        Args:
+            pressure_hpa: In hPa.
+        """
         bottom, top = self.pressure_hpa[0], self.pressure_hpa[-1]
         if not top * (1 - 1e-9) <= pressure_hpa <= bottom * (1 + 1e-9):
             raise InputError(f"{pressure_hpa:g} hPa is outside the atmosphere; choose from {bottom:g} to {top:g} hPa")
         return float(np.interp(-math.log(pressure_hpa), -np.log(self.pressure_hpa), self.altitude_km))
 
     def above(self, *, pressure_hpa: float | None = None, altitude_km: float | None = None) -> Self:
-        """The air over high ground or a cloud top, with a new lowest level there."""
+        """The air over high ground or a cloud top, with a new lowest level there.
+
+        Args:
+            pressure_hpa: Pressure at the new ground, in hPa.
+            altitude_km: Its height in km, instead.
+        """
         if pressure_hpa is not None and altitude_km is None:
             altitude_km = self.altitude_at(pressure_hpa)
         elif pressure_hpa is not None or altitude_km is None:
@@ -181,7 +218,12 @@ class Atmosphere(hydrostatics.WeighedAir):
         return self.at(np.append(altitude_km, higher))
 
     def filled(self, name: str, gases: Iterable[str] | None = None) -> Self:
-        """Add the gases of a standard atmosphere that this one lacks (or those listed), matched by pressure."""
+        """Add the gases of a standard atmosphere that this one lacks (or those listed), matched by pressure.
+
+        Args:
+            name: The standard atmosphere, such as "tropical".
+            gases: Add only these. Left out: all that are missing.
+        """
         standard = _standard(name)
         wanted = standard.gases if gases is None else [canonical_gas(gas) for gas in gases]
         lacking = [present_gas(gas, standard.gases) for gas in wanted if gas not in self.gases]
@@ -195,6 +237,9 @@ class Atmosphere(hydrostatics.WeighedAir):
         """Add a standard atmosphere's levels above the top. A gas that it lacks keeps its top fraction.
 
         An isotopologue keeps its top share of its gas.
+
+        Args:
+            name: The standard atmosphere, such as "tropical".
         """
         standard, top_hpa = _standard(name), self.pressure_hpa[-1]
         upper = standard.pressure_hpa < 0.99 * top_hpa

@@ -10,9 +10,13 @@ STANDARD_NAMES = tuple(afgl.TABLE_BY_NAME)
 def standard_atmosphere(name: str = "us_standard", *, greenhouse_gases: str | int | None = None) -> Atmosphere:
     """An AFGL atmosphere: 50 levels up to 120 km and 28 gases, as published in 1986 (CO2 is 330 ppmv).
 
-    The names are us_standard, tropical, midlatitude_summer, midlatitude_winter, subarctic_summer and
-    subarctic_winter. ``greenhouse_gases`` gives it the CO2, CH4, N2O and halocarbons of "today" (2024) or of
-    "preindustrial" times (1750).
+    Args:
+        name: us_standard, tropical, midlatitude_summer, midlatitude_winter, subarctic_summer or subarctic_winter.
+        greenhouse_gases: Give it the CO2, CH4, N2O and halocarbons of "today" (2024) or of "preindustrial" times
+            (1750).
+
+    Example:
+        >>> air = lblrt.standard_atmosphere("tropical", greenhouse_gases="today").scaled("CO", 1.5)
     """
     fields = afgl.atmosphere_fields(name)
     if greenhouse_gases is not None:

@@ -42,18 +42,21 @@ _FLAG_ATTRS = {
 
 
 class BatchOptions(TypedDict, total=False):
-    """How a batch is run. What it computes is the task's alone."""
+    """The keywords that say how a batch is run. What it computes is the task's alone.
+
+    Args:
+        workers: Processes on this machine; 1 is the calling one. Left out: one a core, unless it takes only seconds.
+        client: A ``dask.distributed.Client``, instead.
+        chunk_size: The number of items that are computed, held in memory and saved together.
+        progress: Called with (items done, items in all).
+        restart: Discard the chunks that an interrupted run left.
+    """
 
     workers: int | None
-    """Processes on this machine; 1 is the calling one. Left out: one a core, unless the batch takes only seconds."""
     client: Any
-    """A ``dask.distributed.Client``, instead."""
     chunk_size: int | None
-    """The items that are computed, held in memory and saved together."""
     progress: Progress | None
-    """Called with (items done, items in all)."""
     restart: bool
-    """Discard the chunks that an interrupted run left."""
 
 
 class Pool(Protocol):
@@ -72,14 +75,22 @@ def run_batch(
     attrs: Mapping[str, Any] | None = None,
     **options: Unpack[BatchOptions],
 ) -> xr.Dataset:
-    """``task(item)`` for every item, in their order along ``dimension``, with a ``flag`` (0 is good) and ``reason``.
+    """Call a function for every item, on all cores or on a cluster, and join the results in the items' order.
 
-    ``items`` is a count, a list, or a Dataset or netCDF file with that dimension. The task returns a number, an
-    array, a dict of them, or xarray data; where it raises, the item is flagged. A ``stacked`` task takes a whole chunk
-    and flags items itself: its errors stop the batch.
+    The result has a ``flag`` (0 is good) and a ``reason`` for each item. Where the task raises, the item is flagged.
 
-    With an ``output`` file, memory does not grow with the items, the same call resumes an interrupted run, and the
-    result is that file, opened lazily. `BatchOptions` describes the other keywords.
+    Args:
+        task: A function of one item. It returns a number, an array, a dict of them, or xarray data.
+        items: A count, a list, or a Dataset or netCDF file along ``dimension``.
+        output: A netCDF file to write. With it, memory does not grow with the records, the same call resumes an
+            interrupted run, and the result is that file, opened lazily.
+        stacked: The task takes a whole chunk and flags items itself. Its errors then stop the batch.
+        dimension: The name of the dimension along which the items lie.
+        attrs: Attributes to add to the result.
+        **options: workers, client, chunk_size, progress and restart: see `lblrt.BatchOptions`.
+
+    Example:
+        >>> result = lblrt.run_batch(lambda kelvin: {"radiance": lblrt.planck(1000, kelvin)}, [250, 300])
     """
     _check(task, options)
     job = Job(task, dimension, stacked)

@@ -200,7 +200,13 @@ def build_column(
 def to_layers(
     atmosphere: Atmosphere | Layers, layering: Layering = DEFAULT_LAYERS, top_km: float = DEFAULT_TOP_KM
 ) -> Layers:
-    """The Curtis-Godson layers of an atmosphere; `Scene` describes the options. Layers pass through."""
+    """The homogeneous (Curtis-Godson) layers into which a calculation divides an atmosphere.
+
+    Args:
+        atmosphere: Levels. Layers pass through as they are.
+        layering: A number of layers, "levels" for one between each two, or the boundaries in km.
+        top_km: With a number of layers: the height in km above which air is left out.
+    """
     if isinstance(atmosphere, Layers):
         return atmosphere
     column = build_column(atmosphere, layering, top_km)
@@ -222,7 +228,16 @@ def to_layers(
 def column_weights(
     atmosphere: Atmosphere | Layers, gas: str, layering: Layering = DEFAULT_LAYERS, top_km: float = DEFAULT_TOP_KM
 ) -> Array:
-    """d(vertical column) / d ln(fraction) at each level or layer, in molecules/cm². They sum to the column."""
+    """The part of a gas's vertical column that each level or layer stands for, in molecules/cm².
+
+    Each is d column / d ln(mole fraction), and they sum to the column.
+
+    Args:
+        atmosphere: Levels or layers.
+        gas: Its name, such as "CO".
+        layering: A number of layers, "levels" for one between each two, or the boundaries in km.
+        top_km: With a number of layers: the height in km above which air is left out.
+    """
     column = build_column(atmosphere, layering, top_km)
     gas = present_gas(gas, column.air.fractions)
     return (column.air.fractions[gas] * column.air.air_column) @ column.per_ln_gas(gas)

@@ -9,7 +9,7 @@ from lblrt.atmosphere.layering import DEFAULT_LAYERS, levels_near
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.paths.column import BOTTOM, TOP, Column, build_column
 from lblrt.paths.rays import Ray, Shells, ray_toward
-from lblrt.scene import Scene, Sun
+from lblrt.scene import Backlit, Scene, Sun
 from lblrt.spectrum import Spectrum
 from lblrt.views import Limb, Nadir, Upward, pointing
 from lblrt_base.errors import InputError
@@ -70,11 +70,13 @@ class Sight:
     sun: Leg | None = None
     """Its weight is the reflected radiance of a white surface, per unit of irradiance at 1 au."""
     beam_weight: float = 0.0
+    emits: bool = True
 
 
 class Geometry:
     def __init__(self, scene: Scene, wavenumber: float, emissivity_jacobian: bool) -> None:
         self._scene, self._emissivity_jacobian = scene, emissivity_jacobian
+        self._has_surface = scene._has_surface
         view = scene.view
         aims = np.atleast_1d(pointing(view)[1]).tolist()
         cloud_km = _cloud_height(scene)
@@ -171,6 +173,10 @@ class Geometry:
     def _sight(self, main: Leg, cloudy: bool, share: float) -> Sight:
         scene = self._scene
         main = self._blocked(main, self._observer) if cloudy else main
+        if isinstance(scene, Backlit):
+            return Sight(replace(main, end=SPACE), share, beam_weight=1.0, emits=False)
+        if main.end == self.surface and not self._has_surface:
+            return Sight(replace(main, end=SPACE), share)
         if main.end == SPACE:
             at_sun = getattr(scene.view, "at_sun", False)
             return Sight(main, share, beam_weight=1 / _SUN_SOLID_ANGLE if at_sun else 0.0)

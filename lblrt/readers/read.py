@@ -60,14 +60,14 @@ def read_atmosphere(
         gases: Keep only these.
         fill: The standard atmosphere that supplies missing gases.
         extend: The standard atmosphere that supplies levels above the top.
-        surface_km: Height of the lowest level of a file without altitudes (default 0).
+        surface_km: Height in km of the lowest level of a file without altitudes (default 0).
         skip_missing: Drop levels that are incomplete or where a balloon stalled or sank, and interpolate gaps in
             gases. Soundings are always read so.
         units: Units that the file does not name, such as ``{"pressure": "Pa", "gases": "ppmv"}``.
         columns: Our names for the file's, such as ``{"PRS": "pressure [Pa]"}``; or a list with a name for each column.
-        gravity_m_s2: At height 0, for another planet than Earth.
-        molar_mass_g_mol: Of the dry air. Left out: Earth's, or that of the file's gases if they make other air.
-        humidity_top_hpa: Humidity above this pressure counts as missing, since a sonde's sensor fails in dry air.
+        gravity_m_s2: In m/s² at height 0, for another planet than Earth.
+        molar_mass_g_mol: Of the dry air, in g/mol. Left out: Earth's, or that of the file's gases if they differ.
+        humidity_top_hpa: Humidity above this pressure, in hPa, counts as missing: sondes fail in dry air.
         profile: Which of a file's many profiles, from 0.
 
     Example:
@@ -93,10 +93,23 @@ def read_atmospheres(
     molar_mass_g_mol: float | None = None,
     humidity_top_hpa: float | None = None,
 ) -> list[Atmosphere]:
-    """All the profiles of a netCDF file, a Dataset or a table, with the arguments of `read_atmosphere`.
+    """All the profiles of a netCDF file, a Dataset or a table, as a list.
 
     They come in the file's order, in which the last dimension runs fastest. A table tells them apart by a column such
     as "profile", "site" or "time".
+
+    Args:
+        source: The file or Dataset.
+        gases: Keep only these.
+        fill: The standard atmosphere that supplies missing gases.
+        extend: The standard atmosphere that supplies levels above the top.
+        surface_km: Height in km of the lowest level of a file without altitudes (default 0).
+        skip_missing: Drop levels that are incomplete, and interpolate gaps in gases.
+        units: Units that the file does not name, such as ``{"pressure": "Pa"}``.
+        columns: Our names for the file's columns, as in `read_atmosphere`.
+        gravity_m_s2: In m/s² at height 0, for another planet than Earth.
+        molar_mass_g_mol: Of the dry air, in g/mol.
+        humidity_top_hpa: Humidity above this pressure, in hPa, counts as missing.
     """
     options = LevelOptions(
         gases, fill, extend, surface_km, skip_missing, humidity_top_hpa, gravity_m_s2, molar_mass_g_mol
@@ -117,7 +130,12 @@ def read_layers(
 
     It needs bottom, top, pressure and temperature. Without bottom_temperature and top_temperature a layer is
     isothermal, and without air it holds what the gas law gives. Gases are in molecules/cm² unless they name a unit.
-    The options are those of ``read_atmosphere``.
+
+    Args:
+        source: The file or Dataset.
+        gases: Keep only these.
+        units: Units that the file does not name, such as ``{"pressure": "Pa"}``.
+        columns: Our names for the file's columns, as in `read_atmosphere`.
     """
     return layers_of(open_profile(source, units, columns, None), gases)
 

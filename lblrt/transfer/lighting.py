@@ -3,7 +3,7 @@
 import numpy as np
 
 from lblrt.kernels.vectors.lanes import WIDTH
-from lblrt.scene import Scene, Sun
+from lblrt.scene import Backlit, Scene, Sun
 from lblrt.spectrum import Spectrum
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
@@ -13,7 +13,8 @@ class Lighting:
     def __init__(self, scene: Scene, start: float, stop: float) -> None:
         sun = scene.sun or Sun()
         by_day = getattr(scene.view, "at_sun", False) or (sun.zenith_deg is not None and sun.zenith_deg < 90)
-        self._light = sun.light() if by_day else None
+        self._lamp = float(isinstance(scene, Backlit))
+        self._light = sun.light() if by_day and not self._lamp else None
         self.source = self._light.source if self._light else "none"
         self.dilution = sun.distance_au**-2
         """Of the irradiance, though not of the radiance of the Sun's disc."""
@@ -27,8 +28,8 @@ class Lighting:
                 raise InputError(f"{name} emissivity: {error}") from None
 
     def irradiance(self, wavenumber: Array) -> Array:
-        """At 1 au. One vector of zeros stands for the night."""
-        return self._light.irradiance(wavenumber) if self._light else np.zeros((1, WIDTH))
+        """At 1 au. One vector stands for the night, or for a backlit scene's source."""
+        return self._light.irradiance(wavenumber) if self._light else np.full((1, WIDTH), self._lamp)
 
     @staticmethod
     def emissivity(emissivity: float | Spectrum, wavenumber: Array) -> Array:

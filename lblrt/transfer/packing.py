@@ -66,6 +66,7 @@ class Packer:
             float(sight.sun.weight * self._dilution if sight.sun else 0),
             float(sight.beam_weight),
             sight.emissivity != 1,
+            float(sight.emits),
             float(sight.share),
             adding,
         )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lblrt.absorption.cell_depths import CellDepths
 from lblrt.absorption.depths import Block, Depths
 from lblrt.blackbody import brightness_temperature
 from lblrt.kernels.transfer.radiance import Output, radiate
@@ -21,7 +22,9 @@ from lblrt_base.model import Array
 class Views:
     """The sights of every view, packed for the kernel."""
 
-    def __init__(self, scene: Scene, geometry: Geometry, request: Request, lighting: Lighting, depths: Depths) -> None:
+    def __init__(
+        self, scene: Scene, geometry: Geometry, request: Request, lighting: Lighting, depths: Depths | CellDepths
+    ) -> None:
         self.lighting, self.dtype, self.block_points = lighting, depths.dtype, depths.block_points
         self.rows = request.size
         """Of derivatives."""

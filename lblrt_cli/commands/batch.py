@@ -22,7 +22,7 @@ def run_file_schema() -> dict[str, Any]:
 
 def batch(
     run_file: Annotated[Path, typer.Argument(help="A TOML run file; `lblrt examples FOLDER` gives some.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The netCDF file to write.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The file to write: .nc or .csv.")],
     source: Annotated[Path | None, typer.Option("--input", "-i", help="In place of the run file's input.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Processes on this machine [default: one a core].")] = None,
     scheduler: Annotated[
@@ -35,15 +35,22 @@ def batch(
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
     from lblrt_cli.batch_run import BatchRun
-    from lblrt_cli.outputs import check_outputs, report_flags
+    from lblrt_cli.outputs import check_outputs, is_csv, report_flags, write_result
 
     run = load_model(BatchRun, run_file)
     if (source := source or run.input) is None:
         raise InputError(f'{run_file}: give input = "FILE" above the first table, or use --input')
     check_outputs([run_file, source], output)
     attrs, options = {"run_file": read_text(run_file)}, {"workers": workers, "chunk_size": chunk_size}
+    # A batch saves its chunks as netCDF. If the table cannot be written, that file stays.
+    stored = output.with_name(f"{output.name}.nc") if is_csv(output) else output
     with dask_client(scheduler) as client, console.progress("Working") as report:
-        result = run.run(source, output, attrs, **options, client=client, restart=restart, progress=report)
+        result = run.run(source, stored, attrs, **options, client=client, restart=restart, progress=report)
     with result:
         report_flags(result)
-    typer.echo(f"Wrote {output}")
+        if is_csv(output):
+            write_result(result.load(), output)
+    if is_csv(output):
+        stored.unlink()
+    else:
+        typer.echo(f"Wrote {output}")

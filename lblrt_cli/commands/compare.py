@@ -18,7 +18,9 @@ def register(app: typer.Typer) -> None:
 def compare(
     soundings: Annotated[list[Path], typer.Argument(help="Results of retrieve or batch, or MOPITT level 2 files.")],
     profiles: Annotated[list[Path], typer.Option(help="A table, ICARTT, or a station's retrievals; may repeat.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The pairs and statistics, in netCDF.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The pairs and statistics, as .nc or .csv.")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
     table: Annotated[Path | None, typer.Option(help="The statistics, in CSV.")] = None,
     gas: Annotated[str, typer.Option(help="The gas to compare.")] = "CO",

@@ -14,7 +14,7 @@ def register(app: typer.Typer) -> None:
 
 def level3(
     soundings: Annotated[list[Path], typer.Argument(help="Results of retrieve or batch, or MOPITT level 2 files.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The netCDF file to write.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The file to write: .nc or .csv.")] = None,
     plot: Annotated[Path | None, typer.Option(help="A map of the first variable: .png, .pdf or .svg.")] = None,
     step_deg: Annotated[float, typer.Option(help="The size of a cell.")] = 1.0,
     variable: Annotated[list[str] | None, typer.Option(help="Repeat for more [default: columns and profiles].")] = None,

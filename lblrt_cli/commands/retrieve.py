@@ -21,7 +21,7 @@ def run_file_schema() -> dict[str, Any]:
 
 def retrieve(
     run_file: Annotated[Path, typer.Argument(help="A TOML run file; `lblrt examples FOLDER` gives some.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The netCDF file to write.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The file to write: .nc or .csv.")] = None,
     plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
     measurements: Annotated[
         Path | None, typer.Option(help="Measurements in place of the run file's own, or of its simulated ones.")

@@ -21,7 +21,7 @@ def run_file_schema() -> dict[str, Any]:
 
 def simulate(
     run_file: Annotated[Path, typer.Argument(help="A TOML run file; `lblrt examples FOLDER` gives some.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The netCDF file to write.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The file to write: .nc or .csv.")] = None,
     plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
 ) -> None:
     """Compute the spectrum, or the instrument's signals, that a run file describes."""
@@ -45,4 +45,5 @@ def simulate(
         choices = {"instrument": simulation.instrument, "physics": simulation.physics}
     for line in summary(result):
         typer.echo(line)
-    write_outputs(result, output, plot, lambda: result.lblrt.plot(title=simulation.title or run_file.stem, **choices))
+    written = result.lblrt.on_wavelength(simulation.wavelength_unit) if simulation.wavelength_unit else result
+    write_outputs(written, output, plot, lambda: result.lblrt.plot(title=simulation.title or run_file.stem, **choices))

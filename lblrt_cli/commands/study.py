@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lblrt_base.errors import InputError
 from lblrt_cli import console
 from lblrt_cli.scheduler import dask_client
 
@@ -26,7 +27,9 @@ def run_file_schema() -> dict[str, Any]:
 
 def study(
     run_file: Annotated[Path, typer.Argument(help="A TOML run file; `lblrt examples FOLDER` gives some.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The netCDF file to write.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The file to write: .nc, or .csv as --table.")
+    ] = None,
     table: Annotated[Path | None, typer.Option(help="A CSV table to write.")] = None,
     plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Processes on this machine; left out, one a core.")] = None,
@@ -37,10 +40,14 @@ def study(
     from lblrt_base.tables import write_table
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
-    from lblrt_cli.outputs import check_outputs, write_outputs
+    from lblrt_cli.outputs import check_outputs, is_csv, write_outputs
     from retrieval import Study
 
     run = load_model(Study, run_file)
+    if is_csv(output):
+        if table is not None:
+            raise InputError("-o with .csv writes the same as --table; give one of them")
+        output, table = None, output
     check_outputs([run_file], output, table, plot=plot)
     attrs = {"run_file": read_text(run_file)}
     with dask_client(scheduler) as client, console.progress("Studying") as report:

@@ -17,6 +17,7 @@ from lblrt.batch import BatchOptions, run_batch
 from lblrt.batch.chunks import as_dataset
 from lblrt.batch.items import open_netcdf
 from lblrt.batch.job import Job
+from lblrt.scene import SceneLike, as_scene
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.netcdf import is_netcdf
@@ -32,28 +33,46 @@ _REHEARSALS = 20  # scenes tried, at most, before a batch starts
 
 def observe_many(
     instrument: Any,
-    scenes: Sequence[Scene] | xr.Dataset | PathLike,
+    scenes: Sequence[SceneLike] | xr.Dataset | PathLike,
     output: PathLike | None = None,
     *,
-    scene: Scene | None = None,
+    scene: SceneLike | None = None,
     jacobians: Iterable[str] = (),
     channels: Channels = None,
+    weighting_functions: bool = False,
     keep: Iterable[str] | None = None,
     attrs: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """``instrument.observe`` for each scene, along "record", with a ``flag`` and ``reason``.
+    """An instrument's `observe` for many scenes, along "record", with a ``flag`` (0 is good) and a ``reason``.
 
-    ``instrument`` may be a name, a fast model, or a Grid for spectra. ``scenes`` is a list, or records (a Dataset,
-    netCDF file or table) whose variables replace parts of ``scene``, by default the US standard atmosphere. A
-    model's file or a table of many profiles gives a record for each. ``keep``
-    names the only variables to store. ``options`` are the engine's and `lblrt.BatchOptions`.
+    Args:
+        instrument: An instrument, what `instruments.load` takes, a fast model, or a Grid for monochromatic spectra.
+        scenes: A list; or records (a Dataset, netCDF file or table) whose variables replace parts of ``scene``. A
+            model's file or a table of many profiles gives a record for each.
+        output: A netCDF file to write. With it, memory does not grow with the records, the same call resumes an
+            interrupted run, and the result is that file, opened lazily.
+        scene: What the records build on. Left out: the US standard atmosphere.
+        jacobians: The derivatives wanted: gases (per ln amount), "temperature" and "surface_temperature" (per K), and
+            "emissivity".
+        channels: Compute only these: labels, or for a spectrometer numbers, names of windows or slices in cm⁻¹. Left
+            out: the instrument's.
+        weighting_functions: Add each layer's weighting function (per km) and its contribution to the radiance.
+        keep: The only variables to store.
+        attrs: Attributes to add to the result.
+        **options: The fields of `lblrt.Physics` and of `lblrt.BatchOptions`.
+
+    Example:
+        >>> airs = [lblrt.standard_atmosphere(name).only("H2O", "CO") for name in ("tropical", "us_standard")]
+        >>> retrieval.batches.observe_many("mopitt", airs, channels=["5A"])["signal"].shape
+        (2, 1)
     """
     batch, physics = _split(options)
     instrument = _observer(instrument)
-    task = _Observe(
-        instrument, scene or Scene(atmosphere="us_standard"), _names(jacobians), channels, _names(keep), physics
-    )
+    if weighting_functions:
+        physics["weighting_functions"] = True
+    base = Scene(atmosphere="us_standard") if scene is None else as_scene(scene)
+    task = _Observe(instrument, base, _names(jacobians), channels, _names(keep), physics)
     with _opened(scenes, read_scenes) as items:
         if isinstance(items, xr.Dataset):
             items = scene_records(items)
@@ -75,9 +94,17 @@ def retrieve_many(
     attrs: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """``retriever.retrieve`` for a chunk of records at a time. The other arguments are those of `observe_many`.
+    """A retriever's `retrieve` for many records, a chunk at a time, on all cores or on a cluster.
 
-    A netCDF file with the dimension "record" stays on disk; any other is read whole, by the retriever.
+    Args:
+        retriever: A retriever, or what `retrieval.load` takes.
+        measurements: A Dataset or a file. A netCDF file with the dimension "record" stays on disk; any other is read
+            whole.
+        output: A netCDF file to write. With it, memory does not grow with the records, the same call resumes an
+            interrupted run, and the result is that file, opened lazily.
+        keep: The only variables to store.
+        attrs: Attributes to add to the result.
+        **options: The fields of `lblrt.Physics` and of `lblrt.BatchOptions`.
     """
     retriever = retriever if isinstance(retriever, Retriever) else load(retriever)
     calibration = getattr(retriever, "calibration", None)
@@ -149,9 +176,10 @@ class _Observe:
     channels: Channels
     keep: tuple[str, ...]
     physics: dict[str, Any]
+    """And any other keywords of ``observe``."""
 
-    def __call__(self, item: Scene | xr.Dataset) -> xr.Dataset:
-        scene = cloudy_scene_of(self.scene, item) if isinstance(item, xr.Dataset) else item
+    def __call__(self, item: SceneLike | xr.Dataset) -> xr.Dataset:
+        scene = cloudy_scene_of(self.scene, item) if isinstance(item, xr.Dataset) else as_scene(item)
         result = self.instrument.observe(scene, jacobians=self.jacobians, channels=self.channels, **self.physics)
         if isinstance(item, xr.Dataset) and isinstance(scene.view, Nadir) and "view" not in result.dims:
             result = result.drop_vars("zenith_deg", errors="ignore")  # a record's own is view_zenith_deg
@@ -179,7 +207,9 @@ class _Observe:
     def rehearse(self, items: Any) -> None:
         """A fault of the settings is raised at once, and not laid to every record."""
         is_records = isinstance(items, xr.Dataset)
-        if not is_records and not (isinstance(items, Sequence) and all(isinstance(one, Scene) for one in items[:1])):
+        if not is_records and not (
+            isinstance(items, Sequence) and all(isinstance(one, SceneLike) for one in items[:1])
+        ):
             raise InputError("the scenes must be a list of Scene, a Dataset of records, or a file of them")
         count = items.sizes["record"] if is_records else len(items)
         errors = []

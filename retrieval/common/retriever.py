@@ -19,12 +19,28 @@ class Retriever(Model, ABC):
 
     @abstractmethod
     def read(self, path: PathLike) -> xr.Dataset:
-        """The measurements in a file, on the dimension "record"."""
+        """The measurements in a file, on the dimension "record".
+
+        Args:
+            path: The file.
+        """
 
     @abstractmethod
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
-        """A result for each record, with ``flag`` (0 is good) and ``reason``. A bad record never stops the rest."""
+        """A result for each record, with ``flag`` (0 is good) and ``reason``. A bad record never stops the rest.
+
+        Args:
+            measurements: As `read` or `simulate` gives them.
+            progress: Called with (done, total).
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
 
     @abstractmethod
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
-        """The measurements that a scene would give; with noise if there is a seed."""
+        """The measurements that a scene would give.
+
+        Args:
+            scene: The truth.
+            seed: Of the noise. Left out: no noise.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """

@@ -38,14 +38,17 @@ def measured_less_calculated(
 ) -> xr.Dataset:
     """How far a spectrometer's measurements lie from the scene's spectrum, in brightness temperature.
 
-    The result has "measured", "calculated" and their "difference" by record and channel; and by record and band, the
-    difference's "bias" and "rms", beside the rms "noise".
-
     Args:
         measurements: A file or a Dataset, as a retriever takes it. All its records are compared with the one scene.
         instrument: A spectrometer, or what `instruments.load` takes.
+        scene: What it is thought to have seen.
         bands: The (start, stop) of each, in cm⁻¹. Only these are computed. Left out: the instrument's windows.
         apodise: The measurements are unapodised; give them the instrument's apodisation first.
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+
+    Returns:
+        "measured", "calculated" and their "difference" by record and channel; and by record and band, the difference's
+        "bias" and "rms", beside the rms "noise". All are in K.
     """
     instrument = instruments.load(instrument)
     if not isinstance(instrument, FourierSpectrometer if apodise else Spectrometer):

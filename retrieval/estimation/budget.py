@@ -30,27 +30,27 @@ class Errors(Model):
     """What is uncertain but not retrieved. Shares are 1σ fractions."""
 
     line_strength: Share = 0.02
-    """6.1: of all the lines of each retrieved gas."""
+    """The relative error of all the line strengths of each retrieved gas."""
     forward_model: Share = 0.0
-    """6.1: of each signal, independently."""
+    """The forward model's relative error, in each signal independently."""
     parameters: Parts = ()
-    """6.1: other gases, the surface and the like, written as in a state."""
+    """Other uncertain gases, the surface and the like, written as in a state."""
     calibration: Share = 0.0
-    """6.2: of the gain, which a channel's signals or a window's points share."""
+    """The relative error of the gain, which a channel's signals or a window's points share."""
     calibration_k: NonNegativeFloat = 0.0
-    """6.2: the same as an error in the temperature of the calibration source, which is taken to be at 300 K."""
+    """The same as an error in the temperature of the calibration source, which is taken to be at 300 K."""
     shared_gain: bool = True
-    """False gives each signal a gain error of its own, which is the plan's diagonal covariance."""
+    """False gives each signal a gain error of its own."""
     fit_allows_for_calibration: bool = True
     """The fit then does not lean on differences that the gains hide. False only counts them in the budget."""
     instrument: Share = 0.0
-    """6.3: of each signal, independently."""
+    """The instrument model's relative error, in each signal independently."""
     instrument_changes: tuple[dict[str, Any], ...] = ()
-    """6.3: independent 1σ changes to the instrument, each as `instruments.load` takes them."""
+    """Independent 1σ changes to the instrument, each as `instruments.load` takes them."""
     temperature: Annotated[TemperatureProfile | None, BeforeValidator(_or_none)] = TemperatureProfile(sigma_k=1.0)
-    """6.4 and 6.5, unless temperature is retrieved. None (false in TOML) leaves the term out."""
+    """The error of the temperatures, unless they are retrieved. None (false in TOML) leaves the term out."""
     water_vapour: Annotated[GasProfile | None, BeforeValidator(_of_water)] = GasProfile(gas="H2O", sigma=0.2)
-    """6.6 and 6.7, likewise."""
+    """The error of the water vapour, likewise."""
 
     def unknowns(self, retrieved: Collection[str], gases: Collection[str]) -> list[Unknown]:
         """The model parameters whose Jacobians the budget needs."""

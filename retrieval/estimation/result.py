@@ -32,11 +32,25 @@ def optimal_estimation(
     max_iterations: int = 100,
     tolerance: float = 1e-10,
 ) -> xr.Dataset:
-    """The most probable state, with its covariance, gain, averaging kernel, degrees of freedom and χ².
+    """The most probable state for your own forward model, with its covariance, gain, averaging kernel and χ².
 
-    ``forward(x)`` returns the signals and their Jacobian (measurement, element). A diagonal covariance may be a vector
-    of variances. The search ends when the next step, squared and in units of the error, averages below ``tolerance``.
-    If it fails, ``converged`` is false, and ``flag`` and ``reason`` say why.
+    Any units will do, as long as they agree. If the search fails, ``converged`` is false, and ``flag`` and ``reason``
+    say why.
+
+    Args:
+        forward: A function of the state. It returns the signals and their Jacobian (measurement, element).
+        measurement: The measured signals.
+        noise_covariance: A matrix, or a vector of variances, in the square of the signals' unit.
+        prior: The state that is expected beforehand.
+        prior_covariance: A matrix, or a vector of variances, in the square of the state's unit.
+        first_guess: Where the search starts. Left out: at the prior.
+        max_iterations: The most steps to try.
+        tolerance: The search ends when the next step, squared and in units of the error, averages less.
+
+    Example:
+        >>> fit = retrieval.optimal_estimation(lambda x: (2 * x, [[2.0]]), [4.0], [1e-6], [1.0], [100.0])
+        >>> round(float(fit["state"][0]), 3)
+        2.0
     """
     if not callable(forward):
         raise InputError("forward must be a function; for a matrix K, give lambda x: (K @ x, K)")

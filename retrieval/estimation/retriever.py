@@ -9,10 +9,13 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 import instruments
 from instruments.kinds.interferometer import FourierSpectrometer
+from instruments.kinds.slit_spectrometer import SlitSpectrometer
 from instruments.parts.arguments import generator
 from instruments.parts.response import BAND_UNITS, resolved
+from instruments.parts.spectra import DEPTH_PER_UNIT, RADIANCE, Quantity
 from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
+from lblrt.scene import Backlit, as_scene
 from lblrt_base.caveats import caveats_in, one_warning, report, warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import PathLike
@@ -26,7 +29,13 @@ from retrieval.common.retriever import Retriever
 from retrieval.estimation.budget import SOURCES, Errors
 from retrieval.estimation.fitting import Fitter
 from retrieval.estimation.records.air import gases_of
-from retrieval.estimation.records.measurements import as_records, in_units, warn_of_unused, with_channels
+from retrieval.estimation.records.measurements import (
+    as_records,
+    in_transmittance,
+    in_units,
+    warn_of_unused,
+    with_channels,
+)
 from retrieval.estimation.records.reading import read_measurements
 from retrieval.estimation.records.scenes import Supplied, inputs_of, scene_of, truth_of
 from retrieval.estimation.records.selection import Labels, Spans, within
@@ -39,9 +48,21 @@ from retrieval.estimation.soundings import Soundings
 from retrieval.estimation.state.unknowns import Parts, Unknown
 from retrieval.estimation.state.vertical import Profile
 
+_SAME_DECIMALS = 6  # of a wavenumber
+
 
 class OptimalEstimationRetriever(Retriever):
-    """The most probable state for each record, with its errors and averaging kernels."""
+    """The most probable state for each record, with its errors and averaging kernels.
+
+    Example:
+        >>> retriever = retrieval.load(
+        ...     "optimal_estimation",
+        ...     instrument="iasi",
+        ...     windows=[2143, 2181],
+        ...     scene={"atmosphere": "midlatitude_summer"},
+        ...     state=["CO", {"kind": "scaling", "gas": "H2O"}, "surface_temperature"],
+        ... )
+    """
 
     method: Literal["optimal_estimation"] = "optimal_estimation"
     scene: Scene
@@ -55,6 +76,9 @@ class OptimalEstimationRetriever(Retriever):
     """Or its fast model. Give this or ``grid``."""
     grid: Grid | None = None
     """Of a monochromatic spectrum."""
+    quantity: Quantity | None = None
+    """What was measured. An absorbance is −log₁₀ of the transmittance, and an optical depth −ln. Left out: what the
+    measurements are named, or else radiance."""
     channels: Labels | None = None
     """Of a radiometer; "2D/2A" is a ratio. Left out: all that were measured."""
     windows: Spans = ()
@@ -62,7 +86,8 @@ class OptimalEstimationRetriever(Retriever):
     masks: Spans = ()
     """Likewise: parts to leave out."""
     noise: PositiveFloat | None = None
-    """One standard deviation for all measurements. Left out: their own, or else the instrument's."""
+    """One standard deviation for all measurements, in their own unit (for a transmittance, a fraction).
+    Left out: their own, or else the instrument's."""
     model_error_k: NonNegativeFloat = 0.0
     """For a spectrum of radiances: the model's error at each point, as a brightness temperature. It joins the noise."""
     apodise: bool = False
@@ -113,18 +138,31 @@ class OptimalEstimationRetriever(Retriever):
         return Monochromatic(self.grid) if self.grid else self.instrument
 
     def read(self, path: PathLike) -> xr.Dataset:
-        """netCDF; a table with a column for each channel; or a table of wavenumber and radiance."""
+        """Measurements from netCDF, from a table with a column for each channel, or from a table of a spectrum.
+
+        Args:
+            path: The file. A spectrum has wavenumber or wavelength, and radiance, transmittance or absorbance.
+        """
         owner = getattr(origin(self.instrument), "radiometer", origin(self.instrument))
         labels = [*getattr(owner, "layout", dict)(), *signals_in(self.channels or ()), *(self.channels or ())]
-        return read_measurements(path, list(dict.fromkeys(labels)))
+        return read_measurements(path, list(dict.fromkeys(labels)), quantity=self.quantity)
 
     @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
-        """One record, with the true values of what is retrieved as ``true_*``."""
+        """One record, with the true values of what is retrieved as ``true_*``.
+
+        Args:
+            scene: The truth.
+            seed: Of the noise. Left out: no noise.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         options = dict(resolved(options))  # type: ignore[arg-type]
         wanted = signals_in(self.channels) if self.channels else [slice(*span) for span in self.windows] or None
-        seen = self._observer.observe(scene, channels=wanted, **options)
-        signal = seen["signal"]
+        scene, quantity = as_scene(scene), self.quantity or RADIANCE
+        seen = self._observer.observe(
+            scene if quantity == RADIANCE else Backlit(**dict(scene)), channels=wanted, **options
+        )
+        signal = seen["signal"] if quantity == RADIANCE else self._as_measured(seen["signal"], quantity)
         sigma = self.noise * xr.ones_like(seen["noise"]) if self.noise else seen["noise"]
         spectral = "wavenumber" in seen.coords
         axis = seen["wavenumber" if spectral else "channel"].values
@@ -138,12 +176,22 @@ class OptimalEstimationRetriever(Retriever):
             "signal": labelled(along, values[None], units, "simulated signal"),
             "noise": labelled(along, sigma.values[None], units, "standard deviation of the signal's noise"),
         }
+        if quantity != RADIANCE:
+            variables["signal"][2]["quantity"] = quantity
         variables |= inputs_of(scene, self._suppliable(scene), self._retrieved) | truth_of(scene, self._retrieved)
         coordinates = {"wavenumber": ("channel", axis, {"units": "cm-1"})} if spectral else {"channel": axis}
         attrs = seen.attrs | stamp(seed=seed, simulated=scene.atmosphere.source)
         if self.apodise:
             attrs["apodisation"] = origin(self.instrument).apodisation
         return xr.Dataset(variables, coordinates, attrs)
+
+    def _as_measured(self, transmittance: xr.DataArray, quantity: Quantity) -> xr.DataArray:
+        if not self.noise:
+            raise InputError(f"to simulate a measured {quantity}, set noise in the retriever")
+        values = transmittance.values
+        if quantity in DEPTH_PER_UNIT:
+            values = -np.log(values.clip(np.finfo(float).tiny)) / DEPTH_PER_UNIT[quantity]
+        return transmittance.copy(data=values).assign_attrs(units="1")
 
     def _suppliable(self, truth: Scene) -> set[Supplied]:
         """A prior of layers cannot take a record's meteorology."""
@@ -159,11 +207,45 @@ class OptimalEstimationRetriever(Retriever):
 
     @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
-        """The state of each record, both as one vector and part by part, with columns and the error budget."""
-        records = as_records(measurements)
+        """The state of each record, both as one vector and part by part, with columns and the error budget.
+
+        Args:
+            measurements: As `read` or `simulate` gives them.
+            progress: Called with (done, total).
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
+        records = as_records(measurements, quantity=self.quantity)
         warn_of_unused(records)
-        usual = RADIANCE_UNITS if "wavenumber" in records.coords else BAND_UNITS
-        records = in_units(records, getattr(self.instrument, "signal_units", usual))
+        if "quantity" in records["signal"].attrs:
+            if self.model_error_k:
+                raise InputError("model_error_k is for spectra of radiance; for a transmittance, raise its noise")
+            records = in_transmittance(records, self.noise)
+            changes = {"scene": Backlit(**dict(self.scene)), "noise": None}
+            fitting = self.model_copy(update=changes | {"correlated_noise": self.correlated_noise and not self.noise})
+        else:
+            usual = RADIANCE_UNITS if "wavenumber" in records.coords else BAND_UNITS
+            records, fitting = in_units(records, getattr(self.instrument, "signal_units", usual)), self
+        fitting, records = fitting._at_measured_points(records)
+        return self._finished(*fitting._solved(records, progress, options))
+
+    def _at_measured_points(self, records: xr.Dataset) -> tuple[Self, xr.Dataset]:
+        """A slit can lie anywhere, so its channels move to the measured points in its windows if they differ."""
+        instrument = self.instrument
+        if not isinstance(instrument, SlitSpectrometer) or "wavenumber" not in records.coords:
+            return self, records
+        wavenumber = within(records, self.windows, self.masks)[0]["wavenumber"].values.astype(float)
+        own = np.concatenate([comb.wavenumber(np.array(comb.numbers)) for comb in instrument.combs()])
+        if np.isin(wavenumber.round(_SAME_DECIMALS), own.round(_SAME_DECIMALS)).all():
+            return self, records
+        wavenumber = records["wavenumber"].values.astype(float)
+        instrument = instrument._at(wavenumber)
+        used = np.isin(wavenumber, np.concatenate([window.points for window in instrument.windows.values()]))
+        return self.model_copy(update={"instrument": instrument}), records.isel(channel=used)
+
+    def _solved(
+        self, records: xr.Dataset, progress: Progress | None, options: dict[str, Any]
+    ) -> tuple[xr.Dataset, list[xr.Dataset], Array, Array]:
+        """The records as they were used, the results of those that have one, and all flags and reasons."""
         if self.apodise and records.attrs.get("apodisation") != origin(self.instrument).apodisation:
             records = origin(self.instrument).apodise(records).drop_vars("channel")
         records, chosen, window = self._selected(records)
@@ -185,7 +267,7 @@ class OptimalEstimationRetriever(Retriever):
         )
         run = Run(fitter, self.scene, records)
         pieces = run.solve(options.get("threads"), progress)
-        return self._finished(records, pieces, run.flags, run.reasons)
+        return records, pieces, run.flags, run.reasons
 
     def _require_noise(self, records: xr.Dataset, sensor: Sensor) -> None:
         given = records["noise"].values if "noise" in records else np.array(np.nan)

@@ -14,6 +14,7 @@ from instruments.kinds.interferometer import FourierSpectrometer
 from lblrt import Grid, Scene
 from lblrt.fast_model.scenes import Scenes
 from lblrt.results import Variables, labelled
+from lblrt.scene import Backlit
 from lblrt_base.caveats import report
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
@@ -80,7 +81,7 @@ class Sensor:
         spectral = chosen.dtype.kind == "f"
         self._channels = _stretches(chosen) if spectral else signals_in(chosen)
         probe = instrument.observe(scene, channels=self._channels, **options)
-        self.units = str(probe["signal"].attrs.get("units", "1"))
+        self.units = "1" if isinstance(scene, Backlit) else str(probe["signal"].attrs.get("units", "1"))
         self.has_noise = bool(probe["noise"].values.any())
         self._views = probe.sizes.get("view", 1)
         self._axis = probe["wavenumber"].values if "wavenumber" in probe.coords else None

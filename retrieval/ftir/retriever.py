@@ -131,11 +131,21 @@ class FtirRetriever(Retriever):
         return air
 
     def read(self, path: PathLike) -> xr.Dataset:
-        """SFIT4's spectrum file; or netCDF or a table with wavenumber, signal and solar_zenith_deg (astronomical)."""
+        """SFIT4's spectrum file; or netCDF or a table with wavenumber, signal and solar_zenith_deg (astronomical).
+
+        Args:
+            path: The file.
+        """
         return sfit4.read_spectrum(path) if not is_netcdf(path) and sfit4.is_spectrum(path) else read_measurements(path)
 
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
-        """One spectrum in units of the Sun's continuum. A scene without a Sun gets the retriever's."""
+        """One spectrum in units of the Sun's continuum. A scene without a Sun gets the retriever's.
+
+        Args:
+            scene: The truth.
+            seed: Of the noise. Left out: no noise.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         if not (
             isinstance(scene, Scene)
             and isinstance(scene.view, Upward)
@@ -158,7 +168,13 @@ class FtirRetriever(Retriever):
 
     @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
-        """The general retriever's result, with each window scaled to a largest value of 1, and "residual_rms"."""
+        """The general retriever's result, with each window scaled to a largest value of 1, and "residual_rms".
+
+        Args:
+            measurements: As `read` or `simulate` gives them.
+            progress: Called with (done, total).
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         records = as_records(measurements)
         if "wavenumber" not in records.coords or "view" in records.dims:
             raise InputError("give one spectrum, with its wavenumbers, for each record")

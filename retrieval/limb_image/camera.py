@@ -18,10 +18,12 @@ _POINTS, _INDENT = 5, 0.02
 
 
 class Camera(Model):
-    """It looks at the limb of a spherical Earth. Row 0 is the lowest."""
+    """A camera that looks at the limb of a spherical Earth, for simulated images. Row 0 is the lowest."""
 
     rows: int = Field(256, ge=16)
+    """The image's height, in pixels."""
     columns: int = Field(244, ge=16)
+    """Its width, in pixels."""
     pixel_deg: float = Field(0.005, gt=0, le=1)
     """The angle between pixels in the middle of the image."""
     centre_km: float = 50.0
@@ -37,6 +39,7 @@ class Camera(Model):
     bad_share: float = Field(0.0, ge=0, le=1)
     """Of the pixels; they are missing, dead or hot in equal parts."""
     earth_radius_km: PositiveFloat = 6371.0
+    """Of curvature."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,7 +49,12 @@ class Camera(Model):
         return self
 
     def pointing(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """The exact tangent height in km and nadir angle in degrees of these pixels."""
+        """The exact tangent height in km and nadir angle in degrees of these pixels.
+
+        Args:
+            x: Their columns, from 0.
+            y: Their rows, from 0.
+        """
         half_width, half_height = (self.columns - 1) / 2, (self.rows - 1) / 2
         place = (x - half_width) + 1j * (y - half_height)
         stretch = 1 + self.distortion * np.abs(place) ** 2 / (half_width**2 + half_height**2)
@@ -66,7 +74,12 @@ class Camera(Model):
         return Registration(x=x, y=y, tangent_km=tangent, nadir_angle_deg=angle)
 
     def image(self, profile: xr.DataArray | PathLike, *, seed: int | None = None) -> Array:
-        """(row, column) in W m⁻² sr⁻¹, of a `nominal_profile`. Noise and bad pixels come only with a seed."""
+        """An image in W m⁻² sr⁻¹, as (row, column).
+
+        Args:
+            profile: The radiance along "tangent_km", as `nominal_profile` gives it.
+            seed: Of the noise and the bad pixels. Left out: neither.
+        """
         tangent = self.pointing(np.arange(self.columns), np.arange(self.rows)[:, None])[0]
         pixels = nominal_at(profile, tangent, BAND_UNITS)
         if np.isnan(pixels).any():

@@ -37,12 +37,19 @@ def register_image(
     noise: ArrayLike | None = None,
     spike_sigma: float | None = 6.0,
 ) -> xr.Dataset:
-    """The "radiance" = pixels × multiplier + offset, its "noise" and a "flag", with each pixel's pointing.
+    """An image's "radiance", its "noise" and a "flag", with each pixel's pointing.
 
-    ``pixels`` is (row, column): an array, or a .npy, netCDF or text file. Rows should lie roughly along the horizon.
-    Pixels that are NaN, masked or ``fill_value`` are missing. Those that stand out from their neighbours in the row by
-    ``spike_sigma`` (hot or dead pixels, stars) are spikes. Both become NaN. Unless ``noise`` is given, in ``units``,
-    it is estimated from the scatter along each row. Join a sequence with ``xarray.concat(images, "image")``.
+    Missing pixels and spikes become NaN. Join a sequence with ``xarray.concat(images, "image")``.
+
+    Args:
+        pixels: (row, column): an array, or a .npy, netCDF or text file. Rows should lie roughly along the horizon.
+        registration: A `Registration`, or its file.
+        multiplier: The radiance is pixels × multiplier + offset.
+        offset: In ``units``.
+        units: Of that radiance.
+        fill_value: Marks missing pixels, as NaN and a mask do.
+        noise: One standard deviation, in ``units``. Left out: estimated from the scatter along each row.
+        spike_sigma: A pixel that stands out from its neighbours in the row by so many times the noise is a spike.
     """
     if not (math.isfinite(multiplier + offset) and multiplier and (spike_sigma is None or spike_sigma > 0)):
         raise InputError("multiplier and offset must be finite, multiplier not 0, and spike_sigma above 0 or None")

@@ -48,7 +48,11 @@ class Registration(Model):
 
     @classmethod
     def read(cls, path: PathLike) -> Self:
-        """From a table with the columns x, y, tangent_km and nadir_angle_deg."""
+        """From a table with the columns x, y, tangent_km and nadir_angle_deg.
+
+        Args:
+            path: The file.
+        """
         table = read_table(path)
         try:
             return cls(
@@ -65,7 +69,12 @@ class Registration(Model):
         return ~np.isin(self.tangent_km, _OFF_SCALE_KM)
 
     def pointing(self, rows: int, columns: int) -> tuple[Array, Array]:
-        """The tangent height (negative where the ray meets the ground) and nadir angle of each pixel, as (y, x)."""
+        """The tangent height in km (negative where the ray meets the ground) and nadir angle in degrees, as (y, x).
+
+        Args:
+            rows: The image's height, in pixels.
+            columns: Its width, in pixels.
+        """
         from scipy.interpolate import make_interp_spline
 
         # Over a sphere the height is linear in this sine, which gives it for the points that are off scale.

@@ -23,7 +23,15 @@ _TABLE_HEIGHTS = 4001
 def nominal_profile(
     instrument: Any, scene: Scene, tangent_km: ArrayLike, *, channel: str | None = None, **options: Unpack[Options]
 ) -> xr.DataArray:
-    """A radiometer channel's signal at tangent heights without refraction, as an image's registration gives them."""
+    """A radiometer channel's signal at tangent heights without refraction, as an image's registration gives them.
+
+    Args:
+        instrument: The radiometer that stands for the camera.
+        scene: The air.
+        tangent_km: The heights, in km.
+        channel: The radiometer's channel, if it has several.
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+    """
     instrument, options = load(instrument), resolved(options)
     label, wavenumber = _one_channel(instrument, channel, options)
     heights = np.array(tangent_km, dtype=float, ndmin=1)
@@ -46,9 +54,14 @@ def limb_scan(
 ) -> xr.Dataset:
     """Measurements for a retriever: a record for each image and strip, and a view for each bin that all of them fill.
 
-    Rays are refracted in the scene's atmosphere, and each bin is one ray at its pixels' mean height. ``relative_error``
-    allows for that (the default suits bins of 1 km), and is added to the noise in quadrature. Choose the heights first,
-    as in ``binned.sel(bin=slice(12, 45))``.
+    Args:
+        binned: As `bin_profiles` gives them. Choose the heights first, as in ``binned.sel(bin=slice(12, 45))``.
+        instrument: The radiometer that stands for the camera.
+        scene: Rays are refracted in its atmosphere.
+        channel: The radiometer's channel, if it has several.
+        relative_error: A share of the signal, added to the noise in quadrature. It allows for each bin being one ray at
+            its pixels' mean height. The default suits bins of 1 km.
+        **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
     """
     require(binned, "bin", "bin_profiles")
     if not 0 <= relative_error < 1:

@@ -33,7 +33,9 @@ def require(data: xr.Dataset, dimension: str, maker: str) -> None:
 def pixel_profiles(images: xr.Dataset, strips: Mapping[str, Sequence[int]] | None = None) -> xr.Dataset:
     """For each row, the mean of the good pixels in vertical strips, on ([image,] strip, y).
 
-    ``strips`` gives each a name and its first and last column. Left out: one, of the middle nine columns.
+    Args:
+        images: One result of `register_image`, or several along "image".
+        strips: The first and last column of each, by its name. Left out: one, of the middle nine columns.
     """
     require(images, "x", "register_image")
     first_column, last_column = images["x"].values[[0, -1]].tolist()
@@ -59,10 +61,15 @@ def pixel_profiles(images: xr.Dataset, strips: Mapping[str, Sequence[int]] | Non
 def bin_profiles(
     profiles: xr.Dataset, by: Literal["tangent_km", "nadir_angle_deg"] = "tangent_km", step: float | None = None
 ) -> xr.Dataset:
-    """Means over bins centred on multiples of ``step`` (1 km or 0.02° if left out), on ([image,] strip, bin).
+    """Means of pixel profiles in bins, on ([image,] strip, bin).
 
     Each pixel counts once, and the pointing is the mean of a bin's own pixels. An empty bin is NaN. Rays that meet the
     ground have no tangent height, and so count only by nadir angle.
+
+    Args:
+        profiles: As `pixel_profiles` gives them.
+        by: "tangent_km" or "nadir_angle_deg".
+        step: The bins are centred on its multiples. In km or degrees; left out, 1 km or 0.02°.
     """
     require(profiles, "strip", "pixel_profiles")
     require(profiles, "y", "pixel_profiles")
@@ -97,7 +104,11 @@ def bin_profiles(
 
 
 def profile_statistics(binned: xr.Dataset) -> xr.Dataset:
-    """Over the images: each bin's "samples", and with three or more its mean, minimum, maximum and deviation."""
+    """Over the images: each bin's "samples", and with three or more its mean, minimum, maximum and deviation.
+
+    Args:
+        binned: As `bin_profiles` gives them.
+    """
     require(binned, "bin", "bin_profiles")
     if "image" not in binned.dims:
         raise InputError("statistics need several images; join them with xarray.concat(images, 'image')")
@@ -120,9 +131,11 @@ def profile_statistics(binned: xr.Dataset) -> xr.Dataset:
 
 
 def ratio_to_nominal(profiles: xr.Dataset, nominal: xr.DataArray | PathLike) -> xr.Dataset:
-    """Pixel or binned profiles with "nominal", "ratio" and "ratio_noise" added; NaN outside the nominal's heights.
+    """The profiles with "nominal", "ratio" and "ratio_noise" added; NaN outside the nominal's heights.
 
-    ``nominal`` runs along "tangent_km", as `nominal_profile` gives it; or is a file of tangent_km and radiance.
+    Args:
+        profiles: By pixel or by bin.
+        nominal: Radiances along "tangent_km", as `nominal_profile` gives them; or a file of tangent_km and radiance.
     """
     require(profiles, "bin" if "bin" in getattr(profiles, "dims", ()) else "y", "pixel_profiles or bin_profiles")
     units = profiles["radiance"].attrs.get("units", "")

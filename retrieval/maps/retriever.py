@@ -53,11 +53,20 @@ class MapsRetriever(Retriever):
     """How `weighted_temperatures` reduces a temperature profile. A tape's own values are always used as they are."""
 
     def read(self, path: PathLike) -> xr.Dataset:
-        """A tape, whose damaged records are kept to be flagged; or netCDF with a tape's variables."""
+        """A tape, whose damaged records are kept to be flagged; or netCDF with a tape's variables.
+
+        Args:
+            path: The file.
+        """
         return read_netcdf(path) if is_netcdf(path) else read_tape(path, strict=False)
 
     def train(self, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
-        """The regression sets. `retrieve` calls this; they are computed once, and then read from disk."""
+        """The regression sets. `retrieve` calls this; they are computed once, and then read from disk.
+
+        Args:
+            progress: Called with (done, total).
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         return regression_sets(origin(self.instrument), progress, options)
 
     def weighted_temperatures(self, atmosphere: Atmosphere | Layers, **options: Any) -> Array:
@@ -66,6 +75,10 @@ class MapsRetriever(Retriever):
         Equation 12 weighs the air higher up than the inferred CO does, so another lapse rate than the models' costs
         several per cent. "matched" gives instead the value at which the models send up the same signals as this
         profile does with their gases. For the models themselves the two agree.
+
+        Args:
+            atmosphere: Levels or layers.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         if self.weighting == "equation_12":
             return self.instrument.weighted_temperatures(atmosphere, **options)
@@ -80,6 +93,11 @@ class MapsRetriever(Retriever):
         """A tape record for each view, with the scene's own weighted temperatures.
 
         A surface whose emissivity is below 0.93 is marked as land. Nothing marks a cloud.
+
+        Args:
+            scene: The truth.
+            seed: Of the noise. Left out: no noise.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         if not isinstance(scene, Scene) or not isinstance(scene.view, Nadir):
             raise InputError("MAPS looks down; give a Scene with a Nadir view")
@@ -103,6 +121,11 @@ class MapsRetriever(Retriever):
         """CO for each record and channel. ``flag`` is the tape's status word, CDST.
 
         The result holds the tape's variables too, with our N, DN, DNP, CO1, CO2 and CDST, so `write_tape` takes it.
+
+        Args:
+            measurements: As `read` or `simulate` gives them.
+            progress: Called with (done, total).
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         measurements = as_dataset(measurements)
         if lacking := [name for name in _NEEDED if name not in measurements]:
@@ -134,7 +157,7 @@ class MapsRetriever(Retriever):
         labels = {"latitude": result["LAT"].variable, "longitude": result["LONG"].variable}
         labels |= record_labels(measurements)
         physics = {name: value for name, value in sets.attrs.items() if name not in ("scene", "atmosphere")}
-        attrs = measurements.attrs | physics | stamp(method=self.method, retriever=self, summary=_summary(co_ppbv))
+        attrs = measurements.attrs | physics | stamp(method=self.method, retriever=self, summary=_summary(result))
         return result.assign_coords(labels).assign_attrs(attrs)
 
     def _inferred(self, sets: xr.Dataset, tape: xr.Dataset, case: Array, signals: Array) -> Inference:
@@ -204,8 +227,17 @@ def _kernel(sets: xr.Dataset, models: Array) -> xr.DataArray:
     return kernel.drop_vars("model").assign_attrs(comment=f"for {kernel['model'].item()} with 110 ppbv")
 
 
-def _summary(co_ppbv: Array) -> str:
-    if not (values := co_ppbv[np.isfinite(co_ppbv[:, 0])]).size:
-        return "no record gives CO"
-    high, low = np.median(values, axis=0)
-    return f"median CO of {len(values):,} record(s): {high:.1f} ppbv (266 torr), {low:.1f} ppbv (76 torr)"
+def _summary(result: xr.Dataset) -> str:
+    gives_co = np.isfinite(result["co_ppbv"].values[:, 0])
+    if not gives_co.any():
+        return "No record gives CO."
+    high, low = np.median(result["co_ppbv"].values[gives_co], axis=0)
+    lines = [
+        f"Median CO of the {gives_co.sum():,} record(s) with values: {high:.1f} ppbv (266 torr), {low:.1f} (76 torr)."
+    ]
+    on_tape = result["tape_co_ppbv"].values[gives_co]
+    if np.isfinite(on_tape).all():
+        lines.append("The tape itself gives {:.1f} and {:.1f}.".format(*np.median(on_tape, axis=0)))
+    if cloudy := (result["flag"].values[gives_co] != 0).sum():
+        lines.append(f"The tape marks {cloudy:,} of them as cloudy, which is a flag but leaves the values.")
+    return "\n".join(lines)

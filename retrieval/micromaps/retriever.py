@@ -78,12 +78,22 @@ class MicroMapsRetriever(Retriever):
     """What ``simulate`` needs beyond the scene."""
 
     def read(self, path: PathLike) -> xr.Dataset:
-        """A table or netCDF: chopper_k, clear, cold and co266; perhaps n2o, altitude_km, roll_deg, time and place."""
+        """A table or netCDF: chopper_k, clear, cold and co266; perhaps n2o, altitude_km, roll_deg, time and place.
+
+        Args:
+            path: The file.
+        """
         return read_netcdf(path) if is_netcdf(path) else counts.read_flight(path)
 
     @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
-        """Counts of a flight, with those of its calibration. A view without an observer is taken from the aircraft."""
+        """Counts of a flight, with those of its calibration. A view without an observer is taken from the aircraft.
+
+        Args:
+            scene: The truth.
+            seed: Of the noise. Left out: no noise.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         if not isinstance(scene, Scene) or not isinstance(scene.view, Nadir):
             raise InputError("MicroMAPS looks down; give a Scene with a Nadir view")
         if scene.view.observer_km is None:
@@ -93,7 +103,13 @@ class MicroMapsRetriever(Retriever):
 
     @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
-        """Surface temperature and CO for each record, and the averaging kernel of the flight's median state."""
+        """Surface temperature and CO for each record, and the averaging kernel of the flight's median state.
+
+        Args:
+            measurements: As `read` or `simulate` gives them.
+            progress: Called with (done, total).
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         measurements = counts.as_flight(measurements)
         flight, optics = self._flight(measurements), self._optics(options)
         gains, caveats = self._gains(self._runs(measurements), optics)

@@ -58,9 +58,10 @@ class MopittRetriever(Retriever):
     instrument: Annotated[Observer, _MOPITT] = Field(default="mopitt", validate_default=True)
     """MOPITT, its fast model, or "dgc" for the spectra of IMG."""
     signals: Literal["thermal", "operational", "solar_co", "solar"] | Labels = "thermal"
-    """The plan's eight thermal ones; today's 5A, 5D and 7D; D/A of the solar channels; or a list, such as "6D/6A"."""
+    """"thermal" is A and D of channels 1, 3, 5 and 7, and "operational" is 5A, 5D and 7D. "solar_co" is D/A of channels
+    2 and 6, and "solar" adds 4 and 8. Or give a list of signals and ratios, such as "6D/6A"."""
     vertical: Literal["five_layers", "ten_levels"] = "ten_levels"
-    """The plan's layers, or today's levels."""
+    """Five layers up to 200 hPa, or the ten levels of MOPITT's own product."""
     scene: Scene = Field(default_factory=_default_scene)
     """The prior, and all that a record does not bring itself. Left out: US standard, with an emissivity of 0.98."""
     co_sigma: PositiveFloat = 0.3
@@ -94,6 +95,7 @@ class MopittRetriever(Retriever):
 
     @property
     def channels(self) -> tuple[str, ...]:
+        """The labels of the signals that are fitted."""
         return SIGNALS[self.signals] if isinstance(self.signals, str) else self.signals
 
     def general(self) -> OptimalEstimationRetriever:
@@ -142,19 +144,35 @@ class MopittRetriever(Retriever):
         return np.broadcast_to(np.asarray(zenith) >= 90, records.sizes["record"])
 
     def read(self, path: PathLike) -> xr.Dataset:
-        """A table with a column for each signal, netCDF, or for "dgc" also spectra."""
+        """A table with a column for each signal, netCDF, or for "dgc" also spectra.
+
+        Args:
+            path: The file.
+        """
         return self.general().read(path)
 
     @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
-        """One record of signals; for "dgc", of the interferometer's spectrum."""
+        """One record of signals; for "dgc", of the interferometer's spectrum.
+
+        Args:
+            scene: The truth.
+            seed: Of the noise. Left out: no noise.
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         if isinstance(origin(self.instrument), DigitalCorrelation):
             return simulated_spectrum(self.general(), scene, seed, options)
         return self.general().simulate(scene, seed=seed, **options)
 
     @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
-        """The general retriever's result, with CO on the chosen layers."""
+        """The general retriever's result, with CO on the chosen layers.
+
+        Args:
+            measurements: As `read` or `simulate` gives them.
+            progress: Called with (done, total).
+            **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
+        """
         records, general = as_records(measurements), self.general()
         if "wavenumber" in records.coords:
             records = correlated(origin(self.instrument), records, signals_in(self.channels), options)

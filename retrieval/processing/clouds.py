@@ -68,7 +68,12 @@ class CloudFilter(Model):
     """The relative difference allowed between two pixels' predictions, and between the results of two partners."""
 
     def needs(self, retriever: Any, measurements: xr.Dataset) -> list[str]:
-        """The signals that a fast model must have, for the retriever and this filter."""
+        """The signals that a fast model must have, for the retriever and this filter.
+
+        Args:
+            retriever: The one that will be used.
+            measurements: Those that it will be given.
+        """
         measured = [str(label) for label in np.ravel(as_records(measurements).get("channel", []))]
         tested = [label for label in (self.thermal, self.solar) if label in measured]
         return signals_in([*(getattr(retriever, "channels", None) or measured), *tested])
@@ -76,8 +81,12 @@ class CloudFilter(Model):
     def apply(self, retriever: Any, measurements: xr.Dataset, **options: Any) -> xr.Dataset:
         """The measurements with cleared signals and their larger noise; those of rejected pixels are NaN.
 
-        The retriever's scene and instrument predict the clear signals; ``options`` are those of `observe_many`.
         "sky" is 0 for clear, 1 for cleared, 2 for cloudy and 3 for unknown; "rejection" says why.
+
+        Args:
+            retriever: Its scene and instrument predict the clear signals.
+            measurements: A Dataset or a file, with each record's latitude and longitude.
+            **options: Those of `retrieval.batches.observe_many`.
         """
         records = as_records(measurements)
         if not isinstance(getattr(retriever, "scene", None), Scene) or getattr(retriever, "instrument", None) is None:

@@ -33,9 +33,13 @@ def level3(
 ) -> xr.Dataset:
     """Global maps of each variable's mean, with its ``_error``, ``_spread`` and ``_count``. An empty cell is NaN.
 
-    ``soundings`` are one or several results of ours or MOPITT level 2 files. The weights are 1/error²; "relative" ones,
-    (value/error)², do not favour low values where errors grow with the value. ``variables`` left out: all columns and
-    profiles that have errors.
+    Args:
+        soundings: One or several results of ours, or MOPITT level 2 files.
+        step_deg: The size of a cell, in degrees. It must divide 180.
+        variables: What to grid. Left out: all columns and profiles that have errors.
+        weights: "error" is 1/error². "relative" is (value/error)², which does not favour low values where errors grow
+            with the value. "equal" is the plain mean.
+        period: "all", "day" or "night".
     """
     for name, choice in (("weights", weights), ("period", period)):
         if choice not in _CHOICES[name]:

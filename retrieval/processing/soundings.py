@@ -78,7 +78,11 @@ def read_level2(path: PathLike, *, skip_anomalies: bool = False) -> xr.Dataset:
 
     Each level stands for the layer above it. Over high ground the levels under it are NaN, and the surface takes the
     place of the last of them. ``CO_dofs`` and ``CO_kernel_row_sum`` are computed from the kernels. "anomaly" says if
-    the file raises any of its anomaly diagnostics; with ``skip_anomalies`` those soundings are flagged.
+    the file raises any of its anomaly diagnostics.
+
+    Args:
+        path: The file.
+        skip_anomalies: Flag the soundings that have an anomaly.
     """
     import h5py
 

@@ -16,6 +16,10 @@ def grid_pixels(result: xr.Dataset, step_deg: float = 1.0) -> xr.Dataset:
     """``ozone_map_du``, ``reflectivity_map`` and ``pixels_map`` over (latitude, longitude), from unflagged pixels.
 
     The map spans the pixels; an empty cell is NaN. Across the date line its longitudes run on past 180.
+
+    Args:
+        result: Of the SOI retriever, with latitudes and longitudes.
+        step_deg: The size of a cell, in degrees.
     """
     check_range("step_deg", step_deg, 1e-3, 90)
     if not all(name in result for name in PLACE_ATTRS):

@@ -71,16 +71,32 @@ class SoiRetriever(Retriever):
         return limits
 
     def read(self, path: PathLike) -> xr.Dataset:
-        """A table of pixels: the three angles, counts_360, and for ozone counts_317 and scan_line."""
+        """A table of pixels: the three angles, counts_360, and for ozone counts_317 and scan_line.
+
+        Args:
+            path: The file.
+        """
         return read_pixels(path)
 
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
-        """Counts for a sunlit scene seen from space, with a record for each view. Engine options do not apply."""
+        """Counts for a sunlit scene seen from space, with a record for each view.
+
+        Args:
+            scene: The truth.
+            seed: Of the noise. Left out: no noise.
+            **options: Not used: SOI is not computed line by line.
+        """
         resolved(options)  # type: ignore[arg-type]  # to refuse a setting that was given here by mistake
         return as_records(self.simulation.counts(self.instrument, scene, seed))
 
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
-        """Ozone and reflectivity for each record; reflectivity alone where there is no counts_317."""
+        """Ozone and reflectivity for each record; reflectivity alone where there is no counts_317.
+
+        Args:
+            measurements: As `read` or `simulate` gives them.
+            progress: Called with (done, total).
+            **options: Not used: SOI is not computed line by line.
+        """
         resolved(options)  # type: ignore[arg-type]
         records = as_records(measurements)
         instrument = self.instrument

@@ -56,6 +56,14 @@ class Study(Model):
     """How much a spectrum, an instrument's signals or a retrieval changes with its inputs.
 
     Give one of ``grid``, ``instrument`` and ``retriever``. Every case is checked when the study is made.
+
+    Example:
+        >>> study = retrieval.Study(
+        ...     scene=lblrt.standard_atmosphere().only("H2O", "CO"),
+        ...     grid=lblrt.Grid(2157, 2159),
+        ...     vary=[retrieval.Vary("scene.atmosphere.gases.CO", multiply=[0.9, 1.1])],
+        ... )
+        >>> change = study.run()["radiance_percent"]
     """
 
     title: str = ""
@@ -134,10 +142,16 @@ class Study(Model):
     def run(
         self, output: PathLike | None = None, *, attrs: Mapping[str, str] | None = None, **options: Unpack[BatchOptions]
     ) -> xr.Dataset:
-        """For each output X: X, X_nominal, X_change and X_percent, with a ``flag`` and ``reason`` for each case.
+        """Compute all cases.
 
-        One at a time adds X_budget and X_total, and Monte Carlo X_mean and X_std. With an ``output`` file, the same
-        call resumes an interrupted run. ``attrs`` are added to the result; `lblrt.BatchOptions` describes the rest.
+        Args:
+            output: A netCDF file to write. With it, the same call resumes an interrupted run.
+            attrs: Attributes to add to the result.
+            **options: workers, client, chunk_size, progress and restart: see `lblrt.BatchOptions`.
+
+        Returns:
+            For each output X: X, X_nominal, X_change and X_percent, with a ``flag`` and ``reason`` for each case. One
+            at a time adds X_budget and X_total, and Monte Carlo X_mean and X_std.
         """
         check_writable(output)
         plan = self._plan()
@@ -170,7 +184,11 @@ class Study(Model):
 
     @staticmethod
     def table(result: xr.Dataset) -> "pd.DataFrame":
-        """A row for each case and each value of an output. The rows of a budget follow those of its cases."""
+        """A row for each case and each value of an output. The rows of a budget follow those of its cases.
+
+        Args:
+            result: As `run` gives it.
+        """
         return table.as_table(result)
 
 

@@ -124,16 +124,19 @@ class Vary(Model):
 
     @property
     def label(self) -> str:
+        """Its name in results: ``name``, or else its field."""
         return self.name or self.field[0]
 
     @property
     def operation(self) -> Operation:
+        """ "set", "add" or "multiply"."""
         if self.set is not None:
             return "set"
         return "add" if self.add is not None else "multiply"
 
     @property
     def values(self) -> tuple[Any, ...] | Span | Normal:
+        """Those that were given to ``set``, ``add`` or ``multiply``."""
         return getattr(self, self.operation)
 
     def _mean(self, normal: Normal) -> float:
@@ -150,7 +153,12 @@ class Vary(Model):
         return [float(f"{number:.{_DIGITS}g}") for number in numbers]
 
     def draws(self, count: int, generator: np.random.Generator) -> list[Any]:
-        """The values of a Monte Carlo study."""
+        """The values of a Monte Carlo study.
+
+        Args:
+            count: How many to draw.
+            generator: NumPy's random generator.
+        """
         if isinstance(values := self.values, tuple):
             return [values[place] for place in generator.integers(len(values), size=count)]
         if isinstance(values, Normal):
@@ -158,7 +166,11 @@ class Vary(Model):
         return values.at(generator.random(count)).tolist()
 
     def describe(self, value: Any) -> str:
-        """One of its values in words: "+2", "×1.1" or "tropical"."""
+        """One of its values in words: "+2", "×1.1" or "tropical".
+
+        Args:
+            value: One of `values`.
+        """
         if self.operation != "set":
             return f"{value:+g}" if self.operation == "add" else f"×{value:g}"
         if is_number(value):

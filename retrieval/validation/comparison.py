@@ -40,9 +40,9 @@ class Comparison(Model):
     gas: str = "CO"
     """As the soundings and the profiles name it."""
     distance_km: PositiveFloat = 22.0
-    """From the profile's middle. The plan asks for the same pixel, which is this wide."""
+    """From the profile's middle. The default is the width of a MOPITT pixel."""
     hours: PositiveFloat = 1.0
-    """From the profile's middle, either way, as in the plan."""
+    """From the profile's middle, either way, in hours."""
     reach_hpa: float | None = Field(default=None, gt=0)
     """Leave out profiles that do not reach up to this pressure."""
     below: Extension = "hold"
@@ -57,7 +57,9 @@ class Comparison(Model):
     def run(self, soundings: Soundings, profiles: Iterable[MeasuredProfile] | PathLike | xr.Dataset) -> xr.Dataset:
         """Each good sounding beside the smoothed profile, along "pair"; and their bias, scatter and correlation.
 
-        ``soundings`` are one or several results of ours or MOPITT level 2 files.
+        Args:
+            soundings: One or several results of ours, or MOPITT level 2 files.
+            profiles: A file that `read_profiles` takes, or a list of `MeasuredProfile`.
         """
         if isinstance(profiles, str | os.PathLike | xr.Dataset):
             profiles = read_profiles(profiles, self.gas)
@@ -165,7 +167,12 @@ class Comparison(Model):
         return variables
 
     def cases(self, pairs: xr.Dataset, name: str) -> Array:
-        """The values of one variable that the statistics count: for each profile, or for each pair."""
+        """The values of one variable that the statistics count: for each profile, or for each pair.
+
+        Args:
+            pairs: A result of `run`.
+            name: The variable.
+        """
         values, profile = pairs[name].values, pairs["profile"].values
         return np.array([_mean(values[profile == one]) for one in np.unique(profile)]) if self.average else values
 

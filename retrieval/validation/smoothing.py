@@ -26,10 +26,19 @@ def smooth(
     below: Extension = "hold",
     above: Extension = "prior",
 ) -> xr.Dataset:
-    """For each record, the profile on its levels (``GAS_measured``), and ``GAS_smoothed`` and ``GAS_column_smoothed``.
+    """What each sounding would have retrieved from a measured profile, by its averaging kernel.
 
-    Below and above its samples the profile keeps its last value ("hold") or is the record's prior. Layers take the
-    mean over their air. A kernel of ln(gas) acts on logarithms.
+    Layers take the profile's mean over their air. A kernel of ln(gas) acts on logarithms.
+
+    Args:
+        soundings: A retrieval's result, or that of `read_level2`.
+        profile: The measured one.
+        gas: Its name.
+        below: Under the lowest sample, "hold" its value or take the record's "prior".
+        above: The same over the highest sample.
+
+    Returns:
+        The profile on each record's levels (such as "CO_measured"), "CO_smoothed" and "CO_column_smoothed".
     """
     for choice in (below, above):
         if choice not in _EXTENSIONS:

@@ -44,9 +44,11 @@ _ROWS_AT_ONCE = 1 << 14  # their characters stay in cache
 
 
 def read_lines(paths: PathLike | Iterable[PathLike]) -> LineList:
-    """The lines of HITRAN or HITEMP ``.par`` files (also compressed), HAPI tables, AER's line file, or a folder.
+    """Read line files, to pass as ``lines=``. CO2 gets its line mixing here, from all the files together.
 
-    Labelled lines of CO2 get their line mixing here, from all the files together.
+    Args:
+        paths: One or more HITRAN or HITEMP .par files (also compressed), HAPI tables, AER line files, files of
+            HITRANonline's custom output, or folders of these.
     """
     lists: list[LineList] = []
     for path in line_files(paths):

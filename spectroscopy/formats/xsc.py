@@ -29,7 +29,11 @@ _OLD_START = re.compile(r".{10} *\d*\.\d+ *\d*\.\d+(?<=.{30}) *\d+(?<=.{40})")
 
 
 def read_cross_sections(paths: PathLike | Absorber | Iterable[PathLike | Absorber]) -> list[Absorber]:
-    """One absorber for each gas in HITRAN ``.xsc`` files, or in a folder of them. Absorbers pass through."""
+    """Measured cross sections, as one absorber for each gas.
+
+    Args:
+        paths: One or more of HITRAN's or AER's files, or folders of them. Absorbers pass through.
+    """
     items = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     ready = [item for item in items if isinstance(item, Absorber)]
     files = list_files([item for item in items if not isinstance(item, Absorber)], (".xsc",))

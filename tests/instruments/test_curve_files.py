@@ -9,7 +9,7 @@ from fuzzing import results
 import instruments
 import lblrt
 from instruments import Filter
-from instruments.parts.spectra import as_radiance
+from instruments.parts.spectra import as_spectrum
 from lblrt import InputError, LblrtWarning, Spectrum, Surface
 from spectroscopy import read_cross_sections, read_lines
 
@@ -96,17 +96,17 @@ def test_a_spectrum_by_wavelength_has_its_density_converted(saved):
     micron = np.array([8.0, 10.0, 12.0])
     per_micron = 1.191042972e8 / micron**5 / np.expm1(14387.769 / micron / 300)
     rows = "".join(f"{x} {y}\n" for x, y in zip(micron, per_micron, strict=True))
-    found = as_radiance(saved("# wavelength[um] radiance[W/m2/sr/um]\n" + rows))
+    found = as_spectrum(saved("# wavelength[um] radiance[W/m2/sr/um]\n" + rows))
     np.testing.assert_allclose(found, lblrt.planck(found.wavenumber.values, 300), rtol=1e-6)
     with pytest.raises(InputError, match="radiance has no unit"):
-        as_radiance(saved("# wavelength[um] radiance\n" + rows))
+        as_spectrum(saved("# wavelength[um] radiance\n" + rows))
     with pytest.raises(InputError, match="needs a column named 'radiance'"):
-        as_radiance(saved("# wavenumber brightness_temperature\n" + rows))
+        as_spectrum(saved("# wavenumber brightness_temperature\n" + rows))
     with pytest.warns(LblrtWarning, match="offsets have no unit"):
         instruments.Slit(curve=saved("-1 0\n0 1\n1 0\n"))
 
 
-@pytest.mark.parametrize("read", [lblrt.read_atmosphere, Spectrum.read, read_lines, read_cross_sections, as_radiance])
+@pytest.mark.parametrize("read", [lblrt.read_atmosphere, Spectrum.read, read_lines, read_cross_sections, as_spectrum])
 @pytest.mark.parametrize(
     ("name", "content"),
     [

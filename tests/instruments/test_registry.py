@@ -46,7 +46,7 @@ def test_instruments_round_trip(source):
 
 
 def test_a_file_starts_from_a_preset(tmp_path):
-    (tmp_path / "curve.txt").write_text("2140 0\n2166 0.8\n2192 0\n")
+    (tmp_path / "curve.txt").write_text("wavenumber response\n2140 0\n2166 0.8\n2192 0\n")
     (tmp_path / "mine.toml").write_text(
         'kind = "MOPITT"\nfilters.thermal.curve = "curve.txt"\nfilters.solar_co.shift = 1\n'
         "modulators.LMC3.pressure_hpa = 700\nsignals.8A = false\nsignals.5A.noise.relative = 0.01\n"

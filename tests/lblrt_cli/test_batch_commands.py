@@ -72,3 +72,20 @@ def test_the_campaign_is_compared(lblrt):
 def test_slips_get_one_message(lblrt, line, message):
     printed = lblrt(line, status=1)
     assert any(part in printed for part in message.split("|")) and not Path("out.nc").exists()
+
+
+def test_a_name_that_ends_in_csv_gives_a_table(lblrt):
+    table = Path("batches/pixels.csv")
+    table.write_text("\n".join(table.read_text().splitlines()[1:4]))
+    for name in ("signals.nc", "signals.csv"):
+        lblrt(f"batch batch_scenes.toml -o {name} --workers 1")
+    expected = read_netcdf("signals.nc")["signal"].values.ravel()
+    np.testing.assert_array_equal(read_table("signals.csv").numbers("signal", unit="W m-2 sr-1"), expected)
+    assert not list(Path().glob("signals.csv?*"))
+
+    Path("cell.toml").write_text('wavelength_unit = "nm"\n' + Path("gas_cell.toml").read_text())
+    lblrt("simulate cell.toml -o cell.csv --plot cell.png")
+    assert read_table("cell.csv").numbers("wavelength", unit="um")[[0, -1]] == pytest.approx([1e4 / 2230, 1e4 / 2050])
+
+    assert "netCDF keeps all" in lblrt("retrieve retrieve_mopitt.toml -o co.csv")
+    assert read_table("co.csv").numbers("CO_column", unit="cm-2") == pytest.approx([2.5e18], rel=0.5)

@@ -29,6 +29,7 @@ class Sight(NamedTuple):
     sun_weight: float  # sr⁻¹: reflected radiance / irradiance for a white surface
     beam_weight: float  # sr⁻¹: radiance / irradiance when looking at the Sun
     reflects: bool  # False if the sky is needed only for the derivative by emissivity
+    emission: float  # 1, or 0 to leave out all thermal emission
     share: float  # of the field of view
     adding: bool  # to what is in the outputs
 
@@ -163,6 +164,7 @@ def radiate(
         depth, sun = depths[0, vector], load(irradiance, min(vector, len(irradiance) - 1))
         black = load(emissivity, min(vector, len(emissivity) - 1))
         hottest = fill_planck(wavenumber, vector, sight.temperatures, parabolas, fitted, work)
+        glow = hottest * sight.emission
         if keep:
             for row in range(rows.per_kelvin, rows.per_field):
                 store(work, row, 0.0)
@@ -175,7 +177,7 @@ def radiate(
             end = sight.legs[leg, _BACKDROP]
             backdrop = double(load(work, end)) if end >= 0 else double(0.0)
             if leg == 0:
-                through, arriving, surface = passed, emission * hottest, backdrop * hottest
+                through, arriving, surface = passed, emission * glow, backdrop * hottest
                 if keep and end >= 0:
                     add_to(work, rows.per_kelvin + end, through * black * hottest)
                 continue
@@ -192,7 +194,7 @@ def radiate(
         if not keep:
             continue
 
-        _sweep_back(sight, 0, depth, work, rows, like(hottest, model), like(beyond, model))
+        _sweep_back(sight, 0, depth, work, rows, like(glow, model), like(beyond, model))
         _sun_back(sight, depth, work, rows, like(through * (1.0 - black) * sunlight, model))
         _chain(sight, depths, vector, work, rows, load(wavenumber, vector), hottest)
         store(work, rows.per_emissivity, through * (surface - sky - sunlight))

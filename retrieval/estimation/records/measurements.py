@@ -9,9 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from instruments.parts.spectra import (
+    DEPTH_PER_UNIT,
+    RADIANCE,
+    Quantity,
+    as_transmittance,
+    check_transmittance,
+    quantity_named,
+    quantity_of,
+    variable_in,
+)
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
-from lblrt_base.units import convert
+from lblrt_base.units import convert, convert_density
 from retrieval.common.records import as_dataset, numbers_in, record_labels
 from retrieval.estimation.records.scenes import NUMBERS
 from retrieval.estimation.sensor import signals_in
@@ -37,6 +47,7 @@ KNOWN_INPUTS = f"The inputs that a record can have are {', '.join(NUMBERS)} and 
 _LIKE_AN_INPUT = re.compile(r"zenith|emissivity|(surface|skin).?(temp|pres)", re.IGNORECASE)
 _TEMPERATURE = re.compile(r"(air_)?t(emp(erature)?)?(_k)?", re.IGNORECASE)
 _OF_MEASUREMENTS = ("signal", "noise", "channel", "wavenumber")
+_DARKEST = 0.01  # a darker point weighs no more, or saturated lines would rule the fit
 _ENGINE_OUTPUTS = ("path_air", "path_length")
 
 
@@ -48,10 +59,11 @@ def warn_of_unused(records: xr.Dataset) -> None:
         warn(f"these variables are not used: {', '.join(unused)}. {KNOWN_INPUTS}", LblrtWarning)
 
 
-def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
+def as_records(data: xr.Dataset, where: str = "the measurements", quantity: Quantity | None = None) -> xr.Dataset:
     """Also takes the results of ``observe`` and `lblrt.simulate`. What describes a record becomes its coordinates."""
-    data = data.to_dataset(name="signal") if isinstance(data, xr.DataArray) else as_dataset(data, where)
-    data = _with_our_names(data, where)
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=data.name if quantity_named(data.name) else "signal")
+    data = _with_our_names(_with_quantity(as_dataset(data, where), quantity, where), where)
     data = _without_unused(_with_levels(data, where))
     data = data.reset_coords([key for key in NUMBERS if key in data.coords and key not in data.dims])
     if "record" not in data.dims:
@@ -63,6 +75,38 @@ def as_records(data: xr.Dataset, where: str = "the measurements") -> xr.Dataset:
         data["noise"] = data["noise"].broadcast_like(data["signal"])
     data = data.transpose("record", ..., "channel")
     return data.set_coords([key for key, values in data.items() if values.dims == ("record",)])
+
+
+def _with_quantity(data: xr.Dataset, quantity: Quantity | None, where: str) -> xr.Dataset:
+    """A transmittance or the like becomes the "signal", which then says what it is."""
+    name = variable_in(data.data_vars, quantity)
+    if name is None or (quantity := quantity_of(data[name], quantity, where)) == RADIANCE:
+        return data
+    radiances = [other for other in SIGNAL_NAMES if other in data and other != name]
+    signal = data[name].assign_attrs(quantity=quantity)
+    return data.drop_vars([name, *radiances, *(["noise"] if radiances else [])], errors="ignore").assign(signal=signal)
+
+
+def in_transmittance(records: xr.Dataset, noise: float | None) -> xr.Dataset:
+    """From whichever such quantity was measured. ``noise`` is in that quantity, and replaces the records' own."""
+    quantity = records["signal"].attrs["quantity"]
+    if "wavenumber" not in records.coords:
+        raise InputError(f"the {quantity} must be a spectrum, along the coordinate 'wavenumber'")
+    if noise:
+        records = records.assign(
+            noise=(records["signal"].dims, np.full(records["signal"].shape, noise), {"units": "1"})
+        )
+    if "noise" not in records:
+        raise InputError(
+            f"the fit needs the noise of the {quantity}; set noise in the retriever, or add a column noise"
+        )
+    records = in_units(records, "1")
+    measured, sigma = as_transmittance(records["signal"].values, quantity), records["noise"].values
+    check_transmittance(measured, "the measurements")
+    if quantity in DEPTH_PER_UNIT:
+        sigma = DEPTH_PER_UNIT[quantity] * np.maximum(measured, _DARKEST) * sigma
+    along = records["signal"].dims
+    return records.assign(signal=(along, measured, {"units": "1"}), noise=(along, sigma, {"units": "1"}))
 
 
 def _with_our_names(data: xr.Dataset, where: str) -> xr.Dataset:
@@ -116,7 +160,11 @@ def in_units(records: xr.Dataset, units: str) -> xr.Dataset:
     converted = {}
     for name in ("signal", "noise"):
         if name in records and (own := records[name].attrs.get("units") or given) != units:
-            values = convert(records[name].values.astype(float), own, units, f"the {name}")
+            values = records[name].values.astype(float)
+            if "wavenumber" in records.coords:
+                values = convert_density(values, own, units, records["wavenumber"].values, f"the {name}")
+            else:
+                values = convert(values, own, units, f"the {name}")
             converted[name] = records[name].copy(data=values)
     return records.assign(converted)
 

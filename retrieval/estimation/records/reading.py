@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from instruments.parts.response import BAND_UNITS
-from instruments.parts.spectra import radiance_in
+from instruments.parts.spectra import RADIANCE, Quantity, spectrum_column, values_in
 from lblrt_base.caveats import warn
 from lblrt_base.curves import axis_of
 from lblrt_base.errors import InputError, LblrtWarning
@@ -17,7 +17,7 @@ from lblrt_base.limits import TABLE_CELLS
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.tables import Table, name_key, read_table
-from lblrt_base.units import split_unit
+from lblrt_base.units import convert, convertible, split_unit
 from retrieval.estimation.records.aeri import aeri_records, is_aeri
 from retrieval.estimation.records.measurements import ALIASES, KNOWN_INPUTS, SIGNAL_NAMES, as_records
 from retrieval.estimation.records.scenes import AIMS, NUMBERS
@@ -27,17 +27,21 @@ _TIME = ("time", "datetime", "date")
 _PLACES = {"latitude": "degree", "longitude": "degree"}
 
 
-def read_measurements(path: PathLike, labels: Collection[str] = ()) -> xr.Dataset:
+def read_measurements(path: PathLike, labels: Collection[str] = (), *, quantity: Quantity | None = None) -> xr.Dataset:
     """Signals on (record, channel) from a table, a netCDF file, or ARM's file of AERI spectra.
 
-    ``labels`` are the instrument's channels, if it has named ones.
+    Args:
+        path: The file. Units that it names are converted.
+        labels: The instrument's channels, if it has named ones.
+        quantity: "radiance", "transmittance", "absorbance" (base 10) or "optical_depth". Left out: what the values are
+            named, or else radiance.
     """
     if is_netcdf(path):
         data = read_netcdf(path)
-        return as_records(aeri_records(data, str(path)) if is_aeri(data) else data, str(path))
+        return as_records(aeri_records(data, str(path)) if is_aeri(data) else data, str(path), quantity)
     table = _Columns(read_table(path))
     is_long = any(name in table.table for name in ("wavenumber", "wavelength", "channel")) or not table.table.names
-    records = _from_long(table) if is_long else _from_wide(table, labels)
+    records = _from_long(table, quantity) if is_long else _from_wide(table, labels)
     if unused := table.unused():
         warn(f"{path}: these columns are not used: {', '.join(unused)}. {KNOWN_INPUTS}", LblrtWarning)
     return as_records(records, str(path))
@@ -104,19 +108,25 @@ def _from_wide(table: _Columns, labels: Collection[str]) -> xr.Dataset:
     return xr.Dataset(variables | {name: ("record", values) for name, values in inputs.items()}, {"channel": present})
 
 
-def _from_long(table: _Columns) -> xr.Dataset:
+def _from_long(table: _Columns, quantity: Quantity | None) -> xr.Dataset:
     """A row for each wavenumber or channel of each view of each record."""
     inputs, rows = table.inputs(), table.table
     spectral = table.has("wavenumber", "wavelength") or not rows.names
     table.has("channel", "window")  # so that neither counts as unused
-    columns = {"signal": table.position(*SIGNAL_NAMES, position=1)}
+    columns = {}
     if table.has(*_NOISE) or (not rows.names and rows.width == 3):
         columns["noise"] = table.position(*_NOISE, position=2)
     if spectral:
         along = axis_of(rows)
         axis = along.wavenumber
-        values = {name: radiance_in(rows, column, along, missing=True) for name, column in columns.items()}
+        columns["signal"], quantity = spectrum_column(rows, quantity, along)
+        table.has(*rows.names[columns["signal"] :][:1])
+        values = {name: values_in(rows, column, along, quantity, missing=True) for name, column in columns.items()}
+        unit = rows.unit(columns["signal"]) or ""
+        if convertible(unit, "1") and "noise" in columns and not rows.unit(columns["noise"]):
+            values["noise"] = convert(values["noise"], unit, "1", rows.source)  # per cent, as the signal is
     else:
+        columns["signal"] = table.position(*SIGNAL_NAMES, position=1)
         axis = np.array(rows.texts("channel"))
         values = {name: rows.numbers(column, unit=BAND_UNITS, missing=True) for name, column in columns.items()}
     same = np.zeros(len(rows), int)
@@ -138,6 +148,8 @@ def _from_long(table: _Columns) -> xr.Dataset:
         variables[aim] = ("record", "view"), np.full(shape[:2], np.nan)
         variables[aim][1][record, view] = inputs[aim]
     records = xr.Dataset(variables, {"wavenumber" if spectral else "channel": ("channel", points)})
+    if spectral and quantity != RADIANCE:
+        records["signal"].attrs |= {"quantity": quantity, "units": "1"}
     return records if shape[1] > 1 else records.isel(view=0)
 
 

@@ -5,10 +5,15 @@ from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
-from pydantic import AfterValidator, BeforeValidator, PositiveFloat
+from pydantic import AfterValidator, BeforeValidator
 
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
+from lblrt_base.spectral_units import Wavenumber, ends_of
+
+
+def _in_wavenumbers(span: Any) -> Any:
+    return ends_of(*span) if isinstance(span, list | tuple) and len(span) == 2 else span
 
 
 def _ascending(span: tuple[float, float]) -> tuple[float, float]:
@@ -27,7 +32,7 @@ def _distinct(labels: tuple[str, ...]) -> tuple[str, ...]:
     return labels
 
 
-Span = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ascending)]
+Span = Annotated[tuple[Wavenumber, Wavenumber], BeforeValidator(_in_wavenumbers), AfterValidator(_ascending)]
 Spans = Annotated[tuple[Span, ...], BeforeValidator(_one_or_more)]
 Labels = Annotated[tuple[str, ...], AfterValidator(_distinct)]
 

@@ -111,7 +111,7 @@ def test_fringes_within_the_path_difference_pass_and_others_do_not(path, shift, 
 )
 def test_slits(slit, expected, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "slit.txt").write_text("offset response\n-0.2 0\n0 700\n0.8 0\n")
+    (tmp_path / "slit.txt").write_text("offset[cm-1] response\n-0.2 0\n0 700\n0.8 0\n")
     instrument = SlitSpectrometer(windows=[2148, 2152], spacing=0.04, slit=slit, shift=0.1)
     offset, shape = scanned(instrument)
     np.testing.assert_allclose(shape, expected(offset - 0.1), atol=2e-3)

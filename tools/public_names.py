@@ -1,0 +1,75 @@
+"""All that lblrt offers by name. The manual's reference is made from it, and the tests hold its docstrings."""
+
+import importlib
+import inspect
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel
+
+from instruments.registry import _BUILT_IN, _class_of
+from lblrt.accessor import Accessor
+from lblrt.atmosphere.layers import GasCell
+from lblrt.readers.choice import AtmosphereChoice
+from lblrt.spectrum import CurveFile
+from lblrt_base.packages import OWN_PACKAGES
+from lblrt_cli.batch_run import BatchRun
+from lblrt_cli.retrieval_run import RetrievalRun
+from lblrt_cli.simulation import Simulation
+from retrieval import Study
+from retrieval.registry import METHODS, retriever_class
+
+PACKAGES = """lblrt spectroscopy instruments instruments.fast instruments.maps instruments.micromaps instruments.soi
+retrieval retrieval.batches retrieval.fast retrieval.ftir retrieval.limb_image retrieval.maps retrieval.micromaps
+retrieval.mopitt retrieval.processing retrieval.soi retrieval.validation""".split()  # noqa: SIM905
+RUN_FILES = {"simulate": Simulation, "retrieve": RetrievalRun, "batch": BatchRun, "study": Study}
+
+
+def names_in(package: str) -> dict[str, Any]:
+    module = importlib.import_module(package)
+    return {f"{package}.{name}": getattr(module, name) for name in module.__all__}
+
+
+def instrument_kinds() -> dict[str, type[BaseModel]]:
+    return {kind: _class_of(kind) for kind in _BUILT_IN}
+
+
+def retriever_methods() -> dict[str, type[BaseModel]]:
+    return {method: retriever_class(method) for method in METHODS}
+
+
+def objects() -> list[Any]:
+    """The classes and functions that users call, each once."""
+    named = [thing for package in PACKAGES for thing in names_in(package).values() if callable(thing)]
+    return list(dict.fromkeys([*named, Accessor, *instrument_kinds().values(), *retriever_methods().values()]))
+
+
+def everything() -> list[Any]:
+    """With the tables that run files and fields can hold."""
+    found = [*objects(), *RUN_FILES.values(), AtmosphereChoice, GasCell, CurveFile]
+    for thing in found:
+        for field in getattr(thing, "model_fields", {}).values():
+            found += [model for model in models_in(field.annotation) if model not in found]
+    return list(dict.fromkeys(found))
+
+
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if inspect.isclass(annotation) and typing.get_origin(annotation) is None and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from models_in(argument)
+
+
+def members_of(owner: type) -> dict[str, Any]:
+    """Its public methods and properties, inherited ones too."""
+    members = {}
+    for parent in reversed(owner.__mro__):
+        if parent.__module__.partition(".")[0] in OWN_PACKAGES:
+            members |= {name: inspect.getattr_static(owner, name) for name in vars(parent) if name in dir(owner)}
+    return {
+        name: getattr(owner, name)
+        for name, member in sorted(members.items())
+        if not name.startswith(("_", "model_"))
+        and (inspect.isfunction(member) or isinstance(member, property | classmethod | staticmethod))
+    }
