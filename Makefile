@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark performance peers
+.PHONY: demo test lint manual manual-code benchmark performance peers
 
 demo: .venv/.base
 	$(BIN)/lblrt demo -o demo
@@ -15,6 +15,13 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The site, at build/manual/index.html. A warning is an error.
+manual: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
+
+manual-code: .venv/.dev
+	$(BIN)/python -m tools.run_manual
 
 benchmark: .venv/.dev
 	$(BIN)/python -m pytest benchmarks --benchmark-columns=min,median,rounds
@@ -36,6 +43,10 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e '.[dev,cluster]'
 	-$(BIN)/python -m pip install --quiet --only-binary sasktran2 -e '.[uv]'
+	touch $@
+
+.venv/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[docs]'
 	touch $@
 
 .venv/.bench: pyproject.toml | $(BIN)/python

@@ -40,6 +40,7 @@ scenes = xr.Dataset(
 mopitt = load("mopitt", channels=["5A", "5D", "7D"])
 signals = observe_many(mopitt, scenes, scene=scene, keep=["signal", "noise"])
 signals["signal"] += signals["noise"] * random.standard_normal(signals["signal"].shape)
+signals.attrs["simulated"] = "an invented campaign"  # so that its figures say so
 retriever = retrieval.load("mopitt", signals="operational", scene=scene)
 
 flown = air.altitude_km <= 12

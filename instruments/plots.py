@@ -23,6 +23,7 @@ _WAVENUMBER = "Wavenumber (cm⁻¹)"
 _MOST_BANDS, _MOST_ROWS, _MOST_CURVES = 4, 6, 16
 _CLOSE_UP = 0.5  # cm⁻¹ on each side of a line
 _FAINTEST = 0.03  # of a profile's peak; heights with less than this are cut off
+_WIDEST_LINEAR = 100
 _DASHES = ("-", "--", ":")
 
 
@@ -162,8 +163,14 @@ def _draw_signals(panel: Axes, result: xr.Dataset) -> None:
     panel.set(
         title="Signals (●) and their noise (|)",
         xlabel="|Signal| (W m⁻² sr⁻¹)",
-        xscale="log" if signal.any() else "linear",
     )
+    drawn = np.append(signal, noise)
+    if drawn.any() and drawn.max() > _WIDEST_LINEAR * drawn[drawn > 0].min():
+        panel.set_xscale("log")
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
+    else:  # a log axis of under two decades crowds its labels
+        panel.set_xlim(0, 1.1 * drawn.max() or None)
+        panel.locator_params(axis="x", nbins=4)
     panel.invert_yaxis()
 
 

@@ -156,6 +156,8 @@ def kind_of(result: xr.Dataset) -> str:
     if "instrument_settings" in attrs and "signal" in result:
         along = set(result["signal"].dims)
         return "observation" if along in ({"channel"}, {"view", "channel"}) else "variables"
+    if "wavelength" in result.dims:
+        return "variables"
     if (
         "window" in result.coords
         and "transmittance" in result

@@ -21,6 +21,7 @@ _LABELS |= {
     name: f"{place} flux\nW m⁻² (cm⁻¹)⁻¹" for name, place in zip(_FLUX_SPECTRA, ("Outgoing", "Surface"), strict=True)
 }
 _FORCING_BINS = 650
+_HIGHEST_HEATING_KM = 70  # above it the air leaves equilibrium, and its large rates would hide the rest
 _COLUMNS = 2400  # about two to a pixel
 _MOST_VIEWS = 40
 _MOST_PANELS = 9
@@ -40,7 +41,8 @@ def draw_result(result: xr.Dataset, title: str = "") -> Figure:
         variable = result[name]
         if name == "optical_depth":
             draw_lines(panel, variable.sum("layer") if "layer" in variable.dims else variable, "Optical depth")
-            panel.set_yscale("log" if variable.values.any() else "linear")
+            if variable.values.any():
+                panel.set_yscale("log")
         elif {"level", "layer"} & set(variable.dims):
             draw_by_height(panel, variable)
         else:
@@ -98,8 +100,14 @@ def _view_scale(aim: xr.DataArray) -> ScalarMappable:
     return ScalarMappable(colors.Normalize(float(aim.min()), float(aim.max())), colormaps["viridis"])
 
 
+def _whole_number(value: float, _: float) -> str:
+    """With no common factor or offset above the axis, where it would lie on the wavelengths or the title."""
+    return f"{value:.10g}".replace("-", "−")
+
+
 def draw_lines(panel: Axes, variable: xr.DataArray, label: str) -> None:
     panel.set_ylabel(label)
+    panel.yaxis.set_major_formatter(_whole_number)
     if "view" not in variable.dims:
         draw_line(panel, variable)
         return
@@ -196,9 +204,11 @@ def draw_forcing(result: xr.Dataset) -> Figure:
     spectrum.stairs(means, np.append(wavenumber[starts], wavenumber[-1]), fill=True)
     spectrum.set(xlabel=_WAVENUMBER, ylabel="Forcing at the top\nW m⁻² (cm⁻¹)⁻¹", xlim=wavenumber[[0, -1]])
     by_height, heating = _halves(figure, place)
-    by_height.plot(result["forcing"], result["boundary_km"])
+    edges = result["boundary_km"].values
+    edges = edges[: max(2, edges.searchsorted(_HIGHEST_HEATING_KM, side="right"))]
+    by_height.plot(result["forcing"][: edges.size], edges)
     by_height.set(xlabel="Forcing (W m⁻²)", ylabel="Height (km)")
-    heating.stairs(result["heating_change"], result["boundary_km"], orientation="horizontal", baseline=None)
+    heating.stairs(result["heating_change"][: edges.size - 1], edges, orientation="horizontal", baseline=None)
     heating.set(xlabel="Change in heating (K/day)", ylim=by_height.get_ylim())
     return with_notes(figure, result.attrs, simulated=True)
 

@@ -129,7 +129,9 @@ class Sun(Model):
 
 
 class Scene(Model):
-    """All that a radiance depends on, besides spectroscopy. Wherever a scene is wanted, an atmosphere alone will do.
+    """All that a radiance depends on, besides spectroscopy.
+
+    `lblrt.simulate`, an instrument's ``observe`` and any setting named scene also take an atmosphere or a cell alone.
 
     Example:
         >>> night = lblrt.Scene(atmosphere="tropical", surface=lblrt.Surface(temperature_k=300, emissivity=0.98))

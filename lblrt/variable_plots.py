@@ -14,7 +14,8 @@ from lblrt_base.errors import InputError
 from lblrt_base.figures import COLOURS, new_figure, plain, with_notes
 
 _MOST_PANELS, _MOST_NUMBERS, _MOST_TICKS, _MOST_MARKERS = 9, 14, 12, 60
-_MANY_POINTS = 2000
+_MANY_POINTS, _MOST_STACKED = 2000, 4
+_SPECTRAL = ("wavelength", "wavenumber")
 _LETTERS_IN_A_LABEL = 40
 _IMAGES = (("latitude", "longitude"), ("y", "x"))
 _HEIGHTS = ("altitude_km", "tangent_km", "bottom_km", "boundary_km", "pressure_hpa")
@@ -35,9 +36,11 @@ def draw(result: xr.Dataset) -> Figure:
         title = f"{title} (the first {len(shown)} of {len(arrays)} arrays)".strip()
 
     count = len(shown) + panels_of_numbers
-    columns = math.ceil(math.sqrt(count))
+    are_spectra = count <= _MOST_STACKED and all(set(_SPECTRAL) & set(variable.coords) for variable in shown)
+    columns = 1 if are_spectra else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
-    figure, axes = new_figure(rows, columns, size=(4 + 3.2 * columns, 1 + 3 * rows), title=title, squeeze=False)
+    width = 10 if are_spectra else 4 + 3.2 * columns
+    figure, axes = new_figure(rows, columns, size=(width, 1 + 3 * rows), title=title, squeeze=False)
     for panel, variable in zip(axes.flat, shown, strict=False):
         _draw_array(panel, variable)
     if numbers:
@@ -66,7 +69,7 @@ def _draw_array(panel: Axes, variable: xr.DataArray) -> None:
 def _rank(variable: xr.DataArray, dimension: Hashable) -> tuple[int, int]:
     """Curves run along the lowest: wavenumbers, then heights, then whatever is not labelled by text; the longest."""
     axis, length = _axis(variable, dimension), variable.sizes[dimension]
-    if axis.name == "wavenumber":
+    if axis.name in _SPECTRAL:
         return 0, -length
     if _is_height(axis):
         return 1, -length
@@ -77,7 +80,7 @@ def _axis(variable: xr.DataArray, dimension: Hashable) -> xr.DataArray:
     """The coordinate that best describes a dimension; without any, the places along it."""
     names = [str(name) for name, coordinate in variable.coords.items() if coordinate.dims == (dimension,)]
     if dimension != "record":  # records are in no order of height, whatever their coordinates
-        for ending in ("wavenumber", *_HEIGHTS):
+        for ending in (*_SPECTRAL, *_HEIGHTS, "air_mass", "zenith_deg", "off_nadir_deg"):
             for name in names:
                 if name.endswith(ending):
                     return variable[name]
@@ -131,7 +134,7 @@ def _draw_curves(panel: Axes, variable: xr.DataArray) -> None:
         values = curve.values.astype(float)
         if _is_height(axis):
             points = values, positions
-        elif axis.name == "wavenumber":
+        elif axis.name in _SPECTRAL:
             points = envelope(positions, values)
         else:
             points = positions, values

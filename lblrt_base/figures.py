@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_CAVEATS, _NOTE_POINTS, _LETTERS_PER_INCH = 3, 8, 16
+_PAD_INCHES = 0.07  # or an axis's label touches the title below it
 _LINE_SPACING, _POINTS_PER_INCH = 1.2, 72
 
 
@@ -30,7 +31,8 @@ def new_figure(
     """A figure and its axes, as ``plt.subplots`` gives them. ``size`` is in inches; ``title`` is plain text."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=size or (10, 1 + 2.6 * rows), dpi=130, layout="constrained")
+    figure = Figure(figsize=size or (10, 1 + 2.6 * rows), dpi=130)
+    figure.set_layout_engine("constrained", h_pad=_PAD_INCHES)
     # A notebook learns to show figures from pyplot; without that, it looks for this method.
     vars(figure)["_repr_png_"] = partial(_as_png, figure)
     axes = figure.subplots(rows, columns, **subplots)

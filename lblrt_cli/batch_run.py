@@ -33,6 +33,8 @@ class BatchRun(Model):
     """For scenes: all that a record does not bring itself. Left out: US standard."""
     jacobians: tuple[str, ...] = ()
     """For scenes: gases, "temperature", "surface_temperature" and "emissivity"."""
+    weighting_functions: bool = False
+    """For scenes: add each layer's weighting function and contribution."""
     retriever: RetrieverLike | None = None
     """For soundings: its method and settings."""
     clouds: CloudFilter | None = None
@@ -49,7 +51,7 @@ class BatchRun(Model):
         if len([model for model in (self.instrument, self.grid, self.retriever) if model is not None]) != 1:
             raise InputError("give one of instrument and [grid] for scenes, or a [retriever] for soundings")
         if self.retriever:
-            unused = ["scene", "jacobians"]
+            unused = ["scene", "jacobians", "weighting_functions"]
         elif self.grid:
             unused = ["clouds", "fast"]
         else:
@@ -61,12 +63,13 @@ class BatchRun(Model):
     def run(self, source: PathLike, output: PathLike, attrs: dict[str, Any], **batch: Any) -> xr.Dataset:
         physics = self.physics.options()
         attrs = attrs | ({"title": self.title} if self.title else {})
-        shared = {"keep": self.keep, "attrs": attrs, **physics, **batch}
+        shared: dict[str, Any] = {"keep": self.keep, "attrs": attrs, **physics, **batch}
         if self.retriever is None:
             model: Any = self.grid or self.instrument
             if self.fast and hasattr(model, "fast_model"):
                 model = model.fast_model(**physics)
-            return observe_many(model, source, output, scene=self.scene, jacobians=self.jacobians, **shared)
+            shared |= {"jacobians": self.jacobians, "weighting_functions": self.weighting_functions}
+            return observe_many(model, source, output, scene=self.scene, **shared)
         if self.clouds is None:
             retriever = with_fast_model(self.retriever, **physics) if self.fast else self.retriever
             return retrieve_many(retriever, source, output, **shared)

@@ -18,6 +18,7 @@ from instruments.parts.response import Channels, resolved
 from lblrt import Layers, Limb, Options, Scene, to_layers
 from lblrt.atmosphere.layering import boundaries, with_cuts
 from lblrt.results import Variables, labelled
+from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
@@ -35,6 +36,7 @@ _NEARLY_LINEAR = 0.05  # change of the slope, below which the trapezoid rule is 
 _LEAST_VARIANCE = 1e-4  # of a combination of channels; an oversampled spectrum has some that hold only rounding
 
 
+@one_warning()
 def detection_limit(
     instrument: Any,
     scene: Scene,

@@ -49,3 +49,9 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_only_the_developers_pages_need_the_source():
+    for_users = [page for page in PAGES if page.stem not in ("contributing", "reproducing", "kernels")]
+    ours = re.compile(r"examples/|benchmarks|pytest|LBLRT_SHARED|\"\.\[")
+    assert not [(page.name, found) for page in for_users for found in ours.findall(page.read_text(encoding="utf-8"))]

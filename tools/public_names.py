@@ -1,5 +1,6 @@
 """All that lblrt offers by name. The manual's reference is made from it, and the tests hold its docstrings."""
 
+import functools
 import importlib
 import inspect
 import typing
@@ -7,12 +8,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from instruments.registry import _BUILT_IN, _class_of
 from lblrt.accessor import Accessor
-from lblrt.atmosphere.layers import GasCell
-from lblrt.readers.choice import AtmosphereChoice
-from lblrt.spectrum import CurveFile
 from lblrt_base.packages import OWN_PACKAGES
 from lblrt_cli.batch_run import BatchRun
 from lblrt_cli.retrieval_run import RetrievalRun
@@ -45,20 +44,31 @@ def objects() -> list[Any]:
     return list(dict.fromkeys([*named, Accessor, *instrument_kinds().values(), *retriever_methods().values()]))
 
 
+@functools.cache
+def tables() -> list[type[BaseModel]]:
+    """The run files, and every table that one can hold."""
+    found = [*RUN_FILES.values(), *instrument_kinds().values(), *retriever_methods().values()]
+    for model in found:
+        for field in model.model_fields.values():
+            found += [inner for inner in tables_in(field) if inner not in found]
+    return found
+
+
+def tables_in(field: FieldInfo) -> list[type[BaseModel]]:
+    """With the forms that it takes only as input."""
+    inputs = [getattr(note, "json_schema_input_type", None) for note in field.metadata]
+    return list(dict.fromkeys(model for kind in (field.annotation, *inputs) for model in models_in(kind)))
+
+
 def everything() -> list[Any]:
-    """With the tables that run files and fields can hold."""
-    found = [*objects(), *RUN_FILES.values(), AtmosphereChoice, GasCell, CurveFile]
-    for thing in found:
-        for field in getattr(thing, "model_fields", {}).values():
-            found += [model for model in models_in(field.annotation) if model not in found]
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*objects(), *tables()]))
 
 
 def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if inspect.isclass(annotation) and typing.get_origin(annotation) is None and issubclass(annotation, BaseModel):
         yield annotation
     for argument in typing.get_args(annotation):
-        yield from models_in(argument)
+        yield from models_in(getattr(argument, "json_schema_input_type", argument))
 
 
 def members_of(owner: type) -> dict[str, Any]:

@@ -35,8 +35,6 @@ def line_data(args: argparse.Namespace) -> tuple[spectroscopy.LineList, list[str
     if "CO" not in lines.gases or "H2O" not in lines.gases:
         raise SystemExit("this study cannot do without CO and H2O")
     if args.quick:
-        print(
-            "--quick keeps only H2O and CO, and uses a coarse grid. Use it to try the script, and do not quote its numbers.\n"
-        )
+        print("--quick keeps only H2O and CO, on a coarse grid. It tries the script; do not quote its numbers.\n")
         lines = lines.select(gases=["H2O", "CO"])
     return lines, [gas for gas in GASES if gas in lines.gases]

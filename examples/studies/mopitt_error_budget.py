@@ -19,7 +19,7 @@ lines, gases = line_data(args)
 air = lblrt.standard_atmosphere("us_standard").only(*gases)
 surface = lblrt.Surface(temperature_k=288.2, emissivity=0.98)
 scene = lblrt.Scene(atmosphere=air, surface=surface, layering=12 if args.quick else 100)
-gain = lblrt.planck(2166, 300.2) / lblrt.planck(2166, 300) - 1  # the plan's 0.2 K
+gain = lblrt.planck(2166, 300.2) / lblrt.planck(2166, 300) - 1  # 0.2 K, as in Wang et al.
 uniform = {"correlation": "gaussian", "correlation_km": 1e4}  # as the changes below are
 errors = {"calibration_k": 0.2, "temperature": {"sigma_k": 2, **uniform}, "water_vapour": {"sigma": 0.1, **uniform}}
 mopitt = {"kind": "mopitt", "step": 0.005 if args.quick else None}
@@ -66,7 +66,7 @@ figure, axes = new_figure(size=(7.5, 4.2), title="MOPITT's error budget by layer
 for cause, row in perturbed.iterrows():
     style = {"color": "black", "linewidth": 2} if cause == "in quadrature" else {}
     axes.plot(row.values[:-1], (bases + tops) / 2, marker=".", label=cause, **style)
-axes.axvline(10, color="grey", linestyle="--", label="the plan's goal")
+axes.axvline(10, color="grey", linestyle="--", label="the mission's goal")
 axes.set(xlabel="error in CO (%)", ylabel="pressure (hPa)", ylim=(1000, 200))
 figure.legend(loc="outside right center", fontsize=8)
 save(with_notes(figure, {}, simulated=True), args.output / "mopitt_error_budget.png")

@@ -107,7 +107,7 @@ class Soi(Model):
         ozone_du: ArrayLike,
         atmosphere: Atmosphere | PathLike | None = None,
     ) -> xr.DataArray:
-        """As `albedo`, but by solving each pixel; this needs the extra ``uv``.
+        """As `albedo`, but by solving each pixel. It needs the package sasktran2.
 
         Args:
             solar_zenith_deg: The Sun's zenith angle, in degrees.
@@ -202,7 +202,7 @@ class Soi(Model):
     def build_table(
         self, atmosphere: Atmosphere | PathLike | None = None, progress: Progress | None = None
     ) -> xr.Dataset:
-        """Solve for a new albedo table, to be saved as netCDF; this needs the extra ``uv``.
+        """Solve for a new albedo table, to be saved as netCDF. It needs the package sasktran2.
 
         Args:
             atmosphere: It gives the air and the shape of the ozone profile. Left out: the US standard.

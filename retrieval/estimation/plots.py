@@ -71,6 +71,9 @@ def _rows(record: "xr.Dataset", by_pressure: bool) -> list[list[Callable[["Axes"
     names = [str(name).removesuffix("_kernel") for name in record if str(name).endswith("_kernel")]
     profiles = [name for name in names if f"{name}_level" in record.dims]
     columns = [name.removesuffix("_column") for name in names if name.endswith("_column")]
+    if record.sizes.get("level") == 1 and (profiles or columns):  # a cell, which has no heights to show
+        shown = list(dict.fromkeys(profiles + columns))[:_MOST_PARTS]
+        return [[partial(_draw_value, record=record, name=name) for name in shown]]
     if profiles and "wavenumber" in record.coords:
         columns = []
     rows: list[list[Callable[[Axes], None]]] = []
@@ -210,6 +213,7 @@ def _draw_references(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heig
         )
     if name != "temperature" and 0 < 20 * np.nanmin(panel.lines[0].get_xdata()) < panel.get_xlim()[1]:
         panel.set_xscale("log")
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
         panel.autoscale(axis="x")
     if f"{name}_column" in record:
         column, error = record[f"{name}_column"].item(), record[f"{name}_column_error"].item()
@@ -260,6 +264,19 @@ def _draw_column_kernel(panel: "Axes", record: "xr.Dataset", name: str, axis: _H
     panel.axvline(1, color=_PRIOR, linewidth=0.8)
     panel.set_xlabel("Column averaging kernel")
     axis.label(panel)
+
+
+def _draw_value(panel: "Axes", record: "xr.Dataset", name: str) -> None:
+    """Of a single layer: its error budget, under the value itself."""
+    if name in record:
+        value, error = record[name].item(), record[f"{name}_error"].item()
+    else:
+        value = record[f"{name}_profile"].item()
+        error = record[f"{name}_profile_prior"].item() * record[f"{name}_scale_error"].item()
+    label, size = _unit(name, np.array([value]))
+    _draw_budget(panel, record, name)
+    panel.set_title(f"{label}: {value / size:.5g} ± {error / size:.3g}", fontsize="medium")
+    panel.set_xlabel(panel.get_xlabel().replace("rms error over heights", "error"))
 
 
 def _draw_budget(panel: "Axes", record: "xr.Dataset", name: str) -> None:

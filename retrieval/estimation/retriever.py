@@ -15,7 +15,7 @@ from instruments.parts.response import BAND_UNITS, resolved
 from instruments.parts.spectra import DEPTH_PER_UNIT, RADIANCE, Quantity
 from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
-from lblrt.scene import Backlit, as_scene
+from lblrt.scene import Backlit
 from lblrt_base.caveats import caveats_in, one_warning, report, warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import PathLike
@@ -82,7 +82,7 @@ class OptimalEstimationRetriever(Retriever):
     channels: Labels | None = None
     """Of a radiometer; "2D/2A" is a ratio. Left out: all that were measured."""
     windows: Spans = ()
-    """Of a spectrum: the [start, stop] of each part to fit, in cm⁻¹. Left out: all that was measured."""
+    """The [start, stop] of each part of a spectrum to fit, in cm⁻¹ or as text with a unit. Left out: all of it."""
     masks: Spans = ()
     """Likewise: parts to leave out."""
     noise: PositiveFloat | None = None
@@ -158,7 +158,9 @@ class OptimalEstimationRetriever(Retriever):
         """
         options = dict(resolved(options))  # type: ignore[arg-type]
         wanted = signals_in(self.channels) if self.channels else [slice(*span) for span in self.windows] or None
-        scene, quantity = as_scene(scene), self.quantity or RADIANCE
+        if not isinstance(scene, Scene):
+            raise InputError(f"expected a Scene(atmosphere=...), not {type(scene).__name__}")
+        quantity = self.quantity or RADIANCE
         seen = self._observer.observe(
             scene if quantity == RADIANCE else Backlit(**dict(scene)), channels=wanted, **options
         )

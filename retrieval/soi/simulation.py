@@ -25,7 +25,7 @@ class Simulation(Model):
     pixels: int = Field(default=1, ge=1)
     """Averaged into a record, which lowers its noise."""
     solver: bool = False
-    """Solve through the scene's own air and ozone profile (this needs the extra ``uv``), and not by the table."""
+    """Solve through the scene's own air and ozone profile (this needs sasktran2), and not by the table."""
 
     def counts(self, instrument: Soi, scene: Scene, seed: int | None) -> xr.Dataset:
         if not isinstance(scene, Scene):

@@ -113,7 +113,7 @@ def test_a_fit_to_a_file_with_its_own_points(heading, convert, changes, tmp_path
 @pytest.mark.parametrize("quantity", ["transmittance", "absorbance"])
 def test_the_noise_is_in_the_measured_quantity(quantity):
     fitter = retriever(quantity=quantity, state=["CO", {"kind": "temperature", "sigma_k": 100}, "shift", "baseline"])
-    fit = fitter.retrieve(fitter.simulate(cell(), seed=2)).isel(record=0)
+    fit = fitter.retrieve(fitter.simulate(lblrt.Scene(atmosphere=cell()), seed=2)).isel(record=0)
     assert fit["chi_square"].item() == pytest.approx(1, abs=0.3)
     assert abs(fit["temperature"].item() - 400) < 3 * fit["temperature_error"].item()
 
