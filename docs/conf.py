@@ -16,6 +16,8 @@ python_maximum_signature_line_length = 110
 smartquotes = False
 
 html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 html_title = "lblrt"
 html_show_copyright = False
 html_copy_source = False

@@ -53,7 +53,7 @@ def table_of(result: xr.Dataset) -> tuple[dict[str, Any], list[str]]:
             parts[_heading(result[name])] = result[name].variable
     left_out = []
     for name, values in result.data_vars.items():
-        if spread := _columns_of(values, rows, is_fit="method" in result.attrs):
+        if spread := _columns_of(values, rows, is_fit=_is_fit(result)):
             parts |= spread
         else:
             left_out.append(str(name))
@@ -61,14 +61,16 @@ def table_of(result: xr.Dataset) -> tuple[dict[str, Any], list[str]]:
     return {heading: part.set_dims(sizes).values.ravel() for heading, part in parts.items()}, left_out
 
 
+def _is_fit(result: xr.Dataset) -> bool:
+    return "method" in result.attrs and "flag" in result
+
+
 def _row_dimensions(result: xr.Dataset) -> list[Hashable]:
-    if "method" in result.attrs and "record" in result.dims:
-        return ["record"]
+    if _is_fit(result):
+        return list(result["flag"].dims)
     for axis in _SPECTRAL:
         if axis in result.dims:
             return [name for name in ("record", "view", "spectrum", axis) if name in result.dims]
-    if "method" in result.attrs and "flag" in result:  # one record of a retrieval
-        return list(result["flag"].dims)
     return list(next(iter(result.data_vars.values())).dims)
 
 

@@ -56,10 +56,15 @@ def default_of(field: FieldInfo) -> Any:
     return field.get_default(call_default_factory=True, validated_data={})
 
 
+def fields_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """Those that are needed first."""
+    return dict(sorted(model.model_fields.items(), key=lambda item: not item[1].is_required()))
+
+
 def signature_of(model: type[BaseModel]) -> inspect.Signature:
     by_place = [] if model.__init__ is BaseModel.__init__ else list(inspect.signature(model.__init__).parameters)
     parameters = []
-    for name, field in model.model_fields.items():
+    for name, field in fields_of(model).items():
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD if name in by_place else inspect.Parameter.KEYWORD_ONLY
         default = inspect.Parameter.empty if field.is_required() else default_of(field)
         if not field.is_required() and len(brief(default)) > _LONGEST_DEFAULT:
@@ -95,7 +100,7 @@ def type_words(annotation: Any) -> list[str]:
 def help_of(model: type[BaseModel], own: str) -> str:
     """The class's own docstring, with an entry for each field before its example."""
     entries = []
-    for name, field in model.model_fields.items():
+    for name, field in fields_of(model).items():
         words = type_words(field.annotation)
         facts = ", ".join(filter(None, [" or ".join(words) if words != ["None"] else "", unit_of(name)]))
         entry = f"{name}{facts and f' ({facts})'}: {description_of(model, name)}"

@@ -107,7 +107,7 @@ def _same(first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
-def _frozen_vector(value: Any) -> Array:
+def frozen_vector(value: Any) -> Array:
     try:
         vector = np.array(value, dtype=float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
@@ -122,7 +122,7 @@ def _frozen_vector(value: Any) -> Array:
 
 Vector = Annotated[
     Array,
-    PlainValidator(_frozen_vector),
+    PlainValidator(frozen_vector),
     PlainSerializer(np.ndarray.tolist, when_used="json"),
     WithJsonSchema({"type": "array", "items": {"type": "number"}}),
 ]

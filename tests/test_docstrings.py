@@ -92,3 +92,10 @@ def test_examples_run(text, tmp_path, monkeypatch):
     packages = {package.__name__: package for package in (lblrt, instruments, retrieval, spectroscopy)}
     outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, packages, "example", None, 0))
     assert outcome.attempted and not outcome.failed
+
+
+def test_the_reference_has_every_table_of_the_schemas():
+    listed = {(model.__name__, key) for model in public_names.tables() for key in model.model_fields}
+    for model in public_names.RUN_FILES.values():
+        tables = model.model_json_schema()["$defs"].values()
+        assert not {(table["title"], key) for table in tables for key in table.get("properties", ())} - listed

@@ -14,13 +14,15 @@ from pydantic.fields import FieldInfo
 
 from instruments import SpectralInstrument
 from lblrt.accessor import Accessor
-from lblrt_base.describing import brief, default_of, description_of, type_words, unit_of
+from lblrt_base.describing import brief, default_of, description_of, fields_of, type_words, unit_of
 from lblrt_cli.main import build_app
+from retrieval import Retriever
 from tools import public_names
 
 _ROOT = Path(__file__).resolve().parents[1]
 _DATA_NOTES = ("spectroscopy/data/README.md", "spectroscopy/data/uv/README.md", "lblrt/data/afgl/README.md")
 _LONGEST_DEFAULT = 60
+_INSTRUMENT_KEYS = ("instrument", "interferometer", "radiometer")
 _TOML_WORDS = {"str": "text", "float": "number", "int": "whole number", "bool": "true or false", "dict": "table"}
 _TOML_WORDS |= {"array": "list"}
 
@@ -86,11 +88,11 @@ def _keys() -> Iterator[str]:
     tables = {model: _title(model) for model in public_names.tables() if model not in titles | kinds | methods}
     groups = {"Top-level keys": titles, "Instruments": kinds, "Retrievers": methods}
     for heading, group in (groups | {"Tables": dict(sorted(tables.items(), key=lambda item: item[1]))}).items():
-        yield f"## {heading}"
+        yield f"(keys-{heading.split()[0].lower()})=\n## {heading}"
         for model, title in group.items():
             yield f"({_label(model)})=\n### {title}"
             yield (model.__doc__ or "").split("\n\nArgs:")[0]
-            rows = [_row(model, name, field) for name, field in model.model_fields.items()]
+            rows = [_row(model, name, field) for name, field in fields_of(model).items()]
             yield "\n".join(["| Key | Takes | Default | Meaning |", "|---|---|---|---|", *rows])
 
 
@@ -108,8 +110,10 @@ def _row(model: type[BaseModel], name: str, field: FieldInfo) -> str:
     links = {inner.__name__: f"[{inner.__name__}](#{_label(inner)})" for inner in public_names.tables_in(field)}
     words = [_TOML_WORDS.get(word, word) for word in type_words(field.annotation) if word not in (*links, "None")]
     takes = ", ".join([*words, *links.values()])
-    if not field.is_required() and not takes:
-        takes = "see Meaning"
+    if Retriever.__name__ in words:
+        takes = "[a retriever](#keys-retrievers)"
+    elif not takes and name in _INSTRUMENT_KEYS:
+        takes = "[an instrument](#keys-instruments)"
     unit = f" ({unit_of(name)})" if unit_of(name) else ""
     cells = [f"`{name}`", takes + unit, _default(field), description_of(model, name)]
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"

@@ -18,6 +18,7 @@ from lblrt_cli.retrieval_run import RetrievalRun
 from lblrt_cli.simulation import Simulation
 from retrieval import Study
 from retrieval.registry import METHODS, retriever_class
+from retrieval.studies.vary import Normal, Span
 
 PACKAGES = """lblrt spectroscopy instruments instruments.fast instruments.maps instruments.micromaps instruments.soi
 retrieval retrieval.batches retrieval.fast retrieval.ftir retrieval.limb_image retrieval.maps retrieval.micromaps
@@ -48,6 +49,7 @@ def objects() -> list[Any]:
 def tables() -> list[type[BaseModel]]:
     """The run files, and every table that one can hold."""
     found = [*RUN_FILES.values(), *instrument_kinds().values(), *retriever_methods().values()]
+    found += [Span, Normal]  # the values of a study, which no annotation names
     for model in found:
         for field in model.model_fields.values():
             found += [inner for inner in tables_in(field) if inner not in found]
@@ -57,7 +59,8 @@ def tables() -> list[type[BaseModel]]:
 def tables_in(field: FieldInfo) -> list[type[BaseModel]]:
     """With the forms that it takes only as input."""
     inputs = [getattr(note, "json_schema_input_type", None) for note in field.metadata]
-    return list(dict.fromkeys(model for kind in (field.annotation, *inputs) for model in models_in(kind)))
+    found = (model for kind in (field.annotation, *inputs) for model in models_in(kind))
+    return [model for model in dict.fromkeys(found) if not inspect.isabstract(model)]
 
 
 def everything() -> list[Any]:

@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from instruments.kinds.base import SpectralInstrument
-from instruments.parts.arguments import floats
 from instruments.parts.band import Band, resolving_step
 from instruments.parts.means import Means
 from instruments.parts.noise import Noise, NoiseLike
@@ -19,7 +18,7 @@ from lblrt import Options, Scene
 from lblrt.results import RADIANCE_UNITS, Variables, labelled
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.limits import Limit
-from lblrt_base.model import Array, Model, Vector
+from lblrt_base.model import Array, Model, Vector, frozen_vector
 from lblrt_base.spectral_units import NM_CM, Wavenumber, Width, ends_of, nanometres_in, with_ends
 
 CHANNELS = Limit(5_000_000, "channels", "narrow the windows, or use a larger spacing")
@@ -62,7 +61,7 @@ class Window(Model):
         if spacing_nm and isinstance(start, Real) and isinstance(stop, Real) and 0 < float(start) <= float(stop):
             fields |= {"spacing": None, "points": _even_in_wavelength(float(start), float(stop), spacing_nm)}
             del fields["start"], fields["stop"]
-        if fields.get("points") is not None and (points := floats(fields["points"]).ravel()).size:
+        if fields.get("points") is not None and (points := frozen_vector(fields["points"])).size:
             return {"start": float(points[0]), "stop": float(points[-1])} | fields
         return fields
 
@@ -139,8 +138,8 @@ class Spectrometer(SpectralInstrument):
 
     windows: Windows
     """Each `Window` by its name; or one or more [start, stop], in cm⁻¹ or as text with a unit, named "1", "2" …"""
-    spacing: PositiveFloat | None = None
-    """Of the channels, in cm⁻¹. Left out: 1 / (2 × path difference), or half the width of a slit."""
+    spacing: Width | None = None
+    """Of the channels, in cm⁻¹; a `Window` can have one in nm. Left out: 1 / (2 × path difference), or half the width of a slit."""
     shift: float = 0.0
     """Moves the spectrum's features to higher wavenumbers, in cm⁻¹."""
     noise: NoiseLike = Noise()

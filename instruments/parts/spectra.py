@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterable
-from typing import Any, Final, Literal, get_args
+from typing import Any, Final, Literal, TypeVar, get_args
 
 import numpy as np
 import xarray as xr
@@ -20,7 +20,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.tables import Table, name_key, read_table
-from lblrt_base.units import convert, convert_density, split_unit
+from lblrt_base.units import convert, convert_density, split_unit, to_wavenumber
 
 SpectrumLike = xr.Dataset | xr.DataArray | Spectrum | PathLike | tuple[Any, Any] | Array
 Quantity = Literal["radiance", "transmittance", "absorbance", "optical_depth"]
@@ -33,6 +33,7 @@ _NAMES: dict[Quantity, tuple[str, ...]] = {
     "optical_depth": ("opticaldepth", "opticalthickness"),
 }
 _MOST_TRANSMITTANCE = 2.0  # a baseline may lift it past 1
+_Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 _UNNAMED = "the spectrum"
 _GAP_STEPS = 50  # a step of so many usual ones is a gap in the data
 
@@ -57,9 +58,26 @@ def as_spectrum(spectrum: SpectrumLike, quantity: Quantity | None = None) -> xr.
             found = ", ".join(map(str, spectrum)) or "nothing"
             raise InputError(f"{where}: has no variable '{quantity or RADIANCE}', only {found}")
         spectrum = spectrum[name]
+    if isinstance(spectrum, xr.DataArray):
+        spectrum = with_wavenumbers(spectrum, where)
     if not isinstance(spectrum, xr.DataArray) or "wavenumber" not in spectrum.coords or spectrum.wavenumber.ndim != 1:
         raise InputError(f"{where}: give a file, (wavenumber, radiance), or xarray with the coordinate 'wavenumber'")
     return _tidied(spectrum, where, quantity_of(spectrum, quantity, where))
+
+
+def with_wavenumbers(data: _Labelled, where: str) -> _Labelled:
+    """For data that has only wavelengths."""
+    if "wavenumber" in data.coords or "wavelength" not in data.coords:
+        return data
+    axis = data["wavelength"]
+    if not axis.attrs.get("units") or axis.dtype.kind not in "fiu" or not (axis.values > 0).all():
+        raise InputError(f'{where}: its wavelengths must be above zero, and have the attribute units, such as "nm"')
+    spectra = data.data_vars.items() if isinstance(data, xr.Dataset) else [(data.name, data)]
+    for name, values in spectra:
+        if quantity_named(name) == RADIANCE and not values.attrs.get("units"):
+            raise InputError(f'{where}: its radiance has no unit; give it the attribute units, such as "W/m2/sr/um"')
+    wavenumber = to_wavenumber(axis.values.astype(float), axis.attrs["units"], f"{where}, wavelength")
+    return data.assign_coords(wavenumber=(axis.dims, wavenumber, {"units": "cm-1"}))
 
 
 def quantity_named(name: object) -> Quantity | None:

@@ -178,6 +178,11 @@ class FtirRetriever(Retriever):
         records = as_records(measurements)
         if "wavenumber" not in records.coords or "view" in records.dims:
             raise InputError("give one spectrum, with its wavenumbers, for each record")
+        if quantity := records["signal"].attrs.get("quantity"):
+            raise InputError(
+                f'this method fits the sunlight itself, and not its {quantity}; name a solar spectrum "signal", or use '
+                'the method "optimal_estimation"'
+            )
         astronomical = "view_zenith_deg" not in records.variables
         if astronomical and "solar_zenith_deg" not in records.variables:
             raise InputError("give the spectrum its solar_zenith_deg (astronomical) or view_zenith_deg (as it appears)")

@@ -72,7 +72,7 @@ class Spectra:
         return grid
 
     def _black(self, scene: Scene, grid: Grid, options: Options) -> xr.Dataset | None:
-        if lblrt.planck(grid.stop, self._black_k) < _FAINTEST:
+        if not scene._has_surface or lblrt.planck(grid.stop, self._black_k) < _FAINTEST:
             return None
         scene = scene.replace(surface=scene.surface.replace(temperature_k=self._black_k, emissivity=1.0))
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import curve_fit
 
@@ -146,3 +147,24 @@ def test_a_batch_takes_all_that_observe_does():
     one, many = instruments.load("mopitt").observe(air, **choices), observe_many("mopitt", [air], **choices)
     assert set(one) <= set(many)
     np.testing.assert_array_equal(many["weighting_function"][0], one["weighting_function"])
+
+
+def test_a_study_of_the_source_starts_from_the_cell_alone():
+    study = retrieval.Study(
+        scene=cell(), grid=GRID, vary=[retrieval.Vary("scene.surface.temperature_k", set=[500, 600])]
+    )
+    np.testing.assert_allclose(study.run()["radiance_nominal"], lblrt.simulate(cell(), GRID)["radiance"], rtol=1e-6)
+
+
+def test_xarray_on_wavelengths_alone_is_fitted_and_the_fit_is_a_table(tmp_path):
+    nm = np.arange(4690, 4770, 0.4)
+    measured = xr.Dataset({"transmittance": ("wavelength", blurred(cell(), 1e7 / nm))}, {"wavelength": nm})
+    with pytest.raises(lblrt.InputError, match="have the attribute units"):
+        retriever().retrieve(measured)
+    measured["wavelength"].attrs["units"] = "nm"
+    fit = retriever().retrieve(measured)
+    assert fit["temperature"].item() == pytest.approx(400, abs=0.5)
+    assert fit[["measured", "fitted"]].lblrt.to_csv(tmp_path / "fit.csv") == []
+    assert len((tmp_path / "fit.csv").read_text().splitlines()) == 1 + nm.size
+    with pytest.raises(lblrt.InputError, match="fits the sunlight itself"):
+        retrieval.load("ftir").retrieve(measured)

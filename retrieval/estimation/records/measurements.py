@@ -18,6 +18,7 @@ from instruments.parts.spectra import (
     quantity_named,
     quantity_of,
     variable_in,
+    with_wavenumbers,
 )
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
@@ -63,7 +64,8 @@ def as_records(data: xr.Dataset, where: str = "the measurements", quantity: Quan
     """Also takes the results of ``observe`` and `lblrt.simulate`. What describes a record becomes its coordinates."""
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name if quantity_named(data.name) else "signal")
-    data = _with_our_names(_with_quantity(as_dataset(data, where), quantity, where), where)
+    data = with_wavenumbers(as_dataset(data, where), where)
+    data = _with_our_names(_with_quantity(data, quantity, where), where)
     data = _without_unused(_with_levels(data, where))
     data = data.reset_coords([key for key in NUMBERS if key in data.coords and key not in data.dims])
     if "record" not in data.dims:
