@@ -139,7 +139,8 @@ class Spectrometer(SpectralInstrument):
     windows: Windows
     """Each `Window` by its name; or one or more [start, stop], in cm⁻¹ or as text with a unit, named "1", "2" …"""
     spacing: Width | None = None
-    """Of the channels, in cm⁻¹; a `Window` can have one in nm. Left out: 1 / (2 × path difference), or half the width of a slit."""
+    """Of the channels, in cm⁻¹; a `Window` can have one in nm.
+    Left out: 1 / (2 × path difference), or half the width of a slit."""
     shift: float = 0.0
     """Moves the spectrum's features to higher wavenumbers, in cm⁻¹."""
     noise: NoiseLike = Noise()

@@ -12,7 +12,7 @@ from instruments.kinds.interferometer import FourierSpectrometer
 from instruments.kinds.slit_spectrometer import SlitSpectrometer
 from instruments.parts.arguments import generator
 from instruments.parts.response import BAND_UNITS, resolved
-from instruments.parts.spectra import DEPTH_PER_UNIT, RADIANCE, Quantity
+from instruments.parts.spectra import RADIANCE, Quantity
 from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
 from lblrt.scene import Backlit
@@ -31,15 +31,15 @@ from retrieval.estimation.fitting import Fitter
 from retrieval.estimation.records.air import gases_of
 from retrieval.estimation.records.measurements import (
     as_records,
-    in_transmittance,
     in_units,
     warn_of_unused,
     with_channels,
 )
 from retrieval.estimation.records.reading import read_measurements
 from retrieval.estimation.records.scenes import Supplied, inputs_of, scene_of, truth_of
-from retrieval.estimation.records.selection import Labels, Spans, within
+from retrieval.estimation.records.selection import Labels, Spans, at_measured_points, within
 from retrieval.estimation.records.stacks import SceneStack
+from retrieval.estimation.records.transmittance import as_measured, in_transmittance
 from retrieval.estimation.report import summary
 from retrieval.estimation.running import Run
 from retrieval.estimation.search import Search
@@ -47,8 +47,6 @@ from retrieval.estimation.sensor import Monochromatic, Sensor, signals_in
 from retrieval.estimation.soundings import Soundings
 from retrieval.estimation.state.unknowns import Parts, Unknown
 from retrieval.estimation.state.vertical import Profile
-
-_SAME_DECIMALS = 6  # of a wavenumber
 
 
 class OptimalEstimationRetriever(Retriever):
@@ -161,10 +159,11 @@ class OptimalEstimationRetriever(Retriever):
         if not isinstance(scene, Scene):
             raise InputError(f"expected a Scene(atmosphere=...), not {type(scene).__name__}")
         quantity = self.quantity or RADIANCE
-        seen = self._observer.observe(
-            scene if quantity == RADIANCE else Backlit(**dict(scene)), channels=wanted, **options
-        )
-        signal = seen["signal"] if quantity == RADIANCE else self._as_measured(seen["signal"], quantity)
+        if quantity != RADIANCE and not self.noise:
+            raise InputError(f"to simulate a measured {quantity}, set noise in the retriever")
+        observed = scene if quantity == RADIANCE else Backlit(**dict(scene))
+        seen = self._observer.observe(observed, channels=wanted, **options)
+        signal = seen["signal"] if quantity == RADIANCE else as_measured(seen["signal"], quantity)
         sigma = self.noise * xr.ones_like(seen["noise"]) if self.noise else seen["noise"]
         spectral = "wavenumber" in seen.coords
         axis = seen["wavenumber" if spectral else "channel"].values
@@ -186,14 +185,6 @@ class OptimalEstimationRetriever(Retriever):
         if self.apodise:
             attrs["apodisation"] = origin(self.instrument).apodisation
         return xr.Dataset(variables, coordinates, attrs)
-
-    def _as_measured(self, transmittance: xr.DataArray, quantity: Quantity) -> xr.DataArray:
-        if not self.noise:
-            raise InputError(f"to simulate a measured {quantity}, set noise in the retriever")
-        values = transmittance.values
-        if quantity in DEPTH_PER_UNIT:
-            values = -np.log(values.clip(np.finfo(float).tiny)) / DEPTH_PER_UNIT[quantity]
-        return transmittance.copy(data=values).assign_attrs(units="1")
 
     def _suppliable(self, truth: Scene) -> set[Supplied]:
         """A prior of layers cannot take a record's meteorology."""
@@ -227,22 +218,10 @@ class OptimalEstimationRetriever(Retriever):
         else:
             usual = RADIANCE_UNITS if "wavenumber" in records.coords else BAND_UNITS
             records, fitting = in_units(records, getattr(self.instrument, "signal_units", usual)), self
-        fitting, records = fitting._at_measured_points(records)
+        if isinstance(self.instrument, SlitSpectrometer) and "wavenumber" in records.coords:
+            instrument, records = at_measured_points(self.instrument, records, self.windows, self.masks)
+            fitting = fitting.model_copy(update={"instrument": instrument})
         return self._finished(*fitting._solved(records, progress, options))
-
-    def _at_measured_points(self, records: xr.Dataset) -> tuple[Self, xr.Dataset]:
-        """A slit can lie anywhere, so its channels move to the measured points in its windows if they differ."""
-        instrument = self.instrument
-        if not isinstance(instrument, SlitSpectrometer) or "wavenumber" not in records.coords:
-            return self, records
-        wavenumber = within(records, self.windows, self.masks)[0]["wavenumber"].values.astype(float)
-        own = np.concatenate([comb.wavenumber(np.array(comb.numbers)) for comb in instrument.combs()])
-        if np.isin(wavenumber.round(_SAME_DECIMALS), own.round(_SAME_DECIMALS)).all():
-            return self, records
-        wavenumber = records["wavenumber"].values.astype(float)
-        instrument = instrument._at(wavenumber)
-        used = np.isin(wavenumber, np.concatenate([window.points for window in instrument.windows.values()]))
-        return self.model_copy(update={"instrument": instrument}), records.isel(channel=used)
 
     def _solved(
         self, records: xr.Dataset, progress: Progress | None, options: dict[str, Any]

@@ -10,11 +10,8 @@ import numpy as np
 import xarray as xr
 
 from instruments.parts.spectra import (
-    DEPTH_PER_UNIT,
     RADIANCE,
     Quantity,
-    as_transmittance,
-    check_transmittance,
     quantity_named,
     quantity_of,
     variable_in,
@@ -48,7 +45,6 @@ KNOWN_INPUTS = f"The inputs that a record can have are {', '.join(NUMBERS)} and 
 _LIKE_AN_INPUT = re.compile(r"zenith|emissivity|(surface|skin).?(temp|pres)", re.IGNORECASE)
 _TEMPERATURE = re.compile(r"(air_)?t(emp(erature)?)?(_k)?", re.IGNORECASE)
 _OF_MEASUREMENTS = ("signal", "noise", "channel", "wavenumber")
-_DARKEST = 0.01  # a darker point weighs no more, or saturated lines would rule the fit
 _ENGINE_OUTPUTS = ("path_air", "path_length")
 
 
@@ -87,28 +83,6 @@ def _with_quantity(data: xr.Dataset, quantity: Quantity | None, where: str) -> x
     radiances = [other for other in SIGNAL_NAMES if other in data and other != name]
     signal = data[name].assign_attrs(quantity=quantity)
     return data.drop_vars([name, *radiances, *(["noise"] if radiances else [])], errors="ignore").assign(signal=signal)
-
-
-def in_transmittance(records: xr.Dataset, noise: float | None) -> xr.Dataset:
-    """From whichever such quantity was measured. ``noise`` is in that quantity, and replaces the records' own."""
-    quantity = records["signal"].attrs["quantity"]
-    if "wavenumber" not in records.coords:
-        raise InputError(f"the {quantity} must be a spectrum, along the coordinate 'wavenumber'")
-    if noise:
-        records = records.assign(
-            noise=(records["signal"].dims, np.full(records["signal"].shape, noise), {"units": "1"})
-        )
-    if "noise" not in records:
-        raise InputError(
-            f"the fit needs the noise of the {quantity}; set noise in the retriever, or add a column noise"
-        )
-    records = in_units(records, "1")
-    measured, sigma = as_transmittance(records["signal"].values, quantity), records["noise"].values
-    check_transmittance(measured, "the measurements")
-    if quantity in DEPTH_PER_UNIT:
-        sigma = DEPTH_PER_UNIT[quantity] * np.maximum(measured, _DARKEST) * sigma
-    along = records["signal"].dims
-    return records.assign(signal=(along, measured, {"units": "1"}), noise=(along, sigma, {"units": "1"}))
 
 
 def _with_our_names(data: xr.Dataset, where: str) -> xr.Dataset:

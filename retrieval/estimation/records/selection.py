@@ -7,9 +7,12 @@ import numpy as np
 import xarray as xr
 from pydantic import AfterValidator, BeforeValidator
 
+from instruments import SlitSpectrometer
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from lblrt_base.spectral_units import Wavenumber, ends_of
+
+_SAME_DECIMALS = 6  # of a wavenumber
 
 
 def _in_wavenumbers(span: Any) -> Any:
@@ -64,3 +67,17 @@ def within(records: xr.Dataset, windows: Sequence[Span], masks: Sequence[Span]) 
         raise InputError("the measurements need a finite wavenumber for each point")
     numbers = window_numbers(wavenumber, windows, masks)
     return records.isel(channel=numbers >= 0), numbers[numbers >= 0]
+
+
+def at_measured_points(
+    instrument: SlitSpectrometer, records: xr.Dataset, windows: Sequence[Span], masks: Sequence[Span]
+) -> tuple[SlitSpectrometer, xr.Dataset]:
+    """A slit can lie anywhere, so if its channels are not the measured points, they move to those in its windows."""
+    fitted = within(records, windows, masks)[0]["wavenumber"].values.astype(float)
+    own = np.concatenate([comb.wavenumber(np.array(comb.numbers)) for comb in instrument.combs()])
+    if np.isin(fitted.round(_SAME_DECIMALS), own.round(_SAME_DECIMALS)).all():
+        return instrument, records
+    measured = records["wavenumber"].values.astype(float)
+    moved = instrument._at(measured)
+    used = np.isin(measured, np.concatenate([window.points for window in moved.windows.values()]))
+    return moved, records.isel(channel=used)
