@@ -23,8 +23,11 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses signals an
 
 # No __main__ guard, on purpose. Items from 6 wait for as long as the file "hold" exists.
 SCRIPT = """
-import os, sys, time
+import os, signal, sys, time
 from lblrt.batch import run_batch
+
+# A test run in the background inherits an ignored SIGINT.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def square(item):
     with open("log", "a") as log:
