@@ -40,10 +40,11 @@ def batch(
     run = load_model(BatchRun, run_file)
     if (source := source or run.input) is None:
         raise InputError(f'{run_file}: give input = "FILE" above the first table, or use --input')
-    check_outputs([run_file, source], output)
-    attrs, options = {"run_file": read_text(run_file)}, {"workers": workers, "chunk_size": chunk_size}
     # A batch saves its chunks as netCDF. If the table cannot be written, that file stays.
     stored = output.with_name(f"{output.name}.nc") if is_csv(output) else output
+    for written in (output, stored):
+        check_outputs([run_file, source], written)
+    attrs, options = {"run_file": read_text(run_file)}, {"workers": workers, "chunk_size": chunk_size}
     with dask_client(scheduler) as client, console.progress("Working") as report:
         result = run.run(source, stored, attrs, **options, client=client, restart=restart, progress=report)
     with result:
