@@ -12,7 +12,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.tables import Table, name_key, parse_table, table_of
 from lblrt_base.text import read_text
-from lblrt_base.units import SPECTRAL_UNITS, convertible, split_unit, to_wavenumber
+from lblrt_base.units import convertible, is_spectral, split_unit, to_wavenumber
 
 _WAVENUMBER = ("wavenumber", "wavenumbers", "nu", "wn", "wnum")
 _WAVELENGTH = ("wavelength", "wavelengths", "lambda", "λ", "wl", "wvl", "wavelen")
@@ -56,7 +56,7 @@ def is_from_library(table: Table) -> bool:
 
 def axis_of(table: Table, unit: str | None = None, remedy: str = "") -> Axis:
     """``unit`` is the user's word, which stands over the file's. ``remedy`` says how to give it."""
-    if unit is not None and not any(convertible(unit, known) for known in SPECTRAL_UNITS):
+    if unit is not None and not is_spectral(unit):
         raise InputError(f"{table.source}: {unit!r} is no unit of a spectrum's axis; give cm-1, nm, um or GHz")
     column = _axis_column(table)
     name = name_key(split_unit(table.names[column])[0]) if table.names else ""
@@ -79,7 +79,7 @@ def _axis_column(table: Table) -> int:
     for alias in _AXES:
         if alias in table:
             return table.position(alias)
-    if any(convertible(table.unit(0) or "", known) for known in SPECTRAL_UNITS):
+    if is_spectral(table.unit(0) or ""):
         return 0
     return table.position("wavenumber", "wavelength", 0)
 

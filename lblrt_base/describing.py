@@ -19,6 +19,8 @@ _UNITS = {
     "_m_s2": "m/s²",
     "_g_mol": "g/mol",
     "_per_cm": "cm⁻¹",
+    "_per_atm_cm": "per atm-cm",
+    "_per_k": "per K",
     "_km": "km",
     "_cm": "cm",
     "_nm": "nm",

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, PositiveFloat
 
 from lblrt_base.errors import InputError
-from lblrt_base.units import SPECTRAL_UNITS, convertible, to_wavenumber
+from lblrt_base.units import convertible, is_spectral, to_wavenumber
 
 NM_CM = 1e7
 """A vacuum wavelength in nm times its wavenumber in cm⁻¹."""
@@ -30,7 +30,7 @@ def _read(value: Any) -> _Reading | None:
     if not match:
         return None
     number, unit = float(match[1]), match[2]
-    if not any(convertible(unit, known) for known in SPECTRAL_UNITS):
+    if not is_spectral(unit):
         raise InputError(f'{value!r} has no unit of the spectrum; give cm-1, nm, um or GHz, as in "4.7 um"')
     if not 0 < number < math.inf:
         raise InputError(f"{value!r} must be above zero")

@@ -122,6 +122,11 @@ def convertible(unit: str, to: str) -> bool:
     return source.dimensions == target.dimensions
 
 
+def is_spectral(unit: str) -> bool:
+    """Whether it can be the unit of a spectrum's axis."""
+    return any(convertible(unit, known) for known in SPECTRAL_UNITS)
+
+
 def convert(values: Array, unit: str, to: str, where: str) -> Array:
     source, target = parse_unit(unit), parse_unit(to)
     if not convertible(unit, to):

@@ -14,7 +14,7 @@ import instruments
 import lblrt
 import retrieval.batches
 import spectroscopy
-from lblrt_base.describing import description_of
+from lblrt_base.describing import description_of, unit_of
 from tools import public_names
 
 MODELS = [thing for thing in public_names.everything() if hasattr(thing, "model_fields")]
@@ -99,3 +99,11 @@ def test_the_reference_has_every_table_of_the_schemas():
     for model in public_names.RUN_FILES.values():
         tables = model.model_json_schema()["$defs"].values()
         assert not {(table["title"], key) for table in tables for key in table.get("properties", ())} - listed
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [("temperature_k", "K"), ("filter_shift_per_k", "per K"), ("absorption_per_atm_cm", "per atm-cm")],
+)
+def test_a_name_gives_its_unit(name, unit):
+    assert unit_of(name) == unit

@@ -263,7 +263,7 @@ class FastModel:
 
     def _check(self, scene: Scene, **options: Unpack[Options]) -> None:
         """Refuse a kind of scene, or options, that it was not trained for."""
-        if isinstance(as_scene(scene), Backlit) or not scene._has_surface:
+        if isinstance(scene, Backlit) or not scene._has_surface:
             raise InputError("a fast model gives radiances over a surface; use the instrument itself")
         if not isinstance(scene.view, Nadir):
             raise InputError(f"a fast model only looks down; for a {scene.view.kind} view use the instrument itself")

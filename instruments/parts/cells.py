@@ -67,7 +67,7 @@ class Modulator(_Filling):
         """The cell in one of its two states, or None if its path is then empty.
 
         Args:
-            which: 0 or 1.
+            which: "thin" or "thick".
         """
         place = 1 if which == "thick" else 0
         fields = {name: value[place] if isinstance(value, tuple) else value for name, value in self}

@@ -94,8 +94,13 @@ class Slit(Model):
         else:
             offset = np.linspace(-_GAUSSIAN_REACH, _GAUSSIAN_REACH, _GAUSSIAN_NODES)
             response = np.exp(-4 * math.log(2) * offset**2)
-        offset = offset * (self.fwhm or self.fwhm_nm or 1 / (self.resolving_power or 1))
+        offset = offset * self._scale
         return offset, response / np.trapezoid(response, offset)
+
+    @property
+    def _scale(self) -> float:
+        """The full width in the slit's own measure; 1 for a curve, whose offsets have their unit."""
+        return self.fwhm or self.fwhm_nm or 1 / (self.resolving_power or 1)
 
     @property
     def _is_in_wavenumber(self) -> bool:
@@ -106,9 +111,7 @@ class Slit(Model):
         return 1.0 if self.resolving_power else NM_CM / wavenumber
 
     def _offsets(self, own: Array, wavenumber: Any) -> Array:
-        """From the slit's own measure to cm⁻¹, for a channel at this wavenumber."""
-        if self._is_in_wavenumber:
-            return own + np.zeros_like(wavenumber)
+        """From the measure of a slit that is set in wavelength to cm⁻¹, for a channel at this wavenumber."""
         share = own / self._per_share(wavenumber)
         if np.min(share) <= -1:
             raise InputError("the slit is wider than its wavelength; check its unit")
@@ -144,5 +147,5 @@ class Slit(Model):
     def _width_at(self, wavenumber: float) -> float:
         if self._is_in_wavenumber:
             return self.width
-        own = 1 / float(self._form()[1].max()) if self.curve_nm else self.fwhm_nm or 1 / (self.resolving_power or 1)
+        own = 1 / float(self._form()[1].max()) if self.curve_nm else self._scale
         return wavenumber * own / self._per_share(wavenumber)

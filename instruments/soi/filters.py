@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from lblrt_base.curves import axis_of, value_column
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, InputPath, Model
+from lblrt_base.spectral_units import NM_CM
 from lblrt_base.tables import read_table
 from spectroscopy import ultraviolet
 
@@ -53,7 +54,7 @@ class UvFilter(Model):
         table = read_table(str(self.file))
         has_unit = "wavenumber" in table or table.unit("wavelength", 0)
         axis = axis_of(table, None if has_unit else "nm")  # any other unit would miss the band, which is refused
-        wavelength = 1e7 / axis.wavenumber
+        wavelength = NM_CM / axis.wavenumber
         values = table.numbers(
             value_column(table, axis, ("transmission", "transmittance", "response"), 'it the name "transmission"')
         )

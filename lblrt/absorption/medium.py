@@ -117,8 +117,11 @@ class Medium:
                 return CellDepths(of(air, Survey(self._lines, air, self._given), factors), weights)
         return of(self._air, self._survey, self._factors)
 
+    def _absorbing_gases(self) -> set[str]:
+        return {*self._lines.lines.gases, *(gas for absorber in self._absorbing for gas in absorber.gases)}
+
     def _gases_that_matter(self) -> set[str]:
-        absorbing = {*self._lines.lines.gases, *(gas for absorber in self._absorbing for gas in absorber.gases)}
+        absorbing = self._absorbing_gases()
         return {gas for gas in self._air.fractions if gas in absorbing or whole_gas(gas) in absorbing}
 
     def map(self, depths: Depths | CellDepths, consume: Callable[[Block], Result]) -> Iterator[Result]:
@@ -149,7 +152,7 @@ class Medium:
             f"{gas} has both lines and cross sections here, and both count; keep one unless their bands differ"
             for gas in sorted(tabulated & (self._air.fractions.keys() - set(lineless)))
         ]
-        absorbing = {*lines.gases, *(gas for absorber in self._absorbing for gas in absorber.gases)}
+        absorbing = self._absorbing_gases()
         found += [
             f"{zero_jacobian(gas)}; get them with: {how_to_get(gas, grid.start, grid.stop)}"
             for gas in lineless

@@ -205,8 +205,8 @@ class GasCell(Model):
 def gas_cell(*, length_cm: float, pressure_hpa: float, temperature_k: float, gases: Mapping[str, float]) -> Layers:
     """One homogeneous path: a laboratory cell, or a horizontal path through the air.
 
-    It serves wherever an atmosphere or a scene does. Without a `Surface` temperature it has nothing behind it, so its
-    radiance is its own emission.
+    It serves wherever an atmosphere does. Unless its `Surface` is given a temperature or an emissivity, it has nothing
+    behind it, so its radiance is its own emission.
 
     Args:
         length_cm: Length of the path, in cm.

@@ -85,7 +85,7 @@ class CloudFilter(Model):
 
         Args:
             retriever: Its scene and instrument predict the clear signals.
-            measurements: A Dataset or a file, with each record's latitude and longitude.
+            measurements: A Dataset, with each record's latitude and longitude.
             **options: Those of `retrieval.batches.observe_many`.
         """
         records = as_records(measurements)

@@ -129,7 +129,7 @@ class Vary(Model):
 
     @property
     def operation(self) -> Operation:
-        """ "set", "add" or "multiply"."""
+        """One of "set", "add" and "multiply"."""
         if self.set is not None:
             return "set"
         return "add" if self.add is not None else "multiply"
