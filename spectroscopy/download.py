@@ -1,9 +1,10 @@
-"""Filling the catalogue from HITRANonline, and the data folder with AER's water continuum."""
+"""Filling the catalogue from HITRANonline, and the data folder with AER's water continuum and the Sun's lines."""
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from lblrt_base.errors import InputError, MissingDataError
 from lblrt_base.files import data_home
@@ -22,24 +23,52 @@ from spectroscopy.coverage import WINGS, Span, how_to_get, uncovered
 from spectroscopy.formats.continuum_files import read_continuum
 from spectroscopy.formats.fortran import Records
 from spectroscopy.formats.par import parse_lines
+from spectroscopy.formats.paths import file_state
 from spectroscopy.hitran_online import request_records, server_name
 from spectroscopy.isotopologues import isotopologues_of
 from spectroscopy.lines import LineList, whole_gas_names
 from spectroscopy.mixing.bands import BAND_WIDTH
 from spectroscopy.molecules import NOT_SERVED, molecule_id
 from spectroscopy.smooth.water import OFFICIAL_FILE
+from spectroscopy.solar_lines import SOLAR_LINES_FILE, read_solar_lines
 
 TIMEOUT_S = 300.0
 _SHIFT_MARGIN = 2  # cm⁻¹: a run reads lines this far past the cut-off, for pressure shifts and rounding
 _HAIR = 1e-7  # cm⁻¹; an imported range ends on its outermost lines, which must stay
-# MT_CKD 4.3.
-_CONTINUUM_HOST = "https://raw.githubusercontent.com"
-_CONTINUUM_PATH = f"/AER-RC/MT_CKD_H2O/3e043b491a996a9679c65a45a57a3ec4317e9e79/data/{OFFICIAL_FILE}"
-_CONTINUUM_SHA256 = "69944eb8b045c268e2daeb2cddf536b99f9e9efe7e91c425067b46a5b287ddb3"
-_CONTINUUM_RETRIES = 2
-_CONTINUUM_TERMS = (
-    "The water continuum MT_CKD 4.3 is the copyright of Atmospheric and Environmental Research, Inc., for scientific "
-    "and research use: see github.com/AER-RC/MT_CKD_H2O."
+_GITHUB = "https://raw.githubusercontent.com"
+_GITHUB_RETRIES = 2
+
+
+class _PinnedFile(NamedTuple):
+    """A file at a fixed commit on GitHub, which its terms keep out of the package."""
+
+    title: str
+    repository: str
+    commit: str
+    path: str
+    sha256: str
+    terms: str
+    read: Callable[[Path], object]
+
+
+_CONTINUUM = _PinnedFile(
+    title="the water continuum",
+    repository="AER-RC/MT_CKD_H2O",
+    commit="3e043b491a996a9679c65a45a57a3ec4317e9e79",
+    path=f"data/{OFFICIAL_FILE}",
+    sha256="69944eb8b045c268e2daeb2cddf536b99f9e9efe7e91c425067b46a5b287ddb3",
+    terms="The water continuum MT_CKD 4.3 is the copyright of Atmospheric and Environmental Research, Inc., for "
+    "scientific and research use",
+    read=read_continuum,
+)
+_SOLAR_LINES = _PinnedFile(
+    title="the Sun's lines",
+    repository="NCAR/sfit-core-code",
+    commit="93eb8517ae5624ef5fb04b57bb4d2c0b57e42df0",
+    path=f"sfit4_testbed/c2h6/{SOLAR_LINES_FILE}",
+    sha256="0e53dee46bc5853cb90e452acdd683db08780f2bd0734b18defef3e737f07052",
+    terms="The Sun's lines are those of SFIT4, which is under the GNU General Public License",
+    read=lambda path: read_solar_lines(file_state(path)),
 )
 
 
@@ -94,8 +123,9 @@ def fetch_for_earth(
 ) -> list[Holding]:
     """Download all that a spectrum of the Earth's air needs, into your catalogue.
 
-    That is the lines of every gas that matters in the range, with those whose wings reach in, and AER's water
-    continuum. Lines that you imported stay.
+    That is the lines of every gas that matters in the range, with those whose wings reach in, AER's water
+    continuum and the Sun's lines. Lines that you imported stay. If only the Sun's lines cannot be had, that is logged
+    as a warning.
 
     Args:
         start: The lower end of the range, in cm⁻¹.
@@ -125,7 +155,12 @@ def fetch_for_earth(
         raise MissingDataError(
             f"{download.server} has no lines of any gas from {low} to {high} cm-1; check the address"
         )
-    _fetch_water_continuum(host, timeout_s, again)
+    try:
+        _fetch_file(_SOLAR_LINES, host, timeout_s, again)
+    except MissingDataError as error:
+        # Only sunlit runs need them, and those say so themselves.
+        logging.getLogger("lblrt").warning(f"Warning: {error}.")
+    _fetch_file(_CONTINUUM, host, timeout_s, again)
     return _holdings(names, low, high)
 
 
@@ -189,35 +224,37 @@ class _Download:
             self._progress(self._finished_bytes + size, self._finished_bytes + expected)
 
 
-def _fetch_water_continuum(host: str | None, timeout_s: float, again: bool) -> None:
-    """A version that the user put there stays, unless ``again``. A mirror serves the file under the same path."""
+def _fetch_file(file: _PinnedFile, host: str | None, timeout_s: float, again: bool) -> None:
+    """Download a file into the data folder. A mirror serves it under its path on GitHub.
+
+    A version that the user put there stays, unless ``again``.
+    """
     import pooch
 
-    target = data_home() / OFFICIAL_FILE
-    if not again and _is_continuum(target):
+    name = Path(file.path).name
+    if not again and _is_usable(file, data_home() / name):
         return
-    url = (host or _CONTINUUM_HOST).rstrip("/") + _CONTINUUM_PATH
+    url = f"{(host or _GITHUB).rstrip('/')}/{file.repository}/{file.commit}/{file.path}"
     store = pooch.create(
-        target.parent,
+        data_home(),
         base_url="",
-        registry={OFFICIAL_FILE: f"sha256:{_CONTINUUM_SHA256}"},
-        urls={OFFICIAL_FILE: url},
-        retry_if_failed=_CONTINUUM_RETRIES,
+        registry={name: f"sha256:{file.sha256}"},
+        urls={name: url},
+        retry_if_failed=_GITHUB_RETRIES,
     )
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel(logging.ERROR)  # it would print the address, with any password in it
     try:
-        store.fetch(OFFICIAL_FILE, downloader=pooch.HTTPDownloader(timeout=timeout_s))
+        store.fetch(name, downloader=pooch.HTTPDownloader(timeout=timeout_s))
     except (OSError, ValueError) as error:
-        reason = _failure_reason(error)
         raise MissingDataError(
-            f"cannot fetch the water continuum from {server_name(url)} ({reason}). The lines are kept: run the same "
-            f"command again, or put {OFFICIAL_FILE} from github.com/AER-RC/MT_CKD_H2O in {target.parent}"
+            f"cannot fetch {file.title} from {server_name(url)} ({_failure_reason(error)}). The gases' lines are kept: "
+            f"run the same command again, or put {file.path} from github.com/{file.repository} in {data_home()}"
         ) from None
     finally:
         logger.setLevel(level)
-    logging.getLogger("lblrt").info(_CONTINUUM_TERMS)
+    logging.getLogger("lblrt").info(f"{file.terms}: see github.com/{file.repository}.")
 
 
 def _failure_reason(error: Exception) -> str:
@@ -228,8 +265,9 @@ def _failure_reason(error: Exception) -> str:
     return f"HTTP {status}" if status else "no whole answer"
 
 
-def _is_continuum(path: Path) -> bool:
+def _is_usable(file: _PinnedFile, path: Path) -> bool:
     try:
-        return bool(read_continuum(path))
+        file.read(path)
     except InputError:
         return False
+    return True

@@ -2,15 +2,18 @@
 
 import functools
 import math
+from pathlib import Path
 
 import numpy as np
 
 from lblrt_base.errors import InputError
+from lblrt_base.files import data_home
 from lblrt_base.model import Array
 from spectroscopy.constants import C2, LIGHT_KM_S
 from spectroscopy.formats.fortran import Records, parse_numbers, read_ascii
 from spectroscopy.formats.paths import FileState
 
+SOLAR_LINES_FILE = "solar.dat"
 # Each field's columns. The last two are the relative changes from the disc's centre to its limb.
 _FIELDS = {
     "wavenumber": slice(0, 12),
@@ -24,6 +27,12 @@ _RECORD_LENGTH = max(span.stop for span in _FIELDS.values())
 _EQUATOR_KM_S = 2.0  # the speed of the Sun's rotation
 _FAINTEST = 1e-6  # the optical depth at which a line ends
 _VALUES_AT_ONCE = 1 << 16
+
+
+def fetched_solar_lines() -> Path | None:
+    """The list that ``lblrt lines fetch`` put in the user's data folder, or None if there is none."""
+    path = data_home() / SOLAR_LINES_FILE
+    return path if path.is_file() else None
 
 
 @functools.lru_cache(maxsize=2)

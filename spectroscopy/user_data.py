@@ -7,16 +7,17 @@ from lblrt_base.files import content_hash, data_home
 from spectroscopy.catalogue import catalogue_hash, catalogue_path
 from spectroscopy.formats.paths import FileState, file_state
 from spectroscopy.smooth.water import OFFICIAL_FILE
+from spectroscopy.solar_lines import SOLAR_LINES_FILE
 
 
 def user_data_hash() -> str:
-    """Of the catalogue's lines and the water continuum, by content. It is quick while neither file changes."""
-    return _hash_of(file_state(catalogue_path()), file_state(data_home() / OFFICIAL_FILE))
+    """Hash the catalogue's lines, the water continuum and the Sun's lines. It is quick while no file changes."""
+    downloads = (file_state(data_home() / name) for name in (OFFICIAL_FILE, SOLAR_LINES_FILE))
+    return _hash_of(file_state(catalogue_path()), *downloads)
 
 
 @functools.lru_cache(maxsize=4)
-def _hash_of(catalogue: FileState, continuum: FileState) -> str:
+def _hash_of(catalogue: FileState, *downloads: FileState) -> str:
     """``catalogue`` is part of the cache's key alone."""
-    lines_hash = catalogue_hash()
-    continuum_hash = content_hash(continuum.path) if continuum.stamp else ""
-    return hashlib.sha256(f"{lines_hash} {continuum_hash}".encode()).hexdigest()[:32]
+    hashes = [catalogue_hash(), *(content_hash(file.path) if file.stamp else "" for file in downloads)]
+    return hashlib.sha256(" ".join(hashes).encode()).hexdigest()[:32]

@@ -50,7 +50,7 @@ def fetch(
     timeout: Annotated[float, typer.Option(help="Seconds of silence after which to give up.")] = 300.0,
     host: Annotated[str | None, typer.Option(help="The address of a mirror of HITRANonline.")] = None,
 ) -> None:
-    """Download lines from HITRANonline into the catalogue. Without gases, AER's water continuum too."""
+    """Download lines from HITRANonline into the catalogue. Without gases, the water continuum and solar lines too."""
     from spectroscopy import fetch_for_earth, fetch_lines
     from spectroscopy.catalogue import list_catalogue
     from spectroscopy.coverage import WINGS

@@ -1,5 +1,6 @@
 """Every request goes to a server that the test starts on the loopback interface."""
 
+import gzip
 import hashlib
 import json
 import re
@@ -27,6 +28,8 @@ from spectroscopy import (
 )
 from spectroscopy.band_strengths import gases_on_earth
 from spectroscopy.molecules import gas_name
+from spectroscopy.solar_lines import fetched_solar_lines
+from spectroscopy.user_data import user_data_hash
 
 pytestmark = pytest.mark.usefixtures("home")
 CO, O3, CH4 = 5, 3, 6
@@ -54,7 +57,18 @@ def continuum(server, monkeypatch, tmp_path):
     table = {name: ("wavenumber", np.broadcast_to(values, 500)) for name, values in columns.items()}
     xr.Dataset(table | {"ref_press": 1013.0, "ref_temp": 296.0}).to_netcdf(tmp_path / "aer.nc", engine="scipy")
     server.continuum = (tmp_path / "aer.nc").read_bytes()
-    monkeypatch.setattr(download, "_CONTINUUM_SHA256", hashlib.sha256(server.continuum).hexdigest())
+    pin(monkeypatch, "_CONTINUUM", server.continuum)
+
+
+@pytest.fixture
+def solar_lines(server, monkeypatch):
+    """One made-up line in the layout of SFIT4's list, pinned in its place."""
+    server.solar_lines = b"$\n 2150.000000 2.0000E-01 3.0000E-02 1.0000E-01 0.0000E+00 0.0000E+00\n"
+    pin(monkeypatch, "_SOLAR_LINES", server.solar_lines)
+
+
+def pin(monkeypatch, name, content):
+    monkeypatch.setattr(download, name, getattr(download, name)._replace(sha256=hashlib.sha256(content).hexdigest()))
 
 
 def command(*words):
@@ -161,7 +175,7 @@ def test_offline(monkeypatch):
 
 
 def test_the_real_addresses_are_https():
-    assert (hitran_online.HOST[:8], download._CONTINUUM_HOST[:8]) == ("https://", "https://")
+    assert (hitran_online.HOST[:8], download._GITHUB[:8]) == ("https://", "https://")
 
 
 @pytest.mark.parametrize(
@@ -239,6 +253,34 @@ def test_a_continuum_with_another_checksum_is_refused_and_the_lines_stay(server,
     assert "absco-ref" in continua("H2O", 900, 1000)[0].source
 
 
+@pytest.mark.usefixtures("continuum", "solar_lines")
+@pytest.mark.parametrize(("sent", "reason"), [(None, "HTTP 404"), (b"tampered", "its checksum is wrong")])
+def test_solar_lines_that_cannot_be_had_are_reported_and_come_with_the_next_fetch(sent, reason, server, home, capfd):
+    words = ("lines", "fetch", "--start", 2140, "--stop", 2160, "--host", server.host)
+    genuine, server.solar_lines = server.solar_lines, sent
+    assert command(*words) == 0
+    assert re.search(f"Warning: cannot fetch the Sun's lines .*{reason}", capfd.readouterr().err)
+    assert {path.name for path in home.iterdir()} == {"catalogue.h5", "catalogue.lock", "absco-ref_wv-mt-ckd.nc"}
+    assert fetched_solar_lines() is None
+
+    server.solar_lines, hash_without = genuine, user_data_hash()
+    assert command(*words) == 0
+    assert "General Public License" in capfd.readouterr().err
+    assert fetched_solar_lines().read_bytes() == genuine
+    assert user_data_hash() != hash_without
+
+
+@pytest.mark.usefixtures("continuum", "solar_lines")
+def test_the_users_own_solar_lines_stay_unless_all_is_fetched_again(server, home):
+    own = server.solar_lines.replace(b"2150.0", b"2151.0")
+    home.mkdir()
+    (home / "solar.dat").write_bytes(own)
+    fetch_for_earth(2140, 2160, host=server.host)
+    assert fetched_solar_lines().read_bytes() == own
+    fetch_for_earth(2140, 2160, host=server.host, again=True)
+    assert fetched_solar_lines().read_bytes() == server.solar_lines
+
+
 def test_the_gases_follow_the_range():
     assert {"HNO3", "NH3", "C2H6", "CO2"} <= set(gases_on_earth(800, 1000))
     assert {"HNO3", "C2H6", "SO2"}.isdisjoint(gases_on_earth(12900, 13200))
@@ -248,6 +290,7 @@ def test_from_an_empty_folder_to_a_whole_iasi_spectrum(server, shared, tmp_path,
     server.records = []
     server.serve_folder(shared / "data/hitran/whole")
     server.continuum = (shared / "data/samples/absco-ref_wv-mt-ckd.nc").read_bytes()
+    server.solar_lines = gzip.decompress((shared / "data/observed/ftir_ny_alesund/solar.dat.gz").read_bytes())
     assert command("lines", "fetch", "--instrument", "iasi", "--host", server.host) == 0
     assert len(server.asked) == len(set(server.asked))
     assert {gas_name(request[0]) for request in server.asked[:-1]} >= {"CO2", "O3", "HNO3", "SO2"}

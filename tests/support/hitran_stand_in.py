@@ -1,7 +1,7 @@
 """A stand-in for HITRANonline on the loopback interface, with the real service's habits.
 
 It counts Content-Length as if records ended in CRLF and sends LF, answers 404 where it has no lines, and keeps the
-connection open unless it is asked to close it. It also serves AER's continuum, as a mirror would.
+connection open unless it is asked to close it. It also serves AER's continuum and the Sun's lines, as a mirror would.
 """
 
 import contextlib
@@ -16,6 +16,7 @@ with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="
     from hapi import hapi
 
 CONTINUUM_PATH = "/AER-RC/MT_CKD_H2O/3e043b491a996a9679c65a45a57a3ec4317e9e79/data/absco-ref_wv-mt-ckd.nc"
+SOLAR_PATH = "/NCAR/sfit-core-code/93eb8517ae5624ef5fb04b57bb4d2c0b57e42df0/sfit4_testbed/c2h6/solar.dat"
 _BY_GLOBAL_ID = {row[hapi.ISO_INDEX["id"]]: key for key, row in hapi.ISO.items()}
 _CODES = b"1234567890AB"
 _NOT_SERVED = (30, 35, 42, 55)  # SF6, ClONO2, CF4, NF3
@@ -27,7 +28,7 @@ class StandIn(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.host = f"http://127.0.0.1:{self.server_port}"
-        self.records, self.continuum = [], None
+        self.records, self.continuum, self.solar_lines = [], None, None
         self.faults = []
         """One for each coming request: an HTTP status, the name of a habit, or None for a good answer."""
         self.asked = []
@@ -60,6 +61,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         address, server = urlsplit(self.path), self.server
+        if address.path == SOLAR_PATH:
+            return self._send(200, server.solar_lines) if server.solar_lines else self._page(404)
         fault = server.faults.pop(0) if server.faults else None
         if address.path == CONTINUUM_PATH:
             server.asked.append("continuum")
