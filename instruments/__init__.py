@@ -3,6 +3,7 @@
 Part of lblrt.
 """
 
+from instruments import _moved  # noqa: F401
 from instruments.dgc import DigitalCorrelation
 from instruments.kinds.base import SpectralInstrument
 from instruments.kinds.interferometer import Interferometer

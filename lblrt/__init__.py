@@ -1,6 +1,6 @@
 """Line-by-line radiative transfer: from an atmosphere and a view to optical depths, radiances and Jacobians."""
 
-from lblrt import _imports, accessor  # noqa: F401
+from lblrt import _imports, _moved, accessor  # noqa: F401
 from lblrt.atmosphere.layers import Layers, gas_cell
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.atmosphere.standard import standard_atmosphere

@@ -88,6 +88,13 @@ class Model(BaseModel, metaclass=_Described):
         """
         return type(self).model_validate({name: getattr(self, name) for name in self.model_fields_set} | changes)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Give the fields that are newer than the pickle their defaults."""
+        super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            if name not in self.__dict__ and not field.is_required():
+                self.__dict__[name] = field.get_default(call_default_factory=True, validated_data=self.__dict__)
+
     def __repr__(self) -> str:
         return repr_of(self)
 

@@ -3,7 +3,7 @@
 Part of lblrt.
 """
 
-from retrieval import _imports  # noqa: F401
+from retrieval import _imports, _moved  # noqa: F401
 from retrieval.common.records import Flag
 from retrieval.common.retriever import Retriever
 from retrieval.detection import detection_limit
