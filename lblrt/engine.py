@@ -7,7 +7,8 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from lblrt.absorption.depths import Block
+from lblrt.absorption.cell_depths import CellDepths
+from lblrt.absorption.depths import Block, Depths
 from lblrt.absorption.medium import Medium
 from lblrt.atmosphere.layers import Layers
 from lblrt.atmosphere.levels import Atmosphere
@@ -211,7 +212,8 @@ class _Run:
         lighting = Lighting(scene, grid.start, grid.stop)
         # Against space, even a faint gas is all that is seen.
         prominence = self.medium.prominence(relative=faces_space)
-        caveats = path_caveats(scene, geometry, weights, (grid.start, grid.stop), prominence, self.medium.scatters)
+        span = grid.start, grid.stop
+        caveats = path_caveats(scene, geometry, weights, span, prominence, self.medium.scatters, fluxes)
         if not scene._has_surface and (fluxes or {SURFACE_TEMPERATURE, EMISSIVITY} & self.request.rows.keys()):
             caveats.append(
                 "the cell has no surface, so the surface's Jacobians are zero, and fluxes assume a black wall at the "
@@ -227,20 +229,27 @@ class _Run:
         self.views = Views(scene, geometry, self.request, lighting, self._depths)
 
     def compute(self, output: Spectra | Signals) -> tuple[Array, Array]:
-        consumers: list[Any] = [output, self._fluxes] if self._fluxes else [output]
+        if self._fluxes and self.medium.beam_losses:
+            self._feed(self._depths, output)
+            self._feed(self.medium.depths(of_beam=False), self._fluxes)
+        elif self._fluxes:
+            self._feed(self._depths, output, self._fluxes)
+        else:
+            self._feed(self._depths, output)
+        return output.result()
 
+    def _feed(self, depths: Depths | CellDepths, *consumers: Any) -> None:
         def consume(block: Block) -> list[Any]:
             return [consumer.consume(block) for consumer in consumers]
 
         # Blocks are consumed on any thread, and collected on this one.
-        for consumed in self.medium.map(self._depths, consume):
+        for consumed in self.medium.map(depths, consume):
             for consumer, part in zip(consumers, consumed, strict=True):
                 consumer.collect(part)
-        return output.result()
 
     def dataset(self, variables: Variables, coordinates: Variables) -> xr.Dataset:
         variables = for_views(self._scene, variables | path_variables(self._geometry))
-        coordinates |= scene_coordinates(self._scene, self.column, self.request, bool(self._fluxes))
+        coordinates |= scene_coordinates(self._scene, self._geometry, self.request, bool(self._fluxes))
         if self._fluxes:
             variables |= flux_variables(self._fluxes.result(), by_band=bool(self._band_edges.size))
         if self._band_edges.size:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from lblrt.engine import simulate
 from lblrt.grid import Grid
+from lblrt.paths.shared_boundaries import on_the_same_pressures
 from lblrt.results import SPECTRAL_FLUX_UNITS, labelled
 from lblrt.scene import Scene
 from lblrt.settings import Options, physics_in
@@ -24,6 +25,8 @@ def forcing(
 ) -> xr.Dataset:
     """The instantaneous forcing: how much the net downward flux grows from one scene or atmosphere to another.
 
+    The two are compared at their grounds, and above those at the pressures of the first one's boundaries.
+
     Args:
         before: A Scene, or an atmosphere in any form that a Scene takes.
         after: Likewise. An atmosphere takes the place of that in the other's scene.
@@ -39,16 +42,15 @@ def forcing(
         >>> air = lblrt.standard_atmosphere("tropical").only("H2O", "CO")
         >>> change = lblrt.forcing(air, air.scaled("CO", 2), lblrt.Grid(2140, 2190))
     """
-    first, second = _scenes(before, after)
+    first, second = on_the_same_pressures(*_scenes(before, after))
     options = physics_in(options).options() | {"progress": options.get("progress")}
     old = simulate(first, grid or Grid(*_THERMAL_RANGE), fluxes=True, flux_bands=flux_bands, **options)
     # On the same points, the errors of sampling cancel.
     same_grid = Grid.model_validate_json(old.attrs["grid"])
     new = simulate(second, same_grid, fluxes=True, flux_bands=flux_bands, **options)
+
     if old.sizes["boundary"] != new.sizes["boundary"]:
-        raise InputError(
-            f"the two have {old.sizes['layer']} and {new.sizes['layer']} layers; give them the same levels and layering"
-        )
+        raise InputError("a cloud of one scene lies at or under the ground of the other; raise it")
 
     def growth(name: str) -> Any:
         return new[name].values - old[name].values

@@ -44,11 +44,12 @@ def layer_coordinates(column: Column) -> Variables:
     }
 
 
-def scene_coordinates(scene: Scene, column: Column, request: Request, fluxes: bool) -> Variables:
+def scene_coordinates(scene: Scene, geometry: Geometry, request: Request, fluxes: bool) -> Variables:
+    column = geometry.column
     coordinates = layer_coordinates(column) | {
         "gas": ("gas", np.array(list(column.air.fractions), dtype=str), {"long_name": "gas"})
     }
-    name, aim = pointing(scene.view)
+    name, aim = pointing(scene.view)[0], geometry.aim
     dimensions = ("view",) if isinstance(aim, tuple) else ()
     coordinates[name] = labelled(
         dimensions, np.array(aim), "km" if name.endswith("km") else "degree", name.replace("_", " ")

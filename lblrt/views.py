@@ -95,7 +95,8 @@ class Nadir(_Slant):
     off_nadir_deg: OneOrMore | None = None
     """The angle at the observer, instead of ``zenith_deg``. It needs ``observer_km``."""
     air_mass: OneOrMore | None = None
-    """The air on the path over that on a vertical one, instead of an angle. It sets ``zenith_deg``."""
+    """The air on the path over that on a vertical one, instead of an angle. ``zenith_deg`` is then the usual angle
+    for it, and a result has the exact one."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -125,7 +126,8 @@ class Upward(_Slant):
     astronomical: bool = False
     """``zenith_deg`` is the direction before refraction, as an almanac gives it."""
     air_mass: OneOrMore | None = None
-    """The air on the path over that on a vertical one, instead of an angle. It sets ``zenith_deg``."""
+    """The air on the path over that on a vertical one, instead of an angle. ``zenith_deg`` is then the usual angle
+    for it, and a result has the exact one."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -47,7 +47,7 @@ class Absorption:
 
 @runtime_checkable
 class Absorber(Protocol):
-    """An absorber gives its own optical depth and derivatives."""
+    """An absorber gives its own optical depth. A derivative that it leaves out is found by differences."""
 
     @property
     def name(self) -> str:

@@ -139,14 +139,14 @@ def _covered(lines: LineList, gas: str) -> list[Span]:
 
 def gap_caveats(lines: LineList, path: PathGas, start: float, stop: float, cutoff: float) -> list[str]:
     """What a gas's missing lines would do in a window, be they inside it or within the cut-off."""
-    gas = path.gas
-    if path.depth(start - cutoff, stop + cutoff) < NOTICEABLE:
+    gas, lowest = path.gas, max(start - cutoff, 0.0)
+    if path.depth(lowest, stop + cutoff) < NOTICEABLE:
         return []
-    if any(low <= start - cutoff and high >= stop + cutoff for low, high in _whole_spans(lines, gas)):
+    if any(low <= lowest and high >= stop + cutoff for low, high in _whole_spans(lines, gas)):
         return _absent_band(lines, path, start, stop)
     covered = _covered(lines, gas)
     inside = uncovered(covered, start, stop)
-    outside = [*uncovered(covered, start - cutoff, start), *uncovered(covered, stop, stop + cutoff)]
+    outside = [*uncovered(covered, lowest, start), *uncovered(covered, stop, stop + cutoff)]
     if depths := _noticeable({hole: _missing_depth(lines, path, hole) for hole in inside}):
         problem = f"{gas} absorbs {_ranges(list(depths))} but has no lines there"
     elif depths := _noticeable({hole: _wing_depth(lines, path, hole, start, stop, cutoff) for hole in outside}):

@@ -205,7 +205,7 @@ class FastModel:
             ),
         } | results.request_variables(request, column, rows, "channel", BAND_UNITS, "cm-1")
         variables = results.for_views(scene, self._relabelled(variables) | results.path_variables(geometry))
-        coordinates = xr.Coordinates(results.scene_coordinates(scene, column, request, False))
+        coordinates = xr.Coordinates(results.scene_coordinates(scene, geometry, request, False))
         outside = [reason for reason in dict.fromkeys(verdict.reason) if reason]
         attrs = {"atmosphere": scene.atmosphere.source, "scene": scene.model_dump_json(exclude={"atmosphere"})}
         if outside:

@@ -14,7 +14,7 @@ from lblrt.absorption.depths import Block, Depths, Result, needs_exact_sum
 from lblrt.absorption.line_absorber import LineAbsorber
 from lblrt.absorption.line_table import line_table
 from lblrt.absorption.mixing import mixing_caveats
-from lblrt.absorption.smooth import co2_caveats, has_data, smooth_absorbers
+from lblrt.absorption.smooth import co2_caveats, has_data, rare_isotopologue_caveats, smooth_absorbers
 from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
 from lblrt.settings import LINE_OPTIONS, Options, Physics, physics_in
@@ -74,8 +74,9 @@ class Medium:
             physics.radiation_term,
         )
         continua, self._cross_sections = smooth_absorbers(physics, lines, grid.start, grid.stop)
-        if faces_space and physics.continuum is True:
-            continua.append(RayleighExtinction())
+        self.beam_losses: list[Absorber] = [RayleighExtinction()] if faces_space and physics.continuum is True else []
+        """What takes light from a line of sight, but not from a flux."""
+        continua += self.beam_losses
         self.scatters = any(isinstance(one, RayleighExtinction) for one in continua)
         self._smooth = [*continua, *self._cross_sections]
         self._absorbing = [one for one in self._smooth if not _is_idle(one, air, grid)]
@@ -106,9 +107,11 @@ class Medium:
         GRID_POINTS.check(width / self.step, f"the lines need a step of {self.step:g} cm-1")
         return Grid(given.start, given.stop, self.step)
 
-    def depths(self, fields: Sequence[str] = (), *, clip: bool = True) -> Depths | CellDepths:
+    def depths(self, fields: Sequence[str] = (), *, clip: bool = True, of_beam: bool = True) -> Depths | CellDepths:
+        absorbers = self._absorbing if of_beam else self._absorbing_flux()
+
         def of(air: Air, survey: Survey, factors: Array) -> Depths:
-            return Depths(self._lines, self._absorbing, air, self.grid, self._physics, survey, factors, fields, clip)
+            return Depths(self._lines, absorbers, air, self.grid, self._physics, survey, factors, fields, clip)
 
         if self._is_cell and not needs_exact_sum(self._lines, self.grid, self._physics, self._survey):
             air, weights = Stencil.around(self._air, self._gases_that_matter())
@@ -116,6 +119,9 @@ class Medium:
                 factors = np.tile(self._factors, len(weights))
                 return CellDepths(of(air, Survey(self._lines, air, self._given), factors), weights)
         return of(self._air, self._survey, self._factors)
+
+    def _absorbing_flux(self) -> list[Absorber]:
+        return [one for one in self._absorbing if not any(one is loss for loss in self.beam_losses)]
 
     def _absorbing_gases(self) -> set[str]:
         return {*self._lines.lines.gases, *(gas for absorber in self._absorbing for gas in absorber.gases)}
@@ -188,6 +194,7 @@ class Medium:
             found += mixing_caveats(lines, path, float(fraction(air, path.gas).value.max()), start, stop)
             if path.gas == "CO2":
                 found += co2_caveats(lines, self._smooth, air, path, start, stop)
+        found += rare_isotopologue_caveats(self._smooth, air, self._factors, start, stop)
         found += isotopologue_caveats(lines, air, self._factors, start, stop)
         return found + shape_caveats(lines, air, self._survey, self._factors, ["H2O"] if water else [])
 

@@ -1,19 +1,24 @@
 """The continua and cross sections of a calculation, fitted to its lines and to each other."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lblrt.absorption.line_absorber import LineAbsorber
 from lblrt.absorption.mixing import unmixed_co2
+from lblrt.absorption.users_absorber import completed
 from lblrt.settings import Physics
 from lblrt_base.caveats import Caveat
+from lblrt_base.model import Array
 from spectroscopy import Absorber, Air, LineList, continua, read_cross_sections
 from spectroscopy.band_strengths import NOTICEABLE, share_absorbed
 from spectroscopy.continuum import giving_way
 from spectroscopy.coverage import PathGas, uncovered
+from spectroscopy.molecules import members
 from spectroscopy.smooth.banded import BandedContinuum
-from spectroscopy.smooth.water import MT_CKD_CUTOFF
+from spectroscopy.smooth.mixture import fraction
+from spectroscopy.smooth.water import MT_CKD_CUTOFF, WaterContinuum
 
 _PROBE_SPACING, _MOST_PROBES = 10.0, 64  # cm⁻¹; and wavenumbers at which the size of a caveat is sought
 
@@ -30,7 +35,7 @@ def smooth_absorbers(
     if physics.continuum is True:
         unmixed = unmixed_co2(lines) if physics.line_mixing else [(0.0, np.inf)]
         chosen = [one.without(unmixed) if isinstance(one, BandedContinuum) and _is_co2(one) else one for one in chosen]
-    return chosen, cross_sections
+    return [*map(completed, chosen)], [*map(completed, cross_sections)]
 
 
 def has_data(absorber: Absorber, start: float, stop: float) -> bool:
@@ -60,7 +65,7 @@ def co2_caveats(
         remedy = "keep the default cutoff and subtract_pedestal, or leave CO2 out of continuum"
     else:
         return []
-    probes = np.linspace(start, stop, min(int((stop - start) / _PROBE_SPACING) + 2, _MOST_PROBES))
+    probes = _probes(start, stop)
     (continuum,) = continua("CO2", start, stop)
     depths = continuum.absorb(air, probes).optical_depth.sum(axis=0)
     # Where the lines are opaque anyway, the continuum adds little.
@@ -68,3 +73,27 @@ def co2_caveats(
     if depth < NOTICEABLE:
         return []
     return [Caveat.sized(problem, share_absorbed(depth), remedy, quiet=not smooth)]
+
+
+def rare_isotopologue_caveats(
+    smooth: Sequence[Absorber], air: Air, factors: Array, start: float, stop: float
+) -> list[str]:
+    """The caveats of an enriched sample, whose rare isotopologues have continua that are not known."""
+    found: list[str] = []
+    for continuum in smooth:
+        if not isinstance(continuum, BandedContinuum | WaterContinuum):
+            continue
+        (gas,) = continuum.gases
+        if members(gas, air.fractions) in ([], [gas]):
+            continue
+        natural = replace(air, fractions=air.fractions | {gas: fraction(air, gas).value})
+        whole, kept = (continuum.absorb(one, _probes(start, stop)).optical_depth for one in (natural, air))
+        if (depth := float((factors @ (whole - kept)).max())) >= NOTICEABLE:
+            problem = f"the {continuum.name} is known only for the main isotopologue, so the others have none"
+            remedy = "if they absorb here, add their own to continuum, as an Absorber"
+            found.append(Caveat.sized(problem, share_absorbed(depth), remedy))
+    return found
+
+
+def _probes(start: float, stop: float) -> Array:
+    return np.linspace(start, stop, min(int((stop - start) / _PROBE_SPACING) + 2, _MOST_PROBES))

@@ -32,18 +32,20 @@ def path_caveats(
     span: tuple[float, float],
     prominence: Mapping[str, float],
     has_extinction: bool,
+    fluxes: bool = False,
 ) -> list[str]:
     """``factors`` are (path, layer). ``prominence`` says how much each gas shows in the span, from 0 to 1.
 
-    ``has_extinction`` says whether Rayleigh scattering takes light out of the paths.
+    ``has_extinction`` says whether Rayleigh scattering takes light out of the paths. With ``fluxes``, all of the air
+    and all of its light count, whatever the view.
     """
     column = geometry.column
     return [
         *_beyond_the_air(scene, column.edges_km[-1]),
-        *top_caveats(scene, geometry, prominence),
+        *top_caveats(scene, geometry, prominence, fluxes),
         *mass_caveats(scene.atmosphere, column, factors),
         *_non_lte(scene, column, span),
-        *_scattering(scene, column, factors, span[1], has_extinction),
+        *_scattering(scene, column, factors, span[1], has_extinction, fluxes),
     ]
 
 
@@ -90,15 +92,17 @@ def daylight_caveats(solar_zenith_deg: float, span: tuple[float, float]) -> list
     return [Caveat.sized(problem, _NON_LTE_SIZE, "leave that band out, or use it at night")]
 
 
-def _scattering(scene: Scene, column: Column, factors: Array, stop: float, has_extinction: bool) -> list[str]:
+def _scattering(
+    scene: Scene, column: Column, factors: Array, stop: float, has_extinction: bool, fluxes: bool
+) -> list[str]:
     if stop <= _SCATTERING_FROM:
         return []
     depth = float(rayleigh_cm2(stop) * (factors @ column.air.air_column).max())
-    faces_space = isinstance(scene.view, Limb | Upward)
+    faces_space = isinstance(scene.view, Limb | Upward) and not fluxes
     sees_a_beam_alone = faces_space and (getattr(scene.view, "at_sun", False) or not scene.sun)
     if depth <= _NOTICEABLE_SCATTERING or (has_extinction and sees_a_beam_alone):
         return []
-    missing = "the light that Rayleigh scattering adds" if has_extinction else "Rayleigh scattering"
+    missing = "the light that Rayleigh scattering adds" if has_extinction and not fluxes else "Rayleigh scattering"
     problem = f"{missing} is left out, though its optical depth on this path is about {depth:.1g}"
     remedy = 'add "Rayleigh" to continuum' if sees_a_beam_alone else "allow for it separately"
     return [Caveat.sized(problem, -math.expm1(-depth), remedy)]

@@ -11,7 +11,7 @@ from lblrt.paths.column import BOTTOM, TOP, Column, build_column
 from lblrt.paths.rays import Ray, Shells, ray_toward
 from lblrt.scene import Backlit, Scene, Sun
 from lblrt.spectrum import Spectrum
-from lblrt.views import Limb, Nadir, Upward, pointing
+from lblrt.views import Limb, Nadir, OneOrMore, Upward, pointing
 from lblrt_base.errors import InputError
 from lblrt_base.limits import VIEW_LAYERS
 from lblrt_base.model import Array
@@ -19,7 +19,9 @@ from spectroscopy.smooth.rayleigh import refractivity_of_air
 
 _SUN_SOLID_ANGLE = math.pi * (695_700 / 149_597_870.7) ** 2  # sr, at 1 au
 _SKY_STREAMS = 3
+_INFRARED = 2000.0  # cm⁻¹; the refractivity of air hardly changes from the microwave to there
 _TANGENT_CUTS_KM = (0.0, 0.1, 0.4)  # most of a limb path lies just above its tangent, so the layers there are thin
+_MOST_AIMS, _AIR_MASS_TOLERANCE = 30, 1e-9
 SPACE = -1
 
 
@@ -71,6 +73,8 @@ class Sight:
     """Its weight is the reflected radiance of a white surface, per unit of irradiance at 1 au."""
     beam_weight: float = 0.0
     emits: bool = True
+    sees_space: bool = True
+    """Whether the cosmic background lies behind the legs that end in SPACE."""
 
 
 class Geometry:
@@ -79,10 +83,8 @@ class Geometry:
         self._has_surface = scene._has_surface
         view = scene.view
         aims = np.atleast_1d(pointing(view)[1]).tolist()
-        cloud_km = _cloud_height(scene)
-        cuts = _view_cuts(scene) + ([] if cloud_km is None else [cloud_km])
-        self.column: Column = build_column(scene.atmosphere, scene.layering, scene.top_km, cuts)
-        column = self.column
+        cloud_km = cloud_height(scene)
+        self.column = column = column_of(scene)
         VIEW_LAYERS.check(len(aims) * column.size)
         refractivity = float(refractivity_of_air(wavenumber)) if scene.refraction else 0.0
         self.shells = Shells(column, scene.earth_radius_km, refractivity)
@@ -94,7 +96,31 @@ class Geometry:
         self._observer = 0 if isinstance(view, Upward) else column.size
         if view.observer_km is not None:
             self._observer = self._edge(view.observer_km, "the observer")
+        if (air_mass := getattr(view, "air_mass", None)) is not None:
+            aims = [self._zenith_for(*pair) for pair in zip(np.atleast_1d(air_mass).tolist(), aims, strict=True)]
+        self.aim: OneOrMore = tuple(aims) if isinstance(pointing(view)[1], tuple) else aims[0]
+        """The value that `pointing` names. An air mass gives the zenith angle that has it in this air."""
         self.views = [self._sights(self._main_leg(aim)) for aim in aims]
+
+    def _zenith_for(self, air_mass: float, usual_deg: float) -> float:
+        """The angle at which the line of sight holds that many vertical ones' air."""
+        air = self.column.air.air_column
+        vertical = self.layer_factors(self._main_leg(0.0)) @ air
+        if air_mass == 1 or not vertical:
+            return usual_deg
+        # The secant method on 1 / air mass, which is nearly the cosine itself. It starts from the vertical.
+        last_cosine, last_miss, cosine = 1.0, 1 - 1 / air_mass, 1 / air_mass
+        for _ in range(_MOST_AIMS):
+            zenith_deg = math.degrees(math.acos(cosine))
+            found = self.layer_factors(self._main_leg(zenith_deg)) @ air / vertical
+            if abs(found / air_mass - 1) < _AIR_MASS_TOLERANCE:
+                return zenith_deg
+            miss = 1 / found - 1 / air_mass
+            if miss == last_miss:
+                break
+            step = miss * (cosine - last_cosine) / (miss - last_miss)
+            last_cosine, last_miss, cosine = cosine, miss, min(max(cosine - step, 0.0), 1.0)
+        raise InputError(f"no ray has an air mass of {air_mass:g} here, where {found:.3g} is the most; give zenith_deg")
 
     def _edge(self, height_km: float, what: str, within: bool = False) -> int:
         bottom, top = self.column.edges_km[[0, -1]]
@@ -174,12 +200,13 @@ class Geometry:
         scene = self._scene
         main = self._blocked(main, self._observer) if cloudy else main
         if isinstance(scene, Backlit):
-            return Sight(replace(main, end=SPACE), share, beam_weight=1.0, emits=False)
+            return Sight(replace(main, end=SPACE), share, beam_weight=1.0, emits=False, sees_space=False)
         if main.end == self.surface and not self._has_surface:
-            return Sight(replace(main, end=SPACE), share)
+            return Sight(replace(main, end=SPACE), share, sees_space=False)
+        if main.end == SPACE and getattr(scene.view, "at_sun", False):
+            return Sight(main, share, beam_weight=1 / _SUN_SOLID_ANGLE, sees_space=False)
         if main.end == SPACE:
-            at_sun = getattr(scene.view, "at_sun", False)
-            return Sight(main, share, beam_weight=1 / _SUN_SOLID_ANGLE if at_sun else 0.0)
+            return Sight(main, share, sees_space=self._has_surface)
         on_surface = main.end == self.surface
         if on_surface:
             low, emissivity = 0, scene.surface.emissivity
@@ -226,6 +253,14 @@ class Geometry:
         return np.array([np.max([weight(sight) for sight in sights], axis=0) for sights in self.views])
 
 
+def aim_of(scene: Scene) -> tuple[str, OneOrMore]:
+    """The name and value of what aims a scene's view. An air mass gives the zenith angle that has it in this air."""
+    name, aim = pointing(scene.view)
+    if getattr(scene.view, "air_mass", None) is None:
+        return name, aim
+    return name, Geometry(scene, _INFRARED, emissivity_jacobian=False).aim
+
+
 def _reflectance(emissivity: float | Spectrum) -> float:
     """Rounded up, so that a small change of emissivity changes no approximation."""
     return 1.0 if isinstance(emissivity, Spectrum) or emissivity < 0.75 else 0.25
@@ -248,7 +283,15 @@ def _view_cuts(scene: Scene) -> list[float]:
     return cuts
 
 
-def _cloud_height(scene: Scene) -> float | None:
+def column_of(scene: Scene) -> Column:
+    """The layers of a scene, with the boundaries that its view and its cloud need."""
+    cloud_km = cloud_height(scene)
+    cuts = _view_cuts(scene) + ([] if cloud_km is None else [cloud_km])
+    return build_column(scene.atmosphere, scene.layering, scene.top_km, cuts)
+
+
+def cloud_height(scene: Scene) -> float | None:
+    """The height of a scene's cloud in km, if it has one."""
     cloud, air = scene.cloud, scene.atmosphere
     if cloud is None:
         return None

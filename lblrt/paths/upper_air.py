@@ -23,7 +23,7 @@ _STEPS_ABOVE, _SCALE_HEIGHTS_ABOVE = 40, 8
 _EXTEND = 'add upper levels with extend="us_standard" when reading it, or with .extended("us_standard")'
 
 
-def top_caveats(scene: Scene, geometry: Geometry, prominence: Mapping[str, float]) -> list[str]:
+def top_caveats(scene: Scene, geometry: Geometry, prominence: Mapping[str, float], fluxes: bool = False) -> list[str]:
     """The largest share that a view loses above the layers: of the air, or of a gas that shows."""
     air, column = scene.atmosphere, geometry.column
     if not air._is_air_under_gravity():
@@ -38,7 +38,10 @@ def top_caveats(scene: Scene, geometry: Geometry, prominence: Mapping[str, float
     within = column.air.air_column * np.array([np.ones(column.size), *map(column.air.fractions.get, prominence)])
     above = upper.columns * np.array([np.ones(upper.columns.size), *map(upper.fraction, prominence)])
     lost = np.zeros(len(names))
-    for factors, factors_above in _paths_through_the_top(scene, geometry, upper):
+    paths = _paths_through_the_top(scene, geometry, upper)
+    if fluxes:
+        paths.append((np.ones(column.size), np.ones(upper.columns.size)))
+    for factors, factors_above in paths:
         beyond = above @ factors_above
         lost = np.maximum(lost, beyond / np.maximum(within @ factors + beyond, 1e-300))
     least = np.array([_EFFECT_OF_AIR_LOST * _LEAST_AIR_LOST, *(_LEAST_GAS_LOST for _ in prominence)])

@@ -65,6 +65,7 @@ class Packer:
             sun_segment,
             float(sight.sun.weight * self._dilution if sight.sun else 0),
             float(sight.beam_weight),
+            float(sight.sees_space),
             sight.emissivity != 1,
             float(sight.emits),
             float(sight.share),

@@ -10,7 +10,7 @@ from pydantic import Field
 from instruments.micromaps.radiometer import COLDEST_K, WARMEST_K
 from instruments.parts.arguments import generator
 from lblrt import Scene, planck
-from lblrt.views import pointing
+from lblrt.paths.sights import aim_of
 from lblrt_base.model import Array, Model
 from retrieval.micromaps.counts import labelled_counts
 from retrieval.micromaps.model import BAND_MIDDLE, CHANNELS, Optics
@@ -38,7 +38,7 @@ class Simulation(Model):
         instrument = optics.instrument
         chopper_k = np.array(self.chopper_k or [instrument.temperature_k])
         radiances = optics.seen(scene, chopper_k)
-        roll_deg = np.tile(pointing(scene.view)[1], chopper_k.size)
+        roll_deg = np.tile(aim_of(scene)[1], chopper_k.size)
         chopper_k, radiances = np.repeat(chopper_k, radiances.shape[1]), radiances.reshape(-1, len(CHANNELS))
         if seed is not None:
             radiances = generator(seed).normal(radiances, instrument.noise_of(radiances, np.array(CHANNELS)))

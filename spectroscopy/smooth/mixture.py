@@ -7,7 +7,8 @@ import numpy as np
 
 from lblrt_base.model import Array
 from spectroscopy.absorber import Air
-from spectroscopy.molecules import is_counted_in_its_gas, members, whole_gas
+from spectroscopy.isotopologues import natural_abundance
+from spectroscopy.molecules import is_counted_in_its_gas, isotopologue_name, members, whole_gas
 
 DRY_AIR = {"N2": 0.7811, "O2": 0.2096}
 """Shares of air without its water and CO2; the rest is argon."""
@@ -61,11 +62,33 @@ def product(air: Air, names: Iterable[str], gases: Collection[str] = ()) -> Frac
     return first
 
 
+def absorbing(air: Air, gas: str, gases: Collection[str] = ()) -> Fraction:
+    """The mole fraction that a gas's continuum follows.
+
+    A continuum lies around the bands of the main isotopologue. So where only isotopologues are listed, this is the
+    fraction of natural gas that holds as much of the main one.
+    """
+    if members(gas, air.fractions) in ([], [gas]):
+        return fraction(air, gas, gases)
+    main = isotopologue_name(gas, 1)
+    if main not in air.fractions:
+        return Fraction(np.zeros_like(air.air_column, dtype=float), {})
+    value = air.fractions[main] / natural_abundance(main)
+    return Fraction(value, {main: value} if main in gases else {})
+
+
+def colliding(air: Air, names: Iterable[str], gases: Collection[str] = ()) -> Fraction:
+    """The product of the fractions of a continuum's gas, which is named first, and of its partners."""
+    gas, *partners = names
+    own = absorbing(air, gas, gases)
+    return own.times(product(air, partners, gases)) if partners else own
+
+
 def weighted_sum(air: Air, weights: Mapping[tuple[str, ...], float], gases: Collection[str] = ()) -> Fraction:
-    """Of the products of these gases' fractions."""
+    """The sum of the weights, each times `colliding` of its gases."""
     total, per_ln = np.zeros_like(air.air_column, dtype=float), dict[str, Array]()
     for names, weight in weights.items():
-        term = product(air, names, gases)
+        term = colliding(air, names, gases)
         total = total + weight * term.value
         for gas, change in term.per_ln.items():
             per_ln[gas] = per_ln.get(gas, 0) + weight * change

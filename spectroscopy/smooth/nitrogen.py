@@ -10,7 +10,7 @@ from spectroscopy.absorber import Absorption, Air
 from spectroscopy.band_strengths import NOTICEABLE, share_absorbed
 from spectroscopy.constants import BOLTZMANN, LOSCHMIDT, REFERENCE_K
 from spectroscopy.smooth.curves import Curves, nodes_of, stimulated
-from spectroscopy.smooth.mixture import fraction, product
+from spectroscopy.smooth.mixture import colliding, fraction
 
 _WARM_K, _COLD_K = 272.0, 228.0  # of the two tables
 _TRUSTED_K = (150.0, 400.0)
@@ -40,7 +40,7 @@ class NitrogenFundamental:
         band *= np.exp(np.outer((1 / kelvin - 1 / _WARM_K) / span, log_cold - log_warm))
         band *= np.outer(_amagats_squared_cm(air), np.exp(log_warm) * self._curves.inside(wavenumber))
 
-        n2, o2, h2o = (product(air, ("N2", partner), gases) for partner in ("N2", "O2", "H2O"))
+        n2, o2, h2o = (colliding(air, ("N2", partner), gases) for partner in ("N2", "O2", "H2O"))
         o2_efficiency = np.maximum(_O2_EFFICIENCY + _O2_EFFICIENCY_PER_KELVIN * kelvin, 0)
         shapes = np.array([np.ones_like(log_water), _H2O_SCALE * np.exp(log_water)])
 

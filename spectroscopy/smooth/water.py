@@ -12,7 +12,7 @@ from spectroscopy.band_strengths import NOTICEABLE, band_depth, share_absorbed
 from spectroscopy.constants import REFERENCE_K
 from spectroscopy.coverage import uncovered
 from spectroscopy.smooth.curves import Curves, nodes_of, stimulated
-from spectroscopy.smooth.mixture import fraction
+from spectroscopy.smooth.mixture import absorbing, fraction
 
 OFFICIAL_FILE = "absco-ref_wv-mt-ckd.nc"
 VARIABLES = ("wavenumbers", "self_absco_ref", "for_absco_ref", "self_texp")
@@ -50,7 +50,8 @@ class WaterContinuum:
     ) -> Absorption:
         log_self, log_foreign, exponent = self._curves(wavenumber)
         (x, x_per_ln), cooling = fraction(air, "H2O", gases), self._reference_k / air.temperature_k
-        amount = air.air_column * x * air.pressure_hpa / self._reference_hpa * cooling
+        own, own_per_ln = absorbing(air, "H2O", gases)
+        amount = air.air_column * own * air.pressure_hpa / self._reference_hpa * cooling
         spectral = wavenumber * self._curves.inside(wavenumber)
         emission, emission_per_kelvin = stimulated(wavenumber, air.temperature_k, temperature)
         self_depth = np.exp(np.outer(np.log(cooling), exponent))
@@ -62,10 +63,13 @@ class WaterContinuum:
         per_kelvin = None
         if emission_per_kelvin is not None:
             per_kelvin = depth * emission_per_kelvin - (depth + self_depth * exponent) / air.temperature_k[:, None]
+        # Any isotopologue is a partner in collisions, and one may be the absorber too.
         per_ln = {
-            gas: (depth + self_depth - foreign * x[:, None]) * (change / np.maximum(x, 1e-300))[:, None]
+            gas: (self_depth - foreign * x[:, None]) * (change / np.maximum(x, 1e-300))[:, None]
             for gas, change in x_per_ln.items()
         }
+        for gas in own_per_ln:
+            per_ln[gas] += depth
         return Absorption(depth, per_kelvin, per_ln)
 
     def caveats(self, air: Air, start: float, stop: float) -> list[str]:

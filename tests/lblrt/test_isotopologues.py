@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from engine_cases import depth, make_lines, unwarned
+from engine_cases import NO_LINES, depth, make_lines, unwarned
 
 import instruments
 import lblrt
@@ -108,3 +108,29 @@ def test_a_fast_model_has_it_apart_or_says_that_it_has_not():
     np.testing.assert_allclose(fast["jacobian_HDO"], slow["jacobian_HDO"], atol=0.02 * abs(slow["jacobian_HDO"]).max())
     with pytest.raises(InputError, match=r'isotopologues=\["HDO"\]'):
         together.observe(scene)
+
+
+def _pure(gases):
+    return lblrt.gas_cell(length_cm=100, pressure_hpa=1013.25, temperature_k=380, gases=gases)
+
+
+@pytest.mark.parametrize("name", ["13CO2", "D2O"])
+def test_a_rare_isotopologue_has_not_the_continuum_of_the_main_one(name):
+    with pytest.warns(lblrt.MissingPhysicsWarning, match="known only for the main isotopologue"):
+        result = lblrt.simulate(_pure({name: 1}), lblrt.Grid(2400, 2401))
+    np.testing.assert_allclose(result["transmittance"], 1, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::lblrt.MissingPhysicsWarning")
+@pytest.mark.parametrize(("gas", "rare"), [("H2O", "HDO"), ("CO2", "CO2_iso2")])
+def test_the_continuum_follows_the_main_isotopologue(gas, rare):
+    main, grid = f"{gas}_iso1", lblrt.Grid(2400, 2401, 0.5)
+    options = {"lines": NO_LINES, "continuum": [gas], "accuracy": "exact"}
+    share = spectroscopy.natural_abundance(main)
+    whole, parts = _pure({gas: 0.5}), _pure({main: 0.5 * share, rare: 0.5 * (1 - share)})
+    np.testing.assert_allclose(*(lblrt.optical_depth(air, grid, **options) for air in (parts, whole)), rtol=1e-9)
+    enriched = _pure({main: 0.2, rare: 0.3})
+    for name in (main, rare):
+        more, less = (lblrt.simulate(enriched.scaled(name, np.exp(step)), grid, **options) for step in (1e-4, -1e-4))
+        found = lblrt.simulate(enriched, grid, jacobians=[name], **options)[f"jacobian_{name}"][0]
+        np.testing.assert_allclose(found, (more["radiance"] - less["radiance"]) / 2e-4, rtol=1e-4, atol=1e-15)

@@ -99,12 +99,26 @@ def test_another_width_replaces_the_old_one_and_keeps_the_shape():
     assert instruments.load(grating, slit={"fwhm": 2}).slit == instruments.Slit(fwhm=2, shape="triangular")
 
 
+@pytest.mark.parametrize("observer_km", [None, 3, 20])
 @pytest.mark.parametrize("view", [lblrt.Upward, lblrt.Nadir])
-def test_an_air_mass_is_the_air_on_the_path(view):
-    masses = [1, 1.001, 1.5, 3, 5, 10]
-    result = lblrt.simulate(lblrt.Scene(atmosphere=AIR, view=view(air_mass=masses)), lblrt.Grid(2150, 2150.1))
-    np.testing.assert_allclose(result["path_air"] / result["path_air"][0], masses, rtol=2e-3)
+def test_an_air_mass_is_the_air_on_the_path(view, observer_km):
+    masses, grid = [1, 1.001, 1.5, 3, 10, 25], lblrt.Grid(2150, 2150.1)
+    scene = lblrt.Scene(atmosphere=AIR, view=view(air_mass=masses, observer_km=observer_km))
+    result = lblrt.simulate(scene, grid)
+    np.testing.assert_allclose(result["path_air"] / result["path_air"][0], masses, rtol=1e-6)
     np.testing.assert_array_equal(result["air_mass"], masses)
+    by_angle = scene.replace(view=scene.view.replace(zenith_deg=result["zenith_deg"]))
+    np.testing.assert_allclose(lblrt.simulate(by_angle, grid)["path_air"], result["path_air"])
+
+
+def test_an_air_mass_that_no_ray_has_is_refused():
+    small_planet = lblrt.Scene(atmosphere=AIR, view=lblrt.Upward(air_mass=25), earth_radius_km=500)
+    with pytest.raises(lblrt.InputError, match="no ray has an air mass of 25"):
+        lblrt.simulate(small_planet, lblrt.Grid(2150, 2150.1))
+
+
+@pytest.mark.parametrize("view", [lblrt.Upward, lblrt.Nadir])
+def test_an_air_mass_and_an_angle_replace_each_other(view):
     slant = view(air_mass=2)
     assert view.model_validate_json(slant.model_dump_json()) == slant
     assert slant.replace(zenith_deg=10) == view(zenith_deg=10)

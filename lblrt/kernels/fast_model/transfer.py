@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from lblrt.kernels.fast_model.depths import PLANCK_K, Table
 from lblrt.kernels.fast_model.layers import BASE_K, EMISSIVITY, MEAN_K, SUN_DILUTION, SUN_ZENITH, SURFACE_K
-from lblrt.kernels.transfer.emission import C1
+from lblrt.kernels.transfer.emission import C1, cosmic_background
 from lblrt.kernels.vectors.jit import inline, routine
 from lblrt.kernels.vectors.lanes import (
     Lanes,
@@ -165,10 +165,10 @@ def radiate_nodes(
         ground = peak / expm1(quantum * inverse_surface_k)
         black = minimum(maximum(load(emissivities, vector) + numbers[EMISSIVITY], 0.0), 1.0)
         dark = like(0.0, ground)
-        sky, sunlight = dark, dark
+        sky, sunlight, space = dark, dark, cosmic_background(wavenumber)
         streams = len(work.sky_weights) if reflecting or lane_min(black) < 1 else 0
         for stream in range(streams):
-            arriving = _sweep(work, FIRST_SKY + stream, count, run, vector, size, dark, warming)[0]
+            arriving = _sweep(work, FIRST_SKY + stream, count, run, vector, size, space, warming)[0]
             sky += arriving * work.sky_weights[stream]
         if sun_weight > 0:
             sun_depth = dark

@@ -14,18 +14,29 @@ from lblrt.kernels.vectors.lanes import (
     like,
     load,
     maximum,
+    minimum,
     store,
 )
 from lblrt_base.model import Array
 from spectroscopy.constants import C2
 
 C1 = 1.191042972e-8  # W m⁻² sr⁻¹ (cm⁻¹)⁻⁴
+COSMIC_K = 2.725
+_COSMIC_END = 100.0  # cm⁻¹, where the cosmic background is 1e-25 W m⁻² sr⁻¹ (cm⁻¹)⁻¹
 _SMOOTH = 0.12  # c₂ Δν / T within which a parabola follows a ratio of Planck functions to 1e-5
 
 
 @inline
 def planck(wavenumber: Lanes, temperature: float) -> Lanes:
     return C1 * wavenumber * wavenumber * wavenumber / expm1(wavenumber * (C2 / temperature))
+
+
+@inline
+def cosmic_background(wavenumber: Lanes) -> Lanes:
+    """The radiance of space. It is zero in the infrared, where it would only cost time."""
+    if all_below(-wavenumber, -_COSMIC_END):
+        return like(0.0, wavenumber)
+    return if_below(wavenumber, _COSMIC_END, planck(minimum(wavenumber, _COSMIC_END), COSMIC_K), 0.0)
 
 
 @inline

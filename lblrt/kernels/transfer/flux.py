@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lblrt.kernels.transfer.emission import fill_planck, fit_planck, layer_terms
+from lblrt.kernels.transfer.emission import cosmic_background, fill_planck, fit_planck, layer_terms
 from lblrt.kernels.vectors.jit import inline, kernel
 from lblrt.kernels.vectors.lanes import Lanes, add_to, double, exp, is_single, load, store
 from lblrt_base.model import Array
@@ -72,10 +72,14 @@ def add_fluxes(
                 beam *= exp(double(load(tau, planes.layers[index, _LAYER])) * -planes.sun_factors[index])
                 add_to(down, index, beam * width)
 
+        if planes.ceiling >= 0:
+            ceiling = double(load(sources, planes.ceiling))
+        else:
+            ceiling = cosmic_background(load(wavenumber, vector)) / hottest
         diffuse = double(0.0)
         for stream in range(len(planes.cosines)):
             weight = width * hottest * (math.pi * planes.weights[stream])
-            radiance = double(load(sources, planes.ceiling)) if planes.ceiling >= 0 else double(0.0)
+            radiance = ceiling
             add_to(down, count, radiance * weight)
             for index in range(count - 1, -1, -1):
                 radiance = _cross(radiance, planes, index, _BOTTOM, 1 / planes.cosines[stream], tau, sources)

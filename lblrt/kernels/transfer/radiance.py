@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lblrt.kernels.transfer.emission import C1, fill_planck, fit_planck, layer_terms
+from lblrt.kernels.transfer.emission import C1, cosmic_background, fill_planck, fit_planck, layer_terms
 from lblrt.kernels.vectors.jit import inline, kernel
 from lblrt.kernels.vectors.lanes import Lanes, add_to, double, exp, is_single, like, load, store
 from lblrt_base.model import Array
@@ -28,6 +28,7 @@ class Sight(NamedTuple):
     sun_segment: int  # first of those that lead to the Sun, which come last
     sun_weight: float  # sr⁻¹: reflected radiance / irradiance for a white surface
     beam_weight: float  # sr⁻¹: radiance / irradiance when looking at the Sun
+    space: float  # 1 if the cosmic background lies behind the legs that have no black body, else 0
     reflects: bool  # False if the sky is needed only for the derivative by emissivity
     emission: float  # 1, or 0 to leave out all thermal emission
     share: float  # of the field of view
@@ -165,6 +166,7 @@ def radiate(
         black = load(emissivity, min(vector, len(emissivity) - 1))
         hottest = fill_planck(wavenumber, vector, sight.temperatures, parabolas, fitted, work)
         glow = hottest * sight.emission
+        space = cosmic_background(load(wavenumber, vector)) * sight.space
         if keep:
             for row in range(rows.per_kelvin, rows.per_field):
                 store(work, row, 0.0)
@@ -175,16 +177,17 @@ def radiate(
             traced = keep and (leg == 0 or sight.reflects)
             emission, passed = _sweep(sight, leg, depth, work, rows, traced)
             end = sight.legs[leg, _BACKDROP]
-            backdrop = double(load(work, end)) if end >= 0 else double(0.0)
+            backdrop = double(load(work, end)) * hottest if end >= 0 else space
             if leg == 0:
-                through, arriving, surface = passed, emission * glow, backdrop * hottest
+                through, arriving, surface = passed, emission * glow, backdrop
                 if keep and end >= 0:
                     add_to(work, rows.per_kelvin + end, through * black * hottest)
                 continue
-            sky += (emission + passed * backdrop) * hottest * sight.sky_weights[leg]
+            sky += (emission * hottest + passed * backdrop) * sight.sky_weights[leg]
             if traced:
-                gain = through * (1.0 - black) * hottest * sight.sky_weights[leg]
-                _sweep_back(sight, leg, depth, work, rows, like(gain, model), like(gain * passed * backdrop, model))
+                seen = through * (1.0 - black) * sight.sky_weights[leg]
+                gain = seen * hottest
+                _sweep_back(sight, leg, depth, work, rows, like(gain, model), like(seen * passed * backdrop, model))
                 if end >= 0:
                     add_to(work, rows.per_kelvin + end, gain * passed)
         sunlight = sun * sight.sun_weight * _sun_transmittance(sight, depth)

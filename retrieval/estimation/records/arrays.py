@@ -25,6 +25,7 @@ def suits(scene: Scene, records: xr.Dataset) -> bool:
         and isinstance(scene.view.zenith_deg, float)
         and scene.layering == DEFAULT_LAYERS
         and scene.view.off_nadir_deg is None
+        and scene.view.air_mass is None
         and scene.cloud is None
         and "view" not in records.dims
         and not records.variables.keys() & {"off_nadir_deg", "tangent_km", "sun_velocity_km_s"}

@@ -8,8 +8,8 @@ import xarray as xr
 
 from lblrt import Atmosphere, Layers, Scene, Spectrum, Sun, column_weights, read_atmosphere, standard_atmosphere
 from lblrt.atmosphere.checks import noted
+from lblrt.paths.sights import aim_of
 from lblrt.results import Variables, labelled
-from lblrt.views import pointing
 from lblrt_base.errors import InputError
 from retrieval.estimation.records.air import KM_PER_KELVIN, SAME_PRESSURE, StackedAir, fraction, gases_of, knots
 
@@ -123,7 +123,7 @@ def inputs_of(scene: Scene, supplied: Collection[Supplied], retrieved: Collectio
     numbers: dict[str, Any] = {}
     variables: Variables = {}
     if "geometry" in supplied:
-        aim, value = pointing(scene.view)
+        aim, value = aim_of(scene)
         numbers["view_zenith_deg" if aim == "zenith_deg" else aim] = value
         numbers["observer_km"] = scene.view.observer_km
         if scene.sun:

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from engine_cases import NO_LINES, unwarned
 from fast_cases import air, narrow_model
 from hypothesis import given
 from hypothesis import strategies as st
@@ -323,3 +324,14 @@ def test_selection_recovers_a_sparse_model():
     nodes = regression.choose(4, np.empty(0, int))
     assert nodes.tolist() == [3, 17, 30, 41]
     np.testing.assert_allclose(regression.fit(nodes)[0], truth, rtol=1e-6)
+
+
+def test_a_mirror_shows_a_fast_model_the_cosmic_background():
+    radiometer = instruments.Radiometer(filters={"K": {"centre": 10.5, "width": 0.2}}, step=0.001)
+    options = {"lines": NO_LINES, "continuum": False}
+    scene = Scene(atmosphere=air().only("N2"), surface=Surface(emissivity=0))
+    with unwarned():
+        fast = radiometer.fast_model(cache=False, **QUICK, **options).observe(scene, ["emissivity"])
+        slow = radiometer.observe(scene, ["emissivity"], **options)
+    for name in ("signal", "jacobian_emissivity"):
+        np.testing.assert_allclose(fast[name], slow[name], rtol=5e-3)

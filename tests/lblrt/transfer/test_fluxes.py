@@ -62,8 +62,51 @@ def test_a_forcing_is_the_growth_of_the_net_downward_flux():
     assert out["surface_forcing"] == pytest.approx(new["downward_flux"][0] - old["downward_flux"][0])
     np.testing.assert_allclose(out["band_forcing"].sum("band"), out["forcing"], rtol=1e-6)
     assert out["spectral_forcing"].integrate("wavenumber") == pytest.approx(out["top_forcing"].item(), rel=1e-4)
-    with pytest.raises(lblrt.InputError, match="15 and 20 layers"):
-        lblrt.forcing(SCENE, SCENE.replace(layering=20), GRID, continuum=False)
+
+
+@pytest.mark.parametrize("view", [lblrt.Upward(), lblrt.Upward(at_sun=True), lblrt.Limb(tangent_km=0)])
+def test_fluxes_do_not_depend_on_the_view(view):
+    ozone = lblrt.to_layers(lblrt.standard_atmosphere().only("O3"), 15)
+    scene, grid = Scene(atmosphere=ozone, sun=lblrt.Sun(zenith_deg=30)), Grid(20_000, 25_000, 10)
+    from_above, other = (simulate(one, grid, fluxes=True) for one in (scene, scene.replace(view=view)))
+    for name in ("upward_flux", "downward_flux", "cooling_rate"):
+        np.testing.assert_allclose(other[name], from_above[name], rtol=1e-4, atol=1e-12)
+    assert other["transmittance"].max() < 0.9  # the line of sight still loses what is scattered
+    assert "Rayleigh scattering is left out" in other.attrs["caveats"]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"layering": [0, 2, 5, 10, 20, 100]}, {"layering": 20, "top_km": 60}, {"view": lblrt.Upward()}]
+)
+def test_the_same_air_on_other_layers_has_no_forcing(changes):
+    scene = SCENE.replace(layering=[0, 1, 2, 5, 10, 100])
+    assert not lblrt.forcing(scene, scene.replace(**changes), GRID, continuum=False)["forcing"].any()
+
+
+def test_a_forcing_compares_fluxes_at_the_same_pressures():
+    # Both hold the same air in the same order, so fluxes are the same function of pressure.
+    taller = AIR.replace(altitude_km=1.2 * AIR.altitude_km).scaled("CO", 1 / 1.2)
+    out = lblrt.forcing(SCENE, taller, GRID, continuum=False)
+    assert abs(out["forcing"]).max() < 1e-6
+
+
+def test_a_forcing_by_a_cloud_in_clear_air_is_the_difference_of_two_black_bodies():
+    clear = SCENE.replace(atmosphere=AIR.scaled("CO", 0))
+    cloudy = clear.replace(cloud=lblrt.Cloud(top_km=5.3))
+    kelvin = np.interp([0, 5.3], AIR.altitude_km, AIR.temperature_k)
+    ground, cloud = (np.pi * integrate.quad(lblrt.planck, 2140, 2160, (one,))[0] for one in kelvin)
+    for sign, pair in ((1, (clear, cloudy)), (-1, (cloudy, clear))):
+        out = lblrt.forcing(*pair, GRID, continuum=False)
+        assert out["top_forcing"] == pytest.approx(sign * (ground - cloud), rel=1e-4)
+        assert out["surface_forcing"] == pytest.approx(sign * cloud, rel=1e-4)
+
+
+def test_a_forcing_between_unlike_layers_is_refused():
+    one, other = (lblrt.to_layers(AIR, edges) for edges in ([0, 1, 2, 100], [0, 2, 5, 100]))
+    with pytest.raises(lblrt.InputError, match="layers at the same pressures"):
+        lblrt.forcing(one, other, GRID, continuum=False)
+    with pytest.raises(lblrt.InputError, match="3 and 15 layers"):
+        lblrt.forcing(one, lblrt.to_layers(AIR, 15), GRID, continuum=False)
 
 
 def test_greenhouse_gases_by_name_are_amounts_in_dry_air():

@@ -187,6 +187,8 @@ def test_grey_fluxes_and_cooling_match_their_closed_forms(tau):
     out = grey(scene, tau, grid, fluxes=True)
     air, ground, below = constants.sigma * 250**4, constants.sigma * 290**4, tau * np.arange(11)
     up, down = air + (ground - air) * 2 * expn(3, below), air * (1 - 2 * expn(3, below[::-1]))
+    space = np.pi * np.trapezoid(planck(grid.wavenumber, 2.725), grid.wavenumber)
+    down += space * 2 * expn(3, below[::-1])
     np.testing.assert_allclose(out["upward_flux"], up, rtol=1e-4)
     np.testing.assert_allclose(out["downward_flux"], down, rtol=3e-4)
     cooling = np.diff(up - down) / (1005 * 1e28 * 0.028964 / constants.N_A) * 86400
