@@ -48,12 +48,12 @@ class Errors(Model):
     instrument_changes: tuple[dict[str, Any], ...] = ()
     """Independent 1σ changes to the instrument, each as `instruments.load` takes them."""
     temperature: Annotated[TemperatureProfile | None, BeforeValidator(_or_none)] = TemperatureProfile(sigma_k=1.0)
-    """The error of the temperatures, unless they are retrieved. None (false in TOML) leaves the term out."""
+    """The error of the temperatures, as far as they are not retrieved. None (false in TOML) leaves the term out."""
     water_vapour: Annotated[GasProfile | None, BeforeValidator(_of_water)] = GasProfile(gas="H2O", sigma=0.2)
-    """The error of the water vapour, likewise."""
+    """The error of the water vapour, likewise. Beside a retrieved scaling, that of the profile's shape remains."""
 
     def unknowns(self, retrieved: Collection[str], gases: Collection[str]) -> list[Unknown]:
-        """The model parameters whose Jacobians the budget needs."""
+        """The model parameters whose Jacobians the budget needs, beside the fields that are ``retrieved`` whole."""
         taken = {*retrieved, *(part.field for part in self.parameters)}
         usual = [part for part in (self.temperature, self.water_vapour) if part and part.field in {TEMPERATURE, *gases}]
         return [part for part in usual if part.field not in taken] + [

@@ -161,7 +161,8 @@ class Fitter:
         weights = {gas: final.changed.stack.column_weights(gas) for gas in gases}
         slopes = final.column_slopes(weights, soundings.blocks)
         terms = self._signal_terms(final, gases) + self._variant_terms(final.changed.stack)
-        for block in soundings.parameters:
+        for parameter in soundings.parameters:
+            block = final.unretrieved(parameter, soundings.blocks, weights)
             on_signals, on_columns = final.jacobian([block]), final.column_slopes(weights, [block])
             terms.append(Term(source_of(block.field), on_signals @ block.root, on_columns @ block.root))
         covariance, column_variance = error_budget(solution, soundings.root, slopes, terms)

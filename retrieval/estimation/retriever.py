@@ -132,6 +132,12 @@ class OptimalEstimationRetriever(Retriever):
         return {part.field for part in self.state}
 
     @property
+    def _retrieved_whole(self) -> set[str]:
+        """The fields with an element at each of the air's own levels, so that no finer shape is left to the prior."""
+        is_one_layer = self.scene.atmosphere.pressure_hpa.size == 1
+        return {part.field for part in self.state if is_one_layer or (isinstance(part, Profile) and not part._grid)}
+
+    @property
     def _observer(self) -> Any:
         return Monochromatic(self.grid) if self.grid else self.instrument
 
@@ -281,7 +287,7 @@ class OptimalEstimationRetriever(Retriever):
         """Faults of the settings are raised here, once, so that later ones can be laid to a record."""
 
         def prepare(scene: Scene) -> tuple[Sensor, list[Unknown], list[Unknown]]:
-            uncertain = self.errors.unknowns(self._retrieved, gases_of(scene.atmosphere))
+            uncertain = self.errors.unknowns(self._retrieved_whole, gases_of(scene.atmosphere))
             state, parameters = self._anchored(self.state), self._anchored(uncertain)
             sensor = Sensor(self._observer, scene, chosen, window, options)
             any_signals = np.ones((1, sensor.window.size))

@@ -87,9 +87,10 @@ def solve(
     """Each sounding has its own damping, and leaves the stack when it is done.
 
     ``measurement`` and ``prior`` have a row for each. ``prior_root`` is L, with LLᵀ the prior covariance: one for all
-    or one for each. A sounding has converged when the undamped step d has dᵀŜ⁻¹d ≤ ``tolerance`` · n.
-    ``at_start`` is the forward model's answer at the first guess, if that is known already. ``late`` marks the
-    elements that are held at their prior while the fit is far off.
+    or one for each. A sounding has converged when the undamped step d has dᵀŜ⁻¹d ≤ ``tolerance`` · n, but it takes one
+    step at least, so that a signal far below the noise gives the linear answer. ``at_start`` is the forward model's
+    answer at the first guess, if that is known already. ``late`` marks the elements that are held at their prior while
+    the fit is far off.
     """
     search = _Search(forward, measurement, noise, prior, prior_root, first_guess, at_start, late)
     active = np.flatnonzero(np.isfinite(search.cost))
@@ -163,7 +164,7 @@ class _Search:
         step = (times(right.mT, along) + across)[going]
         bending = ((curvature * along**2).sum(axis=1) + (across**2).sum(axis=1))[going]
         if going.any():
-            self._try(rows[going], step, bending)
+            self._try(rows[going], step, bending, distance[going] <= tolerance)
         return rows[going]
 
     def _unfinished(self, rows: Array, distance: Array, max_iterations: int, tolerance: float) -> Array:
@@ -173,6 +174,7 @@ class _Search:
         near = distance <= _NEAR * np.maximum(1, misfit_at_minimum)
         stalled = spent | (self.idle[rows] >= 2)
         converged = ((distance <= tolerance) | (near & stalled)) & (self.inflation[rows] == 1)
+        converged &= self.iterations[rows] > 0
         given_up = spent & ~converged
         for row, far in zip(rows[given_up], distance[given_up], strict=True):
             why = "no step lowers the cost; check the Jacobian" if self.idle[row] >= _MOST_IDLE else ""
@@ -182,7 +184,7 @@ class _Search:
                 self.reason[row] += f": {why}"
         return ~(converged | spent)
 
-    def _try(self, rows: Array, step: Array, bending: Array) -> None:
+    def _try(self, rows: Array, step: Array, bending: Array, is_tiny: Array) -> None:
         signal, jacobian, cost = self._evaluate(self.z[rows] + step, rows)
         length, damping = np.maximum((step**2).sum(axis=1), 1e-300), self.damping[rows]
         achieved = (self.cost[rows] - cost) / np.maximum(bending + 2 * damping * length, 1e-100)
@@ -191,6 +193,8 @@ class _Search:
         recent = self.recent[rows]
         # Insisting on a lower cost at every step would creep along a curved valley (Grippo, Lampariello and Lucidi).
         taken = cost < recent.max(axis=1)
+        # The forward model's roughness may hide what a tiny first step gains.
+        taken |= is_tiny & (self.iterations[rows] == 0) & np.isfinite(cost)
         strays = (abs(step).max(axis=1) > _LONGEST_STEP) & (cost > _FAR_OFF * max(self.noise.size, _INFLATED_COST))
         went_badly = (achieved < _LEAST_ACHIEVED) | strays
         starts_again = self.may_inflate[rows] & went_badly & (self._fitting_inflation(rows) > _FAR_OFF)

@@ -53,6 +53,20 @@ class Linearisation(NamedTuple):
         failures = {self.rows[place]: reason for place, reason in self.seen.failures.items()}
         return Evaluation(self.seen.signal, self.jacobian(blocks), failures)
 
+    def unretrieved(self, parameter: Block, blocks: Sequence[Block], weights: dict[str, Array]) -> Block:
+        """A parameter less the changes that the state can follow. ``weights`` are each retrieved gas's column's."""
+        retrieved = next((block for block in blocks if block.field == parameter.field), None)
+        if retrieved is None:
+            return parameter
+        # A scaling stands for the column, so what remains beside it leaves the column as it is.
+        counts = ~self.changed.stack.air.repeats if retrieved.placement else weights[parameter.field]
+        root = np.sqrt(counts.astype(float))[..., None]
+        own, other = rows_of(retrieved.basis, self.rows), rows_of(parameter.basis, self.rows)
+        rest = other - own @ (np.linalg.pinv(root * own) @ (root * other))
+        if parameter.is_gas:  # its error is a share of the retrieved amount, and not of the prior
+            rest = rest / self.changed.log_slope[parameter.field][..., None]
+        return replace(parameter, basis=rest)
+
     def column_slopes(self, weights: dict[str, Array], blocks: Sequence[Block]) -> Array:
         """(record, gas, element): d column / d element, from each gas's column weights."""
         air, all_slopes = self.changed.stack.air, []
@@ -92,7 +106,8 @@ class Soundings:
     def linearise(self, states: Array, rows: Array | None = None, *, parameters: bool = False) -> Linearisation:
         """At one state for each of these rows, or for each of all."""
         rows = np.arange(len(self.stack)) if rows is None else rows
-        uncertain = self.parameters if parameters else []
+        retrieved = {block.field for block in self.blocks}
+        uncertain = [block for block in self.parameters if parameters and block.field not in retrieved]
         changes = {
             block.field: times(rows_of(block.basis, rows), states[:, elements] - block.prior[rows])
             for block, elements in zip(self.blocks, self.slices, strict=True)

@@ -309,3 +309,35 @@ def test_a_retrieval_gives_one_warning_and_its_figure_says_what_the_data_are():
     assert len(caught) == 1
     assert draw(result).get_supxlabel().startswith("Simulated data.\nCaveat: the atmosphere ends at 30 km")
     assert "Simulated" not in draw(method.retrieve(signals.drop_attrs(deep=False))).get_supxlabel()
+
+
+def test_a_signal_far_below_the_noise_gives_the_linear_answer():
+    scene = lblrt.Scene(atmosphere=lblrt.standard_atmosphere().only("H2O", "CO"))
+    method = retriever(scene=scene, instrument="maps", channels=["DV"])
+    fit = method.retrieve(method.simulate(with_co(1.0005, scene))).isel(record=0)
+    assert fit["iterations"] == 1
+    assert fit["CO_scale"] - 1 == pytest.approx(5e-4 * fit["CO_scale_dofs"].item(), rel=0.02)
+
+
+@pytest.mark.parametrize("wetter", [1, 2])
+def test_the_shape_of_a_scaled_water_profile_stays_in_the_budget(wetter):
+    tilt = np.interp(AIR.altitude_km, [0, 4], [0.02, 0])
+    errors = {"temperature": None, "water_vapour": {"levels_km": [0, 4], "sigma": [0.02, 1e-9], "correlation_km": 0}}
+    state = [SCALING, {"kind": "scaling", "gas": "H2O", "sigma": 100}]
+    method = retriever(state=state, errors=errors, noise=1e-8, search={"max_misfit": 1e9})
+    truths = [AIR.scaled("H2O", wetter), AIR.scaled("H2O", wetter * np.exp(tilt))]
+    plain, tilted = (method.retrieve(method.simulate(SCENE.replace(atmosphere=air))).isel(record=0) for air in truths)
+    added = np.diff([lblrt.column_weights(air, "H2O", 30).sum() for air in truths]).item()
+    for gas, true_change in {"CO": 0, "H2O": added}.items():
+        error = abs(tilted[f"{gas}_column"] - plain[f"{gas}_column"] - true_change).item()
+        assert plain[f"{gas}_column_error_budget"].sel(source="water_vapour") == pytest.approx(error, rel=0.05)
+
+
+def test_temperatures_outside_the_retrieved_layers_stay_in_the_budget():
+    errors = {"water_vapour": None, "temperature": {"levels_km": [0], "sigma_k": 0.2}}
+    state = [SCALING, {"kind": "temperature", "layers_km": [0, 2], "sigma_k": 100}]
+    method = retriever(state=state, errors=errors, noise=1e-8, search={"max_misfit": 1e9})
+    warmer = SCENE.replace(atmosphere=AIR.replace(temperature_k=AIR.temperature_k + 0.2))
+    plain, warmed = (method.retrieve(method.simulate(scene)).isel(record=0) for scene in (SCENE, warmer))
+    error = abs(warmed["CO_scale"] - plain["CO_scale"]).item()
+    assert plain["CO_scale_error_budget"].sel(source="temperature") == pytest.approx(error, rel=0.05)

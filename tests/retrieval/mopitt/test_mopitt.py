@@ -164,7 +164,8 @@ def test_inputs_under_their_cf_names_are_used_and_near_misses_are_warned_of():
     method = mopitt(MOPITT_SCENE, instrument=MOPITT, signals="operational")
     slant = method.simulate(MOPITT_SCENE.replace(view={"zenith_deg": 50}))
     result = method.retrieve(slant.rename(view_zenith_deg="sensor_zenith_angle"))
-    assert result["CO_column"].item() == pytest.approx(result["true_CO_column"].item(), rel=1e-3)
+    assert result["CO_column"].item() == method.retrieve(slant)["CO_column"].item()
+    assert abs(result["CO_column"] - result["true_CO_column"]) < 0.05 * result["CO_column_error"]
     with pytest.warns(lblrt.LblrtWarning, match="not used: SatelliteZenith"):
         method.retrieve(slant.rename(view_zenith_deg="SatelliteZenith"))
 
