@@ -9,7 +9,7 @@ from typing import NamedTuple
 from lblrt_base.cells import is_missing, is_number
 from lblrt_base.errors import InputError
 from lblrt_base.limits import TABLE_CELLS, TABLE_ROWS
-from lblrt_base.units import parse_unit
+from lblrt_base.units import usual_unit
 
 Row = list[str]
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -159,7 +159,7 @@ def _header(rows: list[Row], lines: list[str], separator: str) -> tuple[Row, int
                 index -= 1
             if index + 1 < first and _is_units(rows[index + 1]):
                 return _with_units(above[index], rows[index + 1], separator), index + 2
-            if index and len(above[index - 1]) == width > 1 and all(map(parse_unit, above[index - 1])):
+            if index and len(above[index - 1]) == width > 1 and all(map(usual_unit, above[index - 1])):
                 return _with_units(above[index], above[index - 1], separator), index + 1
             return above[index], index + 1
     # Names can be numbers too, such as the temperatures of a table of cross sections.
@@ -221,7 +221,7 @@ def _has_lone_unit(words: Row) -> bool:
 
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell]
-    units = sum(cell == "-" or cell[0] in "[(" or parse_unit(cell) is not None for cell in cells)
+    units = sum(cell == "-" or cell[0] in "[(" or usual_unit(cell) is not None for cell in cells)
     numbers = set(filter(is_number, cells))
     # "1" is a unit too, but only beside a real one: alone it is data.
     if numbers and (numbers != {"1"} or all(cell == "1" or is_missing(cell) for cell in cells)):

@@ -1,5 +1,10 @@
-"""Units as file headers spell them: "hPa", "°C", "ppbv", "kg kg**-1", "mW/(m2 sr cm-1)", "w_m2_nm"."""
+"""Units as file headers spell them: "hPa", "°C", "ppbv", "kg kg**-1", "mW/(m2 sr cm-1)", "w_m2_nm".
 
+The usual ones are listed here, since the field's habits differ from the standard: to UDUNITS "mb" is a millibarn, "C" a
+coulomb, and a ratio of masses is no different from one of volumes. Any other unit is left to UDUNITS.
+"""
+
+import functools
 import math
 import re
 import unicodedata
@@ -8,6 +13,7 @@ from typing import NamedTuple
 
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
+from lblrt_base.udunits import definition_of
 
 AVOGADRO = 6.02214076e23
 _LOSCHMIDT = 2.686780111e25  # molecules/m³ at 273.15 K and 1 atm
@@ -24,61 +30,69 @@ class Unit(NamedTuple):
     offset: float = 0.0
 
 
-def _family(dimension: str, factors: dict[str, float], power: int = 1) -> dict[str, Unit]:
-    dimensions = frozenset({(dimension, power)} if dimension else ())
-    return {name: Unit(factor, dimensions) for names, factor in factors.items() for name in names.split()}
+def _family(factors: dict[str, float], offset: float = 0.0, **powers: int) -> dict[str, Unit]:
+    dimensions = frozenset(powers.items())
+    return {name: Unit(factor, dimensions, offset) for names, factor in factors.items() for name in names.split()}
 
 
-_TEMPERATURE = frozenset({("temperature", 1)})
+_MASS, _MASS_RATIO = frozenset({("kg", 1)}), frozenset({("mass_ratio", 1)})
 _SYMBOLS = {
-    **_family("length", {"m meter meters metre metres gpm": 1, "km kilometer kilometers kilometre kilometres": 1e3}),
-    **_family("length", {"cm": 1e-2, "mm": 1e-3, "angstrom angstroms å": 1e-10, "ft feet": 0.3048}),
-    **_family("length", {"um micron microns micrometer micrometers micrometre micrometres": 1e-6}),
-    **_family("length", {"nm nanometer nanometers nanometre nanometres": 1e-9}),
-    **_family("time", {"hz": 1, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}, power=-1),
-    **_family("length", {"du": 1e-5 * _LOSCHMIDT}, power=-2),
-    **_family("pressure", {"pa pascal pascals": 1, "hpa hectopascal hectopascals mb mbar millibar millibars": 100}),
-    **_family("pressure", {"kpa": 1e3, "bar": 1e5, "atm": 101325, "torr mmhg": 101325 / 760, "nbar": 1e-4}),
-    **_family("mass", {"kg": 1, "g": 1e-3, "mg": 1e-6, "ug": 1e-9}),
-    **_family("mass ratio", {"mmr": 1, "ppmm ppmw": 1e-6, "ppbm ppbw": 1e-9}),
-    **_family("time", {"s sec second seconds": 1, "ms": 1e-3, "minute minutes": 60, "hour hours": 3600}),
-    **_family("angle", {"rad radian radians": 1, "mrad": 1e-3, "deg degs degree degrees": math.pi / 180}),
-    **_family("solid angle", {"sr ster": 1}),
-    **_family("power", {"w": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}),
-    **_family("voltage", {"v volt volts": 1, "mv": 1e-3}),
-    **_family("temperature", {"k kelvin degk": 1}),
-    **_family(
-        "", {"1 fraction vmr ppv dimensionless unitless molec molecule molecules": 1, "% percent percentage pct": 1e-2}
-    ),
-    **_family("", {"ppm ppmv": 1e-6, "ppb ppbv": 1e-9, "ppt pptv": 1e-12}),
-    **_family("", {"mol mole": AVOGADRO, "mmol": 1e-3 * AVOGADRO, "umol": 1e-6 * AVOGADRO, "nmol": 1e-9 * AVOGADRO}),
-    "erg": Unit(1e-7, frozenset({("power", 1), ("time", 1)})),
-    **dict.fromkeys(("c", "degc", "celsius", "degcelsius"), Unit(1, _TEMPERATURE, 273.15)),
-    **dict.fromkeys(("f", "degf", "fahrenheit", "degfahrenheit"), Unit(5 / 9, _TEMPERATURE, 459.67 * 5 / 9)),
+    **_family({"m meter meters metre metres gpm": 1, "km kilometer kilometers kilometre kilometres": 1e3}, m=1),
+    **_family({"cm": 1e-2, "mm": 1e-3, "angstrom angstroms å": 1e-10, "ft feet": 0.3048}, m=1),
+    **_family({"um micron microns micrometer micrometers micrometre micrometres": 1e-6}, m=1),
+    **_family({"nm nanometer nanometers nanometre nanometres": 1e-9}, m=1),
+    **_family({"hz": 1, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}, s=-1),
+    **_family({"du": 1e-5 * _LOSCHMIDT}, m=-2),
+    **_family({"pa pascal pascals": 1, "hpa hectopascal hectopascals": 100, "kpa": 1e3}, kg=1, m=-1, s=-2),
+    **_family({"bar": 1e5, "mb mbar millibar millibars": 100, "nbar": 1e-4}, kg=1, m=-1, s=-2),
+    **_family({"atm": 101325, "torr mmhg": 101325 / 760}, kg=1, m=-1, s=-2),
+    **_family({"kg": 1, "g": 1e-3, "mg": 1e-6, "ug": 1e-9}, kg=1),
+    **_family({"mmr": 1, "ppmm ppmw": 1e-6, "ppbm ppbw": 1e-9}, mass_ratio=1),
+    **_family({"s sec second seconds": 1, "ms": 1e-3, "minute minutes": 60, "hour hours": 3600}, s=1),
+    **_family({"rad radian radians": 1, "mrad": 1e-3, "deg degs degree degrees": math.pi / 180}, rad=1),
+    **_family({"sr ster": 1}, rad=2),
+    **_family({"w": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}, kg=1, m=2, s=-3),
+    **_family({"erg ergs": 1e-7}, kg=1, m=2, s=-2),
+    **_family({"v volt volts": 1, "mv": 1e-3}, kg=1, m=2, s=-3, A=-1),
+    **_family({"1 fraction vmr ppv dimensionless unitless molec molecule molecules": 1}),
+    **_family({"% percent percentage pct": 1e-2, "ppm ppmv": 1e-6, "ppb ppbv": 1e-9, "ppt pptv": 1e-12}),
+    **_family({"mol mole": AVOGADRO, "mmol": 1e-3 * AVOGADRO, "umol": 1e-6 * AVOGADRO, "nmol": 1e-9 * AVOGADRO}),
+    **_family({"k kelvin degk": 1}, K=1),
+    **_family({"c degc celsius degcelsius": 1}, offset=273.15, K=1),
+    **_family({"f degf fahrenheit degfahrenheit": 5 / 9}, offset=459.67 * 5 / 9, K=1),
 }
 # Ozone sondes report millipascals, so here alone letter case decides.
-_BY_CASE = _family("pressure", {"mPa": 1e-3, "MPa": 1e6})
+_BY_CASE = _family({"mPa": 1e-3, "MPa": 1e6}, kg=1, m=-1, s=-2)
 _SPELLINGS = (
     (r"[\^{}$]|\*\*", ""),
-    (r"[−–]", "-"),
     (r"μ", "u"),
     (r"^h pa$", "hpa"),
     (r"[°º]", "deg"),
     (r"^deg(?:rees?)?[ _]*(?=[ckf])", "deg"),
     (r"^(deg(?:rees?)?)[ _](?:north|east|n|e)$", r"\1"),
+    (r"[ _]+(?:(?:above[ _])?(?:(?:mean[ _])?sea[ _]level|msl)|am?sl)$", ""),
     (r"\b1/cm\b|cm[ _]1\b", "cm-1"),
     (r"\(cm-1\)-1", "cm"),
     (r"(?:^|[ _])per[ _]", "/"),
     (r"#", "1"),
 )
 _LONGEST = 60
+_WORD = re.compile(r"(?<![\d.])[^\W\d]+")
+_POWER_OF_TEN = re.compile(r"^(?:1(?:\.0*)?e[-+]?\d\d?|10(?:\^|\*\*)-?\d\d?|0\.0*1)(?![\d.])", re.IGNORECASE)
+# UDUNITS would take "(2 m)" as a unit, counts as a fraction, and "W/m2 sr" as W sr/m2. Users mean none of these.
+_MISREAD_BY_UDUNITS = re.compile(r"(?:^|[\s(/.])(?!1/)\d|count|/[^/()]*\w[\s*.]+[^\W\d]|[^\w %./*^()-]", re.IGNORECASE)
+_TWO_WAYS = re.compile(r"/.*/[^()]*\*")  # "W/m2/sr*cm" may be per cm, or per cm⁻¹
 
 
 def parse_unit(text: str) -> Unit | None:
-    """None if the text is no unit that we know."""
-    if len(text) > _LONGEST:
-        return None
-    text = unicodedata.normalize("NFKC", text).strip()
+    """The unit that a text names, or None if it names none."""
+    return usual_unit(text) or _by_udunits(text)
+
+
+@functools.lru_cache(maxsize=1024)
+def usual_unit(text: str) -> Unit | None:
+    """One of the field's usual units, for a word that may be no unit at all: to UDUNITS, most single letters are."""
+    text = _plain(text)
     if text in _BY_CASE:
         return _BY_CASE[text]
     text = text.casefold()
@@ -88,7 +102,11 @@ def parse_unit(text: str) -> Unit | None:
         return _SYMBOLS[text]
     if re.fullmatch(r"1(\.0*)?e-\d\d?", text):
         return Unit(float(text), frozenset())
-    return _product(text)
+    return None if _TWO_WAYS.search(text) else _product(text)
+
+
+def _plain(text: str) -> str:
+    return re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).strip() if len(text) <= _LONGEST else ""
 
 
 def _product(text: str) -> Unit | None:
@@ -108,11 +126,38 @@ def _product(text: str) -> Unit | None:
     powers: Counter[str] = Counter()
     for unit, power in terms:
         powers.update({dimension: exponent * power for dimension, exponent in unit.dimensions})
-    if powers.keys() == {"mass"} and not powers["mass"]:
-        powers["mass ratio"] = 1
-    dimensions = frozenset((dimension, power) for dimension, power in powers.items() if power)
     factor = math.prod(unit.factor**power for unit, power in terms)
-    return Unit(factor, dimensions) if 0 < factor < math.inf else None
+    return _unit(factor, powers, of_masses=any(unit.dimensions == _MASS for unit, _ in terms))
+
+
+@functools.lru_cache(maxsize=1024)
+def _by_udunits(text: str) -> Unit | None:
+    text = _plain(text)
+    if not text or _MISREAD_BY_UDUNITS.search(_POWER_OF_TEN.sub("", text)):
+        return None
+    if (found := definition_of(_WORD.sub(_in_base_units, text))) is None:
+        return None
+    words = filter(None, map(definition_of, _WORD.findall(text.casefold())))
+    of_masses = any(word.powers == dict(_MASS) for word in words)
+    moles = found.powers.pop("mol", 0)
+    factor = found.factor * AVOGADRO**moles if abs(moles) < 10 else math.inf
+    return _unit(factor, found.powers, of_masses, offset=found.origin * factor)
+
+
+def _in_base_units(word: re.Match[str]) -> str:
+    """Spells out a word of our own list, so that UDUNITS gives it our meaning."""
+    unit = _SYMBOLS.get(word[0].casefold())
+    if unit is None:
+        return word[0]
+    bases = " ".join(f"{base}^{power}" for base, power in unit.dimensions)
+    return "?" if unit.offset else f"({unit.factor!r} {bases or 1})"
+
+
+def _unit(factor: float, powers: dict[str, int], of_masses: bool, offset: float = 0.0) -> Unit | None:
+    dimensions = frozenset((base, power) for base, power in powers.items() if power)
+    if of_masses and not dimensions:
+        dimensions = _MASS_RATIO
+    return Unit(factor, dimensions, offset) if 0 < factor < math.inf else None
 
 
 def convertible(unit: str, to: str) -> bool:
@@ -151,7 +196,7 @@ def convert_density(values: Array, unit: str, to: str, wavenumber: Array, where:
     source, target = parse_unit(unit), parse_unit(to)
     if source and target:
         per_length = Counter(dict(target.dimensions))
-        per_length["length"] -= 2
+        per_length["m"] -= 2
         if source.dimensions == frozenset((name, power) for name, power in per_length.items() if power):
             return values * (source.factor / target.factor) / (100 * wavenumber) ** 2
     return convert(values, unit, to, where)
@@ -174,8 +219,10 @@ def split_unit(header: str) -> tuple[str, str | None]:
 
 
 def _split_suffix(header: str) -> tuple[str, str | None]:
+    if match := re.fullmatch(r"% ?([^\W\d]+)|([^\W\d]+)%", header):
+        return match[1] or match[2], "%"
     for gap in re.finditer(r"(?<=.)(?:,? in |[\s_/,]+)", header):
         unit = header[gap.end() :]
-        if (not unit[:1].isdigit() and parse_unit(unit)) or unit == "1/cm":
+        if (not unit[:1].isdigit() and usual_unit(unit)) or unit == "1/cm":
             return header[: gap.start()], unit
     return header, None

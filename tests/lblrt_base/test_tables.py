@@ -79,7 +79,7 @@ def test_every_way_of_saving_gives_the_same_numbers(tmp_path, content):
         ('a,b\n1,"2\n3,4\n', "quote is opened"),
         ("a_km,a_m\n1,2\n", "both give a"),
         ("x,y\n1,2\n", "needs a column named 'a'; its columns are 'x', 'y'"),
-        ("a [psi],b\n1,2\n", "'psi' is not known"),
+        ("a [paces],b\n1,2\n", "'paces' is not known"),
         ("a [K],b\n1,2\n", "cannot be converted to km"),
         ("a_km,b\nm,K\n1,2\n3,4\n", "km or m"),
     ],
