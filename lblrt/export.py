@@ -1,5 +1,6 @@
 """A result on a wavelength axis, and as the columns of a table."""
 
+import logging
 import math
 from collections.abc import Hashable
 from typing import Any
@@ -8,12 +9,15 @@ import numpy as np
 import xarray as xr
 
 from lblrt_base.errors import InputError
+from lblrt_base.files import PathLike
 from lblrt_base.limits import Limit
+from lblrt_base.tables import write_table
 from lblrt_base.units import convertible, to_wavenumber
 
 _CELLS = Limit(50_000_000, "cells in a CSV file", "write netCDF, or select fewer variables or points")
 _PER_WAVENUMBER = "(cm-1)-1"
 _SPECTRAL = ("wavelength", "wavenumber", "channel")
+_NAMES_SHOWN = 6
 _MOST_SPREAD = 500  # columns for one variable
 _OF_THE_FIT = ("measurement", "element", "source", "level")
 
@@ -42,9 +46,19 @@ def on_wavelength(result: xr.Dataset, unit: str) -> xr.Dataset:
     return result.assign_coords(wavelength=(along, wavelength, attrs)).swap_dims({along: "wavelength"})
 
 
-def table_of(result: xr.Dataset) -> tuple[dict[str, Any], list[str]]:
+def write_csv(result: xr.Dataset, path: PathLike, items: str | None = None) -> None:
+    """Write a result as a table, and log the variables that it has no place for. ``items`` is a batch's dimension."""
+    columns, left_out = table_of(result, items)
+    write_table(path, columns)
+    if left_out:
+        more = f" and {len(left_out) - _NAMES_SHOWN} more" if len(left_out) > _NAMES_SHOWN else ""
+        names = ", ".join(left_out[:_NAMES_SHOWN])
+        logging.getLogger("lblrt").warning(f"The table has no place for {names}{more}; netCDF keeps all.")
+
+
+def table_of(result: xr.Dataset, items: str | None = None) -> tuple[dict[str, Any], list[str]]:
     """The columns by their headings, and the names of the variables that do not fit the rows."""
-    rows = _row_dimensions(result)
+    rows = _row_dimensions(result, items)
     sizes = {name: result.sizes[name] for name in rows}
     labels = [name for name, own in result.coords.items() if own.dims and set(own.dims) <= set(rows)]
     parts: dict[str, xr.Variable] = {}
@@ -53,7 +67,7 @@ def table_of(result: xr.Dataset) -> tuple[dict[str, Any], list[str]]:
             parts[_heading(result[name])] = result[name].variable
     left_out = []
     for name, values in result.data_vars.items():
-        if spread := _columns_of(values, rows, is_fit=_is_fit(result)):
+        if spread := _columns_of(values, rows, items or "record", is_fit=_is_fit(result)):
             parts |= spread
         else:
             left_out.append(str(name))
@@ -65,20 +79,22 @@ def _is_fit(result: xr.Dataset) -> bool:
     return "method" in result.attrs and "flag" in result
 
 
-def _row_dimensions(result: xr.Dataset) -> list[Hashable]:
+def _row_dimensions(result: xr.Dataset, items: str | None) -> list[Hashable]:
     if _is_fit(result):
         return list(result["flag"].dims)
     for axis in _SPECTRAL:
         if axis in result.dims:
-            return [name for name in ("record", "view", "spectrum", axis) if name in result.dims]
+            return [name for name in (items or "record", "view", "spectrum", axis) if name in result.dims]
+    if items:
+        return [items]
     return list(next(iter(result.data_vars.values())).dims)
 
 
-def _columns_of(values: xr.DataArray, rows: list[Hashable], is_fit: bool) -> dict[str, xr.Variable]:
+def _columns_of(values: xr.DataArray, rows: list[Hashable], items: str, is_fit: bool) -> dict[str, xr.Variable]:
     """One column; or for a variable with one more dimension, such as a Jacobian's levels, one for each place on it."""
     others = [name for name in values.dims if name not in rows]
     if not others:
-        is_of_a_row = not rows or rows[-1] in values.dims or "record" in values.dims
+        is_of_a_row = not rows or rows[-1] in values.dims or items in values.dims
         return {_heading(values): values.variable} if is_of_a_row else {}
     other, *more = others
     if more or (rows and rows[-1] not in values.dims) or values.sizes[other] > _MOST_SPREAD:

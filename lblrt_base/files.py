@@ -6,6 +6,7 @@ import gzip
 import hashlib
 import io
 import os
+import stat
 import tempfile
 import time
 import uuid
@@ -17,6 +18,7 @@ from pathlib import Path
 import platformdirs
 
 from lblrt_base.errors import InputError
+from lblrt_base.inputs import note_input, release_output
 from lblrt_base.limits import FILE_BYTES, Limit
 
 PathLike = str | os.PathLike[str]
@@ -24,6 +26,7 @@ _CHUNK_BYTES = 1 << 24
 _LARGE_BYTES = 16 * _CHUNK_BYTES
 _GZIP_MAGIC, _BZIP2_MAGIC = b"\x1f\x8b", b"BZh"
 _REPLACE_WAITS_S = (0.1, 0.3, 1.0)
+_TABLE_ENDINGS = (".csv", ".tsv", ".csv.gz", ".csv.bz2")
 
 
 def data_home() -> Path:
@@ -52,6 +55,7 @@ def content_hash(path: PathLike) -> str:
 
 @contextmanager
 def _opened(path: PathLike) -> Iterator[io.BufferedIOBase]:
+    note_input(path)
     try:
         with Path(path).open("rb") as file:
             start = file.peek(len(_BZIP2_MAGIC))
@@ -87,30 +91,52 @@ def _read_within(stream: io.BufferedIOBase, limit: Limit, path: PathLike) -> byt
     return b"".join(chunks)
 
 
+def is_csv(path: PathLike | None) -> bool:
+    return path is not None and Path(path).suffix.casefold() == ".csv"
+
+
+def refuse_table_name(path: PathLike, content: str, suffix: str) -> None:
+    """Refuse a name that promises a table, for other content."""
+    if Path(path).name.casefold().endswith(_TABLE_ENDINGS):
+        raise InputError(f"{path}: is named as a table, but would hold {content}; end its name in {suffix}")
+
+
+def behind_links(path: PathLike) -> Path:
+    """The file that a write to ``path`` changes, which need not exist yet."""
+    return Path(os.path.realpath(path)) if Path(path).is_symlink() else Path(path)
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """A scratch name beside ``path``, with the same suffix, that replaces it only if the block succeeds."""
-    target = Path(path)
-    scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}")
+    """A scratch name with the suffix of ``path``, whose file replaces that one only if the block succeeds."""
+    named = Path(path)
     try:
+        _check_regular(named)
+        target = behind_links(named)
+        scratch = target.with_name(f".{named.stem}.{uuid.uuid4().hex[:8]}.part{named.suffix}")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            if target.exists():  # it may be private, and then so is its successor from the first byte
+                scratch.touch(mode=0o600)
             yield scratch
             replace_file(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise _unwritable(target, error) from None
+        raise _unwritable(named, error) from None
 
 
-def replace_file(finished: Path, target: Path) -> None:
-    """Put a finished file in place, once it has reached the disk.
+def replace_file(finished: Path, path: Path) -> None:
+    """Put a finished file in place, once it has reached the disk. Symbolic links and permissions stay.
 
     Windows cannot replace a file that is open. A virus scanner or a reader soon lets go; if not, the new file is kept
     under another name.
     """
+    target = behind_links(path)
+    release_output(target)
     with finished.open("rb+") as file:
         os.fsync(file.fileno())
+    _inherit_permissions(finished, target)
     for wait_s in (0, *_REPLACE_WAITS_S):
         time.sleep(wait_s)
         with suppress(PermissionError):
@@ -124,19 +150,36 @@ def replace_file(finished: Path, target: Path) -> None:
     )
 
 
+def _inherit_permissions(new: Path, old: Path) -> None:
+    if not old.exists():
+        return
+    status = old.stat()
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):  # only root may give a file away
+                os.chown(new, owner, group)
+    with suppress(OSError):  # some file systems have no modes
+        new.chmod(stat.S_IMODE(status.st_mode))
+
+
+def _check_regular(target: Path) -> None:
+    if target.is_dir():
+        raise InputError(f"{target}: is a folder; give a file name")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{target}: is not a regular file; give a file name")
+
+
 def check_writable(*paths: PathLike | None) -> None:
     """Refuse now, not after the work, outputs that cannot be written. Missing folders are made."""
     targets = [Path(path) for path in paths if path is not None]
     for target in targets:
         try:
-            if target.is_dir():
-                raise InputError(f"{target}: is a folder; give a file name")
-            if target.exists() and not target.is_file():
-                raise InputError(f"{target}: is not a regular file; give a file name")
-            if [other.resolve() for other in targets].count(target.resolve()) > 1:
+            _check_regular(target)
+            if [os.path.realpath(other) for other in targets].count(os.path.realpath(target)) > 1:
                 raise InputError(f"{target}: is named for two outputs; give each its own file")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=target.parent).close()
+            folder = behind_links(target).parent
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:
             raise _unwritable(target, error) from None
 

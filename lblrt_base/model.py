@@ -22,6 +22,7 @@ from pydantic import (
 
 from lblrt_base.describing import description_of, help_of, repr_of, signature_of
 from lblrt_base.errors import unknown_name
+from lblrt_base.inputs import note_input
 
 Array = NDArray[Any]
 _MOST_FINDINGS = 5
@@ -138,7 +139,9 @@ Vector = Annotated[
 
 def locate(path: str | Path, info: ValidationInfo) -> Path:
     """A path in a run file is relative to that file, whose folder comes as ``context={"folder": ...}``."""
-    return Path((info.context or {}).get("folder", "")) / Path(path).expanduser()
+    located = Path((info.context or {}).get("folder", "")) / Path(path).expanduser()
+    note_input(located)
+    return located
 
 
 InputPath = Annotated[Path, AfterValidator(locate)]

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from lblrt_base.errors import InputError, LblrtError
-from lblrt_base.files import PathLike, atomic_path, read_bytes, read_start
+from lblrt_base.files import PathLike, atomic_path, read_bytes, read_start, refuse_table_name
 from lblrt_base.foreign import START_BYTES, refuse_foreign
 from lblrt_base.hdf5 import hdf5_output
 from lblrt_base.limits import FILE_BYTES, Limit
@@ -28,6 +28,7 @@ def is_netcdf(path: PathLike) -> bool:
 
 def write_netcdf(dataset: "xr.Dataset | xr.DataArray", path: PathLike) -> None:
     """Write netCDF-4. The file appears whole or not at all."""
+    refuse_table_name(path, "netCDF", ".nc")
     # On the main thread, Ctrl-C mostly lands in h5py's weak-reference callbacks, which swallow it.
     with atomic_path(path) as scratch, hdf5_output(scratch) as file, ThreadPoolExecutor(1) as pool:
         pool.submit(_write, dataset, file).result()

@@ -1,12 +1,13 @@
 """TOML files, and schemas filled from them."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from lblrt_base.errors import InputError
+from lblrt_base.errors import InputError, LimitError
 from lblrt_base.files import PathLike
 from lblrt_base.limits import RUN_FILE_BYTES
 from lblrt_base.model import explain
@@ -14,15 +15,33 @@ from lblrt_base.text import read_text
 
 Loaded = TypeVar("Loaded")
 
+_MOST_KEY_PARTS = 16  # tomllib's memory and time grow with their square
+# Closing quotes are optional throughout, so that no match fails and is tried again from the next character.
+_KEY_PART = r"""(?:[\w-]+|"(?:[^"\\\n]+|\\.)*"?|'[^'\n]*'?)"""
+_TOKENS = (
+    r"#.*",
+    r'"{3}(?:[^"\\]+|\\[\s\S]|"(?!""))*"{0,5}',
+    r"'{3}(?:[^']+|'(?!''))*'{0,5}",
+    rf"{_KEY_PART}(?:[ \t]*\.[ \t]*{_KEY_PART}){{0,{_MOST_KEY_PARTS - 1}}}(?P<more>[ \t]*\.[ \t]*[\w\"'-])?",
+)
+
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     text = read_text(path, RUN_FILE_BYTES)
+    _check_dotted_keys(text, path)
     try:
         return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path}: its lists or tables are nested too deeply") from None
     except ValueError as error:
         raise InputError(f"{path}: is not valid TOML: {error}{_hint(str(error), text)}") from None
+
+
+def _check_dotted_keys(text: str, path: PathLike) -> None:
+    for token in re.finditer("|".join(_TOKENS), text):
+        if token["more"]:
+            line = text.count("\n", 0, token.start()) + 1
+            raise LimitError(f"{path}, line {line}: a key has over {_MOST_KEY_PARTS} dotted parts; shorten it")
 
 
 def _hint(error: str, text: str) -> str:

@@ -1,7 +1,8 @@
 """What a command checks of its outputs before it starts, and how it writes and reports them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,8 @@ import typer
 
 from lblrt_base import figures
 from lblrt_base.errors import InputError
-from lblrt_base.files import check_writable
+from lblrt_base.files import check_writable, is_csv, refuse_table_name
+from lblrt_base.inputs import inputs_protected
 from lblrt_cli import console
 
 if TYPE_CHECKING:
@@ -17,35 +19,30 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NOT_NETCDF = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-_NAMES_SHOWN = 6
 _REASONS_SHOWN, _REASONS_COUNTED, _BLOCK = 5, 1000, 10_000
 
 
-def check_outputs(
-    inputs: Iterable[Path], output: Path | None, table: Path | None = None, *, plot: Path | None = None
-) -> None:
+@contextmanager
+def checked_outputs(output: Path | None, table: Path | None = None, *, plot: Path | None = None) -> Iterator[None]:
+    """Refuse outputs that cannot be written, and any that the block reads. A command does all its work inside."""
     figures.check_format(plot)
-    taken = {path.resolve() for path in inputs}
-    for path in (output, table, plot):
-        if path is not None and path.resolve() in taken:
-            raise InputError(f"{path}: is an input of this run; give the result another name")
     if output is not None and output.suffix.casefold() in _NOT_NETCDF:
         raise InputError(f"{output}: -o writes netCDF or CSV, so name it .nc or .csv; a figure comes from --plot")
+    if output is not None and not is_csv(output):
+        refuse_table_name(output, "netCDF", ".nc or .csv")
     check_writable(output, table, plot)
-
-
-def is_csv(output: Path | None) -> bool:
-    return output is not None and output.suffix.casefold() == ".csv"
+    with inputs_protected(output, table, plot):
+        yield
 
 
 def write_result(result: "xr.Dataset", output: Path) -> None:
+    from lblrt.export import write_csv
     from lblrt_base.netcdf import write_netcdf
 
-    if not is_csv(output):
+    if is_csv(output):
+        write_csv(result, output)
+    else:
         write_netcdf(result, output)
-    elif left_out := result.lblrt.to_csv(output):
-        more = f" and {len(left_out) - _NAMES_SHOWN} more" if len(left_out) > _NAMES_SHOWN else ""
-        console.say(f"The table has no place for {', '.join(left_out[:_NAMES_SHOWN])}{more}; netCDF keeps all.")
     typer.echo(f"Wrote {output}")
 
 

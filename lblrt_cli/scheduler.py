@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lblrt_base.errors import InputError, MissingDataError
+from lblrt_base.inputs import note_input
 
 
 @contextmanager
@@ -20,6 +21,7 @@ def dask_client(scheduler: str | None) -> Iterator[Any]:
         raise MissingDataError('--scheduler needs Dask: pip install "dask[distributed]"') from None
     if scheduler.endswith(".json") and not Path(scheduler).is_file():  # Dask would wait for it for ever
         raise InputError(f"{scheduler}: no such file; start the scheduler first, with --scheduler-file")
+    note_input(scheduler)
     try:
         client = Client(scheduler_file=scheduler) if scheduler.endswith(".json") else Client(scheduler)
     except (OSError, ValueError, KeyError, RuntimeError) as error:

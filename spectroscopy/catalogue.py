@@ -20,8 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lblrt_base.errors import InputError
-from lblrt_base.files import PathLike, atomic_path, data_home
+from lblrt_base.files import PathLike, atomic_path, behind_links, data_home
 from lblrt_base.hdf5 import hdf5_output
+from lblrt_base.inputs import note_input
 from lblrt_base.limits import LINES
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
@@ -306,6 +307,7 @@ def _groups(path: Path) -> Iterator[list[Any]]:
         return
     import h5py
 
+    note_input(path)
     try:
         with h5py.File(path, "r", locking=False) as file:
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
@@ -328,7 +330,8 @@ def _one_writer(path: Path) -> Iterator[None]:
 
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with contextlib.closing(sqlite3.connect(path.with_suffix(".lock"), timeout=1 / _LOCK_TRIES_A_SECOND)) as lock:
+        lock_path = behind_links(path).with_suffix(".lock")  # several homes may link to one catalogue
+        with contextlib.closing(sqlite3.connect(lock_path, timeout=1 / _LOCK_TRIES_A_SECOND)) as lock:
             # Short waits, so that Ctrl-C gets through.
             for tries_left in reversed(range(_LOCK_SECONDS * _LOCK_TRIES_A_SECOND)):
                 try:

@@ -12,8 +12,9 @@ from instruments.parts.means import Means
 from lblrt.fast_model.table import MOST_GASES, AbsorptionTable
 from lblrt.kernels.vectors.lanes import WIDTH
 from lblrt_base.errors import InputError
-from lblrt_base.files import PathLike, atomic_path
+from lblrt_base.files import PathLike, atomic_path, refuse_table_name
 from lblrt_base.hdf5 import hdf5_output
+from lblrt_base.inputs import note_input
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
@@ -53,6 +54,7 @@ class TrainedBand:
 def write_bands(path: PathLike, bands: Sequence[TrainedBand], header: dict[str, Any]) -> None:
     import h5py
 
+    refuse_table_name(path, "HDF5", ".h5")
     with atomic_path(path) as scratch, hdf5_output(scratch) as output, h5py.File(output, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION, header=json.dumps(header))
         for number, band in enumerate(bands):
@@ -66,6 +68,7 @@ def write_bands(path: PathLike, bands: Sequence[TrainedBand], header: dict[str, 
 def read_bands(path: PathLike) -> tuple[list[TrainedBand], dict[str, Any]]:
     import h5py
 
+    note_input(path)
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file; check the name and the folder")
     try:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from instruments.parts.arguments import floats
 from lblrt_base.errors import InputError
-from lblrt_base.files import PathLike, atomic_path
+from lblrt_base.files import PathLike, atomic_path, refuse_table_name
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
@@ -192,6 +192,7 @@ def write_tape(records: xr.Dataset | Mapping[str, Any], path: PathLike) -> None:
     for name in COLUMNS:
         for row, value in enumerate(tape[name].values.tolist()):
             lines[row] += _field(name, value, path, row)
+    refuse_table_name(path, "the tape's fixed-width records", ".txt")
     with atomic_path(path) as scratch:
         scratch.write_bytes("".join(f"{line}\n" for line in lines).encode("ascii"))
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from lblrt.batch.chunks import Column, Part
 from lblrt_base.errors import InputError, LblrtWarning
-from lblrt_base.files import atomic_path
+from lblrt_base.files import atomic_path, behind_links
 
 FORMAT_VERSION = 1
 _JOB_NAME, _PART_NAME = re.compile(r"v\d+-[0-9a-f]{32}"), re.compile(r"(\d+)-(\d+)\.npz")
@@ -89,13 +89,15 @@ def _is_whole(path: Path) -> bool:
 @contextmanager
 def checkpoint(output: Path, job: str, restart: bool) -> Iterator[Checkpoint]:
     """This job's parts. Those of other jobs are never read, and go with ours when the block succeeds."""
-    root = output.with_name(f"{output.name}.parts")
+    target = behind_links(output)  # the finished file is moved there, so it must be on the same disk
+    root = target.with_name(f"{target.name}.parts")
     job_folder = root / f"v{FORMAT_VERSION}-{job}"
     try:
         root.mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"{root}: is needed as a folder for finished chunks ({error.strerror}); move it") from None
-    with _locked(root / "lock", output):
+    lock = root / "lock"
+    with _locked(lock, output):
         if restart:
             _clear(root)
         if not job_folder.exists() and any(any(folder.glob("*.npz")) for folder in _jobs(root)):
@@ -114,7 +116,8 @@ def checkpoint(output: Path, job: str, restart: bool) -> Iterator[Checkpoint]:
                 job_folder.rmdir()
             if not _jobs(root):
                 with suppress(OSError):
-                    (root / "lock").unlink(missing_ok=True)
+                    if lock.exists() and not lock.stat().st_size:  # ours is empty
+                        lock.unlink()
                     root.rmdir()
 
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from pydantic import ValidationError
 from lblrt.batch.chunks import Column, Layout, Part, as_part, joined
 from lblrt_base.caveats import collected
 from lblrt_base.errors import InputError, LblrtError
+from lblrt_base.inputs import inputs_recorded
 from lblrt_base.model import explain
 from spectroscopy.user_data import user_data_hash
 
@@ -31,7 +33,9 @@ class Answer(NamedTuple):
     """Those of another process, for the caller to give."""
     caveats: tuple[str, ...] = ()
     user_data: str | None = None
-    """The hash of the catalogue and continuum where the chunk was computed, once it was."""
+    """The hash of the user's data folder where the chunk was computed, once it was."""
+    inputs: tuple[Path, ...] = ()
+    """The files that the task read."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,10 @@ class Job:
 
     def answer(self, chunk: Any, *, catch_warnings: bool = False) -> Answer:
         catching: Any = warnings.catch_warnings(record=True) if catch_warnings else nullcontext([])
-        with collected() as found, catching as caught:
+        with collected() as found, inputs_recorded() as inputs, catching as caught:
             part = self._run(chunk)
         distinct = dict.fromkeys((str(warning.message), warning.category) for warning in caught)
-        return Answer(part, tuple(distinct)[:_MOST_WARNINGS], tuple(found.caveats), user_data_hash())
+        return Answer(part, tuple(distinct)[:_MOST_WARNINGS], tuple(found.caveats), user_data_hash(), tuple(inputs))
 
     def failure(self, chunk: Any, reason: str) -> Part:
         """The part of a chunk that has no results."""

@@ -15,16 +15,18 @@ from typing import Any, Protocol, TypedDict, Unpack
 import numpy as np
 import xarray as xr
 
-from lblrt.batch.checkpoint import checkpoint
+from lblrt.batch.checkpoint import Checkpoint, checkpoint
 from lblrt.batch.chunks import Layout, Part, as_dataset, joined, plain_attrs
 from lblrt.batch.identity import digest
 from lblrt.batch.items import Items, open_netcdf, opened
 from lblrt.batch.job import Answer, Job, WorkerDiedError
 from lblrt.batch.output import write_parts
+from lblrt.export import write_csv
 from lblrt.threads import default_threads
 from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError, LblrtError, LblrtWarning, MissingDataError, unknown_name
-from lblrt_base.files import PathLike, check_writable, replace_file
+from lblrt_base.files import PathLike, check_writable, is_csv, refuse_table_name, replace_file
+from lblrt_base.inputs import inputs_protected, note_input
 from lblrt_base.limits import Limit
 from lblrt_base.netcdf import described
 from lblrt_base.progress import Progress
@@ -82,8 +84,8 @@ def run_batch(
     Args:
         task: A function of one item. It returns a number, an array, a dict of them, or xarray data.
         items: A count, a list, or a Dataset or netCDF file along ``dimension``.
-        output: A netCDF file to write. With it, memory does not grow with the records, the same call resumes an
-            interrupted run, and the result is that file, opened lazily.
+        output: A netCDF or .csv file to write. With it, the same call resumes an interrupted run. With netCDF, memory
+            does not grow with the records, and the result is that file, opened lazily.
         stacked: The task takes a whole chunk and flags items itself. Its errors then stop the batch.
         dimension: The name of the dimension along which the items lie.
         attrs: Attributes to add to the result.
@@ -94,7 +96,7 @@ def run_batch(
     """
     _check(task, options)
     job = Job(task, dimension, stacked)
-    with opened(items, dimension) as source:
+    with inputs_protected(output), opened(items, dimension) as source:
         if output is None:
             kept: dict[int, Part] = {}
             _Run(job, source, [], lambda span, part: kept.update({span.start: part}), options).finish()
@@ -133,8 +135,10 @@ def _layout(parts: Iterable[Part], dimension: str, attrs: Mapping[str, Any]) -> 
 
 
 def _into_file(job: Job, source: Items, output: Path, attrs: Mapping[str, Any], options: BatchOptions) -> xr.Dataset:
-    if source.source and output.exists() and Path(source.source).exists() and output.samefile(source.source):
-        raise InputError(f"{output}: is the input of this batch; give the result another name")
+    if source.source:
+        note_input(source.source)
+    if not is_csv(output):
+        refuse_table_name(output, "netCDF", ".nc or .csv")
     check_writable(output)
     # The engine takes lines and a continuum from the user's folder unless it is told otherwise.
     identity = digest(itertools.chain([lblrt_version(), user_data_hash(), job], source.blocks()))
@@ -142,14 +146,30 @@ def _into_file(job: Job, source: Items, output: Path, attrs: Mapping[str, Any], 
         if done := sum(map(len, saved.spans)):
             logging.getLogger("lblrt").info(f"Resuming {output}: {done:,} of {source.count:,} were done.")
         _Run(job, source, saved.spans, saved.add, options).finish()
+        layout = _layout(saved, job.dimension, attrs)
+        if is_csv(output):
+            return _as_table(layout, saved, output)
         try:
-            write_parts(_layout(saved, job.dimension, attrs), saved, saved.folder / "whole.nc")
+            write_parts(layout, saved, saved.folder / "whole.nc")
             replace_file(saved.folder / "whole.nc", output)
         except OSError as error:
             raise InputError(
                 f"{output}: cannot be written ({error.strerror or error}); make room, and the same call resumes"
             ) from None
     return open_netcdf(output)
+
+
+def _as_table(layout: Layout, saved: Checkpoint, output: Path) -> xr.Dataset:
+    """Write the finished chunks as CSV, and return them as one Dataset in memory."""
+    try:
+        result = as_dataset(joined(layout, saved))
+        write_csv(result, output, layout.dimension)
+    except InputError as error:
+        raise type(error)(
+            f"{error}. The results are kept in {saved.folder.parent}: rename that folder to NAME.nc.parts, and a "
+            "run with the output NAME.nc takes them up"
+        ) from None
+    return result
 
 
 class _Run:
@@ -224,6 +244,8 @@ class _Run:
 
     def _accept(self, span: range, answer: Answer) -> None:
         self._check_user_data(answer)
+        for path in answer.inputs:
+            note_input(path)
         self._keep(span, answer.part)
         self._left -= len(span)
         for text, category in answer.warnings:
@@ -239,12 +261,12 @@ class _Run:
             return
         if user_data_hash() != self._user_data:
             raise LblrtError(
-                "the line catalogue or the water continuum changed while the batch ran, and old and new would be "
-                "mixed; run it again"
+                "the line catalogue, the water continuum or the Sun's lines changed while the batch ran, and old and "
+                "new would be mixed; run it again"
             )
         text = (
-            "a worker has another line catalogue or water continuum than this machine, which matters unless the task "
-            "names its own; share LBLRT_HOME"
+            "a worker has another line catalogue, water continuum or solar line list than this machine, which matters "
+            "unless the task names its own; share LBLRT_HOME"
         )
         self._warn_once(text, LblrtWarning)
 

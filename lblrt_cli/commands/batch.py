@@ -1,4 +1,4 @@
-"""``lblrt batch``: many scenes or soundings, from a file to netCDF."""
+"""``lblrt batch``: many scenes or soundings, from a file to netCDF or CSV."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,23 +35,15 @@ def batch(
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
     from lblrt_cli.batch_run import BatchRun
-    from lblrt_cli.outputs import check_outputs, is_csv, report_flags, write_result
+    from lblrt_cli.outputs import checked_outputs, report_flags
 
-    run = load_model(BatchRun, run_file)
-    if (source := source or run.input) is None:
-        raise InputError(f'{run_file}: give input = "FILE" above the first table, or use --input')
-    # A batch saves its chunks as netCDF. If the table cannot be written, that file stays.
-    stored = output.with_name(f"{output.name}.nc") if is_csv(output) else output
-    for written in (output, stored):
-        check_outputs([run_file, source], written)
-    attrs, options = {"run_file": read_text(run_file)}, {"workers": workers, "chunk_size": chunk_size}
-    with dask_client(scheduler) as client, console.progress("Working") as report:
-        result = run.run(source, stored, attrs, **options, client=client, restart=restart, progress=report)
+    with checked_outputs(output):
+        run = load_model(BatchRun, run_file)
+        if (source := source or run.input) is None:
+            raise InputError(f'{run_file}: give input = "FILE" above the first table, or use --input')
+        attrs, options = {"run_file": read_text(run_file)}, {"workers": workers, "chunk_size": chunk_size}
+        with dask_client(scheduler) as client, console.progress("Working") as report:
+            result = run.run(source, output, attrs, **options, client=client, restart=restart, progress=report)
     with result:
         report_flags(result)
-        if is_csv(output):
-            write_result(result.load(), output)
-    if is_csv(output):
-        stored.unlink()
-    else:
-        typer.echo(f"Wrote {output}")
+    typer.echo(f"Wrote {output}")

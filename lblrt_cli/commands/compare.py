@@ -37,29 +37,33 @@ def compare(
 ) -> None:
     """Match soundings to measured profiles, smooth these with the averaging kernels, and give the statistics."""
     from lblrt_base.tables import write_table
-    from lblrt_cli.outputs import check_outputs, write_outputs
+    from lblrt_cli.outputs import checked_outputs, write_outputs
     from retrieval.processing.soundings import each_file
     from retrieval.validation import Comparison, read_profiles
 
     limits = {"distance_km": distance_km, "hours": hours, "reach_hpa": reach_hpa}
     comparison = Comparison.model_validate({"gas": gas, "below": below, "above": above, "average": average} | limits)
-    check_outputs([*soundings, *profiles], output, table, plot=plot)
-    measured = []
-    for path in dict.fromkeys(profiles):
-        measured += read_profiles(path, gas, column=column)
-    result = comparison.run(each_file(soundings, skip_anomalies=skip_anomalies), measured)
-    columns = _statistics(result)
+    with checked_outputs(output, table, plot=plot):
+        measured = []
+        for path in dict.fromkeys(profiles):
+            measured += read_profiles(path, gas, column=column)
+        result = comparison.run(each_file(soundings, skip_anomalies=skip_anomalies), measured)
+        columns = _statistics(result)
+        _show(result, columns, comparison.gas)
+        if table is not None:
+            write_table(table, columns)
+            typer.echo(f"Wrote {table}")
+        write_outputs(result, output, plot, result.lblrt.plot)
+
+
+def _show(result: "xr.Dataset", columns: dict[str, list[Any]], gas: str) -> None:
     typer.echo(
         f"{result.attrs['matched']:,} of {result.attrs['profiles']:,} profiles in {result.sizes['pair']:,} pairs."
     )
-    typer.echo(f"{comparison.gas:<10}{'count':>7}{'bias %':>9}{'scatter %':>11}{'r':>7}{'r of anomaly':>14}")
+    typer.echo(f"{gas:<10}{'count':>7}{'bias %':>9}{'scatter %':>11}{'r':>7}{'r of anomaly':>14}")
     for row in zip(*columns.values(), strict=True):
         line = "{:<10}{:>7}{:>+9.1f}{:>11.1f}{:>7.2f}{:>14.2f}".format(*row)
         typer.echo(line.replace("+nan", "   -").replace("nan", "  -"))
-    if table is not None:
-        write_table(table, columns)
-        typer.echo(f"Wrote {table}")
-    write_outputs(result, output, plot, result.lblrt.plot)
 
 
 def _statistics(result: "xr.Dataset") -> dict[str, list[Any]]:

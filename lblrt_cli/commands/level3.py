@@ -26,17 +26,17 @@ def level3(
     ] = False,
 ) -> None:
     """Average good soundings into cells of latitude and longitude, weighted by their errors."""
-    from lblrt_cli.outputs import check_outputs, write_outputs
+    from lblrt_cli.outputs import checked_outputs, write_outputs
     from retrieval.processing import gridding
     from retrieval.processing.soundings import each_file
 
     if output is None and plot is None:
         raise InputError("say where the result goes: -o map.nc, --plot map.png, or both")
-    check_outputs(soundings, output, plot=plot)
-    choices: dict[str, Any] = {"variables": variable, "weights": weights, "period": period}
-    maps = gridding.level3(each_file(soundings, skip_anomalies=skip_anomalies), step_deg, **choices)
-    name = str(next(iter(maps.data_vars)))
-    by_cell_and_level = maps[f"{name}_count"].values.reshape(*maps[name].shape[:2], -1)
-    count = by_cell_and_level.max(axis=2)
-    typer.echo(f"{name}: {count.sum():,} soundings in {(count > 0).sum():,} cells.")
-    write_outputs(maps, output, plot, lambda: maps.lblrt.plot(variable=name, level=level))
+    with checked_outputs(output, plot=plot):
+        choices: dict[str, Any] = {"variables": variable, "weights": weights, "period": period}
+        maps = gridding.level3(each_file(soundings, skip_anomalies=skip_anomalies), step_deg, **choices)
+        name = str(next(iter(maps.data_vars)))
+        by_cell_and_level = maps[f"{name}_count"].values.reshape(*maps[name].shape[:2], -1)
+        count = by_cell_and_level.max(axis=2)
+        typer.echo(f"{name}: {count.sum():,} soundings in {(count > 0).sum():,} cells.")
+        write_outputs(maps, output, plot, lambda: maps.lblrt.plot(variable=name, level=level))

@@ -30,19 +30,19 @@ def retrieve(
     """Retrieve gases, temperature or the surface from measurements."""
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
-    from lblrt_cli.outputs import check_outputs, report_flags, write_outputs
+    from lblrt_cli.outputs import checked_outputs, report_flags, write_outputs
     from lblrt_cli.retrieval_run import RetrievalRun
 
     if output is None and plot is None:
         raise InputError("say where the result goes: -o out.nc, --plot out.png, or both")
-    run = load_model(RetrievalRun, run_file)
-    check_outputs(filter(None, (run_file, run.measurements, measurements)), output, plot=plot)
-    if measurements is not None:
-        run = run.replace(measurements=measurements, truth=None, seed=None)
-    recorded = read_text(run_file)
-    with console.progress("Retrieving") as report:
-        result = run.run(report).assign_attrs(run_file=recorded)
-    report_flags(result)
-    if result.attrs.get("summary"):
-        typer.echo(result.attrs["summary"])
-    write_outputs(result, output, plot, result.lblrt.plot)
+    with checked_outputs(output, plot=plot):
+        run = load_model(RetrievalRun, run_file)
+        if measurements is not None:
+            run = run.replace(measurements=measurements, truth=None, seed=None)
+        recorded = read_text(run_file)
+        with console.progress("Retrieving") as report:
+            result = run.run(report).assign_attrs(run_file=recorded)
+        report_flags(result)
+        if result.attrs.get("summary"):
+            typer.echo(result.attrs["summary"])
+        write_outputs(result, output, plot, result.lblrt.plot)

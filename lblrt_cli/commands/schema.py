@@ -19,7 +19,7 @@ def schema(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A file, in place of standard output.")] = None,
 ) -> None:
     """Print the JSON schema of a command's run files."""
-    from lblrt_base.files import atomic_path
+    from lblrt_base.files import atomic_path, refuse_table_name
 
     schemas = {
         module.__name__.rpartition(".")[2].replace("_", "-"): module.run_file_schema
@@ -32,5 +32,6 @@ def schema(
     if output is None:
         typer.echo(text)
         return
+    refuse_table_name(output, "JSON", ".json")
     with atomic_path(output) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8")

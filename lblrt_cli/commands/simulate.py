@@ -25,7 +25,7 @@ def simulate(
     plot: Annotated[Path | None, typer.Option(help="A figure to write: .png, .pdf or .svg.")] = None,
 ) -> None:
     """Compute the spectrum, or the instrument's signals, that a run file describes."""
-    from lblrt_cli.outputs import check_outputs, write_outputs
+    from lblrt_cli.outputs import checked_outputs, write_outputs
 
     if output is None and plot is None:
         raise InputError("say where the result goes: -o out.nc, --plot out.png, or both")
@@ -35,15 +35,16 @@ def simulate(
     from lblrt_cli.simulation import Simulation
     from lblrt_cli.summaries import summary
 
-    simulation = load_model(Simulation, run_file)
-    recorded = read_text(run_file)
-    check_outputs([run_file, *filter(None, [simulation.measurements])], output, plot=plot)
-    with console.progress("Simulating") as report:
-        result = simulation.run(report).assign_attrs(run_file=recorded)
-    choices = {}
-    if "signal" in result:
-        choices = {"instrument": simulation.instrument, "physics": simulation.physics}
-    for line in summary(result):
-        typer.echo(line)
-    written = result.lblrt.on_wavelength(simulation.wavelength_unit) if simulation.wavelength_unit else result
-    write_outputs(written, output, plot, lambda: result.lblrt.plot(title=simulation.title or run_file.stem, **choices))
+    with checked_outputs(output, plot=plot):
+        simulation = load_model(Simulation, run_file)
+        recorded = read_text(run_file)
+        with console.progress("Simulating") as report:
+            result = simulation.run(report).assign_attrs(run_file=recorded)
+        choices = {}
+        if "signal" in result:
+            choices = {"instrument": simulation.instrument, "physics": simulation.physics}
+        for line in summary(result):
+            typer.echo(line)
+        written = result.lblrt.on_wavelength(simulation.wavelength_unit) if simulation.wavelength_unit else result
+        title = simulation.title or run_file.stem
+        write_outputs(written, output, plot, lambda: result.lblrt.plot(title=title, **choices))

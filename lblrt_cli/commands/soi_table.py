@@ -21,15 +21,17 @@ def soi_table(
     from instruments import load
     from instruments.soi import Soi
     from lblrt_base.errors import InputError
-    from lblrt_base.files import check_writable
+    from lblrt_base.files import refuse_table_name
     from lblrt_base.netcdf import write_netcdf
     from lblrt_cli.console import progress, say
+    from lblrt_cli.outputs import checked_outputs
 
-    check_writable(output)
-    imager = load(instrument or "soi")
-    if not isinstance(imager, Soi):
-        raise InputError(f'{instrument}: is another instrument; give a file with kind = "soi"')
-    with progress("Solving") as report:
-        table = imager.build_table(atmosphere, report)
-    write_netcdf(table, output)
+    refuse_table_name(output, "netCDF", ".nc")
+    with checked_outputs(output):
+        imager = load(instrument or "soi")
+        if not isinstance(imager, Soi):
+            raise InputError(f'{instrument}: is another instrument; give a file with kind = "soi"')
+        with progress("Solving") as report:
+            table = imager.build_table(atmosphere, report)
+        write_netcdf(table, output)
     say(f"Wrote {output}")

@@ -37,29 +37,28 @@ def study(
     restart: Annotated[bool, typer.Option("--restart", help="Discard what an interrupted run has done.")] = False,
 ) -> None:
     """Find how much a spectrum, a signal or a retrieval changes with its inputs. With -o, a killed run resumes."""
+    from lblrt_base.files import is_csv
     from lblrt_base.tables import write_table
     from lblrt_base.text import read_text
     from lblrt_base.toml import load_model
-    from lblrt_cli.outputs import check_outputs, is_csv, write_outputs
+    from lblrt_cli.outputs import checked_outputs, write_outputs
     from retrieval import Study
 
-    run = load_model(Study, run_file)
-    if is_csv(output):
+    if is_csv(output) and table is not None:
+        raise InputError("-o with .csv writes the same as --table; give one of them")
+    with checked_outputs(output, table, plot=plot):
+        run = load_model(Study, run_file)
+        attrs = {"run_file": read_text(run_file)}
+        with dask_client(scheduler) as client, console.progress("Studying") as report:
+            result = run.run(output, attrs=attrs, workers=workers, client=client, restart=restart, progress=report)
+        for line in summary(result).splitlines():
+            typer.echo(console.printable(line))
+        if output is not None:
+            typer.echo(f"Wrote {output}")
+        write_outputs(result, None, plot, result.lblrt.plot)
         if table is not None:
-            raise InputError("-o with .csv writes the same as --table; give one of them")
-        output, table = None, output
-    check_outputs([run_file], output, table, plot=plot)
-    attrs = {"run_file": read_text(run_file)}
-    with dask_client(scheduler) as client, console.progress("Studying") as report:
-        result = run.run(output, attrs=attrs, workers=workers, client=client, restart=restart, progress=report)
-    for line in summary(result).splitlines():
-        typer.echo(console.printable(line))
-    if output is not None:
-        typer.echo(f"Wrote {output}")
-    write_outputs(result, None, plot, result.lblrt.plot)
-    if table is not None:
-        write_table(table, {name: column.to_numpy() for name, column in run.table(result).items()})
-        typer.echo(f"Wrote {table}")
+            write_table(table, {name: column.to_numpy() for name, column in run.table(result).items()})
+            typer.echo(f"Wrote {table}")
 
 
 def summary(result: "xr.Dataset") -> str:

@@ -20,6 +20,7 @@ from lblrt.batch.job import Job
 from lblrt.scene import SceneLike, as_scene
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.files import PathLike
+from lblrt_base.inputs import inputs_protected
 from lblrt_base.netcdf import is_netcdf
 from retrieval.batches.scene_records import can_stack, cloudy_scene_of, observe_stack, read_scenes, scene_records
 from retrieval.common.retriever import Retriever
@@ -50,8 +51,8 @@ def observe_many(
         instrument: An instrument, what `instruments.load` takes, a fast model, or a Grid for monochromatic spectra.
         scenes: A list; or records (a Dataset, netCDF file or table) whose variables replace parts of ``scene``. A
             model's file or a table of many profiles gives a record for each.
-        output: A netCDF file to write. With it, memory does not grow with the records, the same call resumes an
-            interrupted run, and the result is that file, opened lazily.
+        output: A netCDF or .csv file to write. With it, the same call resumes an interrupted run. With netCDF, memory
+            does not grow with the records, and the result is that file, opened lazily.
         scene: What the records build on. Left out: the US standard atmosphere.
         jacobians: The derivatives wanted: gases (per ln amount), "temperature" and "surface_temperature" (per K), and
             "emissivity".
@@ -67,22 +68,23 @@ def observe_many(
         >>> retrieval.batches.observe_many("mopitt", airs, channels=["5A"])["signal"].shape
         (2, 1)
     """
-    batch, physics = _split(options)
-    instrument = _observer(instrument)
-    if weighting_functions:
-        physics["weighting_functions"] = True
-    base = Scene(atmosphere="us_standard") if scene is None else as_scene(scene)
-    task = _Observe(instrument, base, _names(jacobians), channels, _names(keep), physics)
-    with _opened(scenes, read_scenes) as items:
-        if isinstance(items, xr.Dataset):
-            items = scene_records(items)
-        elif scene is not None:
-            raise InputError("scene is for records to build on; a list of scenes needs none")
-        task.rehearse(items)
-        if isinstance(instrument, FastModel) and isinstance(items, xr.Dataset) and can_stack(task.scene, items):
-            batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
-            return run_batch(task.stacked, items, output, stacked=True, attrs=attrs, **batch)
-        return run_batch(task, items, output, attrs=attrs, **batch)
+    with inputs_protected(output):
+        batch, physics = _split(options)
+        instrument = _observer(instrument)
+        if weighting_functions:
+            physics["weighting_functions"] = True
+        base = Scene(atmosphere="us_standard") if scene is None else as_scene(scene)
+        task = _Observe(instrument, base, _names(jacobians), channels, _names(keep), physics)
+        with _opened(scenes, read_scenes) as items:
+            if isinstance(items, xr.Dataset):
+                items = scene_records(items)
+            elif scene is not None:
+                raise InputError("scene is for records to build on; a list of scenes needs none")
+            task.rehearse(items)
+            if isinstance(instrument, FastModel) and isinstance(items, xr.Dataset) and can_stack(task.scene, items):
+                batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
+                return run_batch(task.stacked, items, output, stacked=True, attrs=attrs, **batch)
+            return run_batch(task, items, output, attrs=attrs, **batch)
 
 
 def retrieve_many(
@@ -100,25 +102,29 @@ def retrieve_many(
         retriever: A retriever, or what `retrieval.load` takes.
         measurements: A Dataset or a file. A netCDF file with the dimension "record" stays on disk; any other is read
             whole.
-        output: A netCDF file to write. With it, memory does not grow with the records, the same call resumes an
-            interrupted run, and the result is that file, opened lazily.
+        output: A netCDF or .csv file to write. With it, the same call resumes an interrupted run. With netCDF, memory
+            does not grow with the records, and the result is that file, opened lazily.
         keep: The only variables to store.
         attrs: Attributes to add to the result.
         **options: The fields of `lblrt.Physics` and of `lblrt.BatchOptions`.
     """
-    retriever = retriever if isinstance(retriever, Retriever) else load(retriever)
+    with inputs_protected(output):
+        retriever = retriever if isinstance(retriever, Retriever) else load(retriever)
+        _check_divisible(retriever)
+        batch, physics = _split(options)
+        if isinstance(getattr(retriever, "instrument", None), FastModel):
+            batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
+        task = _Retrieve(retriever, _names(keep), physics)
+        with _opened(measurements, retriever.read) as records:
+            return run_batch(task, records, output, stacked=True, attrs=attrs, **batch)
+
+
+def _check_divisible(retriever: Retriever) -> None:
     calibration = getattr(retriever, "calibration", None)
     if getattr(retriever, "map_step_deg", None) or not getattr(calibration, "overpasses", True):
         raise InputError(
             "a map, or a calibration on the measurements themselves, needs all records at once; use retrieve, or "
             "give the calibration its overpasses and make the map afterwards"
-        )
-    batch, physics = _split(options)
-    with _opened(measurements, retriever.read) as records:
-        if isinstance(getattr(retriever, "instrument", None), FastModel):
-            batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
-        return run_batch(
-            _Retrieve(retriever, _names(keep), physics), records, output, stacked=True, attrs=attrs, **batch
         )
 
 

@@ -14,11 +14,13 @@ from instruments.fast import FastModel
 from lblrt import BatchOptions, Grid, Physics, Scene, run_batch
 from lblrt_base.caveats import by_topic, caveats_in, one_warning, warn
 from lblrt_base.errors import InputError, LblrtWarning
-from lblrt_base.files import PathLike, check_writable
+from lblrt_base.files import PathLike, check_writable, is_csv
+from lblrt_base.inputs import inputs_protected
 from lblrt_base.limits import Limit
 from lblrt_base.model import Model
 from lblrt_base.netcdf import write_netcdf
 from lblrt_base.provenance import stamp
+from lblrt_base.tables import write_table
 from retrieval.common.instrument_fields import Observer
 from retrieval.estimation.search import Search
 from retrieval.registry import RetrieverLike
@@ -145,7 +147,8 @@ class Study(Model):
         """Compute all cases.
 
         Args:
-            output: A netCDF file to write. With it, the same call resumes an interrupted run.
+            output: A netCDF file to write, or a .csv file for the `table`. With it, the same call resumes an
+                interrupted run.
             attrs: Attributes to add to the result.
             **options: workers, client, chunk_size, progress and restart: see `lblrt.BatchOptions`.
 
@@ -156,7 +159,7 @@ class Study(Model):
         check_writable(output)
         plan = self._plan()
         evaluate = Evaluation(self._inputs(), plan, self.grid, list(dict.fromkeys(self.outputs)), self.seed)
-        with _each_warning_once(), one_warning():
+        with inputs_protected(output), _each_warning_once(), one_warning():
             nominal = evaluate.nominal()
             _check_nominal(nominal, plan)
             cases = _run_cases(evaluate, plan, output, options)
@@ -176,7 +179,9 @@ class Study(Model):
             caveats=caveats,
             **attrs or {},
         )
-        if output is not None:
+        if output is not None and is_csv(output):
+            write_table(output, {name: column.to_numpy() for name, column in self.table(result).items()})
+        elif output is not None:
             # netCDF lists coordinates with spaces between them, so such a name is stored as a plain variable.
             spaced = [name for name in map(str, result.coords) if " " in name and name not in result.dims]
             write_netcdf(result.reset_coords(spaced), output)

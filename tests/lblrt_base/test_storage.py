@@ -2,6 +2,12 @@
 
 import gzip
 import json
+import os
+import random
+import stat
+import sys
+import tomllib
+from contextlib import nullcontext, suppress
 
 import h5netcdf
 import numpy as np
@@ -9,11 +15,12 @@ import pytest
 import xarray as xr
 
 from lblrt_base.errors import InputError, LimitError
-from lblrt_base.files import atomic_path, check_writable
+from lblrt_base.files import atomic_path, check_writable, read_bytes
+from lblrt_base.inputs import inputs_protected
 from lblrt_base.model import InputPath, Model, Vector
 from lblrt_base.netcdf import read_netcdf, write_netcdf
 from lblrt_base.provenance import stamp
-from lblrt_base.toml import load_model
+from lblrt_base.toml import load_model, read_toml
 
 
 class Part(Model):
@@ -54,6 +61,74 @@ def test_pitfall_run_file_errors_name_file_and_key(tmp_path, text, message):
     (tmp_path / "run.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         load_model(Run, tmp_path / "run.toml")
+
+
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", "[[{}]]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", ' "a.#" ', "''", r'"\""'])
+def test_a_key_of_countless_dotted_parts_is_refused_before_it_is_parsed(tmp_path, monkeypatch, form, part):
+    monkeypatch.delattr(tomllib, "loads")
+    (tmp_path / "run.toml").write_text('title = """it\'s "#\n"""""\n' + form.format(".".join([part] * 200_000)))
+    with pytest.raises(LimitError, match=r"run\.toml, line 3: a key has over 16 dotted parts"):
+        read_toml(tmp_path / "run.toml")
+
+
+def test_fuzz_only_real_keys_count_as_dotted(tmp_path):
+    def depth(value):
+        return 1 + max(map(depth, value.values()), default=0) if isinstance(value, dict) else 0
+
+    chance, dotted, outcomes = random.Random(24), ".".join("a" * 20), set()
+    pieces = [dotted, '"', "'", '"""', "'''", "#", "\\", "\n", " ", f"\n{dotted} = 1\n"]
+    for _ in range(1500):
+        quote = chance.choice(['"', "'", '"""', "'''"])
+        before, after = ("".join(chance.choices(pieces, k=chance.randrange(4))) for _ in range(2))
+        text = f"x = {quote}{before}{quote}{after}"
+        with suppress(tomllib.TOMLDecodeError):
+            expected = tomllib.loads(text)
+            (tmp_path / "run.toml").write_text(text)
+            outcomes.add(is_deep := depth(expected) > 16)
+            with pytest.raises(LimitError) if is_deep else nullcontext():
+                assert read_toml(tmp_path / "run.toml") == expected
+    assert outcomes == {True, False}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses links and modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_an_atomic_write_keeps_a_link_and_the_mode(tmp_path, mode):
+    real, link = tmp_path / "store" / "real", tmp_path / "link.png"
+    real.parent.mkdir()
+    real.touch()
+    real.chmod(mode)
+    link.symlink_to("store/real")
+    with atomic_path(link) as scratch:
+        scratch.write_text("new")
+        assert (scratch.suffix, scratch.stat().st_mode & 0o077) == (".png", 0)
+    assert (link.is_symlink(), real.read_text(), stat.S_IMODE(real.stat().st_mode)) == (True, "new", mode)
+    real.unlink()
+    with atomic_path(link) as scratch:
+        scratch.write_text("anew")
+    assert (link.is_symlink(), real.read_text()) == (True, "anew")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses a named pipe")
+def test_an_atomic_write_does_not_replace_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(InputError, match="not a regular file"), atomic_path(tmp_path / "pipe"):
+        pass
+
+
+def test_an_input_stays_though_its_reader_ignored_the_refusal(tmp_path):
+    (tmp_path / "mine").write_text("old")
+    with inputs_protected(tmp_path / "mine"):
+        with suppress(InputError):
+            read_bytes(tmp_path / "mine")
+        with pytest.raises(InputError, match="is an input"), atomic_path(tmp_path / "mine") as scratch:
+            scratch.write_text("new")
+    assert [read_bytes(path) for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_netcdf_is_not_written_under_a_tables_name(tmp_path):
+    with pytest.raises(InputError, match=r"named as a table.*\.nc"):
+        write_netcdf(xr.Dataset(), tmp_path / "out.csv")
 
 
 def test_an_interrupted_write_keeps_the_old_file(tmp_path):

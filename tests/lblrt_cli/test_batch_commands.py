@@ -60,7 +60,6 @@ def test_the_campaign_is_compared(lblrt):
     [
         ("batch batch_soundings.toml -o out.nc", "batch_scenes.nc: no such file"),
         ("batch batch_scenes.toml -o batches/pixels.csv", "is an input"),
-        ("batch batch_scenes.toml -o out.csv -i out.csv.nc", "is an input"),
         ("batch batch_scenes.toml -o out.nc -i nadir.toml", "nadir.toml"),
         ("batch batch_scenes.toml -o out.nc --scheduler absent.json", "start the scheduler|needs Dask"),
         ("batch nadir.toml -o out.nc", "--input"),

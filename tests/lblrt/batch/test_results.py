@@ -5,6 +5,7 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given, settings
@@ -14,6 +15,8 @@ import lblrt
 from lblrt.batch import run_batch
 from lblrt.batch.checkpoint import read_part
 from lblrt.batch.identity import digest
+from lblrt_base.files import read_bytes
+from lblrt_base.limits import Limit
 from lblrt_base.netcdf import read_netcdf, write_netcdf
 
 
@@ -103,7 +106,7 @@ def test_slips_are_named(task, items, keywords, message):
 def test_the_input_is_neither_overwritten_nor_read_in_a_newer_format(tmp_path):
     items, path = xr.Dataset({"x": ("record", [1.0])}), tmp_path / "in.nc"
     write_netcdf(items, path)
-    with pytest.raises(lblrt.InputError, match="is the input"):
+    with pytest.raises(lblrt.InputError, match="is an input"):
         run_batch(abs, path, path)
     write_netcdf(items.assign_attrs(lblrt_version="9", format_version=99), path)
     with pytest.raises(lblrt.InputError, match="upgrade"):
@@ -127,3 +130,42 @@ def test_the_digest_follows_code_captured_values_and_named_files(tmp_path):
     different += [scene, scene.replace(refraction=False), np.sin, np.cos, [[1], 2], [[1, 2]]]
     assert len({before, *(digest([value]) for value in different)}) == len(different) + 1
     assert digest([scaled(2), scene, {"a", "b"}]) == digest([scaled(2), scene.replace(), {"b", "a"}])
+
+
+def test_a_name_that_ends_in_csv_gives_a_table(tmp_path):
+    def task(item):
+        return {"square": item**2, "powers": item ** np.arange(2)}
+
+    result = run_batch(task, [2, 3], tmp_path / "out.csv", dimension="case", workers=1)
+    table = pd.read_csv(tmp_path / "out.csv")
+    assert table["square"].tolist() == result["square"].values.tolist() == [4, 9]
+    assert table["powers powers_axis_0 1"].tolist() == [2, 3]
+    assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
+
+
+def test_results_too_many_for_a_table_are_kept_for_netcdf(tmp_path, monkeypatch):
+    monkeypatch.setattr("lblrt.export._CELLS", Limit(1, "cells", "write netCDF"))
+    with pytest.raises(lblrt.LimitError, match=r"kept in .*out\.csv\.parts: rename"):
+        run_batch(abs, [-1, -2], tmp_path / "out.csv", workers=1)
+    (tmp_path / "out.csv.parts").rename(tmp_path / "out.nc.parts")
+    seen = []
+    run_batch(abs, [-1, -2], tmp_path / "out.nc", workers=1, progress=lambda done, _: seen.append(done)).close()
+    assert seen == [2]
+
+
+def test_a_batch_keeps_a_link_its_mode_and_the_users_files_beside_its_chunks(tmp_path):
+    real, link, mine = tmp_path / "real.nc", tmp_path / "link.nc", tmp_path / "real.nc.parts" / "lock"
+    real.touch(0o600)
+    link.symlink_to(real)
+    mine.parent.mkdir()
+    mine.write_text("mine")
+    run_batch(abs, [-1], link, workers=1).close()
+    assert (link.is_symlink(), real.stat().st_mode & 0o777, mine.read_text()) == (True, 0o600, "mine")
+    assert read_netcdf(real)["result"].item() == 1
+
+
+def test_a_file_that_only_a_worker_reads_is_not_replaced(tmp_path):
+    (tmp_path / "mine.csv").write_text("x\n1\n")
+    with pytest.raises(lblrt.InputError, match=r"mine\.csv: is an input"):
+        run_batch(lambda name: len(read_bytes(tmp_path / name)), ["mine.csv"], tmp_path / "mine.csv", workers=2)
+    assert (tmp_path / "mine.csv").read_text() == "x\n1\n"
