@@ -1,6 +1,7 @@
 """What is looked at: an atmosphere, its surface and cloud, and the Sun."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -8,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     PositiveFloat,
+    StrictBool,
     model_validator,
 )
 
@@ -17,9 +19,10 @@ from lblrt.atmosphere.levels import Atmosphere
 from lblrt.readers.choice import AtmosphereLike
 from lblrt.spectrum import CurveFile, Spectrum, from_file, values_of
 from lblrt.views import Nadir, View
-from lblrt_base.errors import InputError
+from lblrt_base.errors import InputError, MissingDataError
 from lblrt_base.model import InputPath, Model
 from spectroscopy import SolarSpectrum, solar_spectrum
+from spectroscopy.solar_lines import fetched_solar_lines
 
 _COLDEST_K, _HOTTEST_K = 60.0, 1e5
 
@@ -108,8 +111,9 @@ class Sun(Model):
     """From the Sun."""
     spectrum: InputPath | None = None
     """A table of irradiance at 1 au. Left out: ASTM E490, which has no lines in the infrared."""
-    lines: InputPath | None = None
-    """Solar lines in the format of SFIT4's solar.dat."""
+    lines: StrictBool | InputPath | None = None
+    """Solar lines: a file in the format of SFIT4's solar.dat, true for the list that ``lblrt lines fetch`` gets, or
+    false for none. Left out: that list if you have it, unless you give a ``spectrum``."""
     velocity_km_s: float = 0.0
     """Away from the observer."""
     disc_fraction: float = Field(1.0, ge=0, le=1)
@@ -117,11 +121,23 @@ class Sun(Model):
     line_strength: float = Field(1.0, ge=0, le=10)
     """A factor on the optical depth of those lines."""
 
+    def line_file(self) -> Path | None:
+        """The list of solar lines that this Sun uses, or None if it has none."""
+        if isinstance(self.lines, Path):
+            return self.lines
+        # A user's own spectrum may hold the lines already.
+        if self.lines is False or (self.lines is None and self.spectrum is not None):
+            return None
+        fetched = fetched_solar_lines()
+        if self.lines and fetched is None:
+            raise MissingDataError("the Sun's lines are not here yet; lblrt lines fetch gets them, for any range")
+        return fetched
+
     def light(self) -> SolarSpectrum:
         """The spectrum of this Sun at 1 au."""
         return solar_spectrum(
             self.spectrum,
-            self.lines,
+            self.line_file(),
             velocity_km_s=self.velocity_km_s,
             disc_fraction=self.disc_fraction,
             line_strength=self.line_strength,

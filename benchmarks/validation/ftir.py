@@ -49,7 +49,7 @@ def retriever_for(folder: Path, case: dict[str, Any], solar_lines: Path) -> retr
         instrument={key: case[key] for key in ("path_difference_cm", "field_of_view_mrad")},
         windows=case["windows"],
         masks=case["masks"],
-        solar_lines=solar_lines if case["solar_lines"] else None,
+        solar_lines=solar_lines if case["solar_lines"] else False,
         target=state[0],
         interfering=state[1:],
         nuisances=_nuisances(case, _controls(folder / "sfit4.ctl")),

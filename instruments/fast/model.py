@@ -389,6 +389,7 @@ class FastModel:
         records = [band.provenance(scenes.gases) for band in bands]
         tabulated = {gas for band in bands for gas in band.table.gases}
         caveats = [*response.caveats, *scene_caveats, *self._daylight_caveats(scenes, response.channels)]
+        caveats += [caveat for band in bands for caveat in band.sun_caveats(scenes)]
         caveats += [
             f"the Jacobian of {gas} is zero: it has no lines here, or absorbs too little for the fast model"
             for gas in jacobians

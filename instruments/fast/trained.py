@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from instruments.parts.means import Means
+from lblrt.fast_model.scenes import Scenes
 from lblrt.fast_model.table import MOST_GASES, AbsorptionTable
 from lblrt.kernels.vectors.lanes import WIDTH
+from lblrt.paths.sunlight import least_emissivity, smooth_sun_caveats
+from lblrt.spectrum import Spectrum
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path, refuse_table_name
 from lblrt_base.hdf5 import hdf5_output
@@ -18,9 +21,11 @@ from lblrt_base.inputs import note_input
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
+from spectroscopy import solar_spectrum
 
 FORMAT, VERSION = "lblrt fast model", 1
 _VALUES = Limit(200_000_000, "values in an array of a fast model", "train it again")
+_USUAL_SURFACE_K, _SAMPLED_SPECTRA = 288.0, 16
 _TABLE_ARRAYS = [field.name for field in fields(AbsorptionTable) if field.name != "gases"]
 
 
@@ -36,6 +41,22 @@ class TrainedBand:
     @property
     def span(self) -> tuple[float, float]:
         return self.facts["grid"]["start"], self.facts["grid"]["stop"]
+
+    def sun_caveats(self, scenes: Scenes) -> list[str]:
+        """The caveat of sunlit scenes, if it was trained before the Sun's lines were fetched."""
+        sun, source = self.facts["sun"], self.facts["attrs"]["solar_spectrum"]
+        if sun["lines"] is not None or sun["spectrum"] is not None or source != solar_spectrum().source:
+            return []
+        cosines = np.cos(np.radians(np.fmin(scenes.each(scenes.solar_zenith_deg), 90)))
+        surface = self._reflectance(scenes.emissivity, scenes.emissivity_spectra)
+        cloud = self._reflectance(scenes.cloud_emissivity, scenes.cloud_emissivity_spectra) * scenes.cloud_fraction
+        gain = np.fmax.reduce(np.fmax(surface, cloud).clip(0, 1) * cosines, initial=0) / np.pi
+        return smooth_sun_caveats(self.span, gain, _USUAL_SURFACE_K, then=", and train the fast model again")
+
+    def _reflectance(self, emissivity: Any, spectra: Sequence[Spectrum]) -> Array:
+        # Of many spectra, the first few show the size.
+        least = min((least_emissivity(one, self.span) for one in spectra[:_SAMPLED_SPECTRA]), default=0.0)
+        return 1 - least - np.asarray(emissivity, float)
 
     def means(self, chosen: Array) -> Means | None:
         """Of the chosen channels. A spectrometer needs none, and the oldest models lack them."""

@@ -8,6 +8,7 @@ import numpy as np
 from lblrt.paths.air_mass import mass_caveats
 from lblrt.paths.column import Column
 from lblrt.paths.sights import Geometry
+from lblrt.paths.sunlight import sun_caveats
 from lblrt.paths.upper_air import top_caveats
 from lblrt.scene import Scene
 from lblrt.views import Limb, Upward
@@ -44,6 +45,7 @@ def path_caveats(
         *_beyond_the_air(scene, column.edges_km[-1]),
         *top_caveats(scene, geometry, prominence, fluxes),
         *mass_caveats(scene.atmosphere, column, factors),
+        *sun_caveats(scene, geometry, span, fluxes),
         *_non_lte(scene, column, span),
         *_scattering(scene, column, factors, span[1], has_extinction, fluxes),
     ]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import BeforeValidator, Field, PositiveFloat, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, StrictBool, ValidationInfo, model_validator
 
 from instruments.ftir import SolarFtir
 from instruments.kinds.spectrometer import Spectrometer, Window
@@ -51,7 +51,7 @@ _WIDEST_MICROWINDOW = 10.0  # cm⁻¹
 _GAP_STEPS = 10  # a wider gap between two points parts two windows
 _NO_SOLAR_LINES = (
     "the Sun's own lines are neither modelled nor masked, and its CO lines lie on the air's; give solar_lines "
-    "(SFIT4's solar.dat) or masks"
+    "(SFIT4's solar.dat, which lblrt lines fetch gets) or masks"
 )
 
 
@@ -95,8 +95,8 @@ class FtirRetriever(Retriever):
     """Left out: a scaling for each gas that shows in the windows; beside CO, always H2O, CO2, O3, N2O and OCS."""
     nuisances: Parts = (Baseline(order=1, sigma=1), Shift())
     """Of each window. The spectrum's scale is free only through a baseline."""
-    solar_lines: InputPath | None = None
-    """SFIT4's solar.dat. Their Doppler shift is then retrieved too."""
+    solar_lines: StrictBool | InputPath | None = None
+    """As ``lines`` of a Sun. Left out: those that ``lblrt lines fetch`` got. Their Doppler shift is retrieved too."""
     windows: Spans = ()
     """Left out: the spectrum's own pieces if they are microwindows, or else the instrument's (by default CO's)."""
     masks: Spans = ()
@@ -164,7 +164,7 @@ class FtirRetriever(Retriever):
         spectrum = general.simulate(scene.replace(sun=scene.sun or self._sun()), seed=seed, **options)
         angle = "solar_zenith_deg" if scene.view.astronomical else "view_zenith_deg"
         spectrum = spectrum.drop_vars("solar_zenith_deg", errors="ignore").rename(view_zenith_deg=angle)
-        return spectrum.assign_attrs(solar_lines=str((scene.sun or self._sun()).lines or "none"))
+        return spectrum.assign_attrs(solar_lines=str((scene.sun or self._sun()).line_file() or "none"))
 
     @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
@@ -188,10 +188,14 @@ class FtirRetriever(Retriever):
             raise InputError("give the spectrum its solar_zenith_deg (astronomical) or view_zenith_deg (as it appears)")
         records = records.rename(solar_zenith_deg="view_zenith_deg") if astronomical else records
         records = records.sortby("wavenumber")
-        if self.solar_lines and "time" in records.coords and "sun_velocity_km_s" not in records.variables:
+        if self.solar_lines is None and records.attrs.get("solar_lines") == "none" and self._sun().lines:
+            # The spectrum was simulated without them.
+            return self.replace(solar_lines=False).retrieve(measurements, progress=progress, **options)
+        lines = self._sun().line_file()
+        if lines and "time" in records.coords and "sun_velocity_km_s" not in records.variables:
             velocity = np.nan_to_num(orbital_velocity_km_s(records["time"].values.astype("datetime64[s]")))
             records = records.assign(sun_velocity_km_s=("record", velocity))
-        unmodelled = not (self.solar_lines or self.masks or records.attrs.get("solar_lines") == "none")
+        unmodelled = not (lines or self.masks or records.attrs.get("solar_lines") == "none")
         if unmodelled:
             report([_NO_SOLAR_LINES])
         windows = self.windows or self._found_windows(records["wavenumber"].values)
@@ -211,12 +215,14 @@ class FtirRetriever(Retriever):
         result = result.rename(view_zenith_deg="solar_zenith_deg") if astronomical else result
         if unmodelled:
             result.attrs |= stamp(caveats=[_NO_SOLAR_LINES, *caveats_in(result.attrs)])
-        solar = _NO_SOLAR_LINES if unmodelled else str(self.solar_lines or "none")
+        solar = _NO_SOLAR_LINES if unmodelled else str(lines or "none")
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), solar_lines=solar))
 
     def _sun(self) -> Sun:
         view = getattr(origin(self.instrument), "field_of_view_mrad", DIAMETER_MRAD)
-        return Sun(lines=self.solar_lines, disc_fraction=min(view / DIAMETER_MRAD, 1))
+        # Where there are no lines, `retrieve` has its own caveat, since masks serve as well.
+        lines = Sun(lines=self.solar_lines).line_file() or False
+        return Sun(lines=lines, disc_fraction=min(view / DIAMETER_MRAD, 1))
 
     def _showing(
         self, instrument: Any, records: xr.Dataset, window: Array, astronomical: bool, options: dict[str, Any]
@@ -238,7 +244,7 @@ class FtirRetriever(Retriever):
 
     def _state(self, interfering: Parts) -> Parts:
         state = (self.target, *interfering, *self.nuisances)
-        if self.solar_lines and not any(isinstance(part, SunVelocity) for part in self.nuisances):
+        if self._sun().lines and not any(isinstance(part, SunVelocity) for part in self.nuisances):
             return (*state, SunVelocity())
         return state
 

@@ -12,7 +12,11 @@ from instruments.parts.band import covering_grid
 from instruments.parts.memo import Memo
 from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.batch.identity import digest
+from lblrt.paths.sights import Geometry
+from lblrt.paths.sunlight import sun_caveats
+from lblrt_base.caveats import caveats_in, ranked, report
 from lblrt_base.errors import InputError
+from lblrt_base.provenance import stamp
 from retrieval.estimation.records.scenes import surface_temperature
 from spectroscopy.constants import C2
 
@@ -95,4 +99,9 @@ class Spectra:
         changed = {"radiance": radiance, "brightness_temperature": lblrt.brightness_temperature(wavenumber, radiance)}
         result = black[["radiance", "brightness_temperature", "transmittance"]]
         result = result.assign({name: black[name].variable.copy(data=values) for name, values in changed.items()})
-        return result.assign_attrs(scene=scene.model_dump_json(exclude={"atmosphere"}))
+        # The black surface reflected no sunlight, so its run could not miss the Sun's lines.
+        span = wavenumber[0], wavenumber[-1]
+        lacking = sun_caveats(scene, Geometry(scene, sum(span) / 2, False), span, fluxes=False) if scene.sun else []
+        report(lacking)
+        caveats = ranked([*caveats_in(black.attrs), *lacking])
+        return result.assign_attrs(stamp(scene=scene.model_dump_json(exclude={"atmosphere"}), caveats=caveats))

@@ -84,7 +84,8 @@ def test_a_caveat_keeps_its_rank_as_plain_text_and_in_a_pickle():
 )
 def test_a_sound_run_stays_quiet(name, view):
     air = lblrt.standard_atmosphere(name).only("H2O", "CO2", "N2O", "CO")
-    assert lblrt.simulate(Scene(atmosphere=air, view=view, sun={"zenith_deg": 30}), LINE).attrs["caveats"] == "[]"
+    sun = lblrt.Sun(zenith_deg=30, lines=False)
+    assert lblrt.simulate(Scene(atmosphere=air, view=view, sun=sun), LINE).attrs["caveats"] == "[]"
 
 
 @pytest.fixture
@@ -110,7 +111,7 @@ def test_a_short_profile_is_enough_from_within_but_not_as_layers_from_space(soun
 
 @pytest.mark.parametrize("tangent_km", [70, 82, 94])
 def test_a_high_limb_gives_the_share_of_its_gas_that_is_cut_off(tangent_km):
-    scene = Scene(atmosphere=US.only("CO"), view=lblrt.Limb(tangent_km=tangent_km, at_sun=True))
+    scene = Scene(atmosphere=US.only("CO"), view=lblrt.Limb(tangent_km=tangent_km, at_sun=True), sun={"lines": False})
     text, cut = warning_of(lblrt.simulate, scene, LINE)
     with unwarned():
         whole = lblrt.simulate(scene.replace(top_km=120), LINE)

@@ -69,6 +69,7 @@ def batch(model, atmosphere, **changes):
 
 
 @pytest.mark.parametrize("name", SCENES)
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_matches_line_by_line(model, name):
     fast, slow = (one.observe(SCENES[name], JACOBIANS) for one in (model, model.instrument))
     assert (abs(fast["signal"] / slow["signal"] - 1) < np.array([1e-3, 3e-3, 1e-3, 3e-3])).all()
@@ -108,6 +109,7 @@ def test_result_has_the_instruments_layout(model):
 
 
 @pytest.mark.parametrize("name", ["sounding", "sunlit", "cloud", "aircraft"])
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_jacobians_are_the_models_own_derivatives(model, name):
     scene, seen = SCENES[name], model.observe(SCENES[name], JACOBIANS)
     own = scene.atmosphere
@@ -128,6 +130,7 @@ def test_isothermal_scene_is_a_black_body(model, kelvin, zenith):
     np.testing.assert_allclose(seen["signal"][0], band.apply(lblrt.planck(band.grid.wavenumber, kelvin)), rtol=3e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_batch_equals_single_scenes_on_any_number_of_threads(model):
     random, base = np.random.default_rng(0), air()
     kelvin, surface = base.temperature_k + random.normal(0, 3, (300, 50)), random.uniform(600, 1013, 300)
@@ -232,6 +235,7 @@ def test_reports_its_error(model):
     assert ((errors["signal_rms"] > 0) & (errors["signal_rms"] < errors["tolerance"] / 2)).all()
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_survives_pickle_and_file(model, tmp_path):
     model.save(tmp_path / "model.h5")
     for copy in (pickle.loads(pickle.dumps(model)), FastModel.load(tmp_path / "model.h5")):

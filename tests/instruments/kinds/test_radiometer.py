@@ -185,6 +185,7 @@ def test_thermal_signals_match_the_reference(shared):
     np.testing.assert_allclose(signal.sel(channel=rows["channel"]), rows["signal"], rtol=3e-4)
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_solar_channels_see_reflected_sunlight():
     """Equations 4.3 and 4.4, summed here from optical depths."""
     layers = lblrt.to_layers(AIR.only("CO"))
@@ -214,13 +215,14 @@ def test_methane_channels_without_lines_name_the_command():
     with pytest.warns(
         lblrt.MissingPhysicsWarning, match="(?s)4A, 4D, 8A, 8D are left out.*lblrt lines fetch --start 4"
     ):
-        result = MOPITT.observe(DAY)
+        result = MOPITT.observe(DAY.replace(sun=DAY.sun.replace(lines=False)))
     assert "".join(result["channel"].values) == "1A1D2A2D3A3D5A5D6A6D7A7D"
     assert list(json.loads(result.attrs["left_out"])) == ["4A", "4D", "8A", "8D"]
     with pytest.raises(lblrt.MissingDataError, match="lblrt lines fetch --start 4"):
         MOPITT.observe(DAY, channels=["5A", "4D"])
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_methane_channels_measure_methane(shared):
     lines, air = spectroscopy.read_lines(shared / "data/hitran/2.3um"), lblrt.standard_atmosphere().only("H2O", "CH4")
     mopitt = MOPITT.replace(channels=["4A", "4D", "8A", "8D"])
@@ -233,6 +235,7 @@ def test_methane_channels_measure_methane(shared):
     np.testing.assert_array_equal(result["signal"][:2], result["signal"][2:])
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_views_channels_and_progress(tmp_path):
     steps = []
     both = MOPITT.observe(

@@ -131,6 +131,7 @@ def test_jacobians_are_the_scanned_monochromatic_ones():
     assert ours["weighting_function"].attrs["units"] == "km-1"
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_a_shift_has_a_jacobian_and_keeps_the_weights():
     ftir, sunward = instruments.load("ftir"), SCENE.replace(view=lblrt.Upward(zenith_deg=60, at_sun=True))
     result = ftir.observe(sunward, "shift")

@@ -102,6 +102,7 @@ def test_bad_records_get_their_usual_reasons_pitfall(monkeypatch):
     assert stacked["reason"].values.tolist() == expected["reason"].values.tolist()
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_fast_model_retrieves_what_its_instrument_does():
     fast = loaded("mopitt")
     slow = fast.replace(instrument=fast.instrument.instrument)

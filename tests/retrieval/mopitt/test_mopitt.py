@@ -122,6 +122,7 @@ def test_img_spectra_on_five_layers_through_gas_correlation():
 
 
 @without_continuum
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_the_solar_co_column_hardly_depends_on_the_albedo_but_its_error_does():
     method = mopitt(PRIOR.replace(atmosphere=PRIOR.atmosphere.only("H2O", "CO")), signals="solar_co")
     scenes = [
@@ -142,6 +143,7 @@ def test_the_solar_co_column_hardly_depends_on_the_albedo_but_its_error_does():
 
 
 @without_continuum
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_the_ch4_column(shared):
     lines, gases = spectroscopy.read_lines(shared / "data/hitran/2.3um"), ("H2O", "CO", "CH4")
     method = mopitt(PRIOR.replace(atmosphere=lblrt.standard_atmosphere("us_standard").only(*gases)), signals="solar")

@@ -38,6 +38,7 @@ def engine_runs(monkeypatch):
     return runs
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_each_kind_of_field_gives_what_the_engine_gives():
     low = AIR.altitude_km <= 2
     cases = [
