@@ -3,7 +3,9 @@
 import io
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from lblrt_base.errors import InputError, LblrtError
 from lblrt_base.files import PathLike, atomic_path, read_bytes, read_start, refuse_table_name
@@ -14,6 +16,8 @@ from lblrt_base.provenance import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray as xr
+
+Labelled = TypeVar("Labelled", "xr.Dataset", "xr.DataArray")
 
 _HDF5, _CLASSIC = b"\x89HDF", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _CF_ATTRS = {
@@ -34,12 +38,28 @@ def write_netcdf(dataset: "xr.Dataset | xr.DataArray", path: PathLike) -> None:
         pool.submit(_write, dataset, file).result()
 
 
-def _write(dataset: "xr.Dataset | xr.DataArray", file: Any) -> None:
-    dataset = dataset.copy(deep=False)
+def _write(dataset: Any, file: Any) -> None:
+    dataset = without_multi_indexes(dataset).copy(deep=False)
+    for variable in dataset.variables.values() if hasattr(dataset, "variables") else [dataset.variable]:
+        if (stored := stored_dtype(variable.dtype)) != variable.dtype:
+            variable.encoding = variable.encoding | {"dtype": stored}
     for name, axis in dataset.coords.variables.items():
         if name in dataset.dims:  # CF allows an axis no fill value
             axis.encoding = axis.encoding | {"_FillValue": None}
     dataset.to_netcdf(file, engine="h5netcdf")
+
+
+def stored_dtype(dtype: Any) -> Any:
+    """The type in which values are written. HDF5 takes floats of any size, but netCDF only those of 4 and 8 bytes."""
+    if dtype.kind != "f" or dtype.itemsize in (4, 8):
+        return dtype
+    return np.dtype(np.float32 if dtype.itemsize < 4 else np.float64)
+
+
+def without_multi_indexes(data: Labelled) -> Labelled:
+    """Data whose dimensions from xarray's ``stack`` have their labels as plain coordinates, which netCDF can hold."""
+    stacked = [name for name in data.dims if name in data.indexes and data.xindexes.is_multi(name)]
+    return data.reset_index(stacked) if stacked else data
 
 
 def described(name: str, attrs: Mapping[Any, Any]) -> dict[Any, Any]:

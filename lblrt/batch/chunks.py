@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from lblrt_base.caveats import by_topic
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
+from lblrt_base.netcdf import stored_dtype, without_multi_indexes
 
 _MOST_NOTES = 100
 _EMPTY = {"f": np.nan, "M": "NaT", "U": ""}
@@ -35,12 +37,26 @@ class Part(NamedTuple):
 
 def as_part(result: xr.Dataset, dimension: str, count: int) -> Part:
     columns = {}
-    for name, variable in result.variables.items():
+    for name, variable in without_multi_indexes(result).variables.items():
+        if name in result.coords:
+            variable = _plain_label(variable)
         if dimension in variable.dims[1:]:
             variable = variable.transpose(dimension, ...)
         dims, values = tuple(map(str, variable.dims)), _storable(variable.values, name)
         columns[str(name)] = Column(dims, values, plain_attrs(variable.attrs), name in result.coords)
     return Part(count, columns, plain_attrs(result.attrs))
+
+
+def _plain_label(label: xr.Variable) -> xr.Variable:
+    """Labels as numbers, times or text: times in UTC, durations in seconds, and other objects as they print."""
+    if label.dtype.kind == "m":
+        return xr.Variable(label.dims, label.values / np.timedelta64(1, "s"), label.attrs | {"units": "s"})
+    if isinstance(label.dtype, pd.DatetimeTZDtype):
+        return xr.Variable(label.dims, np.asarray(label.data, "datetime64[us]"), label.attrs)
+    if label.values.dtype.kind == "O":
+        texts = np.array([str(one) for one in label.values.flat], str).reshape(label.shape)
+        return xr.Variable(label.dims, np.where(pd.isna(label.values), "", texts), label.attrs)
+    return label
 
 
 def _storable(values: Array, name: object) -> Array:
@@ -60,8 +76,12 @@ def plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     plain: dict[str, Any] = {}
     for key, value in attrs.items():
         is_numeric = isinstance(value, np.ndarray | np.number) and value.dtype.kind in "iuf" and value.ndim < 2
-        is_kept = is_numeric or (isinstance(value, str | int | float) and not isinstance(value, bool))
-        plain[str(key)] = value if is_kept else json.dumps(value, default=str)
+        if is_numeric:
+            plain[str(key)] = value.astype(stored_dtype(value.dtype))
+        elif isinstance(value, str | int | float) and not isinstance(value, bool):
+            plain[str(key)] = value
+        else:
+            plain[str(key)] = json.dumps(value, default=str)
     return plain
 
 

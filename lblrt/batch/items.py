@@ -13,7 +13,7 @@ import xarray as xr
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, read_start
 from lblrt_base.limits import Limit
-from lblrt_base.netcdf import read_netcdf
+from lblrt_base.netcdf import read_netcdf, without_multi_indexes
 from lblrt_base.provenance import FORMAT_VERSION
 
 ITEMS = Limit(100_000_000, "items in one batch", "split them over several batches")
@@ -61,7 +61,7 @@ class Items:
             items = items.to_dataset(name=items.name or "item")
         self._items, self._dimension, self._item_bytes = items, dimension, 1024
         if isinstance(items, xr.Dataset):
-            self.source = items.encoding.get("source")
+            self._items, self.source = without_multi_indexes(items), items.encoding.get("source")
             if dimension not in items.dims:
                 raise InputError(
                     f"{self.source or 'the items'}: no dimension is named {dimension!r} (there are "

@@ -1,7 +1,7 @@
 """What is done with one chunk of items, wherever it runs."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,7 +63,8 @@ class Job:
         if self.stacked:
             return self._labelled(self._flagged(self._stack(self.task(chunk), count)), chunk)
         items = (chunk.isel({self.dimension: row}) for row in range(count)) if isinstance(chunk, xr.Dataset) else chunk
-        parts = [self._run_item(item) for item in items]
+        labels = self._labels(chunk)
+        parts = [self._run_item(item, labels) for item in items]
         return self._labelled(joined(Layout(parts, self.dimension), parts), chunk)
 
     def _stack(self, result: Any, count: int) -> Part:
@@ -72,7 +73,7 @@ class Job:
             raise InputError(f"the task gave {size} results along {self.dimension!r} for {count} items; give one each")
         return as_part(dataset, self.dimension, count)
 
-    def _run_item(self, item: Any) -> Part:
+    def _run_item(self, item: Any, labels: Collection[Hashable]) -> Part:
         try:
             result = self.task(item)
         except MemoryError:
@@ -80,6 +81,7 @@ class Job:
         except Exception as error:
             return self._flagged(Part(1, {}, {}), FAILED, _reason(error))
         dataset = _as_dataset(result, ())
+        dataset = dataset.drop_vars([name for name in labels if name in dataset.coords])  # the chunk's replace them
         if self.dimension in dataset.dims:
             return self._flagged(self._stack(dataset, 1))
         part = as_part(dataset, self.dimension, 1)
@@ -95,13 +97,15 @@ class Job:
         part.columns.setdefault("reason", Column(along, np.full(part.count, reason), {}))
         return part
 
+    def _labels(self, chunk: Any) -> dict[Hashable, xr.Variable]:
+        """The items' own coordinates, such as their time and place."""
+        coordinates = chunk.coords if isinstance(chunk, xr.Dataset) else {}
+        return {name: label.variable for name, label in coordinates.items() if label.dims == (self.dimension,)}
+
     def _labelled(self, part: Part, chunk: Any) -> Part:
-        """With the items' own coordinates, such as their time and place."""
-        if isinstance(chunk, xr.Dataset):
-            labels = {name: label.variable for name, label in chunk.coords.items() if label.dims == (self.dimension,)}
-            for name, column in as_part(xr.Dataset(coords=labels), self.dimension, part.count).columns.items():
-                if name not in part.columns or part.columns[name].is_coordinate:
-                    part.columns[name] = column
+        for name, column in as_part(xr.Dataset(coords=self._labels(chunk)), self.dimension, part.count).columns.items():
+            if name not in part.columns or part.columns[name].is_coordinate:
+                part.columns[name] = column
         return part
 
 

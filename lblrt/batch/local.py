@@ -46,7 +46,7 @@ class LocalPool:
     def slots(self) -> int:
         return self._count
 
-    def submit(self, chunk: Any) -> "Future[Answer]":
+    def submit(self, chunk: Any, *, is_suspect: bool = False) -> "Future[Answer]":
         return self._threads.submit(self._ask, cloudpickle.dumps(chunk))
 
     def close(self) -> None:

@@ -11,6 +11,7 @@ from lblrt.batch.items import aside
 from lblrt_base.errors import InputError
 from lblrt_base.hdf5 import GuardedFile, hdf5_output
 from lblrt_base.model import Array
+from lblrt_base.netcdf import stored_dtype
 
 _TIME_UNITS = "microseconds since 1970-01-01"
 _NO_TIME = np.iinfo(np.int64).min
@@ -48,7 +49,9 @@ def _declare(layout: Layout, output: GuardedFile) -> None:
 
     with h5netcdf.File(output, "w") as file:
         file.dimensions = layout.sizes
-        labels = [name for name, slot in layout.slots.items() if slot.first.is_coordinate and name not in layout.sizes]
+        coordinates = [name for name, slot in layout.slots.items() if slot.first.is_coordinate]
+        # netCDF lists coordinates with spaces between them, so a name that has one is stored as a plain variable.
+        labels = [name for name in coordinates if name not in layout.sizes and " " not in name]
         for name in layout.slots:
             _declare_variable(file, layout, name, labels)
         # Only the file's own attribute can name a coordinate that no variable runs along.
@@ -79,8 +82,8 @@ def _declare_variable(file: Any, layout: Layout, name: str, labels: list[str]) -
         storage = {"fillvalue": _NO_TIME}
     elif kind == "b":
         attrs["dtype"] = "bool"
-    stored_dtype = _encoded(np.zeros(1, slot.dtype), slot).dtype
-    variable = file.create_variable(name, dims, stored_dtype, **storage)
+    dtype = _encoded(np.zeros(1, slot.dtype), slot).dtype
+    variable = file.create_variable(name, dims, dtype, **storage)
     variable.attrs.update(attrs)
     if not slot.varies:
         variable[...] = _encoded(layout.shared(slot), slot)
@@ -92,4 +95,4 @@ def _encoded(values: Array, slot: Slot) -> Array:
         return encoded.view("S1").reshape(*values.shape, slot.text_bytes)
     if values.dtype.kind == "M":
         return values.astype("datetime64[us]").astype(np.int64)
-    return values.astype(np.int8) if values.dtype.kind == "b" else values
+    return values.astype(np.int8 if values.dtype.kind == "b" else stored_dtype(values.dtype), copy=False)

@@ -63,7 +63,9 @@ class BatchOptions(TypedDict, total=False):
 
 class Pool(Protocol):
     def slots(self) -> int: ...
-    def submit(self, chunk: Any) -> "Future[Answer]": ...
+    def submit(self, chunk: Any, *, is_suspect: bool = False) -> "Future[Answer]":
+        """Start on a chunk. A suspect one has items that were in a worker when it died."""
+
     def close(self) -> None: ...
 
 
@@ -182,7 +184,8 @@ class _Run:
         self._left = sum(map(len, self._waiting))
         self._warned: set[str] = set()
         self._tried_again: set[range] = set()
-        self._deaths = 0
+        self._suspects: set[range] = set()
+        self._deaths, self._most_slots = 0, 1
         self._user_data = user_data_hash()
 
     @one_warning()
@@ -210,10 +213,12 @@ class _Run:
     def _hand_out(self, pool: Pool) -> None:
         running: dict[Future[Answer], range] = {}
         while self._waiting or running:
+            slots = pool.slots()
+            self._most_slots = max(self._most_slots, slots)
             # Two for each worker: none waits, and memory stays bounded.
-            for _ in range(min(2 * pool.slots() - len(running), len(self._waiting))):
+            for _ in range(min(2 * slots - len(running), len(self._waiting))):
                 span = self._waiting.popleft()
-                running[pool.submit(self._items.chunk(span))] = span
+                running[pool.submit(self._items.chunk(span), is_suspect=span in self._suspects)] = span
             finished = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             # Answers before failures, so that what is finished is saved before an error ends the batch.
             for future in sorted(finished, key=lambda future: future.exception() is not None):
@@ -229,14 +234,16 @@ class _Run:
     def _after_death(self, span: range, how: str) -> None:
         """Try again; then halve the chunk until the item that kills is found."""
         self._deaths += 1
-        if self._deaths > _MOST_DEATHS_IN_A_ROW + 2 * (self._options.get("workers") or default_threads()):
+        if self._deaths > _MOST_DEATHS_IN_A_ROW + 2 * self._most_slots:
             raise LblrtError(f"the workers keep dying ({how}); if memory is short, use fewer or a smaller chunk_size")
         if span not in self._tried_again:
             self._tried_again.add(span)
+            self._suspects.add(span)
             self._waiting.appendleft(span)
         elif len(span) > 1:
             halves = span[len(span) // 2 :], span[: len(span) // 2]
             self._tried_again.update(half for half in halves if len(half) > 1)
+            self._suspects.update(halves)
             self._waiting.extendleft(halves)
         else:
             reason = f"its worker process died each time ({how}): a crash, or too little memory"

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from lblrt_base.caveats import by_topic, caveats_in
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, explain
-from lblrt_base.netcdf import described
+from lblrt_base.netcdf import described, without_multi_indexes
 from lblrt_base.provenance import stamp
 from lblrt_base.units import convert
 
@@ -64,9 +64,8 @@ def numbers_in(variable: xr.Variable | xr.DataArray, unit: str | None, where: st
 
 def record_labels(measurements: xr.Dataset) -> dict[Any, xr.Variable]:
     """The coordinates that pass into a result."""
-    labels = {
-        name: one.variable.copy(deep=False) for name, one in measurements.coords.items() if one.dims == ("record",)
-    }
+    coordinates = without_multi_indexes(measurements).coords
+    labels = {name: one.variable.copy(deep=False) for name, one in coordinates.items() if one.dims == ("record",)}
     for name, label in labels.items():
         label.attrs = described(str(name), label.attrs)
     return labels

@@ -62,16 +62,17 @@ def test_a_killed_script_leaves_no_worker_and_resumes_with_nothing_lost_or_doubl
     with subprocess.Popen([*command, "2", "2"], cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
         try:
             until(lambda: len(list(tmp_path.glob("out.nc.parts/*/[0-9]*.npz"))) == 3)
-        finally:
             process.send_signal(signal.Signals[stop])
-        process.wait(30)
+            process.wait(30)
+        finally:
+            process.kill()  # or a script that is deaf to the signal would be awaited for ever
     workers = {line.split()[1] for line in (tmp_path / "log").read_text().splitlines()}
     until(lambda: not any(map(is_running, workers)))
     assert str(process.pid) not in workers and not (tmp_path / "out.nc").exists()
     if stop == "SIGKILL":
         (tmp_path / "hold").unlink()
         (tmp_path / "log").unlink()
-        subprocess.run([*command, "1", "5"], cwd=tmp_path, check=True)
+        subprocess.run([*command, "1", "5"], cwd=tmp_path, check=True, timeout=60)
         assert [int(line.split()[0]) for line in (tmp_path / "log").read_text().splitlines()] == list(range(6, 12))
         assert read_netcdf(tmp_path / "out.nc")["square"].values.tolist() == [item**2 for item in range(12)]
         assert not (tmp_path / "out.nc.parts").exists()
@@ -144,9 +145,17 @@ def test_workers_start_from_a_daemonic_process(monkeypatch):
     assert run_batch(abs, [-3], workers=2)["result"].values.tolist() == [3]
 
 
-def test_dask_survives_a_killed_worker_gets_tables_once_and_gives_the_local_numbers(tmp_path):
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
     distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("dask")
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "local_directory": folder}
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+    with distributed.LocalCluster(**settings, **quiet) as cluster, distributed.Client(cluster) as client:
+        yield client
 
+
+def test_dask_survives_a_killed_worker_gets_tables_once_and_gives_the_local_numbers(tmp_path, client):
     class Table:
         def __init__(self):
             self.values = np.linspace(1, 2, 100_000)
@@ -167,13 +176,45 @@ def test_dask_survives_a_killed_worker_gets_tables_once_and_gives_the_local_numb
         return lblrt.simulate(polluted, lblrt.Grid(2150, 2151, 0.001), continuum=False)["radiance"]
 
     local = run_batch(task, 20, workers=1)
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "local_directory": tmp_path}
-    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
-    with distributed.LocalCluster(**settings, **quiet) as cluster, distributed.Client(cluster) as client:
-        run_batch(task, 20, tmp_path / "out.nc", client=client, chunk_size=2).close()
-        assert not any("lblrt" in name for name in cluster.scheduler.worker_plugins)
-        with pytest.raises(ZeroDivisionError):
-            run_batch(lambda chunk: 1 / 0, 2, stacked=True, client=client)
+    run_batch(task, 20, tmp_path / "out.nc", client=client, chunk_size=2).close()
+    assert not any("lblrt" in name for name in client.cluster.scheduler.worker_plugins)
+    with pytest.raises(ZeroDivisionError):
+        run_batch(lambda chunk: 1 / 0, 2, stacked=True, client=client)
     xr.testing.assert_equal(read_netcdf(tmp_path / "out.nc"), local)
     assert (tmp_path / "killed").exists() and not local["flag"].any()
     assert set(Counter((tmp_path / "deliveries").read_text().split()).values()) == {1}
+
+
+def test_on_dask_an_item_that_kills_is_flagged_at_the_cost_of_one_worker(tmp_path, client):
+    def task(item):
+        if item == 0:
+            with (tmp_path / "deaths").open("a") as log:
+                print("worker" if multiprocessing.parent_process() else "child", file=log)
+            os._exit(1)
+        return item
+
+    result = run_batch(task, 3, client=client, chunk_size=1)
+    np.testing.assert_equal(result["result"].values, [np.nan, 1, 2])
+    assert result["flag"].values.tolist() == [1, 0, 0] and "died" in result["reason"].values[0]
+    assert (tmp_path / "deaths").read_text().split() == ["worker", "child"]
+
+
+def test_a_cluster_with_no_workers_left_stops_the_batch_ready_to_resume(tmp_path):
+    distributed, config = pytest.importorskip("distributed"), pytest.importorskip("dask.config")
+    settings = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "local_directory": tmp_path}
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+
+    def retire(done, _):
+        if done == 1:
+            cluster.scale(0)
+            until(lambda: not client.nthreads())
+
+    with (
+        config.set({"distributed.deploy.lost-worker-timeout": "50ms"}),
+        distributed.LocalCluster(host="127.0.0.1", protocol="tcp", **settings, **quiet) as cluster,
+        distributed.Client(cluster) as client,
+        pytest.raises(lblrt.LblrtError, match=r"no workers left.*resumes"),
+    ):
+        run_batch(abs, 6, tmp_path / "out.nc", client=client, progress=retire)
+    done, values = resumed_from(abs, 6, tmp_path / "out.nc")
+    assert done >= 1 and values == list(range(6))

@@ -1,9 +1,11 @@
 """What a batch returns, in memory and on disk."""
 
+import datetime
 import gzip
 import threading
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -169,3 +171,36 @@ def test_a_file_that_only_a_worker_reads_is_not_replaced(tmp_path):
     with pytest.raises(lblrt.InputError, match=r"mine\.csv: is an input"):
         run_batch(lambda name: len(read_bytes(tmp_path / name)), ["mine.csv"], tmp_path / "mine.csv", workers=2)
     assert (tmp_path / "mine.csv").read_text() == "x\n1\n"
+
+
+@pytest.mark.parametrize(("given", "stored"), [(np.float16, np.float32), (np.longdouble, np.float64)])
+def test_floats_are_stored_in_a_size_that_netcdf_has(tmp_path, given, stored):
+    def task(item):
+        return xr.Dataset({"x": ((), given(item), {"most": given(2)})}, {"fixed": ("other", np.ones(2, given))})
+
+    run_batch(task, [0.5, 1.5], tmp_path / "batch.nc", workers=1).close()
+    write_netcdf(task(0.5).drop_attrs(), tmp_path / "one.nc")
+    with h5py.File(tmp_path / "batch.nc") as batch, h5py.File(tmp_path / "one.nc") as one:
+        assert batch["x"][:].tolist() == [0.5, 1.5]
+        found = [batch["x"], batch["x"].attrs["most"], batch["fixed"], one["x"], one["fixed"]]
+        assert {values.dtype for values in found} == {np.dtype(stored)}
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_stacked_records_keep_labels_of_any_ordinary_kind(tmp_path, stacked):
+    given_and_kept = {
+        "local time": (pd.date_range("2020", periods=2, tz="+01:00"), pd.date_range("2019-12-31 23:00", periods=2)),
+        "lead": (pd.to_timedelta([1, 2], "h"), [3600, 7200]),
+        "site": (pd.Categorical(["é", None]), ["é", ""]),
+        "month": (pd.period_range("2020", periods=2, freq="M"), ["2020-01", "2020-02"]),
+        "day": ([datetime.date(2020, 1, 1), None], ["2020-01-01", ""]),
+        "mixed": (np.array([1, "b"], object), ["1", "b"]),
+        "orbit": (pd.array([7, None], "Int64"), [7, np.nan]),
+    }
+    labels = {name: ("record", given) for name, (given, _) in given_and_kept.items()}
+    swath = xr.DataArray([[1, 2]], {"scan": [10], "pixel": ["a", "b"]})
+    records = swath.stack(record=("scan", "pixel")).assign_coords(labels)
+    with run_batch(lambda one: -one["item"], records, tmp_path / "out.nc", stacked=stacked, chunk_size=2) as result:
+        for name, (_, kept) in given_and_kept.items():
+            np.testing.assert_array_equal(result[name], np.array(kept), name)
+        assert result["item"].set_index(record=["scan", "pixel"]).unstack().values.tolist() == (-swath).values.tolist()
