@@ -1,11 +1,11 @@
-"""A file for HDF5 to write to that keeps a full disk from it.
+"""HDF5's files: read whoever else has them open, and written so that a full disk does no harm.
 
 After a failed write HDF5 cannot close its file, and crashes the process later. So it is never told of the failure.
 """
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -88,3 +88,17 @@ def hdf5_output(path: Path) -> Iterator[GuardedFile]:
             guarded.check()  # the likely cause
             raise
         guarded.check()
+
+
+@contextmanager
+def hdf5_input(path: Path) -> Iterator[Any]:
+    """An ``h5py.File`` to read, without a lock."""
+    import h5py
+
+    with ExitStack() as stack:
+        try:
+            file = h5py.File(path, "r", locking=False)
+        except OSError:
+            # HDF5 refuses a file that this process has open with other settings. It cannot tell that of a stream.
+            file = h5py.File(stack.enter_context(path.open("rb")), "r")
+        yield stack.enter_context(file)

@@ -21,7 +21,7 @@ import numpy as np
 
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path, behind_links, data_home
-from lblrt_base.hdf5 import hdf5_output
+from lblrt_base.hdf5 import hdf5_input, hdf5_output
 from lblrt_base.inputs import note_input
 from lblrt_base.limits import LINES
 from lblrt_base.model import Array
@@ -236,6 +236,12 @@ def held_ranges(gas: str, server: str | None) -> list[Span]:
         ]
 
 
+def holds_lines_from(server: str) -> bool:
+    """Whether this server has ever sent a line that is still in the catalogue."""
+    with _groups(catalogue_path()) as groups:
+        return any(len(group["wavenumber"]) and _server_of(_texts(group, "sources")) == server for group in groups)
+
+
 def holds_old_co2() -> bool:
     """Whether some CO2 must be fetched or imported again for line mixing."""
     with _groups(catalogue_path()) as groups:
@@ -273,7 +279,7 @@ def _texts(group: Any, name: str) -> list[str]:
 def _read(group: Any, start: float, stop: float) -> Segment:
     wavenumber = group["wavenumber"]
     rows = slice(bisect.bisect_left(wavenumber, start), bisect.bisect_right(wavenumber, stop))
-    LINES.check(rows.stop - rows.start, group.file.filename)
+    LINES.check(rows.stop - rows.start, str(catalogue_path()))
     columns = {name: group[name][rows] for name in _fields(group)}
     if COUPLING_FIELD in columns:
         columns[COUPLING_FIELD] = columns[COUPLING_FIELD].astype(COUPLING, copy=False)
@@ -305,11 +311,9 @@ def _groups(path: Path) -> Iterator[list[Any]]:
     if not present:
         yield []
         return
-    import h5py
-
     note_input(path)
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with hdf5_input(path) as file:
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
                 raise InputError(
                     f"{path}: has format version {version}, and this lblrt reads up to {FORMAT_VERSION}; upgrade lblrt"
@@ -318,9 +322,16 @@ def _groups(path: Path) -> Iterator[list[Any]]:
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path}: cannot be used as a line catalogue ({error}); if it is damaged, delete it and import again"
-        ) from None
+        raise _unusable(path, error) from None
+
+
+def _unusable(path: Path, error: Exception) -> InputError:
+    if isinstance(error, OSError) and error.errno:  # the system's refusal, which says nothing against the content
+        return InputError(f"{path}: cannot be opened ({error.strerror}); check its permissions and its disk")
+    return InputError(
+        f"{path}: cannot be used as a line catalogue ({error}); close any program that is writing to it. If that does "
+        "not help, give it another name, and fetch or import the lines again"
+    )
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from spectroscopy.catalogue import (
     check_writable,
     download_source,
     held_ranges,
+    holds_lines_from,
     list_catalogue,
 )
 from spectroscopy.coverage import WINGS, Span, how_to_get, uncovered
@@ -35,6 +36,7 @@ from spectroscopy.solar_lines import SOLAR_LINES_FILE, read_solar_lines
 TIMEOUT_S = 300.0
 _SHIFT_MARGIN = 2  # cm⁻¹: a run reads lines this far past the cut-off, for pressure shifts and rounding
 _HAIR = 1e-7  # cm⁻¹; an imported range ends on its outermost lines, which must stay
+_SURE_LINES = ("CO", 2140.0, 2160.0)  # a small request that every copy of HITRAN can answer
 _GITHUB = "https://raw.githubusercontent.com"
 _GITHUB_RETRIES = 2
 
@@ -104,11 +106,7 @@ def fetch_lines(
         molecule_id(gas)  # refuses a gas that has no line list
         if gas in NOT_SERVED:
             raise InputError(f"HITRANonline does not serve lines of {gas}; use {how_to_get(gas, start, stop)}")
-    check_writable()
-    for gas in names:
-        held = [] if again else held_ranges(gas, server=download.server)
-        if segments := download.segments(gas, uncovered(held, start, stop)):
-            add_segments(segments)
+    download.fill({gas: [(start, stop)] for gas in names}, again)
     return _holdings(names, start, stop)
 
 
@@ -139,22 +137,7 @@ def fetch_for_earth(
     download, names = _Download(host, timeout_s, progress), gases_on_earth(start, stop)
     low = max(math.floor(start) - WINGS - _SHIFT_MARGIN, 0)
     high = math.ceil(stop) + WINGS + _SHIFT_MARGIN
-    check_writable()
-    # A wrong address answers 404 to everything, so empty ranges are believed only beside lines from the same server.
-    is_trusted = any(held.lines and held.source.startswith(download.server) for held in list_catalogue())
-    waiting: list[Segment] = []
-    for gas in names:
-        imported = [(begin - _HAIR, end + _HAIR) for begin, end in held_ranges(gas, server=None)]
-        fetched = [] if again else held_ranges(gas, server=download.server)
-        waiting += download.segments(gas, uncovered([*imported, *fetched], low, high))
-        is_trusted = is_trusted or any(len(segment.lines) for segment in waiting)
-        if is_trusted and waiting:
-            add_segments(waiting)
-            waiting = []
-    if waiting and host and not _holdings(names, low, high):
-        raise MissingDataError(
-            f"{download.server} has no lines of any gas from {low} to {high} cm-1; check the address"
-        )
+    download.fill({gas: _not_imported(gas, low, high) for gas in names}, again)
     try:
         _fetch_file(_SOLAR_LINES, host, timeout_s, again)
     except MissingDataError as error:
@@ -167,6 +150,11 @@ def fetch_for_earth(
 def _check_range(start: float, stop: float) -> None:
     if not 0 <= start < stop < math.inf:
         raise InputError(f"start ({start:g} cm-1) must be zero or more, and below stop ({stop:g} cm-1)")
+
+
+def _not_imported(gas: str, start: float, stop: float) -> list[Span]:
+    imported = [(begin - _HAIR, end + _HAIR) for begin, end in held_ranges(gas, server=None)]
+    return uncovered(imported, start, stop)
 
 
 def _holdings(gases: Sequence[str], start: float, stop: float) -> list[Holding]:
@@ -188,7 +176,37 @@ class _Download:
         self._host, self._timeout_s, self._progress = host, timeout_s, progress
         self._finished_bytes = 0
 
-    def segments(self, gas: str, ranges: list[Span]) -> list[Segment]:
+    def fill(self, wanted: Mapping[str, list[Span]], again: bool) -> None:
+        """Add these ranges of each gas to the catalogue, less what the server has sent before.
+
+        A wrong address answers every request as if it had no lines. So an empty range counts only once the server has
+        shown that it has some.
+        """
+        check_writable()
+        has_lines = holds_lines_from(self.server)
+        believes_held = has_lines and not again
+        waiting: list[Segment] = []
+        for gas, ranges in wanted.items():
+            held = held_ranges(gas, server=self.server) if believes_held else []
+            waiting += self._segments(gas, [gap for span in ranges for gap in uncovered(held, *span)])
+            has_lines = has_lines or any(len(segment.lines) for segment in waiting)
+            if has_lines and waiting:
+                add_segments(waiting)
+                waiting = []
+        if waiting:
+            self._check_serves_lines()
+            add_segments(waiting)
+
+    def _check_serves_lines(self) -> None:
+        gas, start, stop = _SURE_LINES
+        (segment,) = self._segments(gas, [(start, stop)])
+        if not len(segment.lines):
+            raise MissingDataError(
+                f"{self.server} sent no lines, not even those of {gas} from {start:g} to {stop:g} cm-1; check the "
+                "address, which must serve HITRANonline's /lbl/api"
+            )
+
+    def _segments(self, gas: str, ranges: list[Span]) -> list[Segment]:
         """One request serves all the ranges, because the service limits the number of requests."""
         if not ranges:
             return []
@@ -248,8 +266,9 @@ def _fetch_file(file: _PinnedFile, host: str | None, timeout_s: float, again: bo
     try:
         store.fetch(name, downloader=pooch.HTTPDownloader(timeout=timeout_s))
     except (OSError, ValueError) as error:
+        server = server_name(host or _GITHUB)
         raise MissingDataError(
-            f"cannot fetch {file.title} from {server_name(url)} ({_failure_reason(error)}). The gases' lines are kept: "
+            f"cannot fetch {file.title} from {server} ({_failure_reason(error)}). The gases' lines are kept: "
             f"run the same command again, or put {file.path} from github.com/{file.repository} in {data_home()}"
         ) from None
     finally:

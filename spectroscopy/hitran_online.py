@@ -2,7 +2,7 @@
 
 - It counts ``Content-Length`` as if records ended in CRLF and sends LF, so a whole answer is short by one byte for
   each record. A client that waits for those bytes hangs until the connection closes.
-- It answers 404 where there are no lines, and 403 once the day's requests are used up.
+- It answers 404 where there are no lines, as a wrong address does, and 403 once the day's requests are used up.
 - Under load it answers 5xx, breaks off, or pads with NUL bytes. It can be silent for long before a large answer.
 """
 
@@ -10,7 +10,7 @@ import logging
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from lblrt_base.errors import MissingDataError
 from lblrt_base.limits import FILE_BYTES
@@ -41,7 +41,10 @@ class _TransientError(Exception):
 
 def server_name(host: str | None) -> str:
     """For messages and sources, without any password in the address."""
-    return urlsplit(host).netloc.rpartition("@")[2] if host else "HITRANonline"
+    if not host:
+        return "HITRANonline"
+    address = urlsplit(host)
+    return address.netloc.rpartition("@")[2] + quote(address.path.rstrip("/"), safe="/%")
 
 
 def request_records(

@@ -16,7 +16,7 @@ from lblrt.paths.sunlight import least_emissivity, smooth_sun_caveats
 from lblrt.spectrum import Spectrum
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path, refuse_table_name
-from lblrt_base.hdf5 import hdf5_output
+from lblrt_base.hdf5 import hdf5_input, hdf5_output
 from lblrt_base.inputs import note_input
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
@@ -87,13 +87,11 @@ def write_bands(path: PathLike, bands: Sequence[TrainedBand], header: dict[str, 
 
 
 def read_bands(path: PathLike) -> tuple[list[TrainedBand], dict[str, Any]]:
-    import h5py
-
     note_input(path)
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file; check the name and the folder")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with hdf5_input(Path(path)) as file:
             if file.attrs.get("format") != FORMAT:
                 raise InputError(f"{path}: is not a fast model; make one with instrument.fast_model().save(path)")
             if (version := file.attrs["version"]) > VERSION:

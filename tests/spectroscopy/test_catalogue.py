@@ -1,4 +1,5 @@
 import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -132,5 +133,21 @@ def test_a_newer_version_is_refused(stored, record, write):
 def test_damage_is_an_error(damage, record, write, home):
     import_lines(write("a.par", [record(100)]))
     (home / "catalogue.h5").write_bytes(damage((home / "catalogue.h5").read_bytes()))
-    with pytest.raises(InputError, match="delete it and import again"):
+    with pytest.raises(InputError, match="give it another name, and fetch or import"):
         own_lines()
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_the_catalogue_works_while_the_user_has_it_open(mode, record, write, home):
+    import_lines(write("a.par", [record(100)]))
+    with h5py.File(home / "catalogue.h5", mode):
+        assert default_lines(99, 101, "CO").wavenumber.tolist() == [100]
+        if sys.platform != "win32":  # which cannot replace an open file
+            import_lines(write("b.par", [record(500)]))
+            assert [held.start for held in list_catalogue()] == [100, 500]
+
+
+def test_a_catalogue_that_the_system_refuses_is_not_called_damaged(home):
+    (home / "catalogue.h5").mkdir(parents=True)
+    with pytest.raises(InputError, match=r"cannot be opened .*check its permissions"):
+        list_catalogue()

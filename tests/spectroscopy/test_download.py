@@ -241,6 +241,24 @@ def test_a_server_that_has_nothing_at_all_is_not_believed(server):
     assert held() == {}
 
 
+@pytest.mark.parametrize("known", [False, True], ids=["new", "its right path is known"])
+def test_a_wrong_path_is_an_error_and_the_right_one_then_gets_the_lines(known, server, capfd):
+    if known:
+        fetch_lines("CO", 2100, 2200, host=server.host)
+    before, words = held(), ("lines", "fetch", "O3", "--start", 2100, "--stop", 2200, "--host")
+    assert command(*words, f"{server.host}/mistyped") == 1
+    assert ("mistyped sent no lines" in capfd.readouterr().err, held()) == (True, before)
+    assert (command(*words, server.host), held()["O3", 2100, 2200]) == (0, 1)
+
+
+def test_a_first_answer_without_lines_counts_once_the_server_has_shown_others(server, record):
+    fetch_lines("OCS", 2100, 2200, host=server.host)
+    assert ([request[0] for request in server.asked], held()) == ([19, CO], {("OCS", 2100, 2200): 0})
+    server.serve([record(molecule="19")])
+    # A release believed any 404, so a catalogue may hold such a range wrongly.
+    assert fetch_lines("OCS", 2100, 2200, host=server.host)[0].lines == 1
+
+
 @pytest.mark.usefixtures("continuum")
 def test_a_continuum_with_another_checksum_is_refused_and_the_lines_stay(server, home):
     genuine, server.continuum = server.continuum, server.continuum[:-8] + b"tampered"
