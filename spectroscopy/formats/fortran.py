@@ -24,16 +24,25 @@ _MOST_POWER = 280
 # A mantissa must be exact in a double: alone, or times the 24-bit head of a power of ten.
 _MOST_DIGITS, _MOST_DIGITS_WITH_POWER = 15, 8
 _CHUNK_BYTES = 1 << 20
+_END_BYTES = 4096
 
 
 def read_ascii(path: PathLike) -> bytes:
     """A text file as single bytes with no byte-order mark, whose lines end in LF or CRLF."""
     content = read_bytes(path)
     refuse_foreign(content[:START_BYTES], str(path))
+    content = _without_end_mark(content)
     start = content[:400]
-    if start.isascii() and b"\n" in start and b"\0" not in start and not content.endswith((b"\0", b"\x1a")):
+    if start.isascii() and b"\n" in start and b"\0" not in start and not content.endswith(b"\0"):
         return content
     return decode(content, str(path)).encode("ascii", "replace")
+
+
+def _without_end_mark(content: bytes) -> bytes:
+    """DOS ended a text with Ctrl-Z, and later editors put a line end after that."""
+    tail = content[-_END_BYTES:]
+    mark = tail.find(b"\x1a", len(tail.rstrip(b"\x1a \r\n")))
+    return content if mark < 0 else content[: mark - len(tail)]
 
 
 class Records:

@@ -3,8 +3,10 @@
 import functools
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +16,9 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from spectroscopy.absorber import Absorber
 from spectroscopy.constants import HPA_PER_TORR
-from spectroscopy.formats.fortran import Records, parse_number, parse_numbers, read_ascii
+from spectroscopy.formats.fortran import BLANK, Records, parse_number, parse_numbers, read_ascii
 from spectroscopy.formats.paths import FileState, file_state, list_files, plain_name
-from spectroscopy.molecules import canonical_gas
+from spectroscopy.molecules import canonical_gas, is_listed_gas, isomer_name, may_have_isomers
 from spectroscopy.smooth.measured import SPECTRA, MeasuredAbsorber, Measurement
 
 _WIDTH, _PER_LINE = 10, 10
@@ -25,7 +27,20 @@ _LINE_WIDTH = _WIDTH * _PER_LINE
 _HEADER = {"first wavenumber": 30, "last wavenumber": 40, "count": 47, "temperature": 54, "pressure": 60}
 # AER's, and HITRAN's before 2000: the format (A10,2F10.4,I10,3G10.3,3A10) of LBLRTM's XSECIN.
 _OLD_HEADER = dict(zip(_HEADER, range(20, 61, 10), strict=True))
-_OLD_START = re.compile(r".{10} *\d*\.\d+ *\d*\.\d+(?<=.{30}) *\d+(?<=.{40})")
+# Fortran passes over blanks, so a number may stand anywhere in its field.
+_OLD_START = re.compile(r".{10} *\d*\.\d* *(?<=.{20}) *\d*\.\d* *(?<=.{30}) *\d+ *(?<=.{40})")
+_COMMON_NAME = slice(75, 90)
+# Files that AER took from HITRAN say so after the numbers, and then give the common name.
+_OLD_COMMON_NAME = re.compile(r".{70}  HITRAN(.{12})")
+_AER_NAMES = {"ACET": "acetone", "ISOP": "isoprene", "ACETICACI": "CH3COOH", "GLYCOLALD": "HOCH2CHO", "FURAN": "C4H4O"}
+
+
+class _Compound(NamedTuple):
+    """What a header says of its gas."""
+
+    formula: str
+    """Canonical, where it can be understood."""
+    common_name: str
 
 
 def read_cross_sections(paths: PathLike | Absorber | Iterable[PathLike | Absorber]) -> list[Absorber]:
@@ -42,14 +57,31 @@ def read_cross_sections(paths: PathLike | Absorber | Iterable[PathLike | Absorbe
 
 @functools.lru_cache(maxsize=4)
 def _absorbers(files: tuple[FileState, ...]) -> tuple[MeasuredAbsorber, ...]:
+    found: list[tuple[_Compound, Measurement, str]] = []
+    counts: Counter[_Compound] = Counter()
+    for path, _ in files:
+        for compound, measurement in _read(path):
+            found.append((compound, measurement, path.name))
+            counts[compound] += 1
+            SPECTRA.check(counts[compound], str(path))
+    gases = {compound: _gas(compound, counts) for compound in counts}
     spectra: dict[str, list[Measurement]] = {}
     sources: dict[str, dict[str, None]] = {}
-    for path, _ in files:
-        for gas, measurement in _read(path):
-            spectra.setdefault(gas, []).append(measurement)
-            sources.setdefault(gas, {})[path.name] = None
-            SPECTRA.check(len(spectra[gas]), str(path))
+    for compound, measurement, source in found:
+        spectra.setdefault(gases[compound], []).append(measurement)
+        sources.setdefault(gases[compound], {})[source] = None
     return tuple(MeasuredAbsorber((gas,), spectra[gas], ", ".join(sources[gas])) for gas in spectra)
+
+
+def _gas(compound: _Compound, others: Collection[_Compound]) -> str:
+    """The gas's name. That is its formula, unless the formula also stands for another compound."""
+    formula, common_name = compound
+    if is_listed_gas(common_name):
+        return canonical_gas(common_name)
+    if not may_have_isomers(formula):
+        return formula
+    isomers = {isomer_name(*other) for other in others if other.formula == formula and other.common_name}
+    return isomer_name(*compound) if len(isomers) > 1 or is_listed_gas(formula) else formula
 
 
 def header_numbers(text: str, ends: dict[str, int], where: str, name_width: int = 20) -> list[float]:
@@ -71,20 +103,22 @@ def point_count(count: float, room: int, where: str) -> int:
     return int(count)
 
 
-def _read(path: Path) -> Iterator[tuple[str, Measurement]]:
+def _read(path: Path) -> Iterator[tuple[_Compound, Measurement]]:
     records, row = Records(_unblocked(read_ascii(path)), path), 0
     if not len(records):
         raise InputError(f"{path}: holds no cross sections; check that it is the right file")
     while row < len(records):
         text, where = records.text(row), records.where(row)
         is_old = bool(_OLD_START.match(text))
-        name_width, ends = (10, _OLD_HEADER) if is_old else (20, _HEADER)
-        first, last, count, kelvin, pressure = header_numbers(text, ends, where, name_width)
+        if is_old:
+            first, last, count, kelvin, pressure = header_numbers(text.ljust(_LINE_WIDTH), _OLD_HEADER, where, 10)
+        else:
+            first, last, count, kelvin, pressure = header_numbers(text, _HEADER, where)
         hpa = _old_pressure(pressure, text, path) if is_old else pressure * HPA_PER_TORR
         points = point_count(count, (len(records) - row - 1) * _PER_LINE, where)
         rows = slice(row + 1, row + 1 + math.ceil(points / _PER_LINE))
-        spectrum = Measurement(np.linspace(first, last, points), _values(records, rows, points), kelvin, hpa)
-        yield _gas(text[:name_width], "" if is_old else text[75:90], where), spectrum.checked(where, pair=False)
+        spectrum = Measurement(np.linspace(first, last, points), _values(records, rows, points, is_old), kelvin, hpa)
+        yield _compound(text, is_old, where), spectrum.checked(where, pair=False)
         row = rows.stop
         while is_old and row < len(records) and not records.text(row).strip(" 0.eE+-"):  # the rest of a block
             row += 1
@@ -107,16 +141,25 @@ def _old_pressure(pressure: float, header: str, path: Path) -> float:
     return pressure
 
 
-def _gas(formula: str, common_name: str, where: str) -> str:
-    for name in (common_name, formula, re.sub(r"[-=()]", "", formula)):
+def _compound(header: str, is_old: bool, where: str) -> _Compound:
+    if is_old:
+        formula = _AER_NAMES.get(header[:10].strip().upper(), header[:10])
+        common_name = match[1] if (match := _OLD_COMMON_NAME.match(header.ljust(_LINE_WIDTH))) else ""
+    else:
+        formula, common_name = header[:20], header[_COMMON_NAME]
+    common_name = "-".join(common_name.split())
+    problems = []
+    for name in (formula, re.sub(r"[-=()]", "", formula), common_name):
         try:
-            return canonical_gas(name)
+            gas = canonical_gas(name)
         except InputError as error:
-            problem = error
-    raise InputError(f"{where}: {problem}")
+            problems.append(error)
+        else:
+            return _Compound(gas, "" if common_name in (gas, formula.strip()) else common_name)
+    raise InputError(f"{where}: {problems[0]}")
 
 
-def _values(records: Records, rows: slice, points: int) -> Array:
+def _values(records: Records, rows: slice, points: int, is_old: bool) -> Array:
     characters = records.characters(rows, 0, _LINE_WIDTH).reshape(-1, _WIDTH)
     characters_left = points * _WIDTH - np.arange(rows.stop - rows.start) * _LINE_WIDTH
     expected = np.minimum(characters_left, _LINE_WIDTH)
@@ -125,6 +168,8 @@ def _values(records: Records, rows: slice, points: int) -> Array:
     # Some files fill the last line up with zeros.
     if lengths[-1] <= _WIDTH * _PER_LINE and lengths[-1] > expected[-1]:
         wrong[-1] = bool(characters[points:].tobytes().translate(None, b" 0.eE+-"))
+    if is_old and wrong.any():
+        wrong &= ~((lengths < expected) & _has_whole_numbers(characters[:points]))
     if wrong.any():
         row = int(wrong.argmax())
         raise InputError(
@@ -135,3 +180,19 @@ def _values(records: Records, rows: slice, points: int) -> Array:
         np.ascontiguousarray(characters[:points].T),
         lambda point: f"{records.where(rows.start + point // _PER_LINE)}, value {point % _PER_LINE + 1}",
     )
+
+
+def _has_whole_numbers(fields: Array) -> Array:
+    """For each line, whether its numbers are as long as the spectrum's usual one. ``fields`` is (point, character).
+
+    A line is short where its numbers stand to the left in their fields, as in some of AER's files, and also where it
+    has lost characters. This tells the two apart.
+    """
+    is_filled = fields != BLANK
+    is_negative = fields[np.arange(len(fields)), is_filled.argmax(axis=1)] == ord("-")
+    widths = is_filled.sum(axis=1) - is_negative
+    is_zero = ~((fields > ord("0")) & (fields <= ord("9"))).any(axis=1) & (widths > 0)
+    usual = np.bincount(widths[~is_zero], minlength=1).argmax() or widths[0]
+    is_whole = (widths == usual) | is_zero  # zero has shorter spellings
+    is_whole[-1] = widths[-1] == usual  # but a file that is cut short may end in what looks like one
+    return np.logical_and.reduceat(is_whole, np.arange(0, len(fields), _PER_LINE))

@@ -1,16 +1,10 @@
 """Damaged files end in a result or in one of our errors, and a result holds what the file says."""
 
-import re
-
 import numpy as np
 import pytest
-from fuzzing import results
+from fuzzing import fortran, results
 
 from spectroscopy import continua, read_cross_sections, read_lines
-
-
-def fortran(text):
-    return float(re.sub(r"(?<=[\d.])(?=[-+])", "e", text.strip()).replace("D", "e"))
 
 
 def test_par(record, tmp_path):

@@ -23,6 +23,26 @@ def test_spellings(given, gas):
     assert canonical_gas(given) == gas
 
 
+@pytest.mark.parametrize(
+    ("given", "gas"),
+    [
+        ("CCl2FCH3", "HCFC-141b"),
+        ("CH3CFCl2", "HCFC-141b"),
+        ("CF3CH2F", "HFC-134a"),
+        ("CF2ClCFCl2", "CFC-113"),
+        ("CF3Br", "Halon-1301"),
+        ("C3H6: Cyclo-propane", "C3H6:cyclopropane"),
+    ],
+)
+def test_one_compound_has_one_name_however_its_formula_is_written(given, gas):
+    assert canonical_gas(given) == canonical_gas(gas)
+
+
+@pytest.mark.parametrize("isomer", ["CHF2CHF2", "CCl3CF3", "CH2FCHCl2", "C3H6:cyclopropane"])
+def test_an_isomer_of_a_listed_gas_keeps_its_own_name(isomer):
+    assert canonical_gas(isomer) == isomer
+
+
 @pytest.mark.parametrize(("slip", "gas"), [("C0", "CO"), ("H20", "H2O"), ("CH5", "CH4"), ("N20", "N2O"), ("CO3", "CO")])
 def test_pitfall_misspelt_gas_names_the_nearest(slip, gas):
     with pytest.raises(InputError, match=f"did you mean.*'{gas}'"):

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fuzzing import results
+from fuzzing import fortran, results
 
 from lblrt_base.errors import InputError, LblrtWarning
-from spectroscopy import read_cross_sections, read_lines
+from spectroscopy import canonical_gas, read_cross_sections, read_lines
 from spectroscopy.lines import FIELDS
 
 SMALL = Path(__file__).parents[1] / "data" / "users_files"
@@ -75,6 +75,70 @@ def test_old_cross_sections(saved, layer):
     header, *rows = OLD.splitlines()
     blocked = header.ljust(100) + "".join(rows) + " 0.000E+00" * 480 + "\n"
     assert measurement(saved(blocked, "F14B"))[1].values.tolist() == [1e-18] * 20
+
+
+VALUES = [float(f"{value:.3E}") for value in np.linspace(1.111e-20, 9.876e-19, 21)]
+AER_HEADER = "      ISOP  800.0000  820.0000        21     278.2    5.7436 9.876E-19  HITRAN        C5H8    air 31"
+
+
+def aer_rows(form):
+    return ["".join(map(form.format, VALUES[first : first + 10])).rstrip() for first in range(0, 21, 10)]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [AER_HEADER, *aer_rows("{:10.3E}"), "\x1a", ""],
+        [f"{row}\r" for row in (AER_HEADER, *aer_rows("{:10.3E}"), "\x1a")] + [""],
+        [AER_HEADER, *aer_rows("{:<10.3E}")],
+        ["ISOP      800.000   820.      21        278.2     5.7436", *aer_rows("{:10.3E}")],
+    ],
+    ids=["Ctrl-Z", "Ctrl-Z and CRLF", "rows of 99 characters", "a header to the left"],
+)
+def test_aers_habits_are_read_as_fortran_reads_them(saved, rows):
+    gases, found = measurement(saved("\n".join(rows), "ISOPAT1"))
+    assert (gases, found.temperature_k, found.pressure_hpa) == (("C5H8",), 278.2, 5.7436)
+    assert (found.wavenumber.tolist(), found.values.tolist()) == (list(range(800, 821)), VALUES)
+
+
+@pytest.mark.parametrize("form", ["{:10.3E}", "{:<10.3E}"])
+def test_a_line_that_has_lost_a_digit_is_not_taken_for_one_that_stands_to_the_left(saved, form):
+    text = "\n".join([AER_HEADER, *aer_rows(form)])
+    for damaged in (text[:-1], text[:-7], text.replace("1.111E", "1.11E")):
+        with pytest.raises(InputError, match=r"ISOPAT1, line [24]"):
+            read_cross_sections(saved(damaged, "ISOPAT1"))
+
+
+def test_fuzz_of_rows_that_stand_to_the_left(tmp_path):
+    rows = [AER_HEADER, *aer_rows("{:<10.3E}"), "\x1a", ""]
+    for content, (absorber,) in results(read_cross_sections, rows, tmp_path / "a.aer"):
+        body = [row for row in content.replace("\r", "\n").split("\n") if row.strip(" \t\0\x1a") and row[0] != "#"][1:]
+        cells = [row[first : first + 10].strip() for row in body for first in range(0, len(row.rstrip()), 10)]
+        values = absorber._stretches[0].measurements[0].values.tolist()
+        assert values == [max(fortran(cell), 0) for cell in cells[: len(values)]]
+
+
+@pytest.mark.parametrize(
+    ("headers", "gases"),
+    [
+        ([("C2H4O2", "Acetic acid"), ("C2H4O2", "Methyl formate")], ["CH3COOH", "HCOOCH3"]),
+        ([("C4H10", "n-Butane"), ("C4H10", "Isobutane")], ["C4H10:nbutane", "C4H10:isobutane"]),
+        ([("C3H6", "Propylene"), ("C3H6", "Cyclopropane")], ["C3H6", "C3H6:cyclopropane"]),
+        ([("C2Cl3F3", "CFC-113a")], ["C2Cl3F3:cfc113a"]),
+        ([("C4H10", "n-Butane"), ("C4H10", "N-BUTANE"), ("C4H10", "")], ["C4H10"]),
+        ([("CCl2FCH3", ""), ("C2H3Cl2F", "HCFC-141b"), ("CH3CCl2F", "Freon 141b")], ["CH3CCl2F"]),
+    ],
+)
+def test_each_compound_is_one_absorber_with_its_own_values(headers, gases, xsc, write, layer):
+    files = []
+    for number, (formula, common_name) in enumerate(headers, start=1):
+        header, *rows = xsc([number * 1e-20] * 2, kelvin=200 + 10 * number, gas=formula)
+        files.append(write(f"{number}.xsc", [f"{header}{common_name:>15}    air 43", *rows]))
+    absorbers = read_cross_sections(files)
+    assert [absorber.gases for absorber in absorbers] == [(canonical_gas(gas),) for gas in gases]
+    for number, (absorber, gas) in enumerate(zip(absorbers, gases, strict=True), start=1):
+        depth = absorber.absorb(layer(kelvin=210, column=1e20, **{gas: 1}), np.array([850.0])).optical_depth
+        assert depth.item() == pytest.approx(number)
 
 
 def test_aers_file(shared):

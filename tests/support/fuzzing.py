@@ -1,11 +1,16 @@
 """Seeded damage to small text files."""
 
 import random
+import re
 import warnings
 
 from lblrt_base.errors import LblrtError, LblrtWarning
 
 ROUNDS = 400
+
+
+def fortran(text):
+    return float(re.sub(r"(?<=[\d.])(?=[-+])", "e", text.strip()).replace("D", "e"))
 
 
 def mutants(rows, seed):
