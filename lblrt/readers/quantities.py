@@ -133,7 +133,11 @@ def rank(column: Column) -> tuple[bool, int, bool]:
 
 def gas_of(column: Column) -> str | None:
     """The gas in a name such as "CO", "x_CO", "ozone mixing ratio" or "mole_fraction_of_methane_in_air"."""
-    return _gas(column.name, column.unit)
+    gas = _gas(column.name, column.unit)
+    # An unlisted formula needs its letter case. It counts only if plainly meant: campaigns' files hold hundreds.
+    if not gas and (column.chosen or ":" in column.name) and not quantity_of(column):
+        return gas_named(column.name)
+    return gas
 
 
 @functools.lru_cache(maxsize=4096)
@@ -146,7 +150,7 @@ def _gas(whole_name: str, unit: str | None) -> str | None:
 
 @functools.lru_cache(maxsize=4096)
 def gas_named(name: str) -> str | None:
-    if not name.strip("-") or len(name) > 20:
+    if not name.strip("-") or len(name) > 40:
         return None
     try:
         return _GASES.get(name) or canonical_gas(name)

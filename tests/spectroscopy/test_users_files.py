@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from fuzzing import fortran, results
 
+import lblrt
 from lblrt_base.errors import InputError, LblrtWarning
 from spectroscopy import canonical_gas, read_cross_sections, read_lines
 from spectroscopy.lines import FIELDS
@@ -139,6 +140,14 @@ def test_each_compound_is_one_absorber_with_its_own_values(headers, gases, xsc, 
     for number, (absorber, gas) in enumerate(zip(absorbers, gases, strict=True), start=1):
         depth = absorber.absorb(layer(kelvin=210, column=1e20, **{gas: 1}), np.array([850.0])).optical_depth
         assert depth.item() == pytest.approx(number)
+
+
+def test_a_profile_can_name_any_compound_that_has_cross_sections(saved):
+    text = "altitude_km,pressure_hpa,temperature_k,C3H6:cyclopropane [ppbv],x [ppbv]\n0,1000,280,5,1\n5,540,250,5,1\n"
+    air = lblrt.read_atmosphere(saved(text, "air.csv"), columns={"x": "C4F8"})
+    assert {gas: values[0] for gas, values in air.gases.items()} == pytest.approx(
+        {"C3H6:cyclopropane": 5e-9, "C4F8": 1e-9}, abs=0
+    )
 
 
 def test_aers_file(shared):

@@ -117,7 +117,7 @@ def test_real_model_columns(real):
 
 def test_rfmip_keeps_its_gases_and_their_columns(shared):
     site = xr.load_dataset(shared / "data" / "reference" / "rfmip" / "inputs.nc").isel(expt=0, site=7)
-    with pytest.warns(LblrtWarning, match="'hfc245fa_GM'.* left out"):
+    with pytest.warns(LblrtWarning, match="'hfc365mfc_GM'.* left out"):
         air = read_atmosphere(site)
     expected = {"CO2": 397.547e-6, "CH4": 1831.47e-9, "CCl3F": 233.08e-12, "O2": 0.209}
     assert {gas: air.gases[gas][30] for gas in expected} == pytest.approx(expected, rel=1e-5)
