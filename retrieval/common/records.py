@@ -51,7 +51,7 @@ def flag_variables(flags: ArrayLike, reasons: ArrayLike, dimensions: Sequence[st
 def as_dataset(measurements: Any, where: str = "the measurements") -> xr.Dataset:
     if not isinstance(measurements, xr.Dataset):
         raise InputError(f"{where}: expected an xarray Dataset, not {type(measurements).__name__}; for a file use read")
-    return measurements
+    return without_multi_indexes(measurements)
 
 
 def numbers_in(variable: xr.Variable | xr.DataArray, unit: str | None, where: str) -> Array:
