@@ -3,6 +3,7 @@
 import inspect
 import logging
 import pkgutil
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -66,11 +67,13 @@ class Accessor:
     def __init__(self, result: xr.Dataset | xr.DataArray) -> None:
         self._result = result
 
-    def on_wavelength(self, unit: str = "nm") -> Any:
+    def on_wavelength(self, unit: str = "nm", *, densities: bool | Collection[str] | None = None) -> Any:
         """The same result along ascending vacuum wavelengths. What was per cm⁻¹, such as a radiance, is per ``unit``.
 
         Args:
             unit: "nm" or "um".
+            densities: The variables that are per cm⁻¹: their names, True for all whose units say so, or False for none.
+                Left out: those that lblrt made or a file held. One that you computed is left unchanged, with a warning.
 
         Example:
             >>> cell = lblrt.gas_cell(length_cm=10, pressure_hpa=1013, temperature_k=900, gases={"CO": 0.02})
@@ -78,7 +81,7 @@ class Accessor:
             >>> spectrum["radiance"].attrs["units"]
             'W m-2 sr-1 um-1'
         """
-        converted = export.on_wavelength(_as_dataset(self._result), unit)
+        converted = export.on_wavelength(_as_dataset(self._result), unit, densities)
         return next(iter(converted.values())) if isinstance(self._result, xr.DataArray) else converted
 
     def to_csv(self, path: PathLike) -> list[str]:

@@ -39,6 +39,8 @@ from lblrt.transfer.radiance import Signals, Spectra, Views
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE, Request
 from lblrt.views import Nadir
 from lblrt.weights import Weights
+from lblrt_base.arguments import converts_units
+from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
@@ -76,6 +78,7 @@ def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack
     return xr.Dataset({"optical_depth": (("layer", "wavenumber"), values, attrs)}, coordinates)["optical_depth"]
 
 
+@converts_units
 def suggest_step(atmosphere: Atmosphere | Layers, start: float, stop: float, **options: Unpack[Options]) -> float:
     """The step in cm⁻¹ that resolves the narrowest lines that matter on a vertical path.
 
@@ -254,4 +257,4 @@ class _Run:
             variables |= flux_variables(self._fluxes.result(), by_band=bool(self._band_edges.size))
         if self._band_edges.size:
             coordinates |= band_coordinates(self._band_edges[:-1], self._band_edges[1:])
-        return xr.Dataset(variables, coordinates, self._attrs)
+        return with_known_densities(xr.Dataset(variables, coordinates, self._attrs))

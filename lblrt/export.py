@@ -2,27 +2,29 @@
 
 import logging
 import math
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lblrt_base.errors import InputError
+from lblrt_base.caveats import warn
+from lblrt_base.densities import PER_WAVENUMBER, claims_density, has_own_units
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.limits import Limit
 from lblrt_base.tables import write_table
 from lblrt_base.units import convertible, to_wavenumber
 
 _CELLS = Limit(50_000_000, "cells in a CSV file", "write netCDF, or select fewer variables or points")
-_PER_WAVENUMBER = "(cm-1)-1"
 _SPECTRAL = ("wavelength", "wavenumber", "channel")
 _NAMES_SHOWN = 6
 _MOST_SPREAD = 500  # columns for one variable
 _OF_THE_FIT = ("measurement", "element", "source", "level")
 
 
-def on_wavelength(result: xr.Dataset, unit: str) -> xr.Dataset:
+def on_wavelength(result: xr.Dataset, unit: str, densities: bool | Collection[str] | None = None) -> xr.Dataset:
+    """The result along wavelengths. ``densities`` are those of the accessor's method."""
     if not isinstance(unit, str) or not convertible(unit, "um"):
         raise InputError(f'{unit!r} is no unit of wavelength; give "nm" or "um"')
     if "wavelength" in result.coords:
@@ -35,13 +37,14 @@ def on_wavelength(result: xr.Dataset, unit: str) -> xr.Dataset:
     wavenumber = result["wavenumber"].values
     wavelength = float(to_wavenumber(np.array(1.0), unit, "unit")) / wavenumber
     per_wavelength = xr.Variable(along, wavenumber / wavelength)  # |dν/dλ|
+    chosen = _densities(result, along, densities)
     for name, variable in list(result.data_vars.variables.items()):
         units = variable.attrs.get("units")
         if along in variable.dims and units is None and name in ("jacobian", "gain"):
             result = result.drop_vars([name])  # a fit's matrices mix units, and so could not say what they became
-        elif along in variable.dims and _PER_WAVENUMBER in str(units):
+        elif name in chosen:
             result[name] = variable * per_wavelength
-            result[name].attrs = variable.attrs | {"units": str(units).replace(_PER_WAVENUMBER, f"{unit}-1")}
+            result[name].attrs = variable.attrs | {"units": str(units).replace(PER_WAVENUMBER, f"{unit}-1")}
     attrs = {"units": unit, "long_name": "vacuum wavelength", "standard_name": "radiation_wavelength"}
     return result.assign_coords(wavelength=(along, wavelength, attrs)).swap_dims({along: "wavelength"})
 
@@ -54,6 +57,28 @@ def write_csv(result: xr.Dataset, path: PathLike, items: str | None = None) -> N
         more = f" and {len(left_out) - _NAMES_SHOWN} more" if len(left_out) > _NAMES_SHOWN else ""
         names = ", ".join(left_out[:_NAMES_SHOWN])
         logging.getLogger("lblrt").warning(f"The table has no place for {names}{more}; netCDF keeps all.")
+
+
+def _densities(result: xr.Dataset, along: Hashable, given: bool | Collection[str] | None) -> list[Hashable]:
+    """The names of the variables to convert."""
+    variables = result.data_vars.variables
+    claiming = [name for name, variable in variables.items() if along in variable.dims and claims_density(variable)]
+    if isinstance(given, bool):
+        return claiming if given else []
+    if given is not None:
+        names: list[Hashable] = [given] if isinstance(given, str) else list(given)
+        if wrong := [name for name in names if name not in claiming]:
+            raise InputError(f"densities: {wrong[0]!r} is no variable here with units in {PER_WAVENUMBER}; label it so")
+        return names
+    known = [name for name in claiming if has_own_units(variables[name])]
+    if doubtful := [str(name) for name in claiming if name not in known]:
+        warn(
+            f"{', '.join(doubtful)}: left unchanged, since arithmetic may have made its units stale. If it is per "
+            "cm-1, as a difference of radiances is, give densities=True; if not, as for a ratio, give "
+            "densities=False, or name those that are",
+            LblrtWarning,
+        )
+    return known
 
 
 def table_of(result: xr.Dataset, items: str | None = None) -> tuple[dict[str, Any], list[str]]:

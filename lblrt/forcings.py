@@ -13,6 +13,7 @@ from lblrt.scene import Scene
 from lblrt.settings import Options, physics_in
 from lblrt.transfer.fluxes import FluxBands
 from lblrt_base.caveats import caveats_in, one_warning, ranked
+from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.provenance import stamp
 
@@ -71,7 +72,8 @@ def forcing(
     kept = {"wavenumber", "boundary", "layer", "band"}
     coordinates = {name: values.variable for name, values in old.coords.items() if kept.intersection(values.dims)}
     caveats = ranked([*caveats_in(new.attrs), *caveats_in(old.attrs)])
-    return xr.Dataset(variables, coordinates, new.attrs | stamp(before=first.atmosphere.source, caveats=caveats))
+    attrs = new.attrs | stamp(before=first.atmosphere.source, caveats=caveats)
+    return with_known_densities(xr.Dataset(variables, coordinates, attrs))
 
 
 def _scenes(before: Any, after: Any) -> list[Scene]:

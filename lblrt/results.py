@@ -12,9 +12,9 @@ from lblrt.scene import Scene
 from lblrt.transfer.fluxes import FluxSums
 from lblrt.transfer.request import CONTRIBUTION, EMISSIVITY, SURFACE_TEMPERATURE, WEIGHTING_FUNCTION, Request
 from lblrt.views import pointing
+from lblrt_base.arguments import RADIANCE_UNITS as RADIANCE_UNITS
 from lblrt_base.model import Array
 
-RADIANCE_UNITS = "W m-2 sr-1 (cm-1)-1"
 SPECTRAL_FLUX_UNITS = "W m-2 (cm-1)-1"
 Variables = dict[str, Any]
 

@@ -89,7 +89,8 @@ class Cloud(Model):
     fraction: float = Field(1.0, ge=0, le=1)
     """The share of the view that it covers."""
     emissivity: Emissivity = 1.0
-    """Of its top, from 0 to 1: a number, a Spectrum or a table file."""
+    """Of its top, from 0 to 1: a number, a Spectrum or a table file. It reflects the rest, and passes nothing: a thin
+    grey cloud is one whose ``fraction`` is its emissivity."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, model_validator
 
+from lblrt_base.arguments import converts_units
 from lblrt_base.caveats import warn
 from lblrt_base.curves import axis_of, is_from_library, read_curve_table, value_column
 from lblrt_base.errors import InputError, LblrtWarning
@@ -73,6 +74,7 @@ class Spectrum(Model):
             raise InputError(f"{table.where(int(order[twice.argmax() + 1]))}: {remedy}")
         return cls(wavenumber=wavenumber[order], values=values[order])
 
+    @converts_units
     def at(self, wavenumber: Array) -> Array:
         """Interpolate, but never extrapolate.
 

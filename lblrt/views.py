@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, TypeAdapter, model_validator
 
+from lblrt_base.arguments import in_our_units
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.limits import VIEWS
 from lblrt_base.model import Array, Model
@@ -59,7 +60,7 @@ class _Slant(Model):
     def _aim_by_air_mass(cls, fields: Any) -> Any:
         if not isinstance(fields, Mapping) or fields.get("air_mass") is None:
             return fields
-        zenith_deg = _zenith_for(_ONE_OR_MORE.validate_python(fields["air_mass"]))
+        zenith_deg = _zenith_for(_ONE_OR_MORE.validate_python(in_our_units(fields["air_mass"], "air_mass")))
         agrees = np.array_equal(fields.get("zenith_deg", zenith_deg), zenith_deg)
         if not agrees or fields.get("astronomical") or fields.get("off_nadir_deg") is not None:
             raise InputError("give either air_mass or an angle")

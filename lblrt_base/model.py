@@ -74,12 +74,21 @@ class Model(BaseModel, metaclass=_Described):
 
     @model_validator(mode="before")
     @classmethod
-    def _name_nearest_keys(cls, data: Any) -> Any:
+    def _prepare_fields(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
             for key in data:
                 if key not in cls.model_fields:
                     raise ValueError(unknown_name("key", str(key), cls.model_fields))
+            return cls._in_our_units(data)
         return data
+
+    @classmethod
+    def _in_our_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The fields, with arrays that have units converted, and with NaN for what is masked."""
+        from lblrt_base.arguments import in_our_units  # only here, since the units' module takes `Array` from this one
+
+        # A table is left to the model that it makes, which may know more of its units.
+        return {name: value if _is_table(name, value) else in_our_units(value, name) for name, value in fields.items()}
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed.
@@ -107,6 +116,10 @@ class Model(BaseModel, metaclass=_Described):
         )
 
 
+def _is_table(name: str, value: Any) -> bool:
+    return isinstance(value, Mapping) and name != "gases"
+
+
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return np.array_equal(first, second)
@@ -123,7 +136,8 @@ def frozen_vector(value: Any) -> Array:
     if vector.ndim != 1:
         raise ValueError(f"expected a flat list of numbers, not shape {vector.shape}")
     if not np.isfinite(vector).all():
-        raise ValueError(f"value {np.argmin(np.isfinite(vector)) + 1} is not a finite number")
+        place = np.argmin(np.isfinite(vector)) + 1
+        raise ValueError(f"value {place} is not a finite number; if it is missing or masked, fill it in")
     vector.flags.writeable = False
     return vector
 

@@ -18,6 +18,7 @@ from instruments.parts.response import Channels, resolved
 from lblrt import Layers, Limb, Options, Scene, to_layers
 from lblrt.atmosphere.layering import boundaries, with_cuts
 from lblrt.results import Variables, labelled
+from lblrt_base.arguments import converts_units
 from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.limits import Limit
@@ -37,6 +38,7 @@ _LEAST_VARIANCE = 1e-4  # of a combination of channels; an oversampled spectrum 
 
 
 @one_warning()
+@converts_units
 def detection_limit(
     instrument: Any,
     scene: Scene,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lblrt_base.arguments import converts_units
 from lblrt_base.caveats import Caveat, fetch_command
 from lblrt_base.model import Array
 from spectroscopy.band_strengths import NOTICEABLE, band_depth, depth_with_flanks, gases_on_earth, share_absorbed
@@ -77,6 +78,7 @@ class PathGas(NamedTuple):
         return depth_with_flanks(self.gas, self.columns, self.temperature_k, start, stop)
 
 
+@converts_units
 def missing_lines(
     lines: LineList, columns: Mapping[str, float], start: float, stop: float, *, temperature_k: float = REFERENCE_K
 ) -> list[Gap]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError
 from spectroscopy import computed
 from spectroscopy.bundle import DATA
@@ -40,6 +41,7 @@ def list_bundled() -> list[Holding]:
     ]
 
 
+@converts_units
 def default_lines(start: float, stop: float, gases: str | Iterable[str]) -> LineList:
     """The lines that a calculation uses by default: your catalogue's, and bundled ones where it has none.
 

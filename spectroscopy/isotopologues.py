@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError, MissingDataError
 from lblrt_base.model import Array
 from spectroscopy.bundle import ISOTOPOLOGUE_TABLE
@@ -117,6 +118,7 @@ def partition_sums(species: tuple[tuple[int, int], ...], temperature_k: Array) -
     return _on_cubics(cubics.take(columns[:, nodes[1:-1].searchsorted(temperature_k)], axis=1), temperature_k)
 
 
+@converts_units
 def partition_sum(molecule: int, isotopologue: int, temperature_k: ArrayLike) -> tuple[Array, Array]:
     """The total internal partition sum Q (TIPS-2025) and d ln Q / dT in 1/K, shaped like ``temperature_k``.
 

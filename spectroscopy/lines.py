@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.limits import LINES
 from lblrt_base.model import Array
@@ -187,6 +188,7 @@ class LineList:
         """Without their labels and mixing."""
         return _hash(getattr(self, name) for name in FIELDS)
 
+    @converts_units
     def select(
         self, start: float | None = None, stop: float | None = None, gases: str | Iterable[str] | None = None
     ) -> Self:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
@@ -33,6 +34,7 @@ class SolarSpectrum:
     _disc_fraction: float = 1.0
     _line_strength: float = 1.0
 
+    @converts_units
     def irradiance(self, wavenumber: ArrayLike) -> Array:
         """The irradiance at 1 au, in W m⁻² (cm⁻¹)⁻¹.
 
@@ -54,6 +56,7 @@ class SolarSpectrum:
         return irradiance.reshape(seen.shape)
 
 
+@converts_units
 def solar_spectrum(
     spectrum: PathLike | None = None,
     lines: PathLike | None = None,

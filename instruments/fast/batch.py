@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lblrt import Spectrum
+from lblrt.atmosphere.given_gases import as_mole_fractions
 from lblrt.atmosphere.interpolation import Between
 from lblrt.fast_model.scenes import Scenes
+from lblrt_base.arguments import in_our_units
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array
@@ -43,6 +45,7 @@ def scenes_of(
     if isinstance(given.get("emissivity"), Spectrum):
         fields = {"emissivity": 0.0, "emissivity_spectra": [given.pop("emissivity")]}
     air = {name: _numbers(name, values, (1, 2)) for name, values in profiles.items()}
+    gases = as_mole_fractions(gases)
     fractions = {canonical_gas(gas): _numbers(gas, values, (0, 1, 2)) for gas, values in gases.items()}
     if len(fractions) < len(gases):
         raise InputError("a gas is given twice; keep one")
@@ -62,8 +65,9 @@ def scenes_of(
 
 
 def _numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...]) -> Array:
+    values = in_our_units(values, name)
     try:
-        array: Array = np.ma.filled(np.ma.asarray(values, float), np.nan)
+        array: Array = np.asarray(values, float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers") from None
     if array.ndim not in dimensions:

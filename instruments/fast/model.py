@@ -61,9 +61,17 @@ def physics_of(physics: Physics) -> dict[str, Any]:
 
 
 def content_of(physics: Physics, sun: Sun) -> dict[str, str]:
-    """Hashes of the options that name files, which may be edited under the same name."""
+    """Hashes of the files and absorbers among the options, which may differ under the same name."""
     files = {"continuum": physics.continuum, "cross_sections": physics.cross_sections, "sun": (sun.spectrum, sun.lines)}
-    return {name: digest(_existing_files(given)) for name, given in files.items() if _existing_files(given)}
+    hashes = {name: digest(_existing_files(given)) for name, given in files.items() if _existing_files(given)}
+    for name in ("continuum", "cross_sections"):
+        if absorbers := _absorbers(getattr(physics, name)):
+            hashes[f"absorbers in {name}"] = digest(absorbers)
+    return hashes
+
+
+def _absorbers(given: Any) -> list[Any]:
+    return [item for item in given if not isinstance(item, str | Path)] if isinstance(given, tuple) else []
 
 
 def _existing_files(given: Any) -> list[Path]:
@@ -282,7 +290,7 @@ class FastModel:
                 )
         for name, content in content_of(physics, scene.sun or Sun()).items():
             if content != self._header.get("content", {}).get(name, content):
-                raise InputError(f"the files of {name} have changed since this fast model was trained; train it again")
+                raise InputError(f"the data of {name} have changed since this fast model was trained; train it again")
 
     def compute(
         self, scenes: Scenes, jacobians: Sequence[str], channels: Array, threads: int | None
@@ -389,7 +397,7 @@ class FastModel:
         records = [band.provenance(scenes.gases) for band in bands]
         tabulated = {gas for band in bands for gas in band.table.gases}
         caveats = [*response.caveats, *scene_caveats, *self._daylight_caveats(scenes, response.channels)]
-        caveats += [caveat for band in bands for caveat in band.sun_caveats(scenes)]
+        caveats += [caveat for band in bands for caveat in band.scene_caveats(scenes)]
         caveats += [
             f"the Jacobian of {gas} is zero: it has no lines here, or absorbs too little for the fast model"
             for gas in jacobians

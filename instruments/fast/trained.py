@@ -12,6 +12,7 @@ from instruments.parts.means import Means
 from lblrt.fast_model.scenes import Scenes
 from lblrt.fast_model.table import MOST_GASES, AbsorptionTable
 from lblrt.kernels.vectors.lanes import WIDTH
+from lblrt.paths.cloud import thin_cloud_caveats
 from lblrt.paths.sunlight import least_emissivity, smooth_sun_caveats
 from lblrt.spectrum import Spectrum
 from lblrt_base.errors import InputError
@@ -42,7 +43,20 @@ class TrainedBand:
     def span(self) -> tuple[float, float]:
         return self.facts["grid"]["start"], self.facts["grid"]["stop"]
 
-    def sun_caveats(self, scenes: Scenes) -> list[str]:
+    def scene_caveats(self, scenes: Scenes) -> list[str]:
+        """The caveats of the scenes' sunlight and clouds in this band."""
+        return self._sun_caveats(scenes) + self._cloud_caveats(scenes)
+
+    def _cloud_caveats(self, scenes: Scenes) -> list[str]:
+        cover, emissivity = scenes.each(scenes.cloud_fraction), scenes.each(scenes.cloud_emissivity)
+        is_cloudy = (cover > 0) & (cover <= 1) & (emissivity >= 0)
+        if not is_cloudy.any():
+            return []
+        worst = np.where(is_cloudy, cover * (1 - emissivity), -1).argmax()
+        spectra = scenes.cloud_emissivity_spectra
+        return thin_cloud_caveats(spectra[0] if spectra else emissivity[worst], cover[worst], self.span)
+
+    def _sun_caveats(self, scenes: Scenes) -> list[str]:
         """The caveat of sunlit scenes, if it was trained before the Sun's lines were fetched."""
         sun, source = self.facts["sun"], self.facts["attrs"]["solar_spectrum"]
         if sun["lines"] is not None or sun["spectrum"] is not None or source != solar_spectrum().source:

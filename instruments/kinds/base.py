@@ -20,6 +20,7 @@ from lblrt.absorption.caveats import zero_jacobian
 from lblrt.results import RADIANCE_UNITS, Variables, labelled
 from lblrt.scene import SceneLike, as_scene
 from lblrt_base.caveats import caveats_in, collected, one_warning, ranked, report
+from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 from lblrt_base.progress import Progress
@@ -289,7 +290,7 @@ class SpectralInstrument(Model):
         derived = means.variables(variables) if means else {}
         if (signal := variables.get("signal")) is not None:
             derived = {"signal": signal} | self._noise(response, signal) | derived
-        return xr.Dataset(derived | variables, labels, attrs)
+        return with_known_densities(xr.Dataset(derived | variables, labels, attrs))
 
 
 def _reported(caveats: list[str], records: list[dict[Any, Any]], variables: Mapping[str, xr.Variable]) -> list[Any]:

@@ -14,6 +14,7 @@ from instruments.kinds.spectrometer import Comb, Spectrometer
 from instruments.parts.apodisation import Apodisation, apodise
 from instruments.parts.band import Band, Sampling, covering_grid
 from lblrt.results import labelled
+from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
@@ -88,6 +89,7 @@ class FourierSpectrometer(Spectrometer):
         """
         return apodised_spectra(self, measured)
 
+    @converts_units
     def line_shape(self, wavenumber: float | None = None) -> xr.DataArray:
         """The spectrum of a line of area 1, in cm, along the "offset" from it in cm⁻¹.
 

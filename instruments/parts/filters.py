@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat, model_validator
 from instruments.parts.curves import area_below, trimmed
 from lblrt import Grid, Spectrum
 from lblrt.spectrum import CurveFile, from_file
+from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 from lblrt_base.spectral_units import NM_CM, Wavenumber, Width, nanometres_in, with_ends
@@ -91,6 +92,7 @@ class Filter(Model):
         nodes = self._outline()[0]
         return float(nodes[0]), float(nodes[-1])
 
+    @converts_units
     def transmittance(self, wavenumber: Array) -> Array:
         """From 0 to 1.
 

@@ -13,6 +13,7 @@ from instruments.parts.arguments import floats
 from instruments.parts.band import Band
 from lblrt import Spectrum
 from lblrt.results import RADIANCE_UNITS
+from lblrt_base.arguments import in_our_units, unit_of
 from lblrt_base.caveats import Caveat, report
 from lblrt_base.curves import Axis, axis_of
 from lblrt_base.errors import InputError, ResolutionWarning, unknown_name
@@ -110,10 +111,12 @@ def as_transmittance(values: Array, quantity: Quantity) -> Array:
 
 
 def _from_arrays(wavenumber: Any, radiance: Any) -> xr.DataArray:
+    wavenumber, units = in_our_units(wavenumber, "wavenumber"), unit_of(radiance)
     try:
         values = floats(radiance)
+        attrs = {"units": units} if units else {}
         others = ["spectrum"] if values.ndim == 2 else []
-        return xr.DataArray(values, {"wavenumber": floats(wavenumber)}, [*others, "wavenumber"])
+        return xr.DataArray(values, {"wavenumber": floats(wavenumber)}, [*others, "wavenumber"], attrs=attrs)
     except (TypeError, ValueError):
         raise InputError("give numbers: wavenumbers, and one radiance (or a row of them) for each") from None
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lblrt_base.arguments import in_our_units
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Array
 from spectroscopy import canonical_gas, natural_abundance
@@ -106,7 +107,7 @@ def only_note(gases: list[str]) -> str:
 
 def scale_amounts(gas: str, amounts: Array, factor: ArrayLike) -> tuple[Array, str]:
     """The scaled amounts, and the step for the provenance line."""
-    factors = np.array(factor, dtype=float, ndmin=1)
+    factors = np.array(in_our_units(factor, "factor"), dtype=float, ndmin=1)
     if factors.shape not in ((1,), amounts.shape):
         raise InputError(f"{factors.size} factors for {gas}; give one, or {amounts.size}")
     step = f"{gas} x {factors[0]:g}" if factors.size == 1 else f"{gas} scaled by height"

@@ -1,7 +1,8 @@
 """Homogeneous layers, and the gas cell, which is one of them."""
 
+import re
 from collections.abc import Iterable, Mapping
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,14 +21,17 @@ from lblrt.atmosphere.checks import (
     scale_amounts,
 )
 from lblrt.atmosphere.hydrostatics import BULK_GASES, WeighedAir
+from lblrt_base.arguments import in_our_units
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS
-from lblrt_base.model import Array, Model, Vector
+from lblrt_base.model import Array, Model, Vector, frozen_vector
 from spectroscopy import Air
 from spectroscopy.constants import BOLTZMANN
 
 CM_PER_KM = 1e5
 _THINNEST_AIR_KM = 0.5  # a thinner stack is a train of cells
+_STATE = {"bottom_km", "top_km", "pressure_hpa", "temperature_k", "air_column"}
+_EDGE_TEMPERATURES = ("bottom_temperature_k", "top_temperature_k")
 
 
 def number_density(pressure_hpa: ArrayLike, temperature_k: ArrayLike) -> Array:
@@ -77,6 +81,13 @@ class Layers(WeighedAir):
         self._check_units()
         check_fractions({gas: column / self.air_column for gas, column in self.columns.items()})
         return self
+
+    @classmethod
+    def _in_our_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+        if isinstance(columns := fields.get("columns"), Mapping):
+            amounts = {gas: in_our_units(values, f"the column of {gas}", "cm-2") for gas, values in columns.items()}
+            fields = {**fields, "columns": amounts}
+        return super()._in_our_units(fields)
 
     def _check_order(self) -> None:
         bottom, top = self.bottom_km, self.top_km
@@ -134,6 +145,38 @@ class Layers(WeighedAir):
             air_column=self.air_column,
             fractions={gas: column / self.air_column for gas, column in self.columns.items()},
         )
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. What follows from them changes too, unless you give it.
+
+        A layer's edges warm with its ``temperature_k``, and its gases keep their shares of its ``air_column``. A gas
+        cell holds what the gas law gives for its new state; the layers of an atmosphere keep their air.
+
+        Args:
+            **changes: The new value of each field.
+        """
+        changes = {name: in_our_units(value, name) if name in _STATE else value for name, value in changes.items()}
+        return super().replace(**self._following(changes) | changes)
+
+    def _following(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The fields that these changes would leave stale."""
+        try:
+            new = {name: frozen_vector(changes[name]) for name in changes.keys() & _STATE}
+        except ValueError:  # validation says what is wrong, and where
+            return {}
+        if not new or any(values.shape != self.air_column.shape for values in new.values()):
+            return {}
+        state = {name: getattr(self, name) for name in _STATE} | new
+        check_state(state["pressure_hpa"], state["temperature_k"])
+        warming = state["temperature_k"] - self.temperature_k
+        following: dict[str, Any] = {name: getattr(self, name) + warming for name in _EDGE_TEMPERATURES}
+        if "air_column" not in new and self._is_a_cell():
+            density = number_density(state["pressure_hpa"], state["temperature_k"])
+            ideal = density * (state["top_km"] - state["bottom_km"]) * CM_PER_KM
+            state["air_column"] = following["air_column"] = self.air_column * (ideal / self._ideal_air_column())
+            following["source"] = _renamed_cell(self.source, state)
+        growth = state["air_column"] / self.air_column
+        return following | {"columns": {gas: column * growth for gas, column in self.columns.items()}}
 
     def with_isotopologue(self, name: str, ratio: ArrayLike = 1.0) -> Self:
         """Give an isotopologue amounts of its own.
@@ -198,8 +241,19 @@ class GasCell(Model):
             top_temperature_k=self.temperature_k,
             air_column=air_column,
             columns={gas: fraction * air_column for gas, fraction in self.gases.items()},
-            source=f"gas cell of {self.length_cm:g} cm at {self.pressure_hpa:g} hPa and {self.temperature_k:g} K",
+            source=_cell_source(self.length_cm, self.pressure_hpa, self.temperature_k),
         )
+
+
+def _cell_source(length_cm: float, pressure_hpa: float, temperature_k: float) -> str:
+    return f"gas cell of {length_cm:g} cm at {pressure_hpa:g} hPa and {temperature_k:g} K"
+
+
+def _renamed_cell(source: str, state: Mapping[str, Array]) -> str:
+    """The provenance of a gas cell, with its new state in place of the old."""
+    length_cm = (state["top_km"][0] - state["bottom_km"][0]) * CM_PER_KM
+    name = _cell_source(length_cm, state["pressure_hpa"][0], state["temperature_k"][0])
+    return re.sub(r"^gas cell of [^;]*", name, source)
 
 
 def gas_cell(*, length_cm: float, pressure_hpa: float, temperature_k: float, gases: Mapping[str, float]) -> Layers:

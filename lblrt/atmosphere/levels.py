@@ -1,8 +1,8 @@
 """An atmosphere given on levels."""
 
 import math
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,8 @@ from lblrt.atmosphere.checks import (
     present_gas,
     scale_amounts,
 )
+from lblrt.atmosphere.given_gases import as_mole_fractions
+from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array, Vector
@@ -51,6 +53,12 @@ class Atmosphere(hydrostatics.WeighedAir):
     """Mole fractions of moist air by gas: a value for each level, or one for all."""
     source: str = ""
     """Where the profile came from and what was done to it."""
+
+    @classmethod
+    def _in_our_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+        if isinstance(gases := fields.get("gases"), Mapping):
+            fields = {**fields, "gases": as_mole_fractions(gases, fields.get("molar_mass_g_mol"))}
+        return super()._in_our_units(fields)
 
     @field_validator("gases")
     @classmethod
@@ -131,7 +139,7 @@ class Atmosphere(hydrostatics.WeighedAir):
 
         Args:
             gas: Its name, such as "CO2".
-            fraction: Of moist air, in mol/mol: 420 ppmv is 420e-6.
+            fraction: Of moist air, in mol/mol: 420 ppmv is 420e-6. An xarray may name other units, also by mass.
         """
         gas = canonical_gas(gas)
         step = f"{gas} set to {fraction}" if np.isscalar(fraction) else f"{gas} replaced"  # type: ignore[str-bytes-safe]
@@ -169,6 +177,7 @@ class Atmosphere(hydrostatics.WeighedAir):
         fractions = {gas: self.gases[gas] for gas in kept}
         return self.replace(gases=fractions, source=noted(self.source, only_note(kept)), **self._weight_fields())
 
+    @converts_units
     def at(self, altitude_km: ArrayLike) -> Self:
         """The same air on other levels, which must lie within these.
 
@@ -190,6 +199,7 @@ class Atmosphere(hydrostatics.WeighedAir):
             source=noted(self.source, f"put on {altitude.size} levels from {altitude.min(initial=top):g} km"),
         )
 
+    @converts_units
     def altitude_at(self, pressure_hpa: float) -> float:
         """The height in km of a pressure within the atmosphere.
 
@@ -201,6 +211,7 @@ class Atmosphere(hydrostatics.WeighedAir):
             raise InputError(f"{pressure_hpa:g} hPa is outside the atmosphere; choose from {bottom:g} to {top:g} hPa")
         return float(np.interp(-math.log(pressure_hpa), -np.log(self.pressure_hpa), self.altitude_km))
 
+    @converts_units
     def above(self, *, pressure_hpa: float | None = None, altitude_km: float | None = None) -> Self:
         """The air over high ground or a cloud top, with a new lowest level there.
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lblrt.paths.air_mass import mass_caveats
+from lblrt.paths.cloud import thin_cloud_caveats
 from lblrt.paths.column import Column
 from lblrt.paths.sights import Geometry
 from lblrt.paths.sunlight import sun_caveats
@@ -40,12 +41,13 @@ def path_caveats(
     ``has_extinction`` says whether Rayleigh scattering takes light out of the paths. With ``fluxes``, all of the air
     and all of its light count, whatever the view.
     """
-    column = geometry.column
+    column, cloud = geometry.column, scene.cloud
     return [
         *_beyond_the_air(scene, column.edges_km[-1]),
         *top_caveats(scene, geometry, prominence, fluxes),
         *mass_caveats(scene.atmosphere, column, factors),
         *sun_caveats(scene, geometry, span, fluxes),
+        *(thin_cloud_caveats(cloud.emissivity, cloud.fraction, span) if cloud else []),
         *_non_lte(scene, column, span),
         *_scattering(scene, column, factors, span[1], has_extinction, fluxes),
     ]

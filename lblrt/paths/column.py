@@ -11,6 +11,7 @@ from lblrt.atmosphere.interpolation import log_linear_parts
 from lblrt.atmosphere.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering, boundaries, regular_heights, with_cuts
 from lblrt.atmosphere.layers import CM_PER_KM, Layers, OpenLayers, number_density
 from lblrt.atmosphere.levels import Atmosphere
+from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS, RESULT_VALUES
 from lblrt_base.model import Array
@@ -197,6 +198,7 @@ def build_column(
     return LevelColumn(atmosphere, with_cuts(boundaries(atmosphere.altitude_km, layering, top_km), cuts_km))
 
 
+@converts_units
 def to_layers(
     atmosphere: Atmosphere | Layers, layering: Layering = DEFAULT_LAYERS, top_km: float = DEFAULT_TOP_KM
 ) -> Layers:
@@ -225,6 +227,7 @@ def to_layers(
     )
 
 
+@converts_units
 def column_weights(
     atmosphere: Atmosphere | Layers, gas: str, layering: Layering = DEFAULT_LAYERS, top_km: float = DEFAULT_TOP_KM
 ) -> Array:

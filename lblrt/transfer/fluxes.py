@@ -16,6 +16,7 @@ from lblrt.scene import Scene
 from lblrt.spectrum import Spectrum
 from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.packing import descending
+from lblrt_base.arguments import in_our_units
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES, Limit
 from lblrt_base.model import Array
@@ -42,6 +43,7 @@ def band_edges(bands: FluxBands, grid: Grid) -> Array:
     """From the edges themselves, or from a width. None gives none."""
     if bands is None:
         return np.empty(0)
+    bands = in_our_units(bands, "flux_bands", "cm-1")
     try:
         edges = np.array(bands, dtype=float)
     except (TypeError, ValueError):

@@ -45,6 +45,7 @@ def simulate(
             choices = {"instrument": simulation.instrument, "physics": simulation.physics}
         for line in summary(result):
             typer.echo(line)
-        written = result.lblrt.on_wavelength(simulation.wavelength_unit) if simulation.wavelength_unit else result
+        unit = simulation.wavelength_unit
+        written = result.lblrt.on_wavelength(unit, densities=True) if unit else result
         title = simulation.title or run_file.stem
         write_outputs(written, output, plot, lambda: result.lblrt.plot(title=title, **choices))

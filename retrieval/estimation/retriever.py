@@ -17,6 +17,7 @@ from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import RADIANCE_UNITS, labelled
 from lblrt.scene import Backlit
 from lblrt_base.caveats import caveats_in, one_warning, report, warn
+from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
@@ -324,4 +325,5 @@ class OptimalEstimationRetriever(Retriever):
         simulated = {key: value for key, value in records.attrs.items() if key == "simulated"}
         result.attrs |= inherited_attrs([simulated, *(piece.attrs for piece in pieces)])
         report(caveats_in(result.attrs))
+        result = with_known_densities(result)
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), summary=summary(result)))

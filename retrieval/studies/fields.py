@@ -126,7 +126,10 @@ def _atmosphere(air: Atmosphere | Layers, edits: Sequence[Edit]) -> Atmosphere |
     fields["source"] = noted(air.source, ", ".join(steps))
     if isinstance(air, Atmosphere):
         return Atmosphere(**fields, gases=gases)
-    return Layers(**fields | {"columns": {gas: fraction * fields["air_column"] for gas, fraction in gases.items()}})
+    # A gas cell's air follows its new state.
+    changed = {name: values for name, values in fields.items() if values is not getattr(air, name)}
+    layers = air.replace(**changed)
+    return layers.replace(columns={gas: fraction * layers.air_column for gas, fraction in gases.items()})
 
 
 def _profile(old: Any, heights: Any, edit: Edit) -> Any:

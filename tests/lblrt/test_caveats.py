@@ -246,3 +246,16 @@ def test_where_brightness_temperature_is_within_a_hundredth_of_a_kelvin():
     flame = Scene(atmosphere=cell({"CO": 0.05}, ATM / 1000, 2000, 10), surface={"temperature_k": 300})
     tuned, exact = both(flame, Grid(2150, 2200, 0.005))["radiance"].values
     assert (abs(tuned - exact) < 1e-3 * exact + 1e-4 * lblrt.planck(2175, 2000)).all()
+
+
+def test_a_cloud_of_low_emissivity_is_said_to_be_opaque():
+    def scene(**cloud):
+        return Scene(atmosphere=US.only(), cloud=lblrt.Cloud(top_km=10, **cloud))
+
+    window = lblrt.Grid(900, 901)
+    text, _ = warning_of(lblrt.simulate, scene(emissivity=0.05), window)
+    assert "opaque" in text and "reflects the rest" in text and "fraction=0.05" in text
+    thin = lblrt.simulate(scene(fraction=0.05), window)["radiance"][0]
+    assert thin == pytest.approx(0.95 * lblrt.planck(900, 288.2) + 0.05 * lblrt.planck(900, 223.3), rel=1e-4)
+    lblrt.simulate(scene(emissivity=0.95), window)
+    lblrt.simulate(scene(emissivity=0.3), lblrt.Grid(4300, 4301))  # in sunlight, a cloud is bright

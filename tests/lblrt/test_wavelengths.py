@@ -159,3 +159,18 @@ def test_a_table_has_every_value_and_reads_back(tmp_path):
     grating = SlitSpectrometer(windows=[2156, 2157], slit={"fwhm": 0.2})
     for again in (tmp_path / "one.csv", one.lblrt.on_wavelength("nm")):
         np.testing.assert_allclose(grating.apply(again)["signal"], grating.apply(one)["signal"], rtol=1e-9)
+
+
+def test_stale_units_do_not_make_a_density_of_a_ratio(tmp_path):
+    old, new = (lblrt.simulate(air, lblrt.Grid(2150, 2151)) for air in (AIR, AIR.scaled("CO", 2)))
+    ratio, difference = new["radiance"] / old["radiance"], new["radiance"] - old["radiance"]
+    ratio.attrs = difference.attrs = old["radiance"].attrs  # as newer versions of xarray leave them
+    with pytest.warns(lblrt.LblrtWarning, match="ratio: left unchanged.*densities=True"):
+        found = old.assign(ratio=ratio).lblrt.on_wavelength("um")
+    np.testing.assert_array_equal(found["ratio"], ratio[::-1])
+    np.testing.assert_array_equal(ratio.lblrt.on_wavelength("um", densities=False), ratio[::-1])
+    expected = new.lblrt.on_wavelength("um")["radiance"] - found["radiance"]
+    np.testing.assert_allclose(difference.lblrt.on_wavelength("um", densities=True), expected, rtol=1e-6)
+    old.to_netcdf(tmp_path / "old.nc", engine="h5netcdf")
+    for untouched in (xr.load_dataset(tmp_path / "old.nc", engine="h5netcdf"), old.sel(wavenumber=slice(2000, 2200))):
+        np.testing.assert_array_equal(untouched["radiance"].lblrt.on_wavelength("um"), found["radiance"])
