@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lblrt.blackbody import brightness_temperature
 from lblrt_base.figures import COLOURS, new_figure, with_dimension, with_notes
 from lblrt_base.model import Array
 
@@ -14,11 +15,15 @@ _MOST_NAMED = 12  # bands
 
 def draw(result: xr.Dataset) -> Figure:
     """Both spectra, their difference, and each band's bias and rms. Several records are averaged."""
-    result = with_dimension(result, "record", ("measured", "difference", "bias", "rms", "noise"))
+    result = with_dimension(result, "record", ("measured", "measured_radiance", "difference", "bias", "rms", "noise"))
     mean = result[["measured", "calculated", "difference", "bias", "rms", "noise"]].mean("record")
     title = result.attrs.get("title") or f"{result.attrs.get('instrument', 'Spectrum')}: measured less calculated"
     figure, (spectra, difference, bands) = new_figure(3, title=title, height_ratios=[3, 2, 2])
     wavenumber = result["wavenumber"].values
+    if "measured_radiance" in result:  # a mean of temperatures would be biased by the noise
+        radiance = result["measured_radiance"].mean("record").values
+        mean["measured"] = "channel", np.where(radiance > 0, brightness_temperature(wavenumber, radiance), np.nan)
+        mean["difference"] = mean["measured"] - mean["calculated"]
     for name in ("measured", "calculated"):
         _draw_broken(spectra, wavenumber, mean[name].values, label=name)
     spectra.set_ylabel("Brightness\ntemperature (K)")

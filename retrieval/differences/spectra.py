@@ -13,14 +13,16 @@ from instruments.kinds.apodising import channel_numbers
 from instruments.kinds.interferometer import FourierSpectrometer
 from instruments.kinds.spectrometer import Spectrometer
 from lblrt import Options, Scene
-from lblrt.blackbody import brightness_temperature, radiance_per_kelvin
+from lblrt.blackbody import brightness_temperature
 from lblrt.results import RADIANCE_UNITS, Variables, band_coordinates, labelled
 from lblrt_base.caveats import one_warning
+from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, explain
 from lblrt_base.provenance import stamp
 from retrieval.common.records import record_labels
+from retrieval.differences.statistics import band_statistics
 from retrieval.estimation.records.measurements import as_records, in_units
 from retrieval.estimation.records.reading import read_measurements
 from retrieval.estimation.records.selection import Spans
@@ -48,7 +50,8 @@ def measured_less_calculated(
 
     Returns:
         "measured", "calculated" and their "difference" by record and channel; and by record and band, the difference's
-        "bias" and "rms", beside the rms "noise". All are in K.
+        "bias" and "rms", beside the rms "noise". All are in K. A channel has no temperature where noise makes its
+        "measured_radiance" negative, but it counts in its band, whose statistics are taken in radiance.
     """
     instrument = instruments.load(instrument)
     if not isinstance(instrument, FourierSpectrometer if apodise else Spectrometer):
@@ -71,7 +74,7 @@ def measured_less_calculated(
     coordinates = dict(seen["signal"].coords.variables) | band_coordinates(*spans.T)
     coordinates |= {name: records.variables[name] for name in record_labels(records)}
     attrs = seen.attrs | stamp(difference="measured less calculated")
-    return xr.Dataset(_compared(records, seen, members), coordinates, attrs)
+    return with_known_densities(xr.Dataset(_compared(records, seen, members), coordinates, attrs))
 
 
 def _records(measurements: xr.Dataset | PathLike, instrument: Any, apodise: bool) -> xr.Dataset:
@@ -98,23 +101,22 @@ def _compared(records: xr.Dataset, seen: xr.Dataset, members: Array) -> Variable
     wavenumber, signal = seen["wavenumber"].values, records["signal"].values
     measured = np.where(signal > 0, brightness_temperature(wavenumber, signal), np.nan)
     calculated = seen["brightness_temperature"].values
-    difference = measured - calculated
     noise = records["noise"].values if "noise" in records else np.full(signal.shape, np.nan)
-    per_kelvin = radiance_per_kelvin(wavenumber, calculated)
-    noise_k = np.where(np.isnan(noise), seen["noise"].values, noise) / per_kelvin
-    counted = np.isfinite(difference)
-    counts = counted @ members.T.astype(int)
-
-    def mean(values: Array) -> Array:
-        return np.where(counted, values, 0) @ members.T / np.where(counts, counts, np.nan)
-
-    by_channel, by_band = ("record", "channel"), ("record", "band")
+    noise = np.where(np.isnan(noise), seen["noise"].values, noise)
+    by_band = [
+        band_statistics(wavenumber[inside], signal[:, inside], calculated[inside], noise[:, inside])
+        for inside in members
+    ]
+    bias, rms, noise_k, counts = np.stack(by_band, axis=-1)
+    difference = measured - calculated
+    by_channel, along = ("record", "channel"), ("record", "band")
     return {
         "measured": labelled(by_channel, measured, "K", "measured brightness temperature"),
+        "measured_radiance": labelled(by_channel, signal, RADIANCE_UNITS, "measured radiance"),
         "calculated": labelled("channel", calculated, "K", "calculated brightness temperature"),
         "difference": labelled(by_channel, difference, "K", "measured less calculated brightness temperature"),
-        "bias": labelled(by_band, mean(difference), "K", "mean of measured less calculated"),
-        "rms": labelled(by_band, np.sqrt(mean(difference**2)), "K", "root mean square of measured less calculated"),
-        "noise": labelled(by_band, np.sqrt(mean(noise_k**2)), "K", "root mean square of the noise"),
-        "count": labelled(by_band, counts.astype(np.int32), "1", "channels whose radiances are above zero"),
+        "bias": labelled(along, bias, "K", "warming that gives the calculation the mean measured radiance"),
+        "rms": labelled(along, rms, "K", "root mean square of measured less calculated"),
+        "noise": labelled(along, noise_k, "K", "root mean square of the noise"),
+        "count": labelled(along, counts.astype(np.int32), "1", "channels that are measured"),
     }

@@ -91,7 +91,7 @@ class _Output:
         """From the nominal value to each parameter's two extremes; noise has its rms."""
         result, budget = self._result, self._scaled(f"{self._name}_budget")[:, element]
         causes, parameter = result["cause"].values, result["parameter"].values
-        ends = [abs(self._changes[parameter == cause, element]).max() for cause in causes]
+        ends = [np.fmax.reduce(abs(self._changes[parameter == cause, element])) for cause in causes]
         sizes = np.where(causes == "noise", budget, ends)
         order = np.argsort(np.nan_to_num(sizes, nan=np.inf))[-_MOST_BARS:]
         for row, place in enumerate(order):

@@ -9,11 +9,13 @@ import xarray as xr
 
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
+from retrieval.common.records import Flag
 from retrieval.studies.design import Plan
 from retrieval.studies.vary import Vary, is_number
 
 CASE, CAUSE = "case", "cause"
 _SUFFIXES = ("", "_nominal", "_change", "_percent", "_mean", "_std")
+_MOST_NAMED = 3
 _FLAG_ATTRS = {"units": "1", "long_name": "0 is good; otherwise the retriever's flag, or 1 if the case failed"}
 
 
@@ -38,10 +40,13 @@ def assembled(plan: Plan, nominal: xr.Dataset, cases: xr.Dataset) -> xr.Dataset:
     along = tuple(vary.label for vary in plan.vary) if plan.design == "grid" else (CASE,)
     shape = plan.shape if plan.design == "grid" else (plan.count,)
     variables: dict[str, Any] = {}
+    diverged = _diverged(cases["flag"].values)
     for name in outputs_of(nominal):
         base = nominal[name].variable.astype(float)
         values = cases[name].values if name in cases else np.full((plan.count, *base.shape), np.nan)
-        change = values - base.values
+        counted = values.copy()
+        counted[diverged] = np.nan
+        change = counted - base.values
         percent = np.divide(100 * change, abs(base.values), out=np.full_like(change, np.nan), where=base.values != 0)
         units = base.attrs.get("units", "mixed" if "element" in base.dims else "1")
         words = base.attrs.get("long_name", name)
@@ -50,7 +55,7 @@ def assembled(plan: Plan, nominal: xr.Dataset, cases: xr.Dataset) -> xr.Dataset:
             "_nominal": ((), base.values, f"nominal {words}"),
             "_change": (along, change.reshape(shape + base.shape), f"change of {words}"),
             "_percent": (along, percent.reshape(shape + base.shape), f"relative change of {words}"),
-        } | _summaries(plan, values, change, words)
+        } | _summaries(plan, counted, change, diverged, words)
         for end, (leading, array, text) in described.items():
             attrs = {"units": "%" if end == "_percent" else units, "long_name": text}
             variables[name + end] = ((*leading, *base.dims), array, attrs if end else base.attrs | attrs)
@@ -61,14 +66,26 @@ def assembled(plan: Plan, nominal: xr.Dataset, cases: xr.Dataset) -> xr.Dataset:
     return result.set_xindex("parameter") if plan.design == "one_at_a_time" else result
 
 
-def _summaries(plan: Plan, values: Array, change: Array, words: str) -> dict[str, tuple[Any, Array, str]]:
+def _diverged(flags: Array) -> Array:
+    """Which retrievals did not converge, or ended out of range without fitting. Their values mean nothing."""
+    flags, astray = flags.astype(int), Flag.POOR_FIT | Flag.OUT_OF_RANGE
+    return (flags & Flag.NOT_CONVERGED != 0) | (flags & astray == astray)
+
+
+def _summaries(
+    plan: Plan, values: Array, change: Array, diverged: Array, words: str
+) -> dict[str, tuple[Any, Array, str]]:
     if plan.design == "one_at_a_time":
         # A cause with a failed case has no number, and then neither has the total.
-        parts = np.split(change, np.cumsum(plan.shape)[:-1])
-        variances = np.array([np.mean(part**2, axis=0) for part in parts])
+        starts = np.cumsum(plan.shape)[:-1]
+        parts = [part[~lost] for part, lost in zip(np.split(change, starts), np.split(diverged, starts), strict=True)]
+        unknown = np.full(change.shape[1:], np.nan)
+        variances = np.array([np.mean(part**2, axis=0) if len(part) else unknown for part in parts])
+        has_cases = [len(part) > 0 for part in parts]
+        total = variances[has_cases].sum(axis=0) if any(has_cases) else unknown
         return {
             "_budget": ((CAUSE,), np.sqrt(variances), f"root-mean-square change of {words}"),
-            "_total": ((), np.sqrt(variances.sum(axis=0)), f"all causes in quadrature: {words}"),
+            "_total": ((), np.sqrt(total), f"all causes in quadrature: {words}"),
         }
     if plan.design == "grid":
         return {}
@@ -113,9 +130,23 @@ def _texts(vary: Vary, values: Sequence[Any]) -> Array:
     return np.array([f"{text} ({number})" if len(seen[text]) > 1 else text for text, number in numbered], object)
 
 
+def divergence_caveat(plan: Plan, result: xr.Dataset) -> str:
+    """The caveat that names the cases that are left out, or an empty text."""
+    places = np.flatnonzero(_diverged(result["flag"].values))
+    if not places.size:
+        return ""
+    cases = plan.cases()
+    named = "; ".join(plan.describe(cases[place]) for place in places[:_MOST_NAMED])
+    more = f"; and {places.size - _MOST_NAMED:,} more" if places.size > _MOST_NAMED else ""
+    return (
+        f"the retrieval diverged in {places.size:,} of {plan.count:,} cases, which are left out of changes, budgets "
+        f"and statistics ({named}{more}); make those changes smaller, or add their cause to the state"
+    )
+
+
 def flag_caveat(result: xr.Dataset) -> str:
-    """Empty if every case is good."""
-    flagged = result["flag"].values != 0
+    """The caveat of the other flagged cases, or an empty text."""
+    flagged = (result["flag"].values != 0) & ~_diverged(result["flag"].values)
     if not flagged.any():
         return ""
     reason, count = Counter(result["reason"].values[flagged]).most_common(1)[0]

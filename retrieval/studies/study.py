@@ -13,6 +13,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 from instruments.fast import FastModel
 from lblrt import BatchOptions, Grid, Physics, Scene, run_batch
 from lblrt_base.caveats import by_topic, caveats_in, one_warning, warn
+from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike, check_writable, is_csv
 from lblrt_base.inputs import inputs_protected
@@ -163,10 +164,12 @@ class Study(Model):
             nominal = evaluate.nominal()
             _check_nominal(nominal, plan)
             cases = _run_cases(evaluate, plan, output, options)
-        result = results.assembled(plan, nominal, cases)
+        result = with_known_densities(results.assembled(plan, nominal, cases))
         caveats = _recorded_caveats(nominal, cases)
         nominal_caveat = f"the nominal case is flagged: {nominal['reason'].item()}" if nominal["flag"] else ""
-        for caveat in filter(None, [nominal_caveat, results.flag_caveat(result)]):
+        for caveat in filter(
+            None, [nominal_caveat, results.divergence_caveat(plan, result), results.flag_caveat(result)]
+        ):
             caveats.append(caveat)
             warn(caveat, LblrtWarning)
         result.attrs.pop("summary", None)

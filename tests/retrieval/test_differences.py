@@ -36,6 +36,18 @@ def test_differences_are_in_kelvin_by_band(measured):
         retrieval.measured_less_calculated(warmer, CRIS, SCENE, bands=[(700, 710)])
 
 
+def test_noise_that_sums_to_zero_gives_no_bias_though_radiances_are_negative():
+    iasi = instruments.load("iasi", reach=2, step=0.05)
+    cold = SCENE.replace(cloud=lblrt.Cloud(top_km=12))
+    seen = iasi.observe(cold, channels=slice(2600, 2700))
+    noise = np.random.default_rng(0).normal(size=seen.sizes["channel"]) * seen["noise"].values
+    noisy = seen[["signal"]].assign(signal=seen["signal"].copy(data=seen["signal"].values + noise - noise.mean()))
+    result = retrieval.measured_less_calculated(noisy, iasi, cold, bands=[(2600, 2700)])
+    assert result["measured"].isnull().sum() > 50 and result["count"].item() == 401
+    assert abs(result["bias"].item()) < 0.01
+    assert result["rms"].item() == pytest.approx(result["noise"].item(), rel=0.15)
+
+
 def test_an_unapodised_spectrum_is_apodised_first(measured):
     assert retrieval.measured_less_calculated(measured, HAMMING, SCENE, apodise=True)["rms"].item() < 0.01
     assert retrieval.measured_less_calculated(measured, HAMMING, SCENE)["rms"].item() > 0.5

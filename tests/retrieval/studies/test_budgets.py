@@ -80,3 +80,16 @@ def test_soi_retrieves_the_ozone_that_is_added():
     soi = retrieval.load("soi", algorithm="full_physics")
     result = Study(scene=scene, retriever=soi, vary=[Vary("scene.atmosphere.gases.O3", multiply=1.1)]).run(workers=1)
     assert result["ozone_du_percent"].item() == pytest.approx(10, abs=0.5)
+
+
+@pytest.mark.parametrize("design", ["one_at_a_time", "monte_carlo"])
+def test_a_retrieval_that_diverges_is_left_out_and_named(design):
+    hasty = RETRIEVER.replace(search={"max_iterations": 3})
+    vary = Vary("measurements.signal", multiply=[1.0001, 0.1], name="gain")
+    with pytest.warns(lblrt.LblrtWarning, match=r"diverged in \d of \d cases.*left out.*gain ×0.1"):
+        result = Study(scene=SCENE, retriever=hasty, vary=[vary], design=design, samples=6).run(workers=1)
+    good = result["flag"] == 0
+    assert result["CO_scale"].max() > 3 and result["CO_scale_change"][~good].isnull().all()
+    summary = result["CO_scale_total"] if design == "one_at_a_time" else abs(result["CO_scale_mean"] - 1)
+    assert summary == pytest.approx(abs(result["CO_scale_change"][good]).mean().item())
+    assert "diverged" in result.attrs["caveats"]
