@@ -19,6 +19,7 @@ from instruments.parts.band import Band
 from lblrt import Options, Physics, Scene, Sun
 from lblrt.absorption.line_absorber import TEMPERATURE
 from lblrt.absorption.smooth import has_data, smooth_absorbers
+from lblrt.absorption.users_absorber import probed
 from lblrt.atmosphere.layering import DEFAULT_TOP_KM
 from lblrt.batch import identity
 from lblrt.fast_model.scenes import LADDER_KM, Scenes
@@ -126,7 +127,8 @@ class Trainer:
         facts += [band.channels.tolist(), self._training.model_dump(mode="json"), self._tolerance.tolist()]
         digest.update(json.dumps(facts).encode())
         digest.update(identity.digest(self._smooth).encode())
-        for values in (self._weights, self._training.sun.light().irradiance(band.grid.wavenumber)):
+        probes = probed(self._smooth, self._ensemble.usual, band.grid)
+        for values in (self._weights, self._training.sun.light().irradiance(band.grid.wavenumber), *probes):
             digest.update(values.astype(np.float32).tobytes())
         return digest.hexdigest()[:24]
 

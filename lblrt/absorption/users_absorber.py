@@ -1,12 +1,14 @@
 """A user's own absorber: its results are checked, and the derivatives that it leaves out are found by differences."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from lblrt.absorption.line_absorber import LineAbsorber
+from lblrt.atmosphere.levels import Atmosphere
+from lblrt.grid import Grid
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from spectroscopy import Absorber, Absorption, Air
@@ -18,11 +20,22 @@ from spectroscopy.smooth.water import WaterContinuum
 _OURS = (BandedContinuum, LineAbsorber, MeasuredAbsorber, RayleighExtinction, WaterContinuum)
 # Half the span of a difference: wide enough for an absorber that computes in single precision.
 _KELVIN, _LN_FRACTION = 0.05, 0.002
+_PROBES, _PROBED_COLUMN = 257, 1e24  # wavenumbers, and molecules/cm² of air
 
 
 def completed(absorber: Absorber) -> Absorber:
     """An absorber that gives every derivative that is asked of it."""
     return absorber if isinstance(absorber, _OURS) else UsersAbsorber(absorber)
+
+
+def probed(absorbers: Iterable[Absorber], air: Atmosphere, grid: Grid) -> list[Array]:
+    """A sample of what each of the user's absorbers gives at these levels, to tell it from another.
+
+    Its code and attributes may not, since it can read its numbers from anywhere.
+    """
+    levels = Air(air.pressure_hpa, air.temperature_k, np.full(air.pressure_hpa.size, _PROBED_COLUMN), air.gases)
+    wavenumber = np.linspace(grid.start, grid.stop, _PROBES)
+    return [one.absorb(levels, wavenumber).optical_depth for one in absorbers if isinstance(one, UsersAbsorber)]
 
 
 class UsersAbsorber:

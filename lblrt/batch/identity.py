@@ -24,7 +24,6 @@ from lblrt_base.files import content_hash
 from lblrt_base.packages import OWN_PACKAGES
 from spectroscopy.formats.paths import FileState, file_state, plain_name
 
-_DEFINING_MEMBERS = (types.FunctionType, int, float)  # of a user's class
 _LONGEST_PATH = 1024
 _LARGEST_HASHED_BYTES = 1 << 26
 
@@ -100,6 +99,10 @@ def _members(value: Any) -> Iterable[Any]:
         return [value.name]
     if isinstance(value, types.CodeType):
         return value.co_code, value.co_consts, value.co_names
+    if isinstance(value, property):
+        return [value.fget]
+    if isinstance(value, functools.cached_property):
+        return [value.func]
     if isinstance(value, types.FunctionType | type):
         return _definition(value)
     if isinstance(fingerprint := getattr(value, "fingerprint", None), str):
@@ -124,7 +127,15 @@ def _definition(value: Any) -> Iterator[Any]:
         yield {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
     else:
         yield value.__bases__
-        yield {name: member for name, member in vars(value).items() if isinstance(member, _DEFINING_MEMBERS)}
+        yield {name: member for name, member in vars(value).items() if _defines_its_class(name, member)}
+
+
+def _defines_its_class(name: str, member: Any) -> bool:
+    """Whether a member of a user's class is a method or data, and not Python's own bookkeeping."""
+    if isinstance(member, types.FunctionType):
+        return True
+    is_slot = isinstance(member, types.MemberDescriptorType | types.GetSetDescriptorType)
+    return not (is_slot or name.startswith(("__", "_abc_")))
 
 
 def _names(code: types.CodeType) -> Iterator[str]:

@@ -2,10 +2,12 @@
 
 import gzip
 import os
+import types
 import warnings
 
 import numpy as np
 import pytest
+from engine_cases import NO_LINES, Grey
 from fast_cases import narrow_mopitt
 
 import instruments
@@ -146,3 +148,43 @@ def test_maps_sets_are_named_for_the_content_of_their_data(tmp_path):
         spectroscopy.import_lines(write_co(tmp_path / "CO.par", factor))
         keys.append(training._key(maps, probe, {"continuum": [write_table(tmp_path / "own.csv", when_hot)]}))
     assert (len(set(keys)), keys[0]) == (3, keys[3])
+
+
+def grey_by_class(strength):
+    class Own(Grey):
+        table = np.array([strength])
+        per_molecule = property(lambda self: self.table[0])
+
+        def __init__(self):
+            pass
+
+    return Own()
+
+
+def test_classes_of_one_name_are_told_apart_by_their_data_and_properties():
+    def by_property(value):
+        return type("Own", (), {"strength": property(lambda self: value)})()
+
+    for make in (grey_by_class, by_property):
+        assert digest([make(1.0)]) == digest([make(1.0)]) != digest([make(2.0)])
+
+
+def test_a_fast_model_is_not_reused_for_another_absorber_of_the_same_name(home):
+    settings = types.ModuleType("settings")  # a digest knows a module by its name alone
+
+    class Own(Grey):
+        gases = ("H2O",)
+
+        def absorb(self, air, wavenumber, **options):
+            return Grey(settings.strength * air.fractions.get("H2O", 0)).absorb(air, wavenumber)
+
+    radiometer = instruments.Radiometer(filters={"a": {"centre": 900, "width": 1}}, step=0.01)
+    scene, models = lblrt.Scene(atmosphere=lblrt.standard_atmosphere().only("H2O")), []
+    for settings.strength in (1e-24, 3e-22):
+        options = {"lines": NO_LINES, "continuum": [Own(0)]}
+        with warnings.catch_warnings(action="ignore"):  # water has no lines here
+            models.append(radiometer.fast_model(scenes=12, nodes=16, **options))
+            fast, slow = (one.observe(scene, **options)["signal"] for one in (models[-1], radiometer))
+        np.testing.assert_allclose(fast, slow, rtol=2e-3)
+    with pytest.raises(lblrt.InputError, match="absorbers in continuum have changed"):
+        models[0].observe(scene, continuum=[Grey(1e-25)])
