@@ -1,6 +1,7 @@
 """What is looked at: an atmosphere, its surface and cloud, and the Sun."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,8 @@ from pydantic import (
     Field,
     PositiveFloat,
     StrictBool,
+    ValidationInfo,
+    WrapValidator,
     model_validator,
 )
 
@@ -17,18 +20,15 @@ from lblrt.atmosphere.layering import DEFAULT_LAYERS, DEFAULT_TOP_KM, Layering
 from lblrt.atmosphere.layers import Layers
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.readers.choice import AtmosphereLike
-from lblrt.spectrum import CurveFile, Spectrum, from_file, values_of
+from lblrt.spectrum import CurveFile, Spectrum, from_file, read_spectrum, values_of
 from lblrt.views import Nadir, View
 from lblrt_base.errors import InputError, MissingDataError
 from lblrt_base.model import InputPath, Model
+from lblrt_base.overrides import TableFile
 from spectroscopy import SolarSpectrum, solar_spectrum
 from spectroscopy.solar_lines import fetched_solar_lines
 
 _COLDEST_K, _HOTTEST_K = 60.0, 1e5
-
-
-def _read_emissivity(given: CurveFile) -> Spectrum:
-    return Spectrum.read(given.file, "emissivity", unit=given.unit, column=given.column)
 
 
 def _refuse_bare_list(value: Any) -> Any:
@@ -45,6 +45,11 @@ def _check_emissivity(emissivity: float | Spectrum) -> float | Spectrum:
     return emissivity
 
 
+def _path_or_table(value: Any, handler: Callable[[Any], Any], info: ValidationInfo) -> Any:
+    """Reports a misspelt key against the table alone, and not against each member of the union."""
+    return TableFile.model_validate(value, context=info.context) if isinstance(value, dict) else handler(value)
+
+
 def _check_kelvin(temperature: float) -> float:
     if not _COLDEST_K <= temperature <= _HOTTEST_K:
         hint = ": is it in °C? Give kelvin" if temperature < _COLDEST_K else ""
@@ -55,7 +60,7 @@ def _check_kelvin(temperature: float) -> float:
 Emissivity = Annotated[
     float | Spectrum,
     BeforeValidator(_refuse_bare_list),
-    from_file(_read_emissivity, float | str | CurveFile | Spectrum),
+    from_file(partial(read_spectrum, names=["emissivity"]), float | str | CurveFile | Spectrum),
     AfterValidator(_check_emissivity),
 ]
 
@@ -110,8 +115,8 @@ class Sun(Model):
     """Astronomical, at the surface. From 90 it is night."""
     distance_au: PositiveFloat = 1.0
     """From the Sun."""
-    spectrum: InputPath | None = None
-    """A table of irradiance at 1 au. Left out: ASTM E490, which has no lines in the infrared."""
+    spectrum: Annotated[InputPath | TableFile | None, WrapValidator(_path_or_table)] = None
+    """A table of irradiance at 1 au, with its columns and units if need be. Left out: ASTM E490, without lines."""
     lines: StrictBool | InputPath | None = None
     """Solar lines: a file in the format of SFIT4's solar.dat, true for the list that ``lblrt lines fetch`` gets, or
     false for none. Left out: that list if you have it, unless you give a ``spectrum``."""
@@ -137,7 +142,7 @@ class Sun(Model):
     def light(self) -> SolarSpectrum:
         """The spectrum of this Sun at 1 au."""
         return solar_spectrum(
-            self.spectrum,
+            TableFile(file=self.spectrum) if isinstance(self.spectrum, Path) else self.spectrum,
             self.line_file(),
             velocity_km_s=self.velocity_km_s,
             disc_fraction=self.disc_fraction,

@@ -11,16 +11,14 @@ from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from lblrt_base.arguments import converts_units
 from lblrt_base.caveats import warn
-from lblrt_base.curves import axis_of, is_from_library, read_curve_table, value_column
+from lblrt_base.curves import Curve, meaning_of, read_curve
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
-from lblrt_base.model import Array, InputPath, Model, Vector
-from lblrt_base.tables import Table, name_key
-from lblrt_base.units import split_unit
+from lblrt_base.model import Array, Model, Vector
+from lblrt_base.overrides import ColumnNames, Overrides, TableFile, Units
+from lblrt_base.sheets import Column
 
-_REFLECTANCE = ("reflectance", "reflectivity", "albedo")
-_ABSORBANCE = re.compile(r"absorbance|opticaldensity|od$")
-_NO_EMISSIVITY = re.compile(r"transmi|absorbance|radiance|temperature|response|refractive")
+_STAND_INS = {"emissivity": "reflectance", "transmittance": "absorbance"}
 _NOISE_BELOW_ZERO = 0.02  # of a measured reflectance
 
 
@@ -47,7 +45,15 @@ class Spectrum(Model):
         return self
 
     @classmethod
-    def read(cls, path: PathLike, *names: str, unit: str | None = None, column: str | int | None = None) -> Self:
+    def read(
+        cls,
+        path: PathLike,
+        *names: str,
+        unit: str | None = None,
+        column: str | int | None = None,
+        columns: ColumnNames | None = None,
+        units: Units | None = None,
+    ) -> Self:
         """A table of wavenumber or wavelength, and a dimensionless quantity.
 
         Args:
@@ -56,23 +62,10 @@ class Spectrum(Model):
                 reflectance gives an emissivity of 1 − reflectance, and an absorbance a transmittance of 10^−absorbance.
             unit: Of the axis, if the file names none: "cm-1", "nm", "um" or "GHz".
             column: The column of the values, by its name, or by its position from 0.
+            columns: Our names for the file's, such as ``{"R": "reflectance [%]"}``; or a list with one for each column.
+            units: Units that the file does not name, such as ``{"wavelength": "nm"}``.
         """
-        table = read_curve_table(path)
-        option = 'it as an option, as in {{ file = "{}", {} }}'.format
-        axis = axis_of(table, unit, option(Path(path).name, 'unit = "nm"'))
-        if column is None:
-            column = value_column(table, axis, _with_stand_ins(names), option(Path(path).name, "column = 1"))
-        wavenumber, values = axis.wavenumber, _values(table, table.position(column), names)
-        if is_from_library(table):  # where the ranges of two spectrometers join, a wavelength may repeat
-            wavenumber, place = np.unique(wavenumber, return_inverse=True)
-            values = np.bincount(place, values) / np.bincount(place)
-        order = np.argsort(wavenumber)
-        remedy = "give two or more rows, each with a wavenumber of its own"
-        if order.size < 2:
-            raise InputError(f"{path}: {remedy}")
-        if (twice := np.diff(wavenumber[order]) == 0).any():
-            raise InputError(f"{table.where(int(order[twice.argmax() + 1]))}: {remedy}")
-        return cls(wavenumber=wavenumber[order], values=values[order])
+        return cls(**dict(read_spectrum(path, Overrides(columns, units, unit, column), names)))
 
     @converts_units
     def at(self, wavenumber: Array) -> Array:
@@ -95,18 +88,16 @@ def values_of(given: float | Spectrum) -> Array:
     return given.values if isinstance(given, Spectrum) else np.array([given])
 
 
-class CurveFile(Model):
-    """A table file, with what it does not say itself."""
+class CurveFile(TableFile):
+    """A table of a curve, with what it does not say itself."""
 
-    file: InputPath
-    """The table."""
     unit: str | None = None
     """Of its axis: "cm-1", "nm", "um" or "GHz"."""
     column: str | int | None = None
     """That of the values, by its name, or by its position from 0."""
 
 
-def from_file(read: Callable[[CurveFile], Spectrum], schema: Any = str | CurveFile | Spectrum) -> BeforeValidator:
+def from_file(read: Callable[[Path, Overrides], Spectrum], schema: Any = str | CurveFile | Spectrum) -> BeforeValidator:
     """Let a Spectrum field take a table file. It is read at once, so the model holds the numbers."""
 
     def convert(value: Any, info: ValidationInfo) -> Any:
@@ -115,43 +106,69 @@ def from_file(read: Callable[[CurveFile], Spectrum], schema: Any = str | CurveFi
         if not isinstance(value, Mapping):
             return value
         if CurveFile.model_fields.keys() & value.keys():
-            return read(CurveFile.model_validate(value, context=info.context))
+            return read(*CurveFile.named_by(value, info.context))
         return Spectrum.model_validate(value)
 
     return BeforeValidator(convert, json_schema_input_type=schema)
 
 
-def _with_stand_ins(names: Sequence[str]) -> list[str]:
-    return [*names, *(_REFLECTANCE if "emissivity" in names else ()), "value", "values"]
+def read_spectrum(path: PathLike, overrides: Overrides, names: Sequence[str]) -> Spectrum:
+    """The first of these quantities that a table holds, or that follows from what it holds."""
+    stand_ins = [_STAND_INS[name] for name in names if name in _STAND_INS]
+    curve = read_curve(path, [*names, *stand_ins, "value"], overrides)
+    wavenumber, column = curve.wavenumber(), curve.column(any_name=True)
+    values = curve.fractions(column)
+    if "emissivity" in names:
+        values = _as_emissivity(curve, column, values)
+    elif "transmittance" in names:
+        values = _as_transmittance(curve, column, values)
+    return spectrum_of(curve, wavenumber, values)
 
 
-def _values(table: Table, column: int, names: Sequence[str]) -> Array:
-    """Turned into what is wanted, if the file names another quantity."""
-    heading = table.names[column] if table.names else ""
-    key = name_key(split_unit(heading)[0])
-    if "transmittance" in names and _ABSORBANCE.match(key):
-        return 10.0 ** -table.numbers(column).clip(-1)
-    is_relative = name_key(table.unit(column) or "") in ("au", "arbunits", "relative", "normalized", "normalised")
-    values = table.numbers(column, unit=None if is_relative else "1")
-    if "emissivity" not in names or "emiss" in key:
+def spectrum_of(curve: Curve, places: Array, values: Array) -> Spectrum:
+    """The spectrum in a curve's rows, which may come in any order."""
+    places, values = curve.ascending(places, values)
+    if not (np.isfinite([places, values]).all() and np.diff(places).all()):
+        raise InputError(f"{curve.sheet.source}: some of its numbers are too large or too small; check them")
+    return Spectrum(wavenumber=places, values=values)
+
+
+def _as_transmittance(curve: Curve, column: Column, values: Array) -> Array:
+    if meaning_of(column.name) == "absorbance" or column.name.casefold().startswith(("absorbance", "optical density")):
+        return 10.0 ** -values.clip(-1)
+    if column.name == "A" and curve.sheet.overrides.column is None:  # or it names a detector
+        raise curve.ambiguous(column, "absorbance", "transmittance")
+    curve.refuse_per_cent(column, values.max())
+    return values
+
+
+def _as_emissivity(curve: Curve, column: Column, values: Array) -> Array:
+    meaning = meaning_of(column.name)
+    if meaning not in (None, "value", "emissivity", "reflectance"):
+        remedy = f"give a table of emissivity or reflectance, or {curve.sheet.remedy(names={column: 'emissivity'})}"
+        raise InputError(f"{curve.sheet.source}: holds {column.label!r}; {remedy}")
+    if meaning in (None, "value"):
+        meaning = _unnamed_surface(curve, column)
+    curve.refuse_per_cent(column, values.max())
+    if meaning == "emissivity":
         return values
-    if _NO_EMISSIVITY.search(key):
-        raise InputError(f"{table.source}: holds {heading!r}; give a table of emissivity or reflectance")
-    if not (key.startswith(("refl", "albedo")) or "reflect" in key or (not heading and _tells_of_reflectance(table))):
-        return values
-    if (wrong := (values > 1) | (values < -_NOISE_BELOW_ZERO)).any():
-        raise InputError(
-            f"{table.where(int(wrong.argmax()))}: a reflectance of {values[wrong][0]:g} is outside 0 to 1: "
-            'is it in per cent? Head it "reflectance (%)"'
-        )
+    curve.sheet.refuse(
+        (values > 1) | (values < -_NOISE_BELOW_ZERO), "the reflectance is outside 0 to 1; check its unit"
+    )
     return 1 - values.clip(0)
 
 
-def _tells_of_reflectance(table: Table) -> bool:
-    """In the comments of a table without a header."""
-    comments = " ".join(table.preamble).casefold()
-    tells = any(word in comments for word in _REFLECTANCE) and "emiss" not in comments
-    if tells:
-        problem = "its comments speak of reflectance, so the emissivity is taken as 1 minus its values"
-        warn(f'{table.source}: {problem}; head the column "reflectance" or "emissivity"', LblrtWarning)
-    return tells
+def _unnamed_surface(curve: Curve, column: Column) -> str:
+    """Whether a column whose name does not say is the emissivity or the reflectance."""
+    comments = curve.comments.casefold()
+    tells_of_reflectance = bool(re.search("reflect|albedo", comments)) and "emiss" not in comments
+    has_a_name = bool(column.name) and not meaning_of(column.name)
+    if not (tells_of_reflectance or has_a_name):
+        return "emissivity"
+    if not tells_of_reflectance and curve.sheet.overrides.column is None:
+        raise curve.ambiguous(column, "reflectance", "emissivity")
+    meaning = "reflectance" if tells_of_reflectance else "emissivity"
+    reason = ", since its comments speak of reflectance" if tells_of_reflectance else ""
+    remedy = f"say what it is, as with {curve.sheet.remedy(names={column: meaning})}"
+    warn(f"{curve.sheet.source}: {column.label!r} is taken as {meaning}{reason}; {remedy}", LblrtWarning)
+    return meaning

@@ -10,7 +10,7 @@ import numpy as np
 from lblrt_base.caveats import warn
 from lblrt_base.densities import has_own_units
 from lblrt_base.errors import InputError, LblrtWarning
-from lblrt_base.units import convert, convertible, is_spectral, parse_unit, to_wavenumber
+from lblrt_base.units import convert, convertible, is_same_unit, is_spectral, parse_unit, to_wavenumber
 
 RADIANCE_UNITS = "W m-2 sr-1 (cm-1)-1"
 _BY_ENDING = {
@@ -79,15 +79,6 @@ def unmasked(values: Any) -> Any:
 def numbers_of(value: Any) -> Any:
     """The numbers of an array that has units, as floats."""
     return np.asarray(unmasked(value.values if hasattr(value, "dims") else value[...]), float)
-
-
-def is_same_unit(first: str, second: str) -> bool:
-    if first == second:
-        return True
-    one, other = parse_unit(first), parse_unit(second)
-    if one is None or other is None or (one.dimensions, one.offset) != (other.dimensions, other.offset):
-        return False
-    return abs(one.factor / other.factor - 1) < 1e-12
 
 
 def relabelled(value: Any, numbers: Any, unit: str, name: str) -> Any:

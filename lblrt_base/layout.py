@@ -19,6 +19,10 @@ _LONGEST_LINE = 1_000_000
 # A spreadsheet's error value starts like a comment, but its row is data.
 _COMMENT = re.compile(r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|#{2,20}[,;\t])|!|%|//)+")
 _NOTHING = re.compile(r'[\s,;|"]*|```\w*|"?sep=."?', re.IGNORECASE)
+_LISTED_NAME = re.compile(
+    r"\W*?(?:(?:\$|col(?:umn)?\.? *)(\d{1,3})|(\d{1,3})(?:st|nd|rd|th|\.) +col(?:umn)?) *(?:[:=-]|is\b) *(\S.*)",
+    re.IGNORECASE,
+)
 _SUMMARY = re.compile(r"(?:grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
@@ -54,6 +58,7 @@ def find_layout(text: str, source: str) -> Layout:
         raise InputError(f"{source}: has no rows of data")
     preamble = [line for line in lines[: numbers[start] - 1] if not _is_nothing(line)]
     width = len(names) or _usual_width(rows[start:])
+    names = names or _listed_names(preamble, width)
     commented = [] if names else _commented_header(preamble, separator, width)
     layout = Layout(names or commented, rows[start:], numbers[start:], preamble, bool(commented))
     _check_rows(layout, width, source)
@@ -211,7 +216,8 @@ def _words(line: str, width: int) -> Row:
     at_spaces = _cells(line, " ")
     at_wide_gaps = re.split(r"\s{2,}|\t", line)
     with_brackets = re.findall(r"[^\s\[(]+(?:\s*(?:\[[^]]*\]|\([^)]*\)))*", line)
-    candidates = [words for words in (at_spaces, at_wide_gaps, with_brackets) if len(words) == width]
+    at_commas = re.split(r"\s*[,;]\s*", line)
+    candidates = [words for words in (at_commas, at_spaces, at_wide_gaps, with_brackets) if len(words) == width]
     return min(candidates, key=_has_lone_unit, default=[line])
 
 
@@ -234,6 +240,14 @@ def _with_units(names: Row, units: Row, separator: str) -> Row:
         units = ["unclear: the row of units needs one word for each column"] * len(names)
     units = [unit[1:-1] if unit[:1] + unit[-1:] in ("[]", "()") else unit for unit in units] + [""] * len(names)
     return [name if unit in ("", "-") else f"{name} [{unit}]" for name, unit in zip(names, units, strict=False)]
+
+
+def _listed_names(preamble: list[str], width: int) -> Row:
+    """The names in lines such as "2nd column: irradiance" or "$2 = radiance"."""
+    matches = filter(None, (_LISTED_NAME.fullmatch(line.rstrip(",; \t")[:300]) for line in preamble[:1000]))
+    names = {int(match[1] or match[2]): match[3] for match in matches}
+    first = 0 if 0 in names else 1
+    return [names.get(first + column, "") for column in range(width)] if len(names) > 1 else []
 
 
 def _commented_header(preamble: list[str], separator: str, width: int) -> Row:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from lblrt_base.cf import with_dates
 from lblrt_base.errors import InputError, LblrtError
 from lblrt_base.files import PathLike, atomic_path, read_bytes, read_start, refuse_table_name
 from lblrt_base.foreign import START_BYTES, refuse_foreign
@@ -79,11 +80,13 @@ def read_netcdf(path: PathLike, limit: Limit = FILE_BYTES) -> "xr.Dataset":
         raise InputError(f"{path}: is not a netCDF file; check the name")
     content = read_bytes(path, limit)
     try:
+        options: dict[str, Any] = {"engine": "scipy"}
         if magic == _HDF5:
             limit.check(_declared_bytes(content), str(path))
-            dataset = xr.load_dataset(io.BytesIO(content), engine="h5netcdf", phony_dims="sort", decode_timedelta=False)
-        else:
-            dataset = xr.load_dataset(io.BytesIO(content), engine="scipy", decode_timedelta=False)
+            options = {"engine": "h5netcdf", "phony_dims": "sort"}
+        dataset = with_dates(
+            xr.load_dataset(io.BytesIO(content), decode_times=False, decode_timedelta=False, **options)
+        )
     except LblrtError:
         raise
     except Exception as error:  # the libraries raise almost every type for a damaged file

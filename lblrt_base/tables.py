@@ -2,9 +2,11 @@
 
 import csv
 import functools
+import itertools
 import re
-import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +17,10 @@ from lblrt_base.files import PathLike, atomic_path
 from lblrt_base.layout import Layout, declared_layout, find_layout
 from lblrt_base.limits import TABLE_BYTES, Limit
 from lblrt_base.model import Array
+from lblrt_base.overrides import Overrides
+from lblrt_base.sheets import Column, Sheet, name_key
 from lblrt_base.text import read_text
-from lblrt_base.units import convert, convertible, split_unit
+from lblrt_base.units import convertible, split_unit
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DECLARED_FILL = re.compile(
@@ -32,11 +36,6 @@ _QUANTITY_WORDS = re.compile(
 )
 
 
-def name_key(name: str) -> str:
-    """A name without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
-
-
 class Table:
     """Columns of text, found by any of several aliases.
 
@@ -44,14 +43,37 @@ class Table:
     "Pressure (Pa)". An integer is a position from 0; beside names, it serves only where there is no header.
     """
 
-    def __init__(self, layout: Layout, source: str) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, source: str, overrides: Overrides | None = None) -> None:
+        self._layout, self._overrides = layout, overrides or Overrides()
         self.source = source
-        self.names = tuple(layout.names)
-        """The header as written; empty if there is none."""
         self.preamble = tuple(layout.preamble)
         """The lines above the data: titles, comments and the header."""
         self.width = len(layout.rows[0])
+
+    @functools.cached_property
+    def sheet(self) -> Sheet:
+        """Its columns. One without a heading of its own is labelled by its place, as "column 1" is."""
+        headings = self._layout.names or [""] * self.width
+        counts, columns = Counter(headings), []
+        for index, heading in enumerate(headings):
+            name, unit = split_unit(heading)
+            if name_key(name).startswith("wavenumber") and name_key(unit or "") == "cm":
+                unit = "cm-1"  # "wavenumber_cm" can mean nothing else
+            label = heading if heading and counts[heading] == 1 else f"column {index + 1}"
+            columns.append(Column(name, unit, functools.partial(self._numbers, index, missing=True), label))
+        return Sheet(self.source, columns, self.where).relabelled(self._overrides)
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        """The header as written, or as the user has renamed it; empty if there is none."""
+        if not self._overrides.columns:
+            return tuple(self._layout.names)
+        written = self._layout.names or [""] * self.width
+        given = [f"{column.name} {column.unit or ''}".strip() for column in self.sheet.columns]
+        return tuple(given[i] if column.chosen else written[i] for i, column in enumerate(self.sheet.columns))
+
+    def without_names(self) -> "Table":
+        return Table(self._layout._replace(names=[]), self.source)
 
     def __len__(self) -> int:
         return len(self._layout.rows)
@@ -70,8 +92,8 @@ class Table:
     def rows(self, chosen: Sequence[int], source: str = "") -> "Table":
         layout = self._layout
         rows, numbers = [layout.rows[row] for row in chosen], [layout.line_numbers[row] for row in chosen]
-        part = Table(layout._replace(rows=rows, line_numbers=numbers), source or self.source)
-        vars(part).update(_decimal_mark=self._decimal_mark, _fills=self._fills, _split_names=self._split_names)
+        part = Table(layout._replace(rows=rows, line_numbers=numbers), source or self.source, self._overrides)
+        vars(part).update(_decimal_mark=self._decimal_mark, _fills=self._fills)
         return part
 
     def where(self, row: int) -> str:
@@ -79,23 +101,25 @@ class Table:
 
     def unit(self, *aliases: str | int) -> str | None:
         """The unit that the header gives a column, if any."""
-        return self._unit(self._column(aliases))
+        return self.sheet.columns[self._column(aliases)].unit
 
     def numbers(self, *aliases: str | int, unit: str | None = None, missing: bool = False) -> Array:
         """Finite numbers, converted to ``unit`` if the header names one. With ``missing``, NaN for an empty cell.
 
         A fill value that the lines above the data declare counts as an empty cell.
         """
-        column = self._column(aliases, unit)
+        index = self._column(aliases, unit)
+        values = self._numbers(index, missing)
+        return self.sheet.values(replace(self.sheet.columns[index], read=lambda: values), unit) if unit else values
+
+    def _numbers(self, column: int, missing: bool) -> Array:
         values = to_numbers(self._cells(column), self._place(column), mark=self._decimal_mark, missing=missing)
         if (filled := np.isin(values, self._fills)).any():
             if not missing:
                 place = self._place(column)(int(filled.argmax()))
                 raise InputError(f"{place}: is the file's mark for a missing value; fill it in, or delete the row")
             values[filled] = np.nan
-        if unit is None or (given := self._unit(column)) is None:
-            return values
-        return convert(values, given, unit, f"{self.source}, column {self.names[column]!r}")
+        return values
 
     def texts(self, *aliases: str | int) -> list[str]:
         cells = self._cells(self._column(aliases))
@@ -113,18 +137,6 @@ class Table:
         name = repr(self.names[column]) if self.names else column + 1
         return lambda row: f"{self.where(row)}, column {name}"
 
-    def _unit(self, column: int) -> str | None:
-        if not self.names:
-            return None
-        stem, unit = self._split_names[column]
-        if name_key(stem).startswith("wavenumber") and name_key(unit or "") == "cm":
-            return "cm-1"  # "wavenumber_cm" can mean nothing else
-        return unit
-
-    @functools.cached_property
-    def _split_names(self) -> list[tuple[str, str | None]]:
-        return [split_unit(name) for name in self.names]
-
     @functools.cached_property
     def _fills(self) -> list[float]:
         matches = (_DECLARED_FILL.fullmatch(line) for line in self.preamble[:1000] if len(line) < 100)
@@ -138,37 +150,34 @@ class Table:
             return "."
         return decimal_mark(cell for row in rows for cell in row)
 
-    def _matches(self, alias: str, unit: str | None) -> list[int]:
-        """The columns that match most closely."""
-        key = name_key(alias)
+    def _matches(self, alias: str, unit: str | None, chosen: bool = False) -> list[int]:
+        """The columns that match most closely; with ``chosen``, among those that the user has named."""
+        key, columns = name_key(alias), self.sheet.columns
         stem, alias_unit = split_unit(alias)
         tests = [
             lambda column: self.names[column] == alias,
             lambda column: self.names[column].casefold() == alias.casefold(),
             lambda column: name_key(self.names[column]) == key,
-            lambda column: name_key(self._split_names[column][0]) == key,
+            lambda column: name_key(columns[column].name) == key,
         ]
         if unit and alias_unit:  # "pressure_hpa" also finds "pressure_Pa", since that can be converted
             tests.append(
                 lambda column: (
-                    name_key(self._split_names[column][0]) == name_key(stem)
-                    and convertible(self._unit(column) or "", unit)
+                    name_key(columns[column].name) == name_key(stem) and convertible(columns[column].unit or "", unit)
                 )
             )
+        among = [column for column in range(len(self.names)) if columns[column].chosen or not chosen]
         for test in tests:
-            if found := [column for column in range(len(self.names)) if test(column)]:
+            if found := list(filter(test, among)):
                 return found
         return []
 
     def _column(self, aliases: Sequence[str | int], unit: str | None = None) -> int:
         names = [alias for alias in aliases if isinstance(alias, str)]
-        for name in names:
-            found = self._matches(name, unit)
-            if len(found) > 1:
-                twins = " and ".join(repr(self.names[column]) for column in found)
-                raise InputError(f"{self.source}: columns {twins} both give {name}; keep one")
-            if found:
-                return found[0]
+        columns = self.sheet.columns
+        for chosen, name in itertools.product((True, False), names):
+            if found := self._matches(name, unit, chosen):
+                return columns.index(self.sheet.only([columns[column] for column in found], name))
         position = next((alias for alias in aliases if not isinstance(alias, str)), None)
         if position is not None and not (names and (self.has_header or self._names_another(position, names))):
             if not -self.width <= position < self.width:
@@ -185,17 +194,17 @@ class Table:
         return bool(word and not any(word[0] in name_key(alias) for alias in aliases))
 
 
-def read_table(path: PathLike, limit: Limit = TABLE_BYTES) -> Table:
+def read_table(path: PathLike, limit: Limit = TABLE_BYTES, *, overrides: Overrides | None = None) -> Table:
     """Read a table with commas, semicolons, tabs or spaces, in any usual encoding, compressed or not.
 
     Titles, comments, blank rows, a row of units and decimal commas are understood. What could be read in two ways
     is refused.
     """
-    return parse_table(read_text(path, limit), str(path))
+    return parse_table(read_text(path, limit), str(path), overrides)
 
 
-def parse_table(text: str, source: str) -> Table:
-    return Table(find_layout(text, source), source)
+def parse_table(text: str, source: str, overrides: Overrides | None = None) -> Table:
+    return Table(find_layout(text, source), source, overrides)
 
 
 def separator_in(line: str) -> str:

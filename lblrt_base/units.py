@@ -167,6 +167,15 @@ def convertible(unit: str, to: str) -> bool:
     return source.dimensions == target.dimensions
 
 
+def is_same_unit(first: str, second: str) -> bool:
+    if first == second:
+        return True
+    one, other = parse_unit(first), parse_unit(second)
+    if one is None or other is None or (one.dimensions, one.offset) != (other.dimensions, other.offset):
+        return False
+    return abs(one.factor / other.factor - 1) < 1e-12
+
+
 def is_spectral(unit: str) -> bool:
     """Whether it can be the unit of a spectrum's axis."""
     return any(convertible(unit, known) for known in SPECTRAL_UNITS)
@@ -191,14 +200,21 @@ def to_wavenumber(values: Array, unit: str, where: str) -> Array:
     return convert(values, unit, "cm-1", where)
 
 
+def is_per_wavelength(unit: str, per_wavenumber: str) -> bool:
+    """Whether a unit is of the same density as one per cm⁻¹, but per wavelength."""
+    source, target = parse_unit(unit), parse_unit(per_wavenumber)
+    if source is None or target is None:
+        return False
+    per_length = Counter(dict(target.dimensions))
+    per_length["m"] -= 2
+    return source.dimensions == frozenset((name, power) for name, power in per_length.items() if power)
+
+
 def convert_density(values: Array, unit: str, to: str, wavenumber: Array, where: str) -> Array:
     """Like `convert` to a unit per cm⁻¹, but also from one per wavelength. Wavenumbers run along the last axis."""
     source, target = parse_unit(unit), parse_unit(to)
-    if source and target:
-        per_length = Counter(dict(target.dimensions))
-        per_length["m"] -= 2
-        if source.dimensions == frozenset((name, power) for name, power in per_length.items() if power):
-            return values * (source.factor / target.factor) / (100 * wavenumber) ** 2
+    if source and target and is_per_wavelength(unit, to):
+        return values * (source.factor / target.factor) / (100 * wavenumber) ** 2
     return convert(values, unit, to, where)
 
 

@@ -12,6 +12,7 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import InputPath, Model
 from lblrt_base.netcdf import is_netcdf
+from lblrt_base.overrides import Overrides
 from retrieval.batches import observe_many, retrieve_many
 from retrieval.fast import with_fast_model
 from retrieval.processing import CloudFilter
@@ -25,6 +26,10 @@ class BatchRun(Model):
     """For the result."""
     input: InputPath | None = None
     """The scenes or the measurements, unless the command line names them."""
+    columns: dict[str, str] | list[str] | None = None
+    """Our names for that file's columns or variables, or a list with a name for each column."""
+    units: dict[str, str] | None = None
+    """Units that the file does not name, by column."""
     instrument: InstrumentLike | None = None
     """For scenes: what observes them."""
     grid: lblrt.Grid | None = None
@@ -64,16 +69,18 @@ class BatchRun(Model):
         physics = self.physics.options()
         attrs = attrs | ({"title": self.title} if self.title else {})
         shared: dict[str, Any] = {"keep": self.keep, "attrs": attrs, **physics, **batch}
+        labels = Overrides(self.columns, self.units).keywords()
         if self.retriever is None:
             model: Any = self.grid or self.instrument
             if self.fast and hasattr(model, "fast_model"):
                 model = model.fast_model(**physics)
             shared |= {"jacobians": self.jacobians, "weighting_functions": self.weighting_functions}
-            return observe_many(model, source, output, scene=self.scene, **shared)
+            return observe_many(model, source, output, scene=self.scene, **labels, **shared)
         if self.clouds is None:
             retriever = with_fast_model(self.retriever, **physics) if self.fast else self.retriever
-            return retrieve_many(retriever, source, output, **shared)
-        with open_netcdf(source) if is_netcdf(source) else self.retriever.read(source) as measurements:
+            return retrieve_many(retriever, source, output, **labels, **shared)
+        stays_on_disk = is_netcdf(source) and not labels
+        with open_netcdf(source) if stays_on_disk else self.retriever.read(source, **labels) as measurements:
             retriever = self.retriever
             if self.fast:
                 retriever = with_fast_model(retriever, channels=self.clouds.needs(retriever, measurements), **physics)

@@ -10,6 +10,7 @@ from instruments.fast import Training
 from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.model import InputPath, Model
+from lblrt_base.overrides import Overrides
 from lblrt_base.progress import Progress
 from retrieval.common.retriever import Retriever
 from retrieval.fast import with_fast_model
@@ -27,6 +28,10 @@ class RetrievalRun(Model):
     """Its method and settings."""
     measurements: InputPath | None = None
     """What the retriever reads, unless the command line names it."""
+    columns: dict[str, str] | list[str] | None = None
+    """Our names for that file's columns or variables, or a list with a name for each column."""
+    units: dict[str, str] | None = None
+    """Units that the file does not name, by column."""
     truth: lblrt.Scene | None = None
     """Instead: the scene whose measurements are simulated."""
     seed: NonNegativeInt | None = None
@@ -50,6 +55,8 @@ class RetrievalRun(Model):
     def _check(self) -> Self:
         if self.measurements is not None and self.truth is not None:
             raise InputError(f"{_ONE_SOURCE}, not both")
+        if self.truth is not None and (self.columns or self.units):
+            raise InputError("columns and units are for a file of measurements; leave them out")
         if self.truth is None and self.seed is not None:
             raise InputError("seed is for the noise of a simulated [truth]; leave it out")
         return self
@@ -67,7 +74,7 @@ class RetrievalRun(Model):
         if self.truth is not None:
             measurements = self.retriever.simulate(self.truth, seed=self.seed, **options)
         elif self.measurements is not None:
-            measurements = self.retriever.read(self.measurements)
+            measurements = self.retriever.read(self.measurements, **Overrides(self.columns, self.units).keywords())
         else:
             raise InputError(f"{_ONE_SOURCE} in the run file, or --measurements FILE")
         options["progress"] = progress

@@ -62,7 +62,8 @@ def physics_of(physics: Physics) -> dict[str, Any]:
 
 def content_of(physics: Physics, sun: Sun) -> dict[str, str]:
     """Hashes of the files and absorbers among the options, which may differ under the same name."""
-    files = {"continuum": physics.continuum, "cross_sections": physics.cross_sections, "sun": (sun.spectrum, sun.lines)}
+    sunlight = getattr(sun.spectrum, "file", sun.spectrum), sun.lines
+    files = {"continuum": physics.continuum, "cross_sections": physics.cross_sections, "sun": sunlight}
     hashes = {name: digest(_existing_files(given)) for name, given in files.items() if _existing_files(given)}
     for name in ("continuum", "cross_sections"):
         if absorbers := _absorbers(getattr(physics, name)):

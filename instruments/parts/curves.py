@@ -2,17 +2,7 @@
 
 import numpy as np
 
-from lblrt import Spectrum
-from lblrt_base.errors import InputError
 from lblrt_base.model import Array
-
-
-def in_order(nodes: Array, values: Array, source: str, axis: str) -> Spectrum:
-    """From a table's rows in any order."""
-    order = np.argsort(nodes)
-    if order.size < 2 or not np.diff(nodes[order]).all():
-        raise InputError(f"{source}: give two or more rows, each with its own {axis}")
-    return Spectrum(wavenumber=nodes[order], values=values[order])
 
 
 def area_below(nodes: Array, values: Array, limit: Array) -> Array:

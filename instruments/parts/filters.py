@@ -1,5 +1,6 @@
 """Band-pass filters."""
 
+from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -7,18 +8,14 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from instruments.parts.curves import area_below, trimmed
 from lblrt import Grid, Spectrum
-from lblrt.spectrum import CurveFile, from_file
+from lblrt.spectrum import from_file, read_spectrum
 from lblrt_base.arguments import converts_units
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 from lblrt_base.spectral_units import NM_CM, Wavenumber, Width, nanometres_in, with_ends
 
 _SCATTER = 0.02  # of a measured curve, below zero or above one
-
-
-def _read(given: CurveFile) -> Spectrum:
-    names = ("transmittance", "transmission", "response", "filter", "srf")
-    return Spectrum.read(given.file, *names, unit=given.unit, column=given.column)
+_NAMES = ("transmittance", "response")
 
 
 class Filter(Model):
@@ -39,7 +36,7 @@ class Filter(Model):
     """A top-hat's middle in cm⁻¹, or text with a unit."""
     width: Width | None = None
     """A top-hat's full width in cm⁻¹. If it is text such as "110 nm", the centre is the middle in wavelength."""
-    curve: Annotated[Spectrum | None, from_file(_read)] = None
+    curve: Annotated[Spectrum | None, from_file(partial(read_spectrum, names=_NAMES))] = None
     """A table of wavenumber (or wavelength, with its unit) and transmittance; zero beyond its ends."""
     throughput: float = Field(1.0, gt=0, le=1)
     """A factor on the whole transmittance."""

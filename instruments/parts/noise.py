@@ -8,25 +8,20 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from instruments.parts.curves import in_order
 from lblrt import Spectrum
 from lblrt.blackbody import radiance_per_kelvin
 from lblrt.results import RADIANCE_UNITS
-from lblrt.spectrum import CurveFile, from_file
-from lblrt_base.curves import axis_of
+from lblrt.spectrum import CurveFile, from_file, spectrum_of
+from lblrt_base.curves import read_curve
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
-from lblrt_base.tables import read_table
-from lblrt_base.units import convert_density
+from lblrt_base.overrides import Overrides
 
 
-def _read(given: CurveFile) -> Spectrum:
-    table = read_table(given.file)
-    wavenumber = axis_of(table, given.unit, 'floor = { file = "...", unit = "nm" }').wavenumber
-    names: list[str | int] = ["noise", "nesr", "nedn", "value", 1] if given.column is None else [given.column]
-    unit = table.unit(*names) or RADIANCE_UNITS
-    noise = convert_density(table.numbers(*names), unit, RADIANCE_UNITS, wavenumber, table.source)
-    return in_order(wavenumber, noise, table.source, "wavenumber")
+def _read(path: Path, overrides: Overrides) -> Spectrum:
+    curve = read_curve(path, ("noise", "value"), overrides)
+    wavenumber = curve.wavenumber()
+    return spectrum_of(curve, wavenumber, curve.density(curve.column(), RADIANCE_UNITS, wavenumber))
 
 
 class Noise(Model):

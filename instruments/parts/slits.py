@@ -2,41 +2,39 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from instruments.parts.curves import area_below, in_order, trimmed
+from instruments.parts.curves import area_below, trimmed
 from lblrt import Spectrum
-from lblrt.spectrum import CurveFile, from_file
+from lblrt.spectrum import from_file, spectrum_of
 from lblrt_base.caveats import warn
+from lblrt_base.curves import meaning_of, read_curve
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array, Model
+from lblrt_base.overrides import Overrides
 from lblrt_base.spectral_units import NM_CM, Width, nanometres_in
-from lblrt_base.tables import read_table
-from lblrt_base.units import convert, convertible
+from lblrt_base.units import convertible
 
 _GAUSSIAN_REACH, _GAUSSIAN_NODES = 2.25, 4501  # in full widths: it has fallen to 1e-6
 _WIDTHS = ("fwhm", "fwhm_nm", "resolving_power")
 
 
-def _read(given: CurveFile, wanted: str) -> Spectrum:
-    table = read_table(given.file)
-    axis = table.position("offset", "wavenumber", "wavelength", 0)
-    offset, unit = table.numbers(axis), given.unit or table.unit(axis)
-    if wanted == "cm-1" and (convertible(unit or "", "nm") or (unit is None and "wavelength" in table)):
-        raise InputError(f"{table.source}: its offsets are in wavelength; give it as curve_nm")
-    if unit is None and wanted == "cm-1" and "wavenumber" not in table:
+def _read(path: Path, overrides: Overrides, wanted: str) -> Spectrum:
+    curve = read_curve(path, ("response", "value"), overrides)
+    offset, unit, axis = curve.numbers(curve.axis), curve.stated_unit, meaning_of(curve.axis.name)
+    if wanted == "cm-1" and (convertible(unit, "nm") if unit else axis == "wavelength"):
+        raise InputError(f"{path}: its offsets are in wavelength; give it as curve_nm")
+    if unit is None and wanted == "cm-1" and axis != "wavenumber":
         problem = f"its offsets have no unit, and are read as {offset.min():g} to {offset.max():g} cm-1"
-        remedy = 'head them "offset [cm-1]", or give curve = { file = "...", unit = "cm-1" }'
-        warn(f"{table.source}: {problem}; {remedy}", LblrtWarning)
-    names: list[str | int] = ["response", "slit", "srf", "isrf", "ils", "value"]
-    if given.column is not None or table.width == 2:
-        names = [1 - axis if given.column is None else given.column]
-    response = table.numbers(*names, 1)
-    return in_order(convert(offset, unit or wanted, wanted, table.source), response, table.source, "offset")
+        warn(f"{path}: {problem}; say so with {curve.sheet.remedy(units={curve.axis: 'cm-1'})}", LblrtWarning)
+    offset = curve.sheet.values(replace(curve.axis, unit=unit), wanted)
+    return spectrum_of(curve, offset, curve.numbers(curve.column(any_name=True)))
 
 
 class Slit(Model):

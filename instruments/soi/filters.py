@@ -5,11 +5,11 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from lblrt_base.curves import axis_of, value_column
+from lblrt_base.curves import read_curve
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, InputPath, Model
+from lblrt_base.overrides import Overrides
 from lblrt_base.spectral_units import NM_CM
-from lblrt_base.tables import read_table
 from spectroscopy import ultraviolet
 
 WAVELENGTHS_NM = (317.5, 360.0)
@@ -22,7 +22,10 @@ _FLOOR = 0.01  # the paper bounds its bands at 1% of the peak
 class UvFilter(Model):
     """A Gaussian that ends at 1% of its peak, or a measured curve. Only the shape matters."""
 
-    alternatives: ClassVar = (("centre_nm", "width_nm"), ("file",))  # in `instruments.load`, one replaces the other
+    alternatives: ClassVar = (
+        ("centre_nm", "width_nm"),
+        ("file", "columns", "units"),
+    )  # in `instruments.load`, one replaces the other
 
     centre_nm: float | None = Field(default=None, gt=ultraviolet.RANGE_NM[0], lt=ultraviolet.RANGE_NM[1])
     """The Gaussian's centre."""
@@ -30,6 +33,10 @@ class UvFilter(Model):
     """Its full width at half maximum; 1% of the centre if left out."""
     file: InputPath | None = None
     """Or a table of wavelength (nm) and transmission."""
+    columns: dict[str, str] | list[str] | None = None
+    """Our names for the file's columns, or a list with a name for each."""
+    units: dict[str, str] | None = None
+    """Units that the file does not name, by column."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -51,14 +58,8 @@ class UvFilter(Model):
         return np.where(curve >= _FLOOR, curve, 0)
 
     def _measured(self) -> Array:
-        table = read_table(str(self.file))
-        has_unit = "wavenumber" in table or table.unit("wavelength", 0)
-        axis = axis_of(table, None if has_unit else "nm")  # any other unit would miss the band, which is refused
-        wavelength = NM_CM / axis.wavenumber
-        values = table.numbers(
-            value_column(table, axis, ("transmission", "transmittance", "response"), 'it the name "transmission"')
-        )
-        if (values < 0).any():
-            raise InputError(f"{table.where(int(values.argmin()))}: the transmission is negative; set it to 0")
-        order = wavelength.argsort()
-        return np.interp(WAVELENGTH_GRID_NM, wavelength[order], values[order], left=0, right=0)
+        curve = read_curve(str(self.file), ("transmittance", "response"), Overrides(self.columns, self.units))
+        wavelength = NM_CM / curve.wavenumber(assumed="nm")  # any other unit would miss the band, which is refused
+        values = curve.numbers(curve.column(any_name=True))
+        curve.sheet.refuse(values < 0, "the transmission is negative; set it to 0")
+        return np.interp(WAVELENGTH_GRID_NM, *curve.ascending(wavelength, values), left=0, right=0)

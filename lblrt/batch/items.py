@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from lblrt_base.cf import with_dates
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, read_start
 from lblrt_base.limits import Limit
@@ -38,8 +39,9 @@ def open_netcdf(path: PathLike) -> xr.Dataset:
     if is_compressed:
         return read_netcdf(path)
     options: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
+    options |= {"decode_times": False, "decode_timedelta": False}
     try:
-        dataset = aside(lambda: xr.open_dataset(path, engine=engine, cache=False, decode_timedelta=False, **options))
+        dataset = aside(lambda: with_dates(xr.open_dataset(path, engine=engine, cache=False, **options)))
     except Exception as error:  # the libraries raise almost every type for a damaged file
         raise _damaged(path, error) from None
     version = str(dataset.attrs.get("format_version", 0) if "lblrt_version" in dataset.attrs else 0)

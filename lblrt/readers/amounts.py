@@ -1,9 +1,8 @@
 """Gas amounts and humidity, in their usual forms, as mole fractions of moist air."""
 
 import re
-import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from lblrt.atmosphere.hydrostatics import DRY_AIR_G_MOL, WATER_G_MOL, moist_air_
 from lblrt.atmosphere.layers import number_density
 from lblrt.atmosphere.standard import standard_atmosphere
 from lblrt.readers.profile import Profile
-from lblrt.readers.quantities import Column, quantity_of
+from lblrt.readers.quantities import quantity_of
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
+from lblrt_base.sheets import Column
 from lblrt_base.units import AVOGADRO, convertible
 from spectroscopy import natural_abundance
 from spectroscopy.molecules import is_counted_in_its_gas, whole_gas
@@ -61,19 +61,22 @@ def gases_to_read(wanted: Iterable[str] | None) -> list[str] | None:
     return None if wanted is None else [*wanted, *map(whole_gas, wanted), "H2O"]
 
 
-def true_amounts(amounts: dict[str, Array], source: str) -> dict[str, Array]:
-    """RFM, SFIT4 and GGG divide an isotopologue by its natural abundance, so that HDO reads about as H2O does."""
-    found = dict(amounts)
+def true_amounts(amounts: dict[str, Array], source: str, filling: dict[str, Array] | None = None) -> dict[str, Array]:
+    """SFIT4 and GGG divide an isotopologue by its natural abundance, so that HDO reads about as H2O does.
+
+    ``filling`` has the gases that will be added where the file lacks them.
+    """
+    found, present = dict(amounts), (filling or {}) | amounts
     for name, values in amounts.items():
-        if is_counted_in_its_gas(name, amounts) and (abundance := natural_abundance(name)) < _RARE:
+        if is_counted_in_its_gas(name, present) and (abundance := natural_abundance(name)) < _RARE:
             gas = whole_gas(name)
-            if np.nansum(values) > abundance**0.5 * np.nansum(amounts[gas]):
+            if np.nansum(values) > abundance**0.5 * np.nansum(present[gas]):
                 found[name] = values * abundance
                 message = (
                     f"{source}: {name} is nearly as plentiful as {gas}, so it is taken as divided by its natural "
                     f"abundance, and is multiplied by {abundance:.6g}; for a gas so enriched, set {name} after reading"
                 )
-                warnings.warn(message, LblrtWarning, stacklevel=2)
+                warn(message, LblrtWarning)
     return found
 
 
@@ -117,10 +120,8 @@ class Amounts:
             problem = (
                 f"{column.label!r} is described as by {'mass' if says_mass else 'volume'}, but is in {column.unit}"
             )
-            warn(
-                f"{self.profile.source}: {problem}, and that unit is taken; if it is wrong, give the option units",
-                LblrtWarning,
-            )
+            remedy = self.profile.remedy(units={column: "kg/kg" if says_mass else "mol/mol"})
+            warn(f"{self.profile.source}: {problem}, and that unit is taken; name another as in {remedy}", LblrtWarning)
         return by_mass
 
     def _kind(self, column: Column) -> str:
@@ -129,7 +130,7 @@ class Amounts:
                 return unit
         raise InputError(
             f"{self.profile.source}, {column.name}: {column.unit!r} is no unit of a gas on levels; "
-            "use one such as ppmv, mol/mol, kg/kg or cm-3"
+            f"name one such as mol/mol, kg/kg or cm-3, as with {self.profile.remedy(units={column: 'ppmv'})}"
         )
 
     def _refuse_parts_per_million(self, gas: str, column: Column, values: Array) -> None:
@@ -139,7 +140,7 @@ class Amounts:
         if typical > max(1e-5, 1000 * np.median(standard)) and whole_gas(gas) not in ("H2O", "CO2", "H2", "He", "Ar"):
             raise InputError(
                 f"{self.profile.source}: {gas} is about {typical:.3g} without a unit, too much for a mole fraction: "
-                f'is it in ppmv? Name the unit, as "{column.name} [ppmv]" or "{column.name} [mol/mol]"'
+                "is it in ppmv? Name the unit"
             )
 
     def of_humidity(self, form: str) -> Array:
@@ -151,7 +152,7 @@ class Amounts:
         if form == "mixing ratio":
             return _from_dry("H2O", self._mass_ratio(column) * self.dry_air_g_mol / WATER_G_MOL, 0.0)
         if form == "absolute humidity":
-            return self.of_gas("H2O", Column(column.name, column.unit or "g/m3", column.read))
+            return self.of_gas("H2O", replace(column, unit=column.unit or "g/m3", about=""))
         if form == "vapour pressure":
             return self.profile.values(column, "hPa") / self.pressure_hpa
         saturation = saturation_over_ice if form in ("frost point", "ice humidity") else saturation_over_water
@@ -180,16 +181,12 @@ class Amounts:
     def _relative(self, column: Column) -> Array:
         percent = self.profile.values(column, "%")
         if column.unit is None and (percent > 0).any() and not (percent > 2).any():
-            raise InputError(
-                f"{self.profile.source}: {column.name} has no unit and never passes 2: is it a fraction? "
-                f'Name the unit, as "{column.name} [%]" or "{column.name} [1]"'
-            )
+            raise InputError(f"{column.name} has no unit and never passes 2: is it a fraction? Name the unit")
         self._refuse(percent > 200, column, "is above 200%; check the value and its unit")
         return percent / 100
 
     def _refuse(self, wrong: Array, column: Column, problem: str) -> None:
-        if wrong.any():
-            raise InputError(f"{self.profile.where(int(wrong.argmax()))}: {column.name} {problem}")
+        self.profile.refuse(wrong, f"{column.name} {problem}")
 
 
 def _from_dry(gas: str, per_dry_air: Array, water: Array | float) -> Array:

@@ -10,6 +10,15 @@ from lblrt_base.model import Array
 # A balloon sinks by small steps, and rounding repeats pressures. A second launch is a far larger step.
 _JUMP, _ROUNDING_HPA = 1.05, 0.3
 _FEWEST_IN_A_DESCENT = 3
+_TOP_SHARE = 0.01  # of the pressure below, which leaves out as much of the top layer's air
+
+
+def lift_top_from_zero(pressure: Array, steps: list[str]) -> None:
+    """Models end at 0 Pa, which lies infinitely high."""
+    for top, below in ((0, 1), (-1, -2)):
+        if pressure.size > 2 and pressure[top] == 0 and pressure[below] == np.nanmin(np.delete(pressure, top)) > 0:
+            pressure[top] = _TOP_SHARE * pressure[below]
+            steps.append(f"the top at 0 hPa put at {pressure[top]:.3g} hPa")
 
 
 def usable_rows(profile: Profile, state: dict[str, Array], may_stall: bool) -> Array:

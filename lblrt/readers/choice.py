@@ -23,6 +23,7 @@ from lblrt.readers.read import is_layered, layers_of, levels_of, open_profile, r
 from lblrt.readers.to_levels import LevelOptions
 from lblrt_base.errors import InputError
 from lblrt_base.model import InputPath, Model, Vector, locate
+from lblrt_base.overrides import Overrides
 from spectroscopy import canonical_gas
 
 _FILE_KEYS = ("fill", "extend", "surface_km", "skip_missing", "humidity_top_hpa", "profile", "units", "columns")
@@ -101,7 +102,7 @@ class AtmosphereChoice(Model):
         if self.file is None:
             air = standard_atmosphere(self.standard or "", greenhouse_gases=self.greenhouse_gases)
             air = air if gases is None else air.only(*gases)
-        elif is_layered(profile := open_profile(self.file, self.units, self.columns, self.profile)):
+        elif is_layered(profile := open_profile(self.file, Overrides(self.columns, self.units), self.profile)):
             self._refuse(_LEVEL_KEYS, "levels, and this file has layers")
             return layers_of(profile, gases)
         else:

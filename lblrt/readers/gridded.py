@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -10,14 +10,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lblrt.atmosphere.levels import log_linear
-from lblrt.readers.hybrid import is_nominal, model_dimension, model_pressure
-from lblrt.readers.profile import Profile, ProfileSet
-from lblrt.readers.quantities import Column, gas_of, is_gas_like, quantity_of, rank
-from lblrt.readers.variables import described, valid_values
+from lblrt.readers.ascent import lift_top_from_zero
+from lblrt.readers.hybrid import (
+    height_coordinate,
+    is_nominal,
+    model_altitude,
+    model_dimension,
+    model_pressure,
+    with_ground_fields,
+)
+from lblrt.readers.layer_means import LEVELS_PER_LAYER, DividedLayers
+from lblrt.readers.profile import Profile, ProfileSet, without_missing_marks
+from lblrt.readers.quantities import OF_THE_GROUND, gas_of, is_gas_like, quantity_of, rank
+from lblrt.readers.variables import described
 from lblrt_base.caveats import warn
+from lblrt_base.cf import packing_step, valid_values
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.limits import LAYERS, PROFILE_COLUMNS
 from lblrt_base.model import Array
+from lblrt_base.overrides import Overrides
+from lblrt_base.sheets import Column
 from lblrt_base.units import convertible, parse_unit
 
 if TYPE_CHECKING:
@@ -28,7 +40,7 @@ _SONDE = re.compile(r"sonde|sounding", re.IGNORECASE)
 _CLOSE_LEVELS = 0.01  # of the pressure; only a sonde has levels this close and out of order
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Variable:
     column: Column
     """What it is."""
@@ -42,33 +54,45 @@ class _Variable:
     def values(self) -> Array:
         if self.stored.dtype.kind not in "fiu":
             return self.stored.values
-        return valid_values(self.stored.values, self.stored.attrs, self.stored.encoding)
+        values = valid_values(self.stored)
+        if _is_an_amount(self.column):  # packing may round a very small one to below zero
+            values[(values < 0) & (values >= -packing_step(self.stored))] = 0
+        return values
 
     def at(self, place: dict[Any, Any]) -> Array:
         return np.asarray(self.values[tuple(place.get(dim, slice(None)) for dim in self.dims)])
 
 
-def profiles_of(dataset: "xr.Dataset", source: str, relabelled: Callable[[Profile], Profile]) -> ProfileSet:
-    """``relabelled`` gives columns the user's names and units, on which the layout depends."""
+def profiles_of(dataset: "xr.Dataset", source: str, overrides: Overrides) -> ProfileSet:
+    """The user's names and units come first, since the layout depends on them."""
     dataset = dataset.squeeze()
     PROFILE_COLUMNS.check(len(dataset.variables), source)
-    model_levels = model_dimension(dataset)
+    model_levels, by_height = model_dimension(dataset), height_coordinate(dataset)
+    dataset = with_ground_fields(dataset, model_levels) if model_levels else dataset
     is_label = model_levels in dataset.variables and is_nominal(dataset, str(model_levels))
-    variables = [one for one in _variables(dataset) if not (is_label and one.column.label == model_levels)]
-    named = relabelled(Profile(source, [one.column for one in variables], lambda _: source))
-    variables = [replace(one, column=column) for one, column in zip(variables, named.columns, strict=True)]
-    if model_levels and not any(model_levels in one.dims for one in _of_kind(variables, "pressure")):
-        pressure = model_pressure(dataset, model_levels, source).variable
-        variables.append(_Variable(Column("pressure", "Pa", lambda: pressure.values), pressure))
+    nominal = (model_levels if is_label else None, by_height)
+    variables = [one for one in _variables(dataset) if one.column.label not in nominal]
     is_sonde = bool(_SONDE.search(" ".join(map(str, [*dataset.attrs.values(), *dataset.variables]))))
-    layout = _Layout(variables, dict(dataset.sizes), source, is_sonde)
+    whole = Profile(source, [one.column for one in variables], lambda _: source, sounding=is_sonde, has_variants=True)
+    whole = whole.with_overrides(overrides)
+    variables = [replace(one, column=column) for one, column in zip(variables, whole.columns, strict=True)]
+    if model_levels and not any(model_levels in one.dims for one in _of_kind(variables, "pressure")):
+        variables.append(_computed("pressure", "Pa", model_pressure(dataset, model_levels, source)))
+    altitude = model_altitude(dataset, by_height, source) if by_height else None
+    if altitude is not None and not _of_kind(variables, "altitude"):
+        variables.append(_computed("altitude", "m", altitude))
+    layout = _Layout(variables, dict(dataset.sizes), whole)
     order = " × ".join(f"{size} {dim}" for dim, size in layout.across.items())
     return ProfileSet(source, layout.count, layout.profile, layout.labels(), order)
 
 
+def _computed(name: str, unit: str, values: "xr.DataArray") -> _Variable:
+    return _Variable(Column(name, unit, lambda: values.values), type(values.variable)(values.dims, values.values))
+
+
 def _variables(dataset: "xr.Dataset") -> Iterator[_Variable]:
     for name, stored in dataset.variables.items():
-        column = described(str(name), stored.attrs, np.empty(0))
+        column = described(name, stored)
         gas_dim = _gas_dimension(dataset, stored, column)
         if gas_dim is None:
             yield _Variable(column if stored.dtype.kind in "fiu" else replace(column, name=""), stored)
@@ -123,8 +147,10 @@ def _vertical_pressures(variables: list[_Variable], temperatures: list[_Variable
 class _Layout:
     """Which dimension is the vertical, which count the profiles, and how each variable gets onto the levels."""
 
-    def __init__(self, variables: list[_Variable], sizes: dict[Any, int], source: str, is_sonde: bool) -> None:
-        self._variables, self._sizes, self._source, self._is_sonde = variables, sizes, source, is_sonde
+    def __init__(self, variables: list[_Variable], sizes: dict[Any, int], whole: Profile) -> None:
+        """``whole`` has what all profiles share: the source, the overrides and whether they are soundings."""
+        source = whole.source
+        self._variables, self._sizes, self._source, self._whole = variables, sizes, source, whole
         if not all(sizes.values()):
             raise InputError(f"{source}: has a dimension without values; check the file, or what was selected from it")
         temperatures = _of_kind(variables, "temperature")
@@ -172,7 +198,10 @@ class _Layout:
         lost = []
         for one in sorted(rest, key=lambda one: not self._own_dimensions(one)):  # a profile stands over one value
             meaning, own = _meaning(one.column), self._own_dimensions(one)
-            if meaning is None:
+            if not own and quantity_of(one.column) in ("geopotential", *OF_THE_GROUND):
+                is_plain = quantity_of(one.column) == "geopotential"
+                used.append(replace(one, column=replace(one.column, name="surface geopotential")) if is_plain else one)
+            elif meaning is None:
                 if is_gas_like(one.column):
                     used.append(one)  # to be reported with the other unknown gases
             elif meaning in present or (not own and not gas_of(one.column)):
@@ -200,15 +229,59 @@ class _Layout:
         place = dict(zip(self.across, np.unravel_index(number, tuple(self.across.values())), strict=True))
         source = ", ".join([self._source, *(f"{dim} {index}" for dim, index in place.items())])
         columns = [replace(one.column, read=partial(self._on_levels, one, place)) for one in self._used]
+        means = [one for one in self._used if self._holds_layer_means(one, place)]
         carried = [one for one in self._used if self._own_dimensions(one) not in ([self._vertical], [])]
-        names = " ".join(one.column.label for one in carried if _meaning(one.column))
-        profile = Profile(
-            source,
-            columns,
-            lambda row: f"{source}, {self._vertical} index {row}",
-            notes=(f"{names} interpolated to {self._vertical}",) if names else (),
+        names = " ".join(one.column.label for one in carried if _meaning(one.column) and one not in means)
+        notes = [f"{names} interpolated to {self._vertical}"] if names else []
+        if means:
+            columns = self._divided(columns, means, place, notes)
+        stride = LEVELS_PER_LAYER if means else 1
+        profile = replace(
+            self._whole,
+            source=source,
+            columns=columns,
+            where=lambda row: f"{source}, {self._vertical} index {row // stride}",
+            stride=stride,
+            notes=tuple(notes),
         )
-        return replace(profile, sounding=self._is_sonde or self._vertical == "time" or _stalls(profile))
+        return replace(profile, sounding=profile.sounding or self._vertical == "time" or _stalls(profile))
+
+    def _holds_layer_means(self, variable: _Variable, place: dict[Any, Any]) -> bool:
+        own, column = self._own_dimensions(variable), variable.column
+        if len(own) != 1 or self._sizes[own[0]] != self._sizes[self._vertical] - 1:
+            return False
+        if not _is_an_amount(column) or (column.unit and not _is_a_fraction(column)):
+            return False
+        edges = self._pressure(self._vertical, place)
+        if not ((edges >= 0).all() and np.diff(edges).all()):
+            return False
+        if own[0] not in self._pressures:
+            return True
+        middles = self._pressure(own[0], place)
+        return bool(((middles - edges[1:]) * (middles - edges[:-1]) < 0).all())
+
+    def _divided(
+        self, columns: list[Column], means: list[_Variable], place: dict[Any, Any], notes: list[str]
+    ) -> list[Column]:
+        """The columns with levels inside each layer too. On the edges alone, the layers' amounts would change."""
+        edges = self._pressure(self._vertical, place)
+        lift_top_from_zero(edges, notes)
+        layers = DividedLayers(edges)
+        notes.append(f"levels added in each layer, to keep its {' '.join(one.column.label for one in means)}")
+
+        def read(variable: _Variable, column: Column) -> Array:
+            if variable in means:
+                return layers.keeping(without_missing_marks(variable.at(place)))
+            values = without_missing_marks(column.read())
+            is_exponential = _is_an_amount(column) or quantity_of(column) == "air"
+            return layers.log_linear(values) if is_exponential else layers.linear(values)
+
+        return [
+            replace(column, unit="hPa" if column.unit else None, read=lambda: layers.pressure_hpa)
+            if quantity_of(column) == "pressure"
+            else replace(column, read=partial(read, variable, column))
+            for variable, column in zip(self._used, columns, strict=True)
+        ]
 
     def _on_levels(self, variable: _Variable, place: dict[Any, Any]) -> Array:
         values, own, size = variable.at(place), self._own_dimensions(variable), self._sizes[self._vertical]
@@ -222,14 +295,14 @@ class _Layout:
         known = self._pressure(own[0], place) if own[0] in self._pressures else (pressure[1:] + pressure[:-1]) / 2
         order = np.argsort(known)
         wanted, known = (np.log(np.maximum(one, 1e-30)) for one in (pressure, known[order]))
-        if not gas_of(variable.column) and quantity_of(variable.column) != "specific humidity":
+        if not _is_an_amount(variable.column):
             return np.interp(wanted, known, values[order])
         return log_linear(wanted, known, values[order])
 
     def _pressure(self, dim: Any, place: dict[Any, Any]) -> Array:
         variable = self._pressures[dim]
         column = replace(variable.column, read=partial(variable.at, place))
-        return Profile(self._source, [], str).values(column, "hPa")
+        return self._whole.values(column, "hPa")
 
     def labels(self) -> list[Column]:
         """What has one value for each profile, and is no part of its air."""
@@ -256,7 +329,13 @@ def _is_of_the_air(column: Column) -> bool:
 
 def _meaning(column: Column) -> str | None:
     quantity = quantity_of(column)
+    if quantity in OF_THE_GROUND:
+        return None
     return "altitude" if quantity in _HEIGHTS else quantity or gas_of(column)
+
+
+def _is_an_amount(column: Column) -> bool:
+    return bool(gas_of(column)) or quantity_of(column) in ("specific humidity", "mixing ratio")
 
 
 def _is_a_fraction(column: Column) -> bool:

@@ -1,7 +1,7 @@
 """Tells apart the profiles of one table."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,10 +9,12 @@ from functools import partial
 import numpy as np
 
 from lblrt.readers.profile import Profile, ProfileSet
-from lblrt.readers.quantities import gas_of, quantity_of
+from lblrt.readers.quantities import OF_THE_GROUND, gas_of, quantity_of
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
-from lblrt_base.tables import Table, name_key
+from lblrt_base.overrides import Overrides
+from lblrt_base.sheets import name_key
+from lblrt_base.tables import Table
 
 _NAMES = "profile profileid profilename sounding soundingid record site siteid station stationid column scene id name"
 _TIMES = ("time", "datetime", "date", "validtime", "launchtime")
@@ -20,9 +22,8 @@ _PLACES = ("latitude", "lat", "longitude", "lon")
 _LEAST_SPAN = 0.25  # of the table's range of height, for a usual profile; less is a stretch of one
 
 
-def profiles_in(table: Table, read: Callable[[Table], Profile]) -> ProfileSet:
-    """``read`` names the columns of the table, or of some of its rows."""
-    whole = read(table)
+def profiles_in(table: Table, overrides: Overrides) -> ProfileSet:
+    whole = Profile.from_table(table, overrides)
     keys = [name_key(column.name) for column in whole.columns]
     vertical = whole.find("pressure") or whole.find("altitude")
     if vertical is None or not set(keys) & {*_NAMES.split(), *_TIMES, *_PLACES}:
@@ -43,13 +44,14 @@ def profiles_in(table: Table, read: Callable[[Table], Profile]) -> ProfileSet:
         replace(column, read=partial(_first_values, table, index, keys[index], groups))
         for index, column in enumerate(whole.columns)
         if column.name
-        and not (quantity_of(column) or gas_of(column))
+        and quantity_of(column) in (None, *OF_THE_GROUND)
+        and not gas_of(column)
         and (column.label in dividing or _is_constant(table, index, groups))
     ]
-    headings = {column.label for column in labels}
+    headings = {column.label for column in labels if not quantity_of(column)}
 
     def profile(number: int) -> Profile:
-        one = read(table.rows(groups[number].tolist(), f"{table.source}, profile {number}"))
+        one = Profile.from_table(table.rows(groups[number].tolist(), f"{table.source}, profile {number}"), overrides)
         columns = [column for column in one.columns if column.label not in headings]
         return replace(one, columns=columns)
 

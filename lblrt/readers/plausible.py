@@ -1,9 +1,10 @@
 """Values that the Earth's air never has, which betray a fill value or a wrong unit."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.readers.amounts import saturation_over_water
+from lblrt.readers.profile import Profile
 from lblrt_base.caveats import warn
 from lblrt_base.errors import LblrtWarning
 from lblrt_base.model import Array
@@ -17,8 +18,8 @@ _MOST_HUMIDITY = 3.0  # over water
 _STRATOSPHERE_HPA, _MOST_WATER_THERE = 30.0, 1e-4  # it has 3 to 8 ppmv
 
 
-def warn_of_implausible(air: Atmosphere, wanted: Collection[str] | None, where: Callable[[int], str]) -> None:
-    """``where`` names a level's place in the file."""
+def warn_of_implausible(air: Atmosphere, wanted: Collection[str] | None, profile: Profile, rows: Array) -> None:
+    """``rows`` are those of the profile that the levels come from."""
     pressure, temperature = air.pressure_hpa, air.temperature_k
     if air.gravity_m_s2 or air.molar_mass_g_mol or not 300 < pressure[0] < 1200:
         return
@@ -27,7 +28,7 @@ def warn_of_implausible(air: Atmosphere, wanted: Collection[str] | None, where: 
         if (wrong := wrong & (pressure > _MESOPAUSE_HPA)).any():
             level = int(wrong.argmax())
             problem = f"{name} is {values[level]:.3g} at {pressure[level]:g} hPa, which the Earth's air never has"
-            warn(f"{where(level)}: {problem}; {remedy}", LblrtWarning)
+            warn(f"{profile.where(int(rows[level]))}: {problem}; {remedy}", LblrtWarning)
         return bool(wrong.any())
 
     doubt(temperature > _HOTTEST_K, "the temperature", temperature)
@@ -40,4 +41,5 @@ def warn_of_implausible(air: Atmosphere, wanted: Collection[str] | None, where: 
         remedy = "a sonde cannot measure such dry air: give the options humidity_top_hpa = 100 and fill"
         if not doubt((fraction > _MOST_WATER_THERE) & (pressure < _STRATOSPHERE_HPA), name, fraction, remedy):
             is_soaked = fraction * pressure > _MOST_HUMIDITY * saturation_over_water(temperature)
+            is_soaked &= rows % profile.stride == 0  # a thick layer's mean is too much for its cold top
             doubt(is_soaked & (fraction > _MOST_WATER_THERE), name, fraction)

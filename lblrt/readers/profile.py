@@ -1,13 +1,11 @@
 """What a format's reader finds in a file, before any of it is interpreted."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lblrt.readers.quantities import (
-    Column,
     gas_named,
     gas_of,
     gases_mentioned,
@@ -18,29 +16,38 @@ from lblrt.readers.quantities import (
     rank,
 )
 from lblrt_base.caveats import warn
-from lblrt_base.errors import InputError, LblrtWarning, unknown_name
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.limits import PROFILE_COLUMNS
 from lblrt_base.model import Array
-from lblrt_base.tables import Table, name_key
-from lblrt_base.units import convert, split_unit
+from lblrt_base.overrides import Overrides
+from lblrt_base.sheets import Column, Sheet, name_key, words_in
+from lblrt_base.tables import Table
+from lblrt_base.units import convertible
 from spectroscopy import canonical_gas
 
 _MISSING_MARKS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 _MOST_NAMED = 8
+_KINDS_OF_AMOUNT = {"dry", "wet", "mass", "mmr", "mole", "volume", "vmr"}
+
+
+def without_missing_marks(values: Array) -> Array:
+    return np.where(np.isin(values, _MISSING_MARKS) | (abs(values) > 1e35), np.nan, values)
 
 
 @dataclass(frozen=True)
-class Profile:
-    source: str
-    columns: Sequence[Column]
-    where: Callable[[int], str]
-    """Names the place of a level, for a message."""
+class Profile(Sheet):
+    """A sheet whose rows are levels or layers."""
+
     sounding: bool = False
     """Gaps and repeated levels are normal."""
     typed: bool = False
     """People choose the names, so an unknown gas is a slip and not one that we lack."""
+    has_variants: bool = False
+    """A quantity may come several times, with additions to its name."""
     main_gas: str | None = None
     """That which the file is for. Where another ends, it goes on."""
+    stride: int = 1
+    """Every so many levels are the file's own, and those between were added."""
     notes: tuple[str, ...] = ()
     """What the reader did or found, for the result's source."""
 
@@ -48,46 +55,39 @@ class Profile:
         PROFILE_COLUMNS.check(len(self.columns), self.source)
 
     @classmethod
-    def from_table(cls, table: Table, names: Sequence[str] | None = None) -> "Profile":
+    def from_table(cls, table: Table, overrides: Overrides | None = None) -> "Profile":
         PROFILE_COLUMNS.check(table.width, table.source)
-        if names is not None and len(names) != table.width:
-            raise InputError(f"{table.source}: has {table.width} columns, and {len(names)} names are given")
-        if not (names := names or table.names):
-            raise InputError(
-                f"{table.source}: has no header row that names each column; add one, or give the names as "
-                'columns=["altitude [km]", "pressure [hPa]", ...]'
+        profile = cls(table.source, table.sheet.columns, table.where, typed=True)
+        if not (table.names or (overrides and overrides.columns)):
+            example = Overrides(
+                ["altitude [km]", "pressure [hPa]", "temperature [K]", *[""] * table.width][: table.width]
             )
-        columns = [
-            Column(*split_unit(name), partial(table.numbers, index, missing=True), heading=name)
-            for index, name in enumerate(names)
-        ]
-        keys = {name_key(column.name) for column in columns}
-        sounding = {"geopotentialheight", "dewpointtemperature"} <= keys or {"pres", "hght", "temp"} <= keys
-        return cls(table.source, columns, table.where, sounding=sounding, typed=True)
+            raise InputError(
+                f"{table.source}: has no header row that names each column; add one, or give the names in their "
+                f"order, as with {example.as_typed()}"
+            )
+        profile = profile.with_overrides(overrides or Overrides())
+        keys = {name_key(column.name) for column in profile.columns}
+        is_wyomings = {"geopotentialheight", "dewpointtemperature"} <= keys or {"pres", "hght", "temp"} <= keys
+        return replace(profile, sounding=is_wyomings)
 
-    def relabelled(self, names: Mapping[str, str], units: Mapping[str, str]) -> "Profile":
+    def with_overrides(self, overrides: Overrides) -> "Profile":
         """With the user's names and units. The units' key "gases" serves every gas that has none."""
-        columns = list(self.columns)
-        for old, new in names.items():
-            name, unit = split_unit(new)
-            index = self._position(old, columns)
-            columns[index] = replace(columns[index], name=name, unit=unit or columns[index].unit, about="", chosen=True)
-        for old, unit in units.items():
-            if old != "gases":
-                index = self._position(old, columns)
-                columns[index] = replace(columns[index], unit=unit)
-        if "gases" in units:
-            columns = [replace(c, unit=units["gases"]) if not c.unit and gas_of(c) else c for c in columns]
-        return replace(self, columns=columns)
+        if not overrides.keywords():
+            return self
+        units = dict(overrides.units or {})
+        of_gases = units.pop("gases", None)
+        named = self.relabelled(replace(overrides, units=units), lambda column: [quantity_of(column), gas_of(column)])
+        # What the file says of an amount still holds, unless the new name says otherwise.
+        columns = [
+            replace(column, about="") if column.chosen and _KINDS_OF_AMOUNT & set(words_in(column.name)) else column
+            for column in named.columns
+        ]
+        named = replace(named, columns=columns, overrides=overrides)
+        return named.with_units({one: of_gases for one in columns if of_gases and not one.unit and gas_of(one)})
 
-    def _position(self, name: str, columns: list[Column]) -> int:
-        if name in (labels := [column.label for column in columns]):
-            return labels.index(name)
-        for index, column in enumerate(columns):
-            spellings = column.label, column.name, f"{column.name}{column.unit}", quantity_of(column) or ""
-            if name_key(name) in map(name_key, spellings):
-                return index
-        raise InputError(f"{self.source}: {unknown_name('column', name, labels)}")
+    def with_units(self, units: Mapping[Column, str]) -> "Profile":
+        return replace(self, columns=[replace(one, unit=units[one]) if one in units else one for one in self.columns])
 
     def find(self, quantity: str) -> Column | None:
         candidates = [column for column in self.columns if quantity_of(column) == quantity]
@@ -95,33 +95,29 @@ class Profile:
             return None
         best_rank = min(map(rank, candidates))
         best = [column for column in candidates if rank(column) == best_rank]
-        return self._only(best, quantity)
+        return self.only(best, quantity)
 
-    def _only(self, columns: Sequence[Column], what: str) -> Column:
-        """In netCDF, variants of a variable add to its name, as "temp_raw" does."""
-        labels = [column.label for column in columns]
-        plainest = min(columns, key=lambda column: len(column.label))
-        variants = 0 if self.typed else sum(label.startswith(f"{plainest.label}_") for label in labels)
-        if variants == len(columns) - 1:
-            return plainest
-        remedy = f'choose one with the option columns, as in {{"{labels[0]}": "{what}"}}'
-        if len(set(labels)) < len(labels):
-            remedy = "rename or delete one"
-        raise InputError(f"{self.source}: {' and '.join(map(repr, labels[:_MOST_NAMED]))} each give {what}; {remedy}")
+    def only(self, candidates: Sequence[Column], what: str) -> Column:
+        """In netCDF, variants of a variable add to its name, as "temp_raw" does, and the plain one is taken."""
+        plainest = min(candidates, key=lambda column: len(column.label)).label
+        if self.has_variants:
+            candidates = [one for one in candidates if one.chosen or not one.label.startswith(f"{plainest}_")]
+        return super().only(candidates, what)
 
     def require(self, quantity: str, unit: str) -> Column:
         if column := self.find(quantity):
             return column
-        raise InputError(
-            f"{self.source}: has no {quantity} among {', '.join(repr(column.label) for column in self.columns[:40])}; "
-            f'call a column "{quantity} [{unit}]", in the file or with the option columns'
-        )
+        raise self.lacking(quantity, unit, self.unknown())
 
     def values(self, column: Column, unit: str) -> Array:
         """In this unit, which is assumed where the file names none. The usual marks for "missing" become NaN."""
-        values = np.array(column.read(), dtype=float)
-        values[np.isin(values, _MISSING_MARKS) | (abs(values) > 1e35)] = np.nan
-        return convert(values, column.unit or unit, unit, f"{self.source}, {column.label}")
+        return super().values(replace(column, read=lambda: without_missing_marks(column.read())), unit)
+
+    def constant(self, quantity: str, unit: str) -> float | None:
+        """The one value of a quantity that is the same on every level, if the file has it with a unit."""
+        columns = [one for one in self.columns if quantity_of(one) == quantity and convertible(one.unit or "", unit)]
+        values = self.values(min(columns, key=rank), unit) if columns else np.array([np.nan])
+        return float(values[0]) if (values == values[0]).all() else None
 
     def unknown(self) -> list[Column]:
         return [column for column in self.columns if column.name and not (quantity_of(column) or gas_of(column))]
@@ -133,10 +129,7 @@ class Profile:
         for column in self.columns:
             if (gas := gas_of(column)) and (chosen is None or gas in chosen):
                 candidates.setdefault(gas, []).append(column)
-        return {
-            gas: self._only([column for column in columns if column.chosen] or columns, gas)
-            for gas, columns in candidates.items()
-        }
+        return {gas: self.only(columns, gas) for gas, columns in candidates.items()}
 
     def report_unread_gases(self, wanted: Iterable[str] | None) -> None:
         """A column that looks like a gas is never passed over in silence, unless other gases are chosen."""
@@ -178,6 +171,7 @@ class ProfileSet:
     """With a value for each profile, which may be text or a time: its name, its place, its surface."""
     order: str = ""
     """How they are counted, in words."""
+    overrides: Overrides = field(default_factory=Overrides)
 
     @classmethod
     def of(cls, profile: Profile) -> "ProfileSet":

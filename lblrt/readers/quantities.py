@@ -2,18 +2,15 @@
 
 import functools
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
 
 from lblrt_base.errors import InputError
-from lblrt_base.model import Array
-from lblrt_base.tables import name_key
+from lblrt_base.sheets import Column, name_key, words_in
 from lblrt_base.units import convertible, split_unit
 from spectroscopy import canonical_gas
 
 # Each quantity's names without case or punctuation. Where a file has two, the earlier is taken.
 _NAMES = {
-    "altitude": "altitude geometricaltitude geometricheight height alt z hgt h",
+    "altitude": "altitude geometricaltitude geometricheight height alt z hgt h ellipsoidalheight",
     "geopotential height": "geopotentialheight geopotentialaltitude hght gph gh zg gpheight geopalt geopot",
     "geopotential": "geopotential",
     "pressure": "pressure airpressure staticpressure meanpressure pres press pre p pressurelevel plev isobaricinhpa",
@@ -35,7 +32,11 @@ _NAMES = {
     "ice humidity": "humiditywrtice relativehumidityice relativehumidityoverice rhi rhice reli",
     "mixed humidity": "relativehumiditymixedphase",
     "absolute humidity": "absolutehumidity vapourdensity vapordensity",
+    "surface pressure": "surfacepressure surfaceairpressure psfc",
+    "surface altitude": "surfacealtitude orog orography",
+    "surface geopotential": "surfacegeopotential phis",
 }
+OF_THE_GROUND = ("surface pressure", "surface altitude", "surface geopotential")
 _QUANTITIES = {name: quantity for quantity, names in _NAMES.items() for name in names.split()}
 _RANKS = {name: rank for rank, name in enumerate(_QUANTITIES)}
 # Short names that mean something only with such a unit.
@@ -43,6 +44,7 @@ _BY_UNIT = {
     "z": ("m2 s-2", "geopotential"),
     "level": ("hPa", "pressure"),
     "lev": ("hPa", "pressure"),
+    **dict.fromkeys(("sp", "ps", "aps"), ("hPa", "surface pressure")),
     "r": ("%", "mixed humidity"),  # ECMWF's
     "humidity": ("%", "relative humidity"),
 }
@@ -71,33 +73,6 @@ _AMOUNT_WORDS = re.compile(
     r"|partial|pressure|wet"
 )
 _HUMIDITY_LIKE = re.compile(r"humid|dew.?p|frost.?p|vapou?r|wvmr|^rh(?![a-z])", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    unit: str | None
-    read: Callable[[], Array]
-    """The values as stored, with NaN where there are none."""
-    heading: str = ""
-    """What the file calls it, where that is more than the name."""
-    about: str = ""
-    """Further words on its amounts, such as "mass" or "dry"."""
-    chosen: bool = False
-    """The user has named it, so it stands over any other of its kind."""
-
-    @property
-    def label(self) -> str:
-        """For messages and options."""
-        return self.heading or self.name
-
-    @property
-    def words(self) -> list[str]:
-        return _words(f"{self.name} {self.about}")
-
-
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\s_(),]+", text.casefold())
 
 
 def quantity_of(column: Column) -> str | None:
@@ -144,7 +119,7 @@ def gas_of(column: Column) -> str | None:
 def _gas(whole_name: str, unit: str | None) -> str | None:
     if _quantity(whole_name, unit) or (whole_name in ("No", "no") and not unit):  # a row number, not NO
         return None
-    name = "".join(word for word in _words(whole_name) if not _AMOUNT_WORDS.fullmatch(word))
+    name = "".join(word for word in words_in(whole_name) if not _AMOUNT_WORDS.fullmatch(word))
     return gas_named(name) or gas_named(name.replace("-", "").removesuffix("vmr"))
 
 
@@ -160,7 +135,7 @@ def gas_named(name: str) -> str | None:
 
 def gases_mentioned(column: Column) -> set[str]:
     """In the name of a column that is no plain amount, such as "CO_retrieved" or "O3PartialPressure"."""
-    words = _words(re.sub(r"(?<=[a-zA-Z\d])(?=[A-Z][a-z]{2})", " ", column.name))
+    words = words_in(re.sub(r"(?<=[a-zA-Z\d])(?=[A-Z][a-z]{2})", " ", column.name))
     gases = {gas_named(word) for word in words if len(word) > 1 and len(words) > 1}
     return {gas for gas in gases if gas}
 

@@ -2,10 +2,11 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
@@ -19,6 +20,7 @@ from lblrt.readers.gridded import profiles_of
 from lblrt.readers.grouping import profiles_in
 from lblrt.readers.profile import Profile, ProfileSet
 from lblrt.readers.profile_file import ProfileFile
+from lblrt.readers.suspects import units_that_work
 from lblrt.readers.to_layers import build_layers
 from lblrt.readers.to_levels import LevelOptions, build_levels
 from lblrt_base.caveats import each_warning_once
@@ -26,13 +28,14 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.limits import PROFILES
 from lblrt_base.model import explain
+from lblrt_base.overrides import ColumnNames, Overrides
 from lblrt_base.tables import Table
 from spectroscopy import canonical_gas
 
 if TYPE_CHECKING:
     import xarray as xr
 
-ColumnNames = Mapping[str, str] | Sequence[str]
+_Air = TypeVar("_Air", Atmosphere, Layers)
 
 
 def read_atmosphere(
@@ -56,7 +59,7 @@ def read_atmosphere(
     What was converted, dropped or added is recorded in the result's ``source``.
 
     Args:
-        source: A table, RFM .atm, Wyoming, SHADOZ, WOUDC, ICARTT, GGG's .mod or .map, netCDF, or a Dataset.
+        source: A table, RFM .atm, Wyoming, SHADOZ, WOUDC, ICARTT, NASA Ames, GGG's .mod or .map, netCDF, or a Dataset.
         gases: Keep only these.
         fill: The standard atmosphere that supplies missing gases.
         extend: The standard atmosphere that supplies levels above the top.
@@ -76,7 +79,7 @@ def read_atmosphere(
     options = LevelOptions(
         gases, fill, extend, surface_km, skip_missing, humidity_top_hpa, gravity_m_s2, molar_mass_g_mol
     )
-    return levels_of(open_profile(source, units, columns, profile), options)
+    return levels_of(open_profile(source, Overrides(columns, units), profile), options)
 
 
 def read_atmospheres(
@@ -114,7 +117,8 @@ def read_atmospheres(
     options = LevelOptions(
         gases, fill, extend, surface_km, skip_missing, humidity_top_hpa, gravity_m_s2, molar_mass_g_mol
     )
-    profiles = open_profiles(source, units, columns)
+    profiles = profiles_in_file(_parse(source, many=True), Overrides(columns, units))
+    PROFILES.check(profiles.count, profiles.source)
     with each_warning_once():
         return [levels_of(profiles.profile(number), options) for number in range(profiles.count)]
 
@@ -137,39 +141,23 @@ def read_layers(
         units: Units that the file does not name, such as ``{"pressure": "Pa"}``.
         columns: Our names for the file's columns, as in `read_atmosphere`.
     """
-    return layers_of(open_profile(source, units, columns, None), gases)
+    return layers_of(open_profile(source, Overrides(columns, units), None), gases)
 
 
-def open_profile(
-    source: "PathLike | xr.Dataset", units: Mapping[str, str] | None, columns: ColumnNames | None, number: int | None
-) -> Profile:
-    return _open(source, units, columns, many=number is not None).one(number)
+def open_profile(source: "PathLike | xr.Dataset", overrides: Overrides, number: int | None) -> Profile:
+    return profiles_in_file(_parse(source, many=number is not None), overrides).one(number)
 
 
-def open_profiles(
-    source: "PathLike | xr.Dataset", units: Mapping[str, str] | None = None, columns: ColumnNames | None = None
-) -> ProfileSet:
-    profiles = _open(source, units, columns, many=True)
-    PROFILES.check(profiles.count, profiles.source)
-    return profiles
-
-
-def _open(
-    source: "PathLike | xr.Dataset", units: Mapping[str, str] | None, columns: ColumnNames | None, many: bool
-) -> ProfileSet:
-    new_names, names_in_order = (columns, None) if isinstance(columns, Mapping) else ({}, columns)
-
-    def relabelled(profile: Profile) -> Profile:
-        return profile.relabelled(new_names, units or {})
-
-    parsed = _parse(source, many)
+def profiles_in_file(parsed: Parsed, overrides: Overrides) -> ProfileSet:
     if isinstance(parsed, Table):
-        return profiles_in(parsed, lambda table: relabelled(Profile.from_table(table, names_in_order)))
-    if names_in_order is not None:
+        profiles = profiles_in(parsed, overrides)
+    elif isinstance(overrides.columns, Sequence):
         raise InputError(f"{parsed.source}: is not a text table; give columns as {{its name: our name}}")
-    if isinstance(parsed, Profile):
-        return ProfileSet.of(relabelled(parsed))
-    return profiles_of(parsed.dataset, parsed.source, relabelled)
+    elif isinstance(parsed, Profile):
+        profiles = ProfileSet.of(parsed.with_overrides(overrides))
+    else:
+        profiles = profiles_of(parsed.dataset, parsed.source, overrides)
+    return replace(profiles, overrides=overrides)
 
 
 def _parse(source: "PathLike | xr.Dataset", many: bool) -> Parsed:
@@ -193,8 +181,8 @@ def levels_of(profile: Profile, options: LevelOptions) -> Atmosphere:
             raise InputError(f"{name} is {value:g}; give a number above zero")
     for name in filter(None, (fill, extend)):
         standard_atmosphere(name)  # a misspelt name is not the file's fault
+    air = _built(profile, partial(build_levels, options=replace(options, gases=wanted)))
     with _naming(profile.source):
-        air = build_levels(profile, replace(options, gases=wanted))
         # Extended first, so that the filled gases keep their whole standard profile.
         air = air.extended(extend) if extend else air
         air = air.filled(fill, wanted) if fill else air
@@ -203,9 +191,20 @@ def levels_of(profile: Profile, options: LevelOptions) -> Atmosphere:
 
 def layers_of(profile: Profile, gases: Sequence[str] | None) -> Layers:
     wanted = _usual_names(gases)
+    layers = _built(profile, partial(build_layers, gases=wanted))
     with _naming(profile.source):
-        layers = build_layers(profile, wanted)
         return layers if wanted is None else layers.only(*wanted)
+
+
+def _built(profile: Profile, build: Callable[[Profile], _Air]) -> _Air:
+    """A refusal that the likely units would mend shows them."""
+    try:
+        with _naming(profile.source):
+            return build(profile)
+    except InputError as error:
+        if remedy := units_that_work(profile, build):
+            raise InputError(f"{error}. It can be read with {remedy}") from None
+        raise
 
 
 def _usual_names(gases: Sequence[str] | None) -> list[str] | None:

@@ -1,7 +1,6 @@
 """From a profile's columns to homogeneous layers."""
 
 import re
-import warnings
 
 import numpy as np
 
@@ -9,10 +8,11 @@ from lblrt.atmosphere.checks import check_state, looks_like_pascals, refuse_gaps
 from lblrt.atmosphere.layers import CM_PER_KM, Layers, number_density
 from lblrt.readers.amounts import Amounts, gases_to_read, humidity_form, true_amounts
 from lblrt.readers.profile import Profile
-from lblrt.readers.quantities import Column
+from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array
+from lblrt_base.sheets import Column
 from lblrt_base.units import convertible
 
 _SCALE_HEIGHTS_KM = (4.0, 12.0)  # of Earth's air
@@ -91,11 +91,10 @@ def _check_edge_temperatures(profile: Profile, state: dict[str, Array]) -> None:
     strays = [column.name for column in profile.unknown() if _TEMPERATURE_LIKE.match(column.name)]
     if len(lacking) == 1 or (lacking and strays):
         unused = f" ({', '.join(map(repr, strays[:4]))} passed over)" if strays else ""
-        warnings.warn(
+        warn(
             f"{profile.source}: has no {' or '.join(lacking)}{unused}, so each layer's mean is taken there; "
             "call the columns bottom_temperature and top_temperature",
             LblrtWarning,
-            stacklevel=2,
         )
 
 

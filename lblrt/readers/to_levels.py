@@ -1,7 +1,6 @@
 """From a profile's columns to an atmosphere on levels."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,11 +9,12 @@ import numpy as np
 
 from lblrt.atmosphere import hydrostatics
 from lblrt.atmosphere.checks import check_state, refuse_gaps
+from lblrt.atmosphere.interpolation import log_linear_parts
 from lblrt.atmosphere.layers import number_density
 from lblrt.atmosphere.levels import Atmosphere, log_linear
 from lblrt.atmosphere.standard import standard_atmosphere
 from lblrt.readers.amounts import Amounts, gases_to_read, humidity_form, true_amounts
-from lblrt.readers.ascent import usable_rows
+from lblrt.readers.ascent import lift_top_from_zero, usable_rows
 from lblrt.readers.plausible import warn_of_implausible
 from lblrt.readers.profile import Profile
 from lblrt.readers.quantities import is_humidity_like
@@ -25,7 +25,6 @@ from lblrt_base.model import Array
 from lblrt_base.units import convertible
 
 _GAP_REMEDY = "fill it in, or use the option skip_missing"
-_TOP_SHARE = 0.01  # of the pressure below, which leaves out as much of the top layer's air
 
 
 @dataclass(frozen=True)
@@ -49,39 +48,53 @@ def build_levels(profile: Profile, options: LevelOptions) -> Atmosphere:
     LAYERS.check(temperature.size, profile.source)
     gravity = options.gravity_m_s2 or hydrostatics.EARTH_GRAVITY
     pressure, altitude = _pressure(profile, temperature), _altitude(profile, gravity, steps)
-    _lift_top_from_zero(pressure, steps)
+    lift_top_from_zero(pressure, steps)
     state = {"pressure": pressure, "temperature": temperature}
     if altitude is not None:
         state["altitude"] = altitude
     skip_missing = options.skip_missing or profile.sounding
-    if not skip_missing:
-        refuse_gaps(profile.where, state, _GAP_REMEDY)
+    ground_hpa = profile.constant("surface pressure", "hPa") or np.inf
+    is_buried = pressure > ground_hpa
+
+    def refuse_gaps_in(quantities: dict[str, Array]) -> None:
+        if not skip_missing:
+            refuse_gaps(
+                profile.where, {name: np.where(is_buried, 0, one) for name, one in quantities.items()}, _GAP_REMEDY
+            )
+
+    refuse_gaps_in(state)
     rows = usable_rows(profile, state, skip_missing)
+    if is_buried.any():
+        rows = _rows_from_ground(rows, pressure, ground_hpa, steps)
     check_state(pressure[rows], temperature[rows])
     dry_g_mol = options.molar_mass_g_mol or _dry_air_mass(Amounts(profile, pressure, temperature))
-    fractions = _fractions(Amounts(profile, pressure, temperature, dry_g_mol), options.gases, steps)
-    if not skip_missing:
-        refuse_gaps(profile.where, fractions, _GAP_REMEDY)
+    fractions = _fractions(Amounts(profile, pressure, temperature, dry_g_mol), options, steps)
+    refuse_gaps_in(fractions)
     if options.humidity_top_hpa and "H2O" in fractions:
         fractions["H2O"] = np.where(pressure < options.humidity_top_hpa, np.nan, fractions["H2O"])
     fractions = _drop_empty(profile, fractions, rows)
     if options.fill is None:
         rows = _rows_with_gases(profile, fractions, rows)
-    if rows.size < pressure.size:
-        steps.append(f"{pressure.size - rows.size} incomplete or repeated level(s) dropped")
-    pressure, temperature = pressure[rows], temperature[rows]
+    if dropped := np.count_nonzero(~is_buried) - np.count_nonzero(~is_buried[rows]):
+        steps.append(f"{dropped} incomplete or repeated level(s) dropped")
+    state = {name: values[rows] for name, values in state.items()}
+    pressure, temperature, altitude = state["pressure"], state["temperature"], state.get("altitude")
     fractions = {
         gas: _close_gaps(gas, values[rows], pressure, options.fill, steps) for gas, values in fractions.items()
     }
+    if is_buried[rows[0]]:
+        _raise_to_ground(ground_hpa, state, fractions)
     mass = hydrostatics.moist_air_mass(np.clip(fractions.get("H2O", 0.0), 0, 1), dry_g_mol)
     thickness = hydrostatics.thickness_km(pressure, temperature, mass, gravity)
     if altitude is None:
-        altitude = hydrostatics.altitudes_km(options.surface_km or 0, thickness)
-        steps.append(f"hydrostatic heights from {options.surface_km or 0:g} km")
+        lowest_km = (
+            _lowest_km(profile, pressure, thickness, gravity) if options.surface_km is None else options.surface_km
+        )
+        altitude = hydrostatics.altitudes_km(lowest_km, thickness)
+        steps.append(f"hydrostatic heights from {lowest_km:g} km")
     elif options.surface_km is not None:
         raise InputError("has altitudes of its own; leave out surface_km")
     else:
-        altitude = altitude[rows]
         _refuse_metres(profile, altitude, thickness.sum())
     if unknown := profile.unknown():
         steps.append(f"not used: {', '.join(column.label for column in unknown)}")
@@ -94,16 +107,39 @@ def build_levels(profile: Profile, options: LevelOptions) -> Atmosphere:
         gravity_m_s2=options.gravity_m_s2,
         molar_mass_g_mol=None if dry_g_mol == hydrostatics.DRY_AIR_G_MOL else dry_g_mol,
     )
-    warn_of_implausible(air, options.gases, lambda level: profile.where(int(rows[level])))
+    warn_of_implausible(air, options.gases, profile, rows)
     return air
 
 
-def _lift_top_from_zero(pressure: Array, steps: list[str]) -> None:
-    """Models end at 0 Pa, which lies infinitely high."""
-    for top, below in ((0, 1), (-1, -2)):
-        if pressure.size > 2 and pressure[top] == 0 and pressure[below] == np.nanmin(np.delete(pressure, top)) > 0:
-            pressure[top] = _TOP_SHARE * pressure[below]
-            steps.append(f"the top at 0 hPa put at {pressure[top]:.3g} hPa")
+def _rows_from_ground(rows: Array, pressure: Array, ground_hpa: float, steps: list[str]) -> Array:
+    """Without the levels that a reanalysis extrapolates under the ground, but for one to interpolate from."""
+    if ground_hpa <= pressure[rows[-1]]:
+        raise InputError(f"its surface pressure, {ground_hpa:g} hPa, leaves no air under its top; check the unit")
+    steps.append(f"levels under the ground at {ground_hpa:g} hPa dropped")
+    return rows[max(0, np.count_nonzero(pressure[rows] >= ground_hpa) - 1) :]
+
+
+def _raise_to_ground(ground_hpa: float, state: dict[str, Array], fractions: dict[str, Array]) -> None:
+    """Moves the lowest level up to the ground, in place."""
+    pressure = state["pressure"]
+    share = np.log(ground_hpa / pressure[0]) / np.log(pressure[1] / pressure[0])
+    for values in state.values():
+        values[0] += share * (values[1] - values[0])
+    for values in fractions.values():
+        values[:1] = log_linear_parts(values[:1], values[1:2], share)[0]
+    pressure[0] = ground_hpa
+
+
+def _lowest_km(profile: Profile, pressure: Array, thickness: Array, gravity: float) -> float:
+    """The height of the lowest level, from the height and pressure of the file's ground if it has both."""
+    ground_km = profile.constant("surface altitude", "km")
+    if ground_km is None and (geopotential := profile.constant("surface geopotential", "m2 s-2")) is not None:
+        ground_km = float(hydrostatics.geometric_height(np.array(geopotential / gravity / 1000)))
+    ground_hpa = profile.constant("surface pressure", "hPa")
+    if ground_km is None or not ground_hpa:
+        return 0.0
+    scale_height = thickness[0] / np.log(pressure[0] / pressure[1])
+    return float(ground_km + scale_height * np.log(ground_hpa / pressure[0]))
 
 
 def _dry_air_mass(amounts: Amounts) -> float:
@@ -137,8 +173,8 @@ def _altitude(profile: Profile, gravity: float, steps: list[str]) -> Array | Non
     else:
         for other in profile.unknown():
             if convertible(other.unit or "", "km") or re.search("alt|height|elev", other.name, re.IGNORECASE):
-                message = f'{profile.source}: heights are computed; if {other.label!r} holds them, call it "altitude"'
-                warnings.warn(message, LblrtWarning, stacklevel=5)
+                remedy = f"if {other.label!r} holds them, give {profile.remedy(names={other: 'altitude'})}"
+                warn(f"{profile.source}: heights are computed; {remedy}", LblrtWarning)
         return None
     steps.append("geopotential height made geometric")
     # Metres taken for km would pass the formula's pole; left as they are, they are refused by name.
@@ -155,7 +191,8 @@ def _refuse_metres(profile: Profile, altitude: Array, hydrostatic_depth_km: floa
         )
 
 
-def _fractions(amounts: Amounts, wanted: Sequence[str] | None, steps: list[str]) -> dict[str, Array]:
+def _fractions(amounts: Amounts, options: LevelOptions, steps: list[str]) -> dict[str, Array]:
+    wanted = options.gases
     amounts.profile.report_unread_gases(wanted)
     columns = amounts.profile.gases(gases_to_read(wanted))
     fractions = {}
@@ -166,19 +203,36 @@ def _fractions(amounts: Amounts, wanted: Sequence[str] | None, steps: list[str])
         steps.append(f"H2O from {form}")
     elif (wanted is None or "H2O" in wanted) and (strays := list(filter(is_humidity_like, amounts.profile.unknown()))):
         problem = f"has no humidity that lblrt knows; if {strays[0].label!r} is one"
-        remedy = 'name it with the option columns, as "relative humidity [%]" or "dew point [C]"'
+        remedy = f"name it, as with {amounts.profile.remedy(names={strays[0]: 'relative humidity'})}"
         warn(f"{amounts.profile.source}: {problem}, {remedy}", LblrtWarning)
-    water = np.nan_to_num(fractions.get("H2O", 0.0))
+    standard = _standard_gases(options.fill, amounts.pressure_hpa)
+    water = _water_everywhere(fractions.get("H2O", standard.get("H2O")), amounts.pressure_hpa)
     fractions |= {gas: amounts.of_gas(gas, column, water) for gas, column in columns.items()}
-    return true_amounts(fractions, amounts.profile.source)
+    return true_amounts(fractions, amounts.profile.source, standard)
+
+
+def _standard_gases(name: str | None, pressure_hpa: Array) -> dict[str, Array]:
+    """Those of the standard atmosphere that fills the profile, at its pressures."""
+    if name is None:
+        return {}
+    standard = standard_atmosphere(name)
+    height, known = -np.log(pressure_hpa), -np.log(standard.pressure_hpa)
+    return {gas: np.interp(height, known, values) for gas, values in standard.gases.items()}
+
+
+def _water_everywhere(water: Array | None, pressure_hpa: Array) -> Array | float:
+    """For amounts of dry air, which need it in the gaps of its own profile too."""
+    known = np.flatnonzero(np.isfinite(pressure_hpa + (np.nan if water is None else water)))
+    if water is None or not known.size:
+        return 0.0
+    known = known[pressure_hpa[known].argsort()]
+    return np.where(np.isfinite(water), water, np.interp(pressure_hpa, pressure_hpa[known], water[known], left=0))
 
 
 def _drop_empty(profile: Profile, fractions: dict[str, Array], rows: Array) -> dict[str, Array]:
     empty = [gas for gas, values in fractions.items() if np.isfinite(values[rows]).sum() < 2]
     if empty:
-        warnings.warn(
-            f"{profile.source}: {', '.join(empty)} has no profile and is left out", LblrtWarning, stacklevel=4
-        )
+        warn(f"{profile.source}: {', '.join(empty)} has no profile and is left out", LblrtWarning)
     return {gas: values for gas, values in fractions.items() if gas not in empty}
 
 
@@ -194,12 +248,9 @@ def _rows_with_gases(profile: Profile, fractions: dict[str, Array], rows: Array)
                 warn(f"{profile.source}: {problem}; or name a standard atmosphere with the option fill", LblrtWarning)
             continue
         if lost:
-            warnings.warn(
-                f"{profile.source}: {lost} level(s) at the top or bottom lack {gas} and are dropped; "
-                "to keep them, name a standard atmosphere with the option fill",
-                LblrtWarning,
-                stacklevel=4,
-            )
+            problem = f"{lost} level(s) at the top or bottom lack {gas} and are dropped"
+            remedy = "to keep them, name a standard atmosphere with the option fill"
+            warn(f"{profile.source}: {problem}; {remedy}", LblrtWarning)
         rows = rows[known[0] : known[-1] + 1]
     return rows
 

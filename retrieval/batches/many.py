@@ -22,6 +22,7 @@ from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.inputs import inputs_protected
 from lblrt_base.netcdf import is_netcdf
+from lblrt_base.overrides import ColumnNames, Overrides, Units
 from retrieval.batches.scene_records import can_stack, cloudy_scene_of, observe_stack, read_scenes, scene_records
 from retrieval.common.retriever import Retriever
 from retrieval.estimation.sensor import Monochromatic
@@ -43,6 +44,8 @@ def observe_many(
     weighting_functions: bool = False,
     keep: Iterable[str] | None = None,
     attrs: Mapping[str, Any] | None = None,
+    columns: ColumnNames | None = None,
+    units: Units | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """An instrument's `observe` for many scenes, along "record", with a ``flag`` (0 is good) and a ``reason``.
@@ -61,6 +64,8 @@ def observe_many(
         weighting_functions: Add each layer's weighting function (per km) and its contribution to the radiance.
         keep: The only variables to store.
         attrs: Attributes to add to the result.
+        columns: For a file: our names for its columns or variables, or a list with a name for each column.
+        units: For a file: units that it does not name. With either option, the file is read whole.
         **options: The fields of `lblrt.Physics` and of `lblrt.BatchOptions`.
 
     Example:
@@ -75,7 +80,7 @@ def observe_many(
             physics["weighting_functions"] = True
         base = Scene(atmosphere="us_standard") if scene is None else as_scene(scene)
         task = _Observe(instrument, base, _names(jacobians), channels, _names(keep), physics)
-        with _opened(scenes, read_scenes) as items:
+        with _opened(scenes, read_scenes, Overrides(columns, units)) as items:
             if isinstance(items, xr.Dataset):
                 items = scene_records(items)
             elif scene is not None:
@@ -94,6 +99,8 @@ def retrieve_many(
     *,
     keep: Iterable[str] | None = None,
     attrs: Mapping[str, Any] | None = None,
+    columns: ColumnNames | None = None,
+    units: Units | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """A retriever's `retrieve` for many records, a chunk at a time, on all cores or on a cluster.
@@ -106,6 +113,8 @@ def retrieve_many(
             does not grow with the records, and the result is that file, opened lazily.
         keep: The only variables to store.
         attrs: Attributes to add to the result.
+        columns: For a file: our names for its columns or variables, or a list with a name for each column.
+        units: For a file: units that it does not name. With either option, the file is read whole.
         **options: The fields of `lblrt.Physics` and of `lblrt.BatchOptions`.
     """
     with inputs_protected(output):
@@ -115,7 +124,7 @@ def retrieve_many(
         if isinstance(getattr(retriever, "instrument", None), FastModel):
             batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
         task = _Retrieve(retriever, _names(keep), physics)
-        with _opened(measurements, retriever.read) as records:
+        with _opened(measurements, retriever.read, Overrides(columns, units)) as records:
             return run_batch(task, records, output, stacked=True, attrs=attrs, **batch)
 
 
@@ -152,16 +161,18 @@ def _names(names: Iterable[str] | None) -> tuple[str, ...]:
 
 
 @contextmanager
-def _opened(source: Any, read: Any) -> Iterator[Any]:
+def _opened(source: Any, read: Any, overrides: Overrides) -> Iterator[Any]:
     if not isinstance(source, str | os.PathLike):
+        if overrides.keywords():
+            raise InputError("columns and units are for a file; leave them out")
         yield source
         return
-    if is_netcdf(source):
+    if is_netcdf(source) and not overrides.keywords():
         with open_netcdf(source) as dataset:
             if "record" in dataset.dims:
                 yield dataset
                 return
-    dataset = read(source)
+    dataset = read(source, **overrides.keywords())
     dataset.encoding["source"] = str(source)
     yield dataset
 

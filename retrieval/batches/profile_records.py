@@ -13,17 +13,18 @@ from lblrt.readers.to_levels import LevelOptions
 from lblrt.results import labelled
 from lblrt_base.caveats import each_warning_once, warn
 from lblrt_base.errors import InputError, LblrtWarning
-from lblrt_base.limits import RESULT_VALUES
-from lblrt_base.tables import name_key
-from lblrt_base.units import convert, split_unit
-from retrieval.estimation.records.measurements import ALIASES
+from lblrt_base.limits import PROFILES, RESULT_VALUES
+from lblrt_base.sheets import Sheet
+from lblrt_base.units import split_unit
+from retrieval.estimation.records.inputs import ALIASES, PLACES, input_columns, input_values
 from retrieval.estimation.records.scenes import LEVEL_UNITS
 
-_MODELS_NAMES = {"skt": "surface_temperature_k", "sp": "surface_pressure_hpa", "ps": "surface_pressure_hpa"}
+_MODELS_NAMES = {"surface_temperature_k": ("skt",), "surface_pressure_hpa": ("sp", "ps")}
 
 
 def profile_records(profiles: ProfileSet, inputs: Mapping[str, str]) -> xr.Dataset:
     """``inputs`` are the numbers that change a scene, with their units. A profile that cannot be read is left empty."""
+    PROFILES.check(profiles.count, profiles.source)
     atmospheres = _read_each(profiles)
     levels = max(air.pressure_hpa.size for air in atmospheres.values())
     gases = dict.fromkeys((gas for air in atmospheres.values() for gas in air.gases), "mol/mol")
@@ -56,22 +57,20 @@ def _read_each(profiles: ProfileSet) -> dict[int, Atmosphere]:
 
 def _labels(profiles: ProfileSet, inputs: Mapping[str, str], taken: set[str]) -> dict[str, Any]:
     """Under our names and in our units where they are inputs, and else as they are."""
-    ours = {
-        name_key(spelling): name
-        for name in (*inputs, "latitude", "longitude")
-        for alias in (name, *ALIASES.get(name, ()))
-        for spelling in (alias, split_unit(alias)[0])
-    } | _MODELS_NAMES
+    sheet = Sheet(
+        profiles.source, [one for one in profiles.labels if one.read().dtype.kind in "fiu"], str, profiles.overrides
+    )
+    aliases = {name: (*names, *_MODELS_NAMES.get(name, ())) for name, names in ALIASES.items()}
+    ours = {column: name for name, column in input_columns(sheet, {**inputs, **PLACES}, aliases).items()}
     labels: dict[str, Any] = {}
     for column in profiles.labels:
         values, unit = column.read(), column.unit
-        own = split_unit(column.label)[0].replace("/", " ")
-        name = ours.get(name_key(own), own) if values.dtype.kind in "fiu" else own
-        if inputs.get(name):
-            where = f"{profiles.source}, {column.label}"
-            values, unit = convert(values, unit or inputs[name], inputs[name], where), inputs[name]
+        name = ours.get(column) or (column.name if column.chosen else split_unit(column.label)[0]).replace("/", " ")
+        if column in ours and name in inputs:
+            values, unit = input_values(sheet, column, name, inputs[name]), inputs[name]
         if values.dtype.kind in "OS":
             values = values.astype(str)
         attrs = {"units": unit} if unit and values.dtype.kind in "fiu" else {}
+        attrs |= {"calendar": column.calendar} if column.calendar else {}
         labels[f"{name}_in_file" if name in taken or name in labels else name] = "record", values, attrs
     return labels

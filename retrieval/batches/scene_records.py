@@ -10,84 +10,74 @@ from instruments.fast import FastModel
 from lblrt import Atmosphere, Cloud, Scene, Spectrum
 from lblrt.readers.formats import parse_file
 from lblrt.readers.formats.netcdf import Gridded
-from lblrt.readers.grouping import profiles_in
-from lblrt.readers.profile import Profile
 from lblrt.readers.profile_file import ProfileFile
 from lblrt.readers.quantities import quantity_of
-from lblrt.readers.read import open_profiles
+from lblrt.readers.read import profiles_in_file
 from lblrt.readers.variables import described
 from lblrt.results import labelled
+from lblrt_base.cf import relabelled, with_valid_values
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
-from lblrt_base.tables import Table, name_key
-from lblrt_base.units import convert, split_unit
+from lblrt_base.overrides import ColumnNames, Overrides, Units
+from lblrt_base.tables import Table
 from retrieval.batches.profile_records import profile_records
 from retrieval.common.records import RECORD_ERRORS, Flag, reason_of
 from retrieval.estimation.records.arrays import stack_of, suits
-from retrieval.estimation.records.scenes import NUMBERS, scene_of
+from retrieval.estimation.records.inputs import PLACES, input_columns, inputs_in, with_inputs_converted
+from retrieval.estimation.records.scenes import LEVEL_UNITS, NUMBERS, scene_of
 
 CLOUD = {"cloud_top_km": "km", "cloud_fraction": "1", "cloud_emissivity": "1"}
 _INPUTS = NUMBERS | CLOUD
-_PLACE = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon")}
 
 
-def read_scenes(path: PathLike) -> xr.Dataset:
-    """netCDF, a table with a row for each scene, or any file of profiles."""
-    parsed = parse_file(ProfileFile(path, many=True))
+def read_scenes(path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
+    """The records in netCDF, in a table with a row for each scene, or in any file of profiles."""
+    parsed, overrides = parse_file(ProfileFile(path, many=True)), Overrides(columns, units)
+    if isinstance(parsed, Gridded) and "record" in parsed.dataset.dims:
+        return relabelled(parsed.dataset, parsed.source, overrides, [*_INPUTS, *LEVEL_UNITS])
     if isinstance(parsed, Gridded):
-        return parsed.dataset
-    if not isinstance(parsed, Table) or _holds_levels(parsed):
-        return profile_records(open_profiles(path), _INPUTS)
-    table = parsed
-    found: dict[str, Any] = {}
-    asked = {"time", "atmosphere"}
-    for name, unit in (_INPUTS | dict.fromkeys(_PLACE, "degree")).items():
-        aliases = _PLACE.get(name, (name, split_unit(name)[0]))
-        asked |= set(map(name_key, aliases))
-        if any(alias in table for alias in aliases):
-            found[name] = "record", table.numbers(*aliases, unit=unit or None, missing=True)
-    if "time" in table:
-        found["time"] = "record", table.times("time")
-    if "atmosphere" in table:
-        found["atmosphere"] = "record", np.array(table.texts("atmosphere"))
+        return _from_gridded(parsed.dataset, parsed.source, overrides)
+    if not isinstance(parsed, Table) or _holds_levels(parsed, overrides):
+        return profile_records(profiles_in_file(parsed, overrides), _INPUTS)
+    sheet = parsed.sheet.relabelled(overrides)
+    found, used = inputs_in(parsed, sheet, _INPUTS)
     if not found:
-        raise InputError(f"{path}: no column describes a scene; name them from {', '.join(_INPUTS)} and atmosphere")
-    _warn_unused(path, [name for name in table.names if not {name_key(name), name_key(split_unit(name)[0])} & asked])
-    return xr.Dataset(found)
+        raise InputError(
+            f"{path}: no column describes a scene; name them from {', '.join(_INPUTS)} and atmosphere, as with "
+            f"{sheet.remedy(names={sheet.columns[0]: 'view_zenith_deg'})}"
+        )
+    _warn_unused(path, [column.label for column in sheet.columns if column.name and column not in used])
+    return xr.Dataset({name: ("record", values) for name, values in found.items()})
 
 
-def _holds_levels(table: Table) -> bool:
+def _holds_levels(table: Table, overrides: Overrides) -> bool:
     """A table of scenes may note a pressure and a temperature too, but its inputs change from row to row."""
-    profile = Profile.from_table(table) if table.names else None
-    if not (profile and {"pressure", "temperature"} <= set(map(quantity_of, profile.columns))):
+    sheet = table.sheet.relabelled(Overrides(overrides.columns))
+    if not {"pressure", "temperature"} <= set(map(quantity_of, sheet.columns)):
         return False
-    has_inputs = any(name in table or split_unit(name)[0] in table for name in (*_INPUTS, "atmosphere"))
-    return not has_inputs or profiles_in(table, Profile.from_table).count > 1
+    return not input_columns(sheet, _INPUTS | {"atmosphere": ""}) or profiles_in_file(table, overrides).count > 1
 
 
 def scene_records(records: xr.Dataset) -> xr.Dataset:
     """In our units, and with each record's numbers as coordinates, so that they come with its result."""
     where = records.encoding.get("source", "the scenes")
     if "record" not in records.dims:
-        records = _from_gridded(records, where)
-    known = (*_INPUTS, *_PLACE, "time", "atmosphere")
+        records = _from_gridded(records, where, Overrides())
+    known = (*_INPUTS, *PLACES, "time", "time_s", "atmosphere")
     _warn_unused(where, [str(name) for name, one in records.items() if name not in known and "level" not in one.dims])
-    records = records.copy()
-    for name, unit in _INPUTS.items():
-        if unit and name in records.variables and (given := records[name].attrs.get("units") or unit) != unit:
-            values = convert(records[name].values, given, unit, f"{where}, {name}")
-            records[name] = records[name].dims, values, {"units": unit}
+    records = with_valid_values(records, [name for name, one in records.variables.items() if "level" not in one.dims])
+    records = with_inputs_converted(records, _INPUTS, where)
     return records.set_coords([name for name, one in records.items() if one.dims == ("record",)])
 
 
-def _from_gridded(dataset: xr.Dataset, where: str) -> xr.Dataset:
-    columns = (described(str(name), one.attrs, np.empty(0)) for name, one in dataset.variables.items())
-    if "temperature" not in map(quantity_of, columns):
+def _from_gridded(dataset: xr.Dataset, where: str, overrides: Overrides) -> xr.Dataset:
+    columns = (described(name, one) for name, one in dataset.variables.items())
+    if not overrides.columns and "temperature" not in map(quantity_of, columns):
         raise InputError(
             f'{where}: has no temperature profiles, and no dimension is named "record"; rename the one that counts the '
             "scenes"
         )
-    return profile_records(open_profiles(dataset.assign_attrs(title=where)), _INPUTS)
+    return profile_records(profiles_in_file(Gridded(dataset, where), overrides), _INPUTS)
 
 
 def _warn_unused(where: object, names: list[str]) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from lblrt_base.caveats import by_topic, caveats_in
+from lblrt_base.cf import with_valid_values
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, explain
 from lblrt_base.netcdf import described, without_multi_indexes
@@ -49,9 +50,10 @@ def flag_variables(flags: ArrayLike, reasons: ArrayLike, dimensions: Sequence[st
 
 
 def as_dataset(measurements: Any, where: str = "the measurements") -> xr.Dataset:
+    """A user's measurements, with NaN for all that CF calls missing."""
     if not isinstance(measurements, xr.Dataset):
         raise InputError(f"{where}: expected an xarray Dataset, not {type(measurements).__name__}; for a file use read")
-    return without_multi_indexes(measurements)
+    return with_valid_values(without_multi_indexes(measurements))
 
 
 def numbers_in(variable: xr.Variable | xr.DataArray, unit: str | None, where: str) -> Array:

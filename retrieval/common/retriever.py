@@ -8,6 +8,7 @@ import xarray as xr
 from lblrt import Scene
 from lblrt_base.files import PathLike
 from lblrt_base.model import Model
+from lblrt_base.overrides import ColumnNames, Units
 from lblrt_base.progress import Progress
 
 
@@ -18,11 +19,13 @@ class Retriever(Model, ABC):
     """The name that `retrieval.load` and run files know it by."""
 
     @abstractmethod
-    def read(self, path: PathLike) -> xr.Dataset:
+    def read(self, path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
         """The measurements in a file, on the dimension "record".
 
         Args:
             path: The file.
+            columns: Our names for the file's columns or variables, or a list with a name for each column.
+            units: Units that the file does not name, by column.
         """
 
     @abstractmethod

@@ -22,6 +22,7 @@ from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
 from lblrt_base.model import Array
+from lblrt_base.overrides import ColumnNames, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.instrument_fields import Observer, origin
@@ -142,15 +143,19 @@ class OptimalEstimationRetriever(Retriever):
     def _observer(self) -> Any:
         return Monochromatic(self.grid) if self.grid else self.instrument
 
-    def read(self, path: PathLike) -> xr.Dataset:
+    def read(self, path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
         """Measurements from netCDF, from a table with a column for each channel, or from a table of a spectrum.
 
         Args:
             path: The file. A spectrum has wavenumber or wavelength, and radiance, transmittance or absorbance.
+            columns: Our names for the file's columns or variables, or a list with a name for each column.
+            units: Units that the file does not name, by column.
         """
         owner = getattr(origin(self.instrument), "radiometer", origin(self.instrument))
         labels = [*getattr(owner, "layout", dict)(), *signals_in(self.channels or ()), *(self.channels or ())]
-        return read_measurements(path, list(dict.fromkeys(labels)), quantity=self.quantity)
+        return read_measurements(
+            path, list(dict.fromkeys(labels)), quantity=self.quantity, columns=columns, units=units
+        )
 
     @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:

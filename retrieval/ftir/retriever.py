@@ -19,6 +19,7 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, InputPath, locate
 from lblrt_base.netcdf import is_netcdf
+from lblrt_base.overrides import ColumnNames, Overrides, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.instrument_fields import Observer, instrument_field, origin
@@ -130,13 +131,18 @@ class FtirRetriever(Retriever):
                 air = air.with_isotopologue(name)
         return air
 
-    def read(self, path: PathLike) -> xr.Dataset:
+    def read(self, path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
         """SFIT4's spectrum file; or netCDF or a table with wavenumber, signal and solar_zenith_deg (astronomical).
 
         Args:
             path: The file.
+            columns: Our names for the file's columns or variables, or a list with a name for each column.
+            units: Units that the file does not name, by column.
         """
-        return sfit4.read_spectrum(path) if not is_netcdf(path) and sfit4.is_spectrum(path) else read_measurements(path)
+        if is_netcdf(path) or not sfit4.is_spectrum(path):
+            return read_measurements(path, columns=columns, units=units)
+        Overrides(columns, units).refuse(f"{path}: is in SFIT4's format")
+        return sfit4.read_spectrum(path)
 
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """One spectrum in units of the Sun's continuum. A scene without a Sun gets the retriever's.

@@ -14,10 +14,12 @@ from instruments.parts.response import BAND_UNITS
 from lblrt import Atmosphere, Layers, Nadir, Scene
 from lblrt.results import labelled
 from lblrt_base.caveats import one_warning
+from lblrt_base.cf import relabelled
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.overrides import ColumnNames, Overrides, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.gas_filter import CO_NAME, PPBV, noisy
@@ -52,13 +54,18 @@ class MapsRetriever(Retriever):
     weighting: Literal["matched", "equation_12"] = "matched"
     """How `weighted_temperatures` reduces a temperature profile. A tape's own values are always used as they are."""
 
-    def read(self, path: PathLike) -> xr.Dataset:
+    def read(self, path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
         """A tape, whose damaged records are kept to be flagged; or netCDF with a tape's variables.
 
         Args:
             path: The file.
+            columns: Our names for the file's columns or variables, or a list with a name for each column.
+            units: Units that the file does not name, by column.
         """
-        return read_netcdf(path) if is_netcdf(path) else read_tape(path, strict=False)
+        if is_netcdf(path):
+            return relabelled(read_netcdf(path), str(path), Overrides(columns, units), _NEEDED)
+        Overrides(columns, units).refuse(f"{path}: is a tape")
+        return read_tape(path, strict=False)
 
     def train(self, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
         """The regression sets. `retrieve` calls this; they are computed once, and then read from disk.

@@ -9,11 +9,15 @@ import xarray as xr
 
 from instruments.micromaps.radiometer import COLDEST_K, WARMEST_K
 from lblrt_base.caveats import warn
+from lblrt_base.cf import relabelled
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
+from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.overrides import Overrides
 from lblrt_base.provenance import stamp
-from lblrt_base.tables import Table, name_key, read_table
+from lblrt_base.sheets import name_key
+from lblrt_base.tables import Table, read_table
 from retrieval.common.records import as_dataset, numbers_in
 
 Difference = Literal["physical", "printed"]
@@ -84,9 +88,11 @@ def as_flight(measurements: xr.Dataset) -> xr.Dataset:
     return flight
 
 
-def read_flight(path: PathLike) -> xr.Dataset:
-    """An empty cell is NaN, which flags its record."""
-    table = read_table(path)
+def read_flight(path: PathLike, overrides: Overrides) -> xr.Dataset:
+    """The counts in a table or in netCDF. An empty cell is NaN, which flags its record."""
+    if is_netcdf(path):
+        return relabelled(read_netcdf(path), str(path), overrides, _COLUMNS)
+    table = read_table(path, overrides=overrides)
     optional = [name for name in _COLUMNS if name not in RUN_COLUMNS and _has(table, name)]
     counts = labelled_counts({name: _column(table, name, missing=True) for name in (*REQUIRED, *optional)}, {})
     if "altitude_km" not in optional and (alike := [name for name in table.names if _HEIGHT.search(name)]):

@@ -19,7 +19,7 @@ from lblrt_base.caveats import Caveat, caveats_in, one_warning, ranked, report
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, InputPath
-from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.overrides import ColumnNames, Overrides, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.gas_filter import CO_NAME, averaging_kernel, uniform_co
@@ -77,13 +77,15 @@ class MicroMapsRetriever(Retriever):
     simulation: Simulation = Simulation()
     """What ``simulate`` needs beyond the scene."""
 
-    def read(self, path: PathLike) -> xr.Dataset:
+    def read(self, path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
         """A table or netCDF: chopper_k, clear, cold and co266; perhaps n2o, altitude_km, roll_deg, time and place.
 
         Args:
             path: The file.
+            columns: Our names for the file's columns or variables, or a list with a name for each column.
+            units: Units that the file does not name, by column.
         """
-        return read_netcdf(path) if is_netcdf(path) else counts.read_flight(path)
+        return counts.read_flight(path, Overrides(columns, units))
 
     @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:

@@ -15,6 +15,7 @@ from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
+from lblrt_base.overrides import ColumnNames, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.instrument_fields import Observer, instrument_field, origin
@@ -143,13 +144,15 @@ class MopittRetriever(Retriever):
             )
         return np.broadcast_to(np.asarray(zenith) >= 90, records.sizes["record"])
 
-    def read(self, path: PathLike) -> xr.Dataset:
+    def read(self, path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
         """A table with a column for each signal, netCDF, or for "dgc" also spectra.
 
         Args:
             path: The file.
+            columns: Our names for the file's columns or variables, or a list with a name for each column.
+            units: Units that the file does not name, by column.
         """
-        return self.general().read(path)
+        return self.general().read(path, columns=columns, units=units)
 
     @one_warning()
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:

@@ -6,7 +6,8 @@ import xarray as xr
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
-from lblrt_base.tables import Table, name_key, read_table
+from lblrt_base.sheets import name_key
+from lblrt_base.tables import Table, read_table
 from retrieval.soi.flags import unusable
 from retrieval.soi.pixels import PLACE_ATTRS, TIME_NAMES, read_places
 

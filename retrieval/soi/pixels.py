@@ -7,11 +7,14 @@ import xarray as xr
 
 from instruments.soi.imager import PIXEL_ATTRS, PIXELS
 from instruments.soi.photometer import NADIR_SCAN_LINE
+from lblrt_base.cf import relabelled
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.tables import Table, name_key, read_table
+from lblrt_base.overrides import ColumnNames, Overrides, Units
+from lblrt_base.sheets import name_key
+from lblrt_base.tables import Table, read_table
 from retrieval.common.records import as_dataset, numbers_in, record_labels
 
 ANGLES = ("solar_zenith_deg", "view_zenith_deg", "azimuth_deg")
@@ -37,20 +40,21 @@ _NUMBERS = ("fiu", "numbers", float)
 _TYPES = {"time": ("M", "dates", None), "station": ("USO", "text", str)}
 
 
-def read_pixels(path: PathLike) -> xr.Dataset:
+def read_pixels(path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
     """A text table or netCDF file of pixels. An empty cell becomes NaN, and the retrieval flags its record."""
+    overrides = Overrides(columns, units)
     if is_netcdf(path):
-        return as_records(read_netcdf(path), str(path))
-    table = read_table(path)
-    columns: dict[str, Array] = read_places(table)
+        return as_records(relabelled(read_netcdf(path), str(path), overrides, _ALIASES | _OTHER_ALIASES), str(path))
+    table = read_table(path, overrides=overrides)
+    found: dict[str, Array] = read_places(table)
     for name, aliases in _ALIASES.items():
         if name in _REQUIRED or has_column(table, (name, *aliases)):
-            columns[name] = table.numbers(name, *aliases, unit="deg" if name in ANGLES else None, missing=True)
+            found[name] = table.numbers(name, *aliases, unit="deg" if name in ANGLES else None, missing=True)
     if has_column(table, TIME_NAMES):
-        columns["time"] = table.times(*TIME_NAMES)
+        found["time"] = table.times(*TIME_NAMES)
     if "station" in table:
-        columns["station"] = np.array(table.texts("station"))
-    variables = {name: ("record", values) for name, values in columns.items()}
+        found["station"] = np.array(table.texts("station"))
+    variables = {name: ("record", values) for name, values in found.items()}
     return as_records(xr.Dataset(variables, attrs={"measurements": str(path)}), str(path))
 
 

@@ -13,6 +13,7 @@ from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
+from lblrt_base.overrides import ColumnNames, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.instrument_fields import instrument_field
@@ -70,13 +71,15 @@ class SoiRetriever(Retriever):
             raise InputError("give [least, most]")
         return limits
 
-    def read(self, path: PathLike) -> xr.Dataset:
+    def read(self, path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
         """A table of pixels: the three angles, counts_360, and for ozone counts_317 and scan_line.
 
         Args:
             path: The file.
+            columns: Our names for the file's columns or variables, or a list with a name for each column.
+            units: Units that the file does not name, by column.
         """
-        return read_pixels(path)
+        return read_pixels(path, columns=columns, units=units)
 
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """Counts for a sunlit scene seen from space, with a record for each view.

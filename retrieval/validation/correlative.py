@@ -18,6 +18,7 @@ from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, Model, Vector
 from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.overrides import ColumnNames, Overrides, Units
 from lblrt_base.tables import Table, parse_table
 from retrieval.processing.globe import distance_km, middle, places, positions_km
 from retrieval.validation.flights import legs_of, samples_of
@@ -68,7 +69,12 @@ class MeasuredProfile(Model):
 
 
 def read_profiles(
-    source: PathLike | xr.Dataset, gas: str = "CO", *, column: str | None = None
+    source: PathLike | xr.Dataset,
+    gas: str = "CO",
+    *,
+    column: str | None = None,
+    columns: ColumnNames | None = None,
+    units: Units | None = None,
 ) -> list[MeasuredProfile]:
     """A table with a row for each sample: time, latitude, longitude, pressure or altitude, and the gas with its unit.
 
@@ -80,14 +86,18 @@ def read_profiles(
         source: The table, the ICARTT file, or the retrievals.
         gas: That which is compared.
         column: The name of the gas's column, where the file has several or an unusual one.
+        columns: Our names for the file's columns, or a list with a name for each.
+        units: Units that the file does not name, by column.
     """
-    gas = canonical_gas(gas)
+    gas, overrides = canonical_gas(gas), Overrides(columns, units)
     if isinstance(source, xr.Dataset) or is_netcdf(source):
+        overrides.refuse("the source is a retrieval")
         return _from_retrievals(source if isinstance(source, xr.Dataset) else read_netcdf(source), gas)
     file = ProfileFile(source, many=True)
     if icartt.recognises(file):
-        return _from_flight(icartt.read_flight(file), gas, column)
-    table = parse_table(file.text, file.source)
+        flight = icartt.read_flight(file)
+        return _from_flight(flight._replace(profile=flight.profile.with_overrides(overrides)), gas, column)
+    table = parse_table(file.text, file.source, overrides)
     fraction, pressure, times = _fractions(table, gas, column), _pressures(table), _times(table)
     latitude = table.numbers("latitude", "lat", unit="degree", missing=True)
     longitude = table.numbers("longitude", "lon", "long", unit="degree", missing=True)
@@ -111,8 +121,8 @@ def read_profiles(
                 f"{table.where(samples[away.argmax()])}: is {away.max():,.0f} km from the middle of its profile; tell "
                 'profiles apart with a column named "profile"'
             )
-        columns = (values[samples] for values in (times, latitude, longitude, pressure, fraction))
-        profiles.append(_profile(str(names[samples[0]]), *columns))
+        series = (values[samples] for values in (times, latitude, longitude, pressure, fraction))
+        profiles.append(_profile(str(names[samples[0]]), *series))
     return profiles
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from lblrt.readers.formats.icartt import Flight
 from lblrt.readers.profile import Profile
-from lblrt.readers.quantities import Column, gas_of, quantity_of, rank
+from lblrt.readers.quantities import gas_of, quantity_of, rank
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
-from lblrt_base.tables import name_key
+from lblrt_base.overrides import Overrides
+from lblrt_base.sheets import Column, name_key
 
 _TURN_HPA = 100.0  # a smaller reversal does not end a climb or descent
 _LEAST_SPAN_HPA = 200.0
@@ -20,8 +21,9 @@ _LONGEST_LEVEL = 60  # samples of that which still count
 
 def samples_of(flight: Flight, gas: str, column: str | None) -> list[Array]:
     """Time, latitude, longitude, pressure in hPa and mole fraction, where all are known."""
-    profile = flight.profile.relabelled({column: gas} if column else {}, {})
-    amounts = [one for one in profile.columns if gas_of(one) == gas and (one.chosen or not column)]
+    profile = flight.profile.with_overrides(Overrides({column: gas} if column else None))
+    amounts = [one for one in profile.columns if gas_of(one) == gas]
+    amounts = [one for one in amounts if one.chosen] or amounts
     if len(amounts) != 1:
         listed = ", ".join(repr(one.label) for one in amounts or profile.columns[:40])
         problem = f"{listed} each give {gas}" if amounts else f"has no {gas} among {listed}"

@@ -8,7 +8,8 @@ import numpy as np
 
 from lblrt_base.errors import InputError
 from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.tables import Table, name_key, read_table
+from lblrt_base.sheets import name_key
+from lblrt_base.tables import Table, read_table
 from lblrt_base.units import split_unit
 from spectroscopy.absorber import Absorber
 from spectroscopy.formats.cia import partners, read_cia

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fuzzing import results
+from remedies import refusal_of, warning_of
 
 import instruments
 import lblrt
@@ -37,11 +38,10 @@ def saved(tmp_path):
 
 
 def test_an_axis_without_a_unit_is_warned_of_and_the_remedy_works():
-    with pytest.warns(LblrtWarning, match='read as 3700 to 4100 cm-1.*unit = "nm"'):
+    with pytest.warns(LblrtWarning, match="read as 3700 to 4100 cm-1"):
         assert Filter(curve=SMALL / "filter_no_unit").span == (3700, 4100)
-    assert Filter(curve={"file": SMALL / "filter_no_unit", "unit": "nm"}).span == pytest.approx(
-        (1e7 / 4100, 1e7 / 3700)
-    )
+    for curve in ({"file": SMALL / "filter_no_unit", "unit": "nm"}, warning_of(Filter, curve=SMALL / "filter_no_unit")):
+        assert Filter(curve=curve).span == pytest.approx((1e7 / 4100, 1e7 / 3700))
 
 
 @pytest.mark.parametrize(
@@ -63,8 +63,7 @@ def test_the_response_may_have_any_name(saved):
     assert Filter(curve=saved(both_axes)).curve.values.tolist() == [0.5, 1]
     assert Filter(curve=saved("frequency [THz],OD\n30,1\n31,2\n")).curve.values == pytest.approx([0.1, 0.01])
     path = saved("wavenumber,FM1,FM2\n900,0.1,0.2\n910,0.3,0.4\n")
-    with pytest.raises(ValueError, match=r"has 'FM1', 'FM2'.*column = 1"):
-        Filter(curve=path)
+    assert Filter(curve=refusal_of(Filter, curve=path)).curve.values.tolist() == [0.1, 0.3]
     assert Filter(curve={"file": path, "column": "FM2"}).curve.values.tolist() == [0.2, 0.4]
     with pytest.warns(LblrtWarning, match="has 3 rows where its header promises 4"):
         Filter(curve=saved((SMALL / "nwpsaf_srf.txt").read_text().rpartition("   930")[0]))
@@ -85,11 +84,9 @@ def test_real_curves(shared):
     micron, percent = np.loadtxt(real / "a.spectrum.txt", skiprows=21).T
     found = Surface(emissivity=real / "a.spectrum.txt").emissivity
     np.testing.assert_allclose(found.at(1e4 / micron), 1 - percent / 100)
-    for name in ("goes-r_abi_ch07", "modis_terra_b31"):
+    for name, shown in (("goes-r_abi_ch07", warning_of), ("modis_terra_b31", refusal_of)):
         nm, response = np.loadtxt(real / name).T
-        with pytest.warns(LblrtWarning, match=f"read as {nm[0]:g} to {nm[-1]:g} cm-1"):
-            Filter(curve=real / name)
-        np.testing.assert_allclose(Filter(curve={"file": real / name, "unit": "nm"}).curve.at(1e7 / nm), response)
+        np.testing.assert_allclose(Filter(curve=shown(Filter, curve=real / name)).curve.at(1e7 / nm), response)
 
 
 def test_a_spectrum_by_wavelength_has_its_density_converted(saved):
@@ -100,10 +97,92 @@ def test_a_spectrum_by_wavelength_has_its_density_converted(saved):
     np.testing.assert_allclose(found, lblrt.planck(found.wavenumber.values, 300), rtol=1e-6)
     with pytest.raises(InputError, match="radiance has no unit"):
         as_spectrum(saved("# wavelength[um] radiance\n" + rows))
-    with pytest.raises(InputError, match="needs a column named 'radiance'"):
+    with pytest.raises(InputError, match="has no radiance among"):
         as_spectrum(saved("# wavenumber brightness_temperature\n" + rows))
     with pytest.warns(LblrtWarning, match="offsets have no unit"):
         instruments.Slit(curve=saved("-1 0\n0 1\n1 0\n"))
+
+
+@pytest.mark.parametrize("header", ["air wavelength (nm)", "wavelength_air_nm", '"wavelength (nm, air)"'])
+def test_wavelengths_in_air_are_made_those_of_vacuum(saved, header):
+    rows = (SMALL / "filter_air_wavelength.csv").read_text().removeprefix("air wavelength (nm)")
+    for text in (header + rows, f"# wavelengths are in air\nwavelength [nm]{rows}"):
+        assert Filter(curve=saved(text)).curve.wavenumber[1] == pytest.approx(4346.451, abs=2e-3)
+    # Sodium's D2 line, as NIST's tables have it in air and in vacuum.
+    assert 1e7 / Filter(curve=saved(f"{header},T\n588.99509,1\n580,0\n")).span[0] == pytest.approx(589.15833, abs=2e-5)
+
+
+def test_a_title_is_no_header_and_a_repeated_wavelength_is_a_step(saved):
+    path = SMALL / "filter_comment_as_header.txt"
+    assert Filter(curve=warning_of(Filter, curve=path)).transmittance(1e7 / 10_500) == pytest.approx(0.9)
+    rounded = Filter(curve=SMALL / "filter_rounded_wavelengths.srf")
+    assert rounded.transmittance(1e4 / np.array([7.0999, 7.1001])) == pytest.approx([0.5, 0.52], abs=1e-3)
+    top_hat = Filter(curve=saved("wavenumber,response\n900,0\n900,1\n950,1\n950,0\n"))
+    assert top_hat.weights(lblrt.Grid(890, 960, 1)).sum() == pytest.approx(50)
+    for rows in ("1,0\n2,1\n3,0\n1,0\n2,.5\n", "1,0\n1,0\n2,1\n2,.5\n3,0\n3,0\n"):
+        with pytest.raises(ValueError, match="give one curve"):
+            Filter(curve=saved(f"wavenumber,response\n{rows}"))
+
+
+def test_a_surface_must_say_whether_it_emits_or_reflects(saved):
+    shown = refusal_of(Surface, emissivity=SMALL / "albedo_named_column.dat")
+    assert Surface(emissivity=warning_of(Surface, emissivity=shown)).emissivity.values == pytest.approx([0.7, 0.8, 0.9])
+    path = saved("wavenumber,R\n900,0.1\n1000,0.2\n")
+    assert Surface(emissivity=refusal_of(Surface, emissivity=path)).emissivity.values == pytest.approx([0.9, 0.8])
+    with pytest.raises(ValueError, match="holds 'Abs'"):
+        Surface(emissivity=saved("wavenumber,Abs\n900,0.1\n1000,0.2\n"))
+    assert Surface(emissivity=saved("nm,%R\n900,10\n1000,20\n")).emissivity.values == pytest.approx([0.8, 0.9])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cm-1,%T\n1000,10\n900,1\n",
+        "cm-1,A\n1000,1\n900,2\n",
+        "Created as New Dataset,Sample 7\ncm-1,%T\n1000,10\n900,1\n",
+        "Created as New Dataset,Sample 7\ncm-1,A\n1000,1\n900,2\n",
+        "Sample 7,,\nWavenumber (cm-1),Abs,\n1000,1,\n900,2,\n",
+        "Sample 7 of Monday\nWavenumber,Transmittance,,\n1000,0.1,,\n900,0.01,,\n",
+        "# column 1: wavenumber\n# column 2: transmission (%)\n1000 10\n900 1\n",
+    ],
+)
+def test_a_spectrometers_export(saved, text):
+    found = as_spectrum(saved(text))
+    assert (found.name, found.values) == ("transmittance", pytest.approx([0.01, 0.1]))
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "expected"),
+    [
+        (lambda curve: Filter(curve=curve).curve, "wavenumber,response\n900,10\n1000,90\n", 0.1),
+        (lambda curve: Filter(curve=curve).curve, "x,response\n900,0.1\n1000,0.9\n", 0.1),
+        (lambda curve: Filter(curve=curve).curve, "wavenumber [Kaiser],response\n900,0.1\n1000,0.9\n", 0.1),
+        (lambda curve: Filter(curve=curve).curve, "wavenumber,A\n900,1\n1000,0\n", 0.1),
+        (lambda curve: instruments.Noise(floor=curve).floor, "wavenumber,FM1\n900,0.1\n1000,0.9\n", 0.1),
+        (lambda curve: instruments.Slit(curve=curve).curve, "offset [cm-1],a,b\n-1,0.1,0\n1,0.9,0\n", 0.1),
+        (as_spectrum, "wavenumber,L\n900,0.1\n1000,0.9\n", 0.1),
+        (as_spectrum, "wavenumber,radiance [RU]\n900,0.1\n1000,0.9\n", 0.1),
+        (as_spectrum, "wavenumber,T\n900,10\n1000,90\n", 0.1),
+        (as_spectrum, "wavelength [um],radiance\n10,10\n8,9\n", 0.1),
+    ],
+)
+def test_the_override_that_a_refusal_shows_reads_the_file(saved, read, text, expected):
+    assert read(refusal_of(read, saved(text))).values[0] == pytest.approx(expected)
+
+
+def test_units_go_by_our_names_where_the_file_has_none(saved):
+    found = Spectrum.read(saved("400 10\n500 20\n"), "emissivity", units={"wavelength": "nm", "emissivity": "%"})
+    assert (found.wavenumber[0], found.values[0]) == pytest.approx((20_000, 0.2))
+    found = Spectrum.read(saved("1 400 10\n2 500 20\n"), "emissivity", columns=["", "wavelength [nm]", "albedo [%]"])
+    assert found.values == pytest.approx([0.8, 0.9])
+
+
+def test_a_spectrum_loses_a_missing_point_alone_and_says_so():
+    wavenumber = np.arange(890, 920, 0.01)
+    radiance = np.where(np.arange(wavenumber.size) == 1500, np.nan, 0.1)
+    band = instruments.Radiometer(filters={"a": {"start": 900, "stop": 910}})
+    with pytest.warns(LblrtWarning, match="1 point.* left out, the first at 905 cm-1"):
+        assert band.apply((wavenumber, radiance))["signal"].item() == pytest.approx(1.0)
 
 
 @pytest.mark.parametrize("read", [lblrt.read_atmosphere, Spectrum.read, read_lines, read_cross_sections, as_spectrum])

@@ -77,7 +77,7 @@ def test_every_way_of_saving_gives_the_same_numbers(tmp_path, content):
         ("a;b\n1.013;2,5\n3;4\n", "decimal or a thousands mark"),
         ("n,a\nx,1\ny,2\nTotal,3\n", "'Total' row is not data"),
         ('a,b\n1,"2\n3,4\n', "quote is opened"),
-        ("a_km,a_m\n1,2\n", "both give a"),
+        ("a_km,a_m\n1,2\n", "each give a"),
         ("x,y\n1,2\n", "needs a column named 'a'; its columns are 'x', 'y'"),
         ("a [paces],b\n1,2\n", "'paces' is not known"),
         ("a [K],b\n1,2\n", "cannot be converted to km"),

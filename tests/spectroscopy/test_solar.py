@@ -1,6 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from remedies import refusal_of
 
+from lblrt import Sun
 from lblrt_base.errors import InputError
 from spectroscopy import solar_spectrum
 
@@ -39,6 +43,18 @@ def test_a_normalised_spectrum_multiplies_e490(write):
 def test_an_unnamed_wrong_unit_is_refused(write):
     with pytest.raises(InputError, match="name both units"):
         solar_spectrum(write("sun.txt", ["2100 10", "2200 11"]))
+
+
+def test_units_in_comments_or_in_the_override_that_the_refusal_shows():
+    small = Path(__file__).parents[1] / "data" / "users_files"
+    bare = small / "solar_no_units.dat"
+    suns = [
+        solar_spectrum(small / "solar_units_in_comments.dat"),
+        solar_spectrum(bare, units={"wavelength": "nm", "irradiance": "mW/m2/nm"}),
+        solar_spectrum(bare, **refusal_of(solar_spectrum, bare)),
+        Sun(spectrum=refusal_of(Sun(spectrum=bare).light)).light(),
+    ]
+    assert [sun.irradiance(10_000) for sun in suns] == pytest.approx([0.074] * 4)
 
 
 def test_kurucz_spectrum(shared):

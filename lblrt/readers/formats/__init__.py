@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lblrt.readers.formats import ggg, icartt, netcdf, rfm, shadoz, text_table, woudc, wyoming
+from lblrt.readers.formats import ggg, icartt, nasa_ames, netcdf, rfm, shadoz, text_table, woudc, wyoming
 from lblrt.readers.profile import Profile
 from lblrt.readers.profile_file import ProfileFile
 from lblrt_base.tables import Table
@@ -26,6 +26,7 @@ FORMATS = (
     Format(shadoz.recognises, shadoz.parse),
     Format(woudc.recognises, woudc.parse),
     Format(ggg.recognises, ggg.parse),
+    Format(nasa_ames.recognises, nasa_ames.parse),
     Format(icartt.recognises, icartt.parse),
     Format(text_table.recognises, text_table.parse),
 )

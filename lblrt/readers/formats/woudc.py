@@ -8,7 +8,8 @@ import numpy as np
 from lblrt.readers.profile import Profile
 from lblrt.readers.profile_file import ProfileFile
 from lblrt_base.errors import InputError
-from lblrt_base.tables import name_key, separator_in, table_of
+from lblrt_base.sheets import name_key
+from lblrt_base.tables import separator_in, table_of
 
 # The format fixes the units of the table #PROFILE.
 _MEANINGS = {

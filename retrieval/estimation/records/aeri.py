@@ -5,11 +5,19 @@ import xarray as xr
 
 from lblrt.results import RADIANCE_UNITS
 from lblrt_base.caveats import warn
+from lblrt_base.cf import with_valid_values
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.units import convert
 
 _RADIANCE, _AXES = "mean_rad", ("wnum", "wnum1", "wnum2")
-_GOOD = {"hatchOpen": 1, "missingDataFlag": 0}
+# The first AERI has hatchIndicator, in which 2 is closed; and the ASSIST has a flag for each end of the hatch's travel.
+_GOOD = {
+    "hatchOpen": 1,
+    "hatchIndicator": 1,
+    "hatch_open_indicator": 1,
+    "hatch_closed_indicator": 0,
+    "missingDataFlag": 0,
+}
 _MISSING = -9999
 
 
@@ -19,6 +27,7 @@ def is_aeri(data: xr.Dataset) -> bool:
 
 def aeri_records(data: xr.Dataset, where: str) -> xr.Dataset:
     """The views of the open sky. The noise is in another of ARM's files, so the instrument's serves."""
+    data = with_valid_values(data)
     axis = next(name for name in _AXES if name in data[_RADIANCE].dims)
     if set(data[_RADIANCE].dims) != {"time", axis} or axis not in data.coords:
         raise InputError(f"{where}: {_RADIANCE} must lie on the coordinates time and {axis}, as in ARM's files")

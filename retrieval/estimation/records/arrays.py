@@ -8,6 +8,7 @@ import xarray as xr
 from lblrt import Atmosphere, Nadir, Scene, Sun
 from lblrt.atmosphere.layering import DEFAULT_LAYERS
 from lblrt.spectrum import values_of
+from lblrt_base.cf import valid_values
 from lblrt_base.model import Array
 from retrieval.common.records import RECORD_ERRORS
 from retrieval.estimation.records.air import StackedAir
@@ -84,7 +85,7 @@ def _air_of(prior: Atmosphere, records: xr.Dataset, gases: Collection[str]) -> t
     read = np.full(count, not (on_levels or named))
     if not named and _need_no_conversion(on_levels, prior):
         sizes = {"record": count, "level": records.sizes["level"]}
-        profiles = {name: values.set_dims(sizes).values.astype(float) for name, values in on_levels.items()}
+        profiles = {name: valid_values(values.set_dims(sizes)) for name, values in on_levels.items()}
         altitude, pressure, temperature = (profiles.pop(name) for name in LEVEL_UNITS)
         own = StackedAir(altitude, pressure, temperature, profiles)
         read = _is_ordinary(own)

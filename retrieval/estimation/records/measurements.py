@@ -20,26 +20,12 @@ from instruments.parts.spectra import (
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.units import convert, convert_density
-from retrieval.common.records import as_dataset, numbers_in, record_labels
+from retrieval.common.records import as_dataset, record_labels
+from retrieval.estimation.records.inputs import ALIASES, with_inputs_converted
 from retrieval.estimation.records.scenes import NUMBERS
 from retrieval.estimation.sensor import signals_in
 
-ALIASES = {
-    "view_zenith_deg": (
-        "zenith_deg",
-        "satellite_zenith_deg",
-        "vza",
-        "view_zenith",
-        *(f"{viewer}_zenith_angle" for viewer in ("view", "viewing", "sensor", "satellite")),
-    ),
-    "solar_zenith_deg": ("sza", "solar_zenith", "solar_zenith_angle"),
-    "surface_temperature_k": ("skin_temperature_k", "surface_temperature", "skin_temperature"),
-    "surface_pressure_hpa": ("surface_pressure", "surface_air_pressure"),
-    "surface_emissivity": ("emissivity",),
-    "latitude": ("lat",),
-    "longitude": ("lon",),
-    "noise": ("sigma", "error", "uncertainty", "nesr"),
-}
+NOISE_NAMES = ("noise", "sigma", "error", "uncertainty", "nesr")
 SIGNAL_NAMES = ("signal", "radiance", "spectral_radiance")
 KNOWN_INPUTS = f"The inputs that a record can have are {', '.join(NUMBERS)} and atmosphere"
 _LIKE_AN_INPUT = re.compile(r"zenith|emissivity|(surface|skin).?(temp|pres)", re.IGNORECASE)
@@ -66,9 +52,7 @@ def as_records(data: xr.Dataset, where: str = "the measurements", quantity: Quan
     data = data.reset_coords([key for key in NUMBERS if key in data.coords and key not in data.dims])
     if "record" not in data.dims:
         data = data.drop_vars("record", errors="ignore").expand_dims("record")
-    for key, unit in (NUMBERS | {"wavenumber": "cm-1"}).items():
-        if unit and key in data.variables and data[key].attrs.get("units", unit) != unit:
-            data[key] = data[key].dims, numbers_in(data[key], unit, f"{where}, {key}"), {"units": unit}
+    data = with_inputs_converted(data, NUMBERS | {"wavenumber": "cm-1"}, where)
     if "noise" in data:
         data["noise"] = data["noise"].broadcast_like(data["signal"])
     data = data.transpose("record", ..., "channel")
@@ -87,7 +71,7 @@ def _with_quantity(data: xr.Dataset, quantity: Quantity | None, where: str) -> x
 
 def _with_our_names(data: xr.Dataset, where: str) -> xr.Dataset:
     """For the signals, their dimensions and the inputs."""
-    signal = next((name for name in SIGNAL_NAMES if name in data), None)
+    signal = "signal" if "signal" in data else variable_in(data.data_vars, RADIANCE)
     axes = [data[name].dims[0] for name in ("wavenumber", "channel") if name in data.variables and data[name].ndim == 1]
     if signal is None or not axes or axes[0] not in data[signal].dims or data[signal].dtype.kind not in "fiu":
         raise InputError(
@@ -97,7 +81,7 @@ def _with_our_names(data: xr.Dataset, where: str) -> xr.Dataset:
     if len(others) > 1:
         raise InputError(f"{where}: the signals run along {' and '.join(map(str, others))}; stack these into 'record'")
     names = {signal: "signal"}
-    for ours, aliases in ALIASES.items():
+    for ours, aliases in (ALIASES | {"noise": NOISE_NAMES}).items():
         names[next((name for name in (ours, *aliases) if name in data.variables), ours)] = ours
     dimensions = {axes[0]: "channel"} | dict.fromkeys(others, "record")
     data = data.rename({old: new for old, new in names.items() if old != new})

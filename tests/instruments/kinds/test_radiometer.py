@@ -300,7 +300,7 @@ def test_plain_numpy_arguments():
     for spectrum in (table, table.T):
         assert radiometer.apply(spectrum)["signal"].item() == pytest.approx(0.003)
     with pytest.raises(lblrt.InputError, match=r"no finite value at 2169\.5"):
-        radiometer.apply((wavenumber, np.ma.array(table[:, 1], mask=np.arange(3001) == 1500)))
+        radiometer.apply((wavenumber, np.ma.array(table[:, 1], mask=abs(np.arange(3001) - 1600) <= 100)))
     scene = lblrt.Scene(atmosphere=lblrt.standard_atmosphere().only("CO"), layering=5)
     assert "jacobian_temperature" in radiometer.observe(scene, np.array(["CO", "temperature"]))
 

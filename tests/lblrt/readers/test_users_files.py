@@ -38,7 +38,6 @@ def geometric(km):
     [
         ("arm_sonde.cdf", [980, 500], [288.15, 255.15], 0.31, {"H2O": {0: vapour_hpa(60, 288.15) / 980}}),
         ("era5_rh_only.nc", [1000, 200], [290, 220], 0, {"H2O": {0: vapour_hpa(60, 290) / 1000, 1: 1.06e-4}}),
-        ("half_levels.nc", [1000, 500, 100], [290, 255, 210], 0, {"H2O": {0: 0.017, 2: 1e-4}, "CO2": {0: 415e-6}}),
         ("shadoz.dat", [1010, 900, 800], [299.15, 293.15, 288.15], 0.01, {"O3": {0: 2e-8, 1: 2.444e-8, 2: 3e-8}}),
         ("short_sounding.csv", [960, 500, 250], [295.15, 259.15, 221.15], 0.3, {}),
         ("site.map", [990, 500], [270, 245], 0.2, {"H2O": {0: 1.2e-3}, "CO": {1: 9e-8}}),
@@ -123,7 +122,7 @@ def test_rfmip_keeps_its_gases_and_their_columns(shared):
     assert {gas: air.gases[gas][30] for gas in expected} == pytest.approx(expected, rel=1e-5)
     for gas, name in (("H2O", "water_vapor"), ("O3", "ozone")):
         column = site[name].values @ np.diff(site.pres_level) / 100
-        assert -np.trapezoid(air.gases[gas], air.pressure_hpa) == pytest.approx(column, rel=0.02)
+        assert -np.trapezoid(air.gases[gas], air.pressure_hpa) == pytest.approx(column, rel=5e-3)
 
 
 def column(**variables):
@@ -249,9 +248,11 @@ def test_many_columns_on_half_levels_from_zero_pascals():
     with pytest.raises(InputError, match=r"holds 2 profiles \(2 column\)"):
         read_atmosphere(model)
     _, air = read_atmospheres(model)
-    assert air.pressure_hpa == pytest.approx([900, 450, 90, 0.9])
+    assert air.pressure_hpa[::3] == pytest.approx([900, 450, 90, 0.9])
     assert (air.gases["H2O"][0], air.gases["CO2"][2]) == pytest.approx((0.012282, 8e-4), rel=1e-4)
-    assert lblrt.Scene(atmosphere={"file": SMALL / "half_levels.nc", "profile": 0}).atmosphere.pressure_hpa.size == 3
+    air = lblrt.Scene(atmosphere={"file": SMALL / "half_levels.nc", "profile": 0}).atmosphere
+    np.testing.assert_allclose([air.pressure_hpa[::3], air.temperature_k[::3]], [[1000, 500, 100], [290, 255, 210]])
+    assert (*air.gases["H2O"][[0, -1]], air.gases["CO2"][0]) == pytest.approx((0.017, 1e-4, 415e-6), rel=2.5e-3)
 
 
 def test_model_levels_need_their_coefficients():

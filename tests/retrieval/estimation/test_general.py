@@ -198,7 +198,8 @@ def test_a_record_s_profile_is_completed_from_the_prior():
 
 def test_tables_of_channels_and_of_scans(tmp_path):
     (tmp_path / "wide.csv").write_text(
-        "Lat;SZA;5a (mW/m2/sr);5A noise;5D;colour\n10,5;30;101,7;0,00004;0,024;red\n11;31;;0,00004;0,023;blue\n"
+        "Lat;SZA;5a (mW/m2/sr);5A noise (W/m2/sr);5D;colour\n"
+        "10,5;30;101,7;0,00004;0,024;red\n11;31;;0,00004;0,023;blue\n"
     )
     with pytest.warns(lblrt.LblrtWarning, match="not used: colour"):
         wide = retriever(instrument="mopitt").read(tmp_path / "wide.csv")
