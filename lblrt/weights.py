@@ -6,6 +6,7 @@ import numpy as np
 
 from lblrt.kernels.tables import weigh
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
+from lblrt_base.arguments import unmasked
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
@@ -52,7 +53,7 @@ class Weights:
 
 
 def _dense_rows(matrix: Any) -> list[tuple[Array, Array]]:
-    dense = np.array(matrix, dtype=float, ndmin=2, copy=None)
+    dense = np.array(unmasked(matrix), dtype=float, ndmin=2, copy=None)
     if dense.ndim != 2:
         raise InputError(f"weights must have the shape (channel, point), not {dense.shape}")
     rows = []

@@ -70,10 +70,12 @@ def _inner_name(name: str, key: Any) -> str:
 
 
 def unmasked(values: Any) -> Any:
-    """A masked array of numbers as a plain one, with NaN for what is missing."""
+    """A masked array of numbers as a plain one, with NaN for what is missing. Anything else passes as it is."""
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
     if not np.ma.is_masked(values):
         return np.ma.getdata(values)
-    return values.astype(float).filled(np.nan) if values.dtype.kind in "fiub" else values
+    return np.ma.filled(values.astype(float), np.nan) if values.dtype.kind in "fiub" else values
 
 
 def numbers_of(value: Any) -> Any:

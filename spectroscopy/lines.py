@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lblrt_base.arguments import converts_units
+from lblrt_base.arguments import converts_units, in_our_units, unmasked
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.limits import LINES
 from lblrt_base.model import Array
@@ -86,9 +86,11 @@ class LineList:
         sources: Iterable[str] = (),
         y_air: ArrayLike | None = None,
     ) -> None:
+        wavenumber = in_our_units(wavenumber, "wavenumber")
+        lower_energy = in_our_units(lower_energy, "lower_energy", "cm-1")
         given = (molecule, isotopologue, wavenumber, intensity, gamma_air, gamma_self, lower_energy, n_air, delta_air)
         try:
-            arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(values, dtype=float)) for values in given))
+            arrays = np.broadcast_arrays(*(np.array(unmasked(values), float, ndmin=1, copy=None) for values in given))
         except (TypeError, ValueError):
             raise InputError("line parameters must be numbers, or lists of numbers of one length") from None
         if arrays[0].ndim != 1:

@@ -18,6 +18,7 @@ from lblrt.batch.chunks import as_dataset
 from lblrt.batch.items import open_netcdf
 from lblrt.batch.job import Job
 from lblrt.scene import SceneLike, as_scene
+from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.inputs import inputs_protected
@@ -88,8 +89,8 @@ def observe_many(
             task.rehearse(items)
             if isinstance(instrument, FastModel) and isinstance(items, xr.Dataset) and can_stack(task.scene, items):
                 batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
-                return run_batch(task.stacked, items, output, stacked=True, attrs=attrs, **batch)
-            return run_batch(task, items, output, attrs=attrs, **batch)
+                return with_known_densities(run_batch(task.stacked, items, output, stacked=True, attrs=attrs, **batch))
+            return with_known_densities(run_batch(task, items, output, attrs=attrs, **batch))
 
 
 def retrieve_many(
@@ -125,7 +126,7 @@ def retrieve_many(
             batch["chunk_size"] = batch.get("chunk_size") or _FAST_CHUNK
         task = _Retrieve(retriever, _names(keep), physics)
         with _opened(measurements, retriever.read, Overrides(columns, units)) as records:
-            return run_batch(task, records, output, stacked=True, attrs=attrs, **batch)
+            return with_known_densities(run_batch(task, records, output, stacked=True, attrs=attrs, **batch))
 
 
 def _check_divisible(retriever: Retriever) -> None:

@@ -196,7 +196,7 @@ class OptimalEstimationRetriever(Retriever):
         attrs = seen.attrs | stamp(seed=seed, simulated=scene.atmosphere.source)
         if self.apodise:
             attrs["apodisation"] = origin(self.instrument).apodisation
-        return xr.Dataset(variables, coordinates, attrs)
+        return with_known_densities(xr.Dataset(variables, coordinates, attrs))
 
     def _suppliable(self, truth: Scene) -> set[Supplied]:
         """A prior of layers cannot take a record's meteorology."""

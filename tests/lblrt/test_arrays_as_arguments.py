@@ -62,6 +62,7 @@ def test_units_that_may_be_stale_are_converted_with_a_warning():
         (lambda: AIR.with_gas("O3", stored(1e12, "cm-3")), "O3 is in 'cm-3'"),
         (lambda: lblrt.Grid(stored(4.5, "um"), stored(4.8, "um")), "start is in 'um'"),
         (lambda: lblrt.brightness_temperature(1000, stored(8, "W/m2/sr/um")), "radiance is in"),
+        (lambda: lblrt.Weights(np.ma.masked_equal([[1.0, 2.0]], 2)), "not finite"),
         (lambda: lblrt.planck(1000, -20), "is it in °C"),
         (lambda: lblrt.brightness_temperature([-5, 5], 0.1), "wavenumber is -5"),
         (lambda: AIR.replace(temperature_k=np.ma.masked_greater(AIR.temperature_k, 288)), "value 1 .* masked"),

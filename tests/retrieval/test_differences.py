@@ -62,6 +62,14 @@ def test_columns_from_apodised_noise_keep_their_stated_errors(measured):
     assert result["chi_square"].mean() == pytest.approx(1, abs=0.1)
 
 
+def test_simulated_read_and_fitted_spectra_are_known_to_be_densities(tmp_path):
+    method = retrieval.load("optimal_estimation", instrument=CRIS, **SETTINGS)
+    simulated = method.simulate(SCENE)
+    write_netcdf(simulated, tmp_path / "spectrum.nc")
+    for result in (simulated, method.read(tmp_path / "spectrum.nc"), method.retrieve(simulated)):
+        assert result.lblrt.on_wavelength("um")["noise"].attrs["units"] == "W m-2 sr-1 um-1"
+
+
 def test_no_noise_is_an_error_of_the_settings(measured):
     method = retrieval.load("optimal_estimation", instrument=CRIS.replace(noise=0), **SETTINGS)
     with pytest.raises(lblrt.InputError, match="needs the noise"):

@@ -24,6 +24,7 @@ from lblrt.results import RADIANCE_UNITS
 from lblrt_base.caveats import warn
 from lblrt_base.cf import relabelled
 from lblrt_base.curves import AXES, Curve, curve_in, meaning_of
+from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.limits import TABLE_CELLS
@@ -70,7 +71,7 @@ def read_measurements(
     else:
         data = spectra_in(data, source, overrides, quantity, NUMBERS)
         records = as_records(_flattened(data, quantity), source, quantity)
-    return _without_empty_points(records, source)
+    return with_known_densities(_without_empty_points(records, source))
 
 
 def _flattened(data: xr.Dataset, quantity: Quantity | None) -> xr.Dataset:

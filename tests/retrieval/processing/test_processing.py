@@ -70,6 +70,7 @@ def test_partners_under_different_clouds_disagree_and_a_missing_signal_is_unknow
     assert CloudFilter().apply(RETRIEVER, mixed, **QUICK)["sky"].values.tolist() == [2, 2, 2, 3]
 
 
+@pytest.mark.filterwarnings("ignore:the Sun lacks its own lines")
 def test_sunlight_finds_the_low_cloud_that_the_thermal_signal_misses():
     day = pixels(("5A", "6A"), solar_zenith_deg=40.0, cloud_top_km=0.2, cloud_emissivity=0.9, cloud_fraction=[0, 0.3])
     found = CloudFilter().apply(RETRIEVER, day.assign(surface_albedo=("record", [0.02, 0.02])), **QUICK)
