@@ -136,7 +136,11 @@ def spectrum_of(curve: Curve, places: Array, values: Array) -> Spectrum:
 def _as_transmittance(curve: Curve, column: Column, values: Array) -> Array:
     if meaning_of(column.name) == "absorbance" or column.name.casefold().startswith(("absorbance", "optical density")):
         return 10.0 ** -values.clip(-1)
-    if column.name == "A" and curve.sheet.overrides.column is None:  # or it names a detector
+    if meaning_of(column.name) == "optical_depth":
+        return np.exp(-values.clip(-1))
+    if (
+        re.fullmatch("a|absorp.*", column.name.casefold()) and curve.sheet.overrides.column is None
+    ):  # A may be a detector
         raise curve.ambiguous(column, "absorbance", "transmittance")
     curve.refuse_per_cent(column, values.max())
     return values

@@ -12,7 +12,7 @@ from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
-from lblrt_base.sheets import Column, Sheet, name_key
+from lblrt_base.sheets import Column, Sheet, name_key, without_missing_marks
 from lblrt_base.tables import Table, parse_table, table_of
 from lblrt_base.text import read_text
 from lblrt_base.units import convert_density, convertible, is_per_wavelength, is_spectral, to_wavenumber, usual_unit
@@ -31,13 +31,14 @@ _NAMES = {
     "absorbance": r"absorbance|abs|opticaldensity|od",
     "optical_depth": r"opticaldepth|opticalthickness",
     "response": r"response|filter|srf|rsr|slit|isrf|ils",
-    "emissivity": r".*(?:emiss|emittance).*|emis|eps|epsilon|ε",
-    "reflectance": r"refl.*|.*(?:reflect|albedo).*",
+    "emissivity": r"\D*(?:emiss|emittance).*|emis|eps|epsilon|ε",
+    "reflectance": r"refl.*|\D*(?:reflect|albedo).*",
     "irradiance": r"(?:solar)?irradiance|flux",
     "noise": r"noise|nesr|nedn|sigma|error|uncertainty",
     "temperature": r".*temperature|bt|tb",
     "value": r"values?",
 }
+_IN_PER_CENT = {"%t": "transmittance", "%r": "reflectance"}
 _ARBITRARY_UNITS = ("au", "arbunits", "relative", "normalized", "normalised", "a", "abs", "od")
 _UNIT_IN_COMMENT = re.compile(
     r"(?P<of_a_point>cent\w+ |peak |mean |effective |nominal )?(?:wave ?lengths?|lambda|wave ?numbers?|\bunits?)\b"
@@ -113,8 +114,9 @@ def _as_spectrometers_mean(column: Column) -> Column:
     """Their exports head a column with its unit alone: "cm-1", "nm", "%T", "%R" or "Abs"."""
     if usual_unit(column.label) and is_spectral(column.label) and column.label.casefold() != "m":
         return replace(column, name="", unit=column.label)
-    if letter := re.fullmatch(r"%([TR])|([TR])%", f"{column.name}%" if column.unit == "%" else column.unit or ""):
-        return replace(column, name="transmittance" if "T" in letter[0] else "reflectance", unit="%")
+    letters = (f"%{column.name}" if column.unit == "%" else column.unit or "").casefold()
+    if letters in _IN_PER_CENT:
+        return replace(column, name=_IN_PER_CENT[letters], unit="%")
     if name_key(column.unit or "") in ("a", "abs", "od") and not meaning_of(column.name):
         return replace(column, name="absorbance", unit=None)
     if in_air := re.fullmatch(r"(.*?)[ ,;]*\b(?:in )?air\b[ ,;]*(.*)", column.unit or ""):
@@ -230,7 +232,7 @@ class Curve:
 
     def numbers(self, column: Column, *, missing: bool = False) -> Array:
         """As they are stored. A gap is refused, or with ``missing`` is NaN."""
-        values = column.read()
+        values = without_missing_marks(column.read())
         if not missing:
             self.sheet.refuse(np.isnan(values), f"{column.label!r} is missing; fill it in, or delete the row")
         return values

@@ -16,8 +16,10 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE = 200  # rows by which the separator and the numeric columns are judged
 _MOST_LINES_IN_A_CELL = 20
 _LONGEST_LINE = 1_000_000
-# A spreadsheet's error value starts like a comment, but its row is data.
-_COMMENT = re.compile(r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|#{2,20}[,;\t])|!|%|//)+")
+# A spreadsheet's error value starts like a comment, but its row is data. So does a spectrometer's heading "%T".
+_COMMENT = re.compile(
+    r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|#{2,20}[,;\t])|!|%(?![TR][,;\t][^,;\t]+[,;\t]*$)|//)+"
+)
 _NOTHING = re.compile(r'[\s,;|"]*|```\w*|"?sep=."?', re.IGNORECASE)
 _LISTED_NAME = re.compile(
     r"\W*?(?:(?:\$|col(?:umn)?\.? *)(\d{1,3})|(\d{1,3})(?:st|nd|rd|th|\.) +col(?:umn)?) *(?:[:=-]|is\b) *(\S.*)",

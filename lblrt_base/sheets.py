@@ -19,6 +19,7 @@ from lblrt_base.overrides import Overrides
 from lblrt_base.units import convert, convertible, is_same_unit, parse_unit, split_unit
 
 _MOST_LISTED = 40
+_MISSING_MARKS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 
 
 def name_key(name: str) -> str:
@@ -53,6 +54,11 @@ class Column:
 
 def words_in(text: str) -> list[str]:
     return re.findall(r"[^\s_(),]+", text.casefold())
+
+
+def without_missing_marks(values: Array) -> Array:
+    """With NaN for the numbers that usually mark a missing value, whether or not a file declares them."""
+    return np.where(np.isin(values, _MISSING_MARKS) | (abs(values) > 1e35), np.nan, values)
 
 
 def listed(columns: Sequence[Column], between: str = ", ") -> str:
@@ -149,6 +155,7 @@ class Sheet:
 
     def wrong_unit(self, column: Column, unit: str) -> InputError:
         problem = f"cannot be converted to {unit}" if parse_unit(column.unit or "") else "is not known"
+        unit = next((word for word in (column.unit or "").split() if convertible(word, unit)), unit)  # of "m AGL"
         return InputError(
             f"{self.source}, column {column.label!r}: the unit {column.unit!r} {problem}; "
             f"if the values are in {unit}, give {self.remedy(units={column: unit})}"

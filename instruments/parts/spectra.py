@@ -162,8 +162,8 @@ def spectra_in(
 def spectrum_column(curve: Curve, quantity: Quantity | None, has_noise: bool = False) -> tuple[Column, Quantity]:
     """Where a table's values are, and what they are."""
     own = [(column, quantity_named(column.name)) for column in curve.sheet.columns]
-    if len(own) == 2:
-        own = [(column, kind or _LETTERS.get(column.name)) for column, kind in own]
+    if sum(meaning_of(column.name) != "noise" for column, _ in own) == 2:
+        own = [(column, kind or _LETTERS.get(column.name.upper())) for column, kind in own]
     known = [(column, kind) for column, kind in own if kind]
     if known and variable_in([column.name for column in curve.sheet.columns], quantity) is None:
         if quantity not in (None, known[0][1]):
@@ -201,6 +201,8 @@ def _tidied(spectrum: xr.DataArray, where: str, quantity: Quantity) -> xr.DataAr
         raise InputError(f"{where}: its wavenumbers and radiances must be real numbers")
     spectrum = spectrum.transpose(..., axis.dims[0])
     wavenumber = convert(axis.values.astype(float), axis.attrs.get("units") or "cm-1", "cm-1", f"{where}, wavenumber")
+    if not np.isfinite(wavenumber).all():
+        raise InputError(f"{where}: give two or more wavenumbers, all finite and none twice")
     unit, values = spectrum.attrs.get("units"), with_valid_values(xr.Dataset({"_": spectrum.variable}))["_"].values
     if quantity == RADIANCE:
         values = convert_density(values, unit or RADIANCE_UNITS, RADIANCE_UNITS, wavenumber, where)

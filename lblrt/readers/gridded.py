@@ -20,7 +20,7 @@ from lblrt.readers.hybrid import (
     with_ground_fields,
 )
 from lblrt.readers.layer_means import LEVELS_PER_LAYER, DividedLayers
-from lblrt.readers.profile import Profile, ProfileSet, without_missing_marks
+from lblrt.readers.profile import Profile, ProfileSet
 from lblrt.readers.quantities import OF_THE_GROUND, gas_of, is_gas_like, quantity_of, rank
 from lblrt.readers.variables import described
 from lblrt_base.caveats import warn
@@ -29,7 +29,7 @@ from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.limits import LAYERS, PROFILE_COLUMNS
 from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
-from lblrt_base.sheets import Column
+from lblrt_base.sheets import Column, without_missing_marks
 from lblrt_base.units import convertible, parse_unit
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class _Variable:
     def values(self) -> Array:
         if self.stored.dtype.kind not in "fiu":
             return self.stored.values
-        values = valid_values(self.stored)
+        values = without_missing_marks(valid_values(self.stored))
         if _is_an_amount(self.column):  # packing may round a very small one to below zero
             values[(values < 0) & (values >= -packing_step(self.stored))] = 0
         return values
@@ -253,7 +253,7 @@ class _Layout:
         if not _is_an_amount(column) or (column.unit and not _is_a_fraction(column)):
             return False
         edges = self._pressure(self._vertical, place)
-        if not ((edges >= 0).all() and np.diff(edges).all()):
+        if not ((edges >= 0).all() and abs(np.sign(np.diff(edges)).sum()) == edges.size - 1):
             return False
         if own[0] not in self._pressures:
             return True
@@ -271,10 +271,9 @@ class _Layout:
 
         def read(variable: _Variable, column: Column) -> Array:
             if variable in means:
-                return layers.keeping(without_missing_marks(variable.at(place)))
-            values = without_missing_marks(column.read())
+                return layers.keeping(variable.at(place))
             is_exponential = _is_an_amount(column) or quantity_of(column) == "air"
-            return layers.log_linear(values) if is_exponential else layers.linear(values)
+            return layers.log_linear(column.read()) if is_exponential else layers.linear(column.read())
 
         return [
             replace(column, unit="hPa" if column.unit else None, read=lambda: layers.pressure_hpa)

@@ -39,7 +39,7 @@ def with_ground_fields(dataset: "xr.Dataset", vertical: str) -> "xr.Dataset":
             is_a_profile = name == "z" and (dataset[name].count(vertical) > 1).any()
             dataset[name] = dataset[name] if is_a_profile else dataset[name].max(vertical, keep_attrs=True)
     if "lnsp" in dataset and dataset.variables.keys().isdisjoint(_USUAL_NAMES["ps"]):
-        dataset["sp"] = dataset["lnsp"].dims, np.exp(dataset["lnsp"].values), {"units": "Pa"}
+        dataset["sp"] = dataset["lnsp"].dims, np.exp(dataset["lnsp"].values.clip(max=100)), {"units": "Pa"}
     return dataset
 
 

@@ -20,18 +20,13 @@ from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.limits import PROFILE_COLUMNS
 from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
-from lblrt_base.sheets import Column, Sheet, name_key, words_in
+from lblrt_base.sheets import Column, Sheet, name_key, without_missing_marks, words_in
 from lblrt_base.tables import Table
 from lblrt_base.units import convertible
 from spectroscopy import canonical_gas
 
-_MISSING_MARKS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 _MOST_NAMED = 8
 _KINDS_OF_AMOUNT = {"dry", "wet", "mass", "mmr", "mole", "volume", "vmr"}
-
-
-def without_missing_marks(values: Array) -> Array:
-    return np.where(np.isin(values, _MISSING_MARKS) | (abs(values) > 1e35), np.nan, values)
 
 
 @dataclass(frozen=True)

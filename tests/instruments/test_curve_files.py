@@ -62,6 +62,7 @@ def test_the_response_may_have_any_name(saved):
     both_axes = "# Wavelength[um] Wavenumber[cm-1] ch7\n10 1000 0.5\n8 1250 1\n"
     assert Filter(curve=saved(both_axes)).curve.values.tolist() == [0.5, 1]
     assert Filter(curve=saved("frequency [THz],OD\n30,1\n31,2\n")).curve.values == pytest.approx([0.1, 0.01])
+    assert Filter(curve=saved("wavenumber,optical depth\n30,0\n31,1\n")).curve.values == pytest.approx([1, 1 / np.e])
     path = saved("wavenumber,FM1,FM2\n900,0.1,0.2\n910,0.3,0.4\n")
     assert Filter(curve=refusal_of(Filter, curve=path)).curve.values.tolist() == [0.1, 0.3]
     assert Filter(curve={"file": path, "column": "FM2"}).curve.values.tolist() == [0.2, 0.4]
@@ -139,6 +140,7 @@ def test_a_surface_must_say_whether_it_emits_or_reflects(saved):
     [
         "cm-1,%T\n1000,10\n900,1\n",
         "cm-1,A\n1000,1\n900,2\n",
+        "%T,cm-1\n10,1000\n1,900\n",
         "Created as New Dataset,Sample 7\ncm-1,%T\n1000,10\n900,1\n",
         "Created as New Dataset,Sample 7\ncm-1,A\n1000,1\n900,2\n",
         "Sample 7,,\nWavenumber (cm-1),Abs,\n1000,1,\n900,2,\n",

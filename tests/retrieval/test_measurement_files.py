@@ -15,7 +15,6 @@ from lblrt_cli.batch_run import BatchRun
 from lblrt_cli.retrieval_run import RetrievalRun
 from retrieval import read_measurements
 from retrieval.batches import observe_many
-from retrieval.estimation.records.measurements import in_units
 
 SMALL = Path(__file__).parents[1] / "data" / "users_files"
 GRID = lblrt.Grid(2168, 2170, 0.002)
@@ -43,7 +42,6 @@ def spectra(**more):
 @pytest.mark.parametrize("name", ["iasi_per_m_unit.nc", "numbered_columns.tab"])
 def test_the_first_point(name):
     records = read_measurements(SMALL / name)
-    records = in_units(records, "W m-2 sr-1 (cm-1)-1")
     assert (records["wavenumber"][0], records["signal"][0, 0]) == pytest.approx((900, 0.1))
 
 
@@ -52,7 +50,7 @@ def test_a_swath_under_its_own_names_is_read_with_the_overrides_that_are_shown(s
     path = saved(xr.Dataset({"rad_lw": radiance}, {"wnum_lw": ("wnum_lw", [900.0, 901], {"units": "cm-1"})}))
     shown = refusal_of(read_measurements, path, **refusal_of(read_measurements, path))
     records = read_measurements(path, **shown)
-    assert (records["signal"][4].values.tolist(), records["scan"][4], records["fov"][4]) == ([8, 9], 1, 1)
+    assert (records["signal"][4, 0], records["scan"][4], records["fov"][4]) == pytest.approx((0.008, 1, 1))
 
 
 def test_our_name_with_its_unit_never_overrules_the_files_unit_in_silence(saved):
@@ -64,6 +62,17 @@ def test_our_name_with_its_unit_never_overrules_the_files_unit_in_silence(saved)
 def test_noise_without_a_unit_beside_milliwatts_gets_a_question(saved):
     path = saved("wavenumber,radiance [mW/m2/sr/cm-1],noise\n900,100,2\n901,100,2\n")
     assert read_measurements(path, **refusal_of(read_measurements, path))["noise"][0, 0] == pytest.approx(2e-3)
+
+
+def test_an_input_that_changes_within_a_record_is_not_taken_in_silence(saved):
+    with pytest.warns(LblrtWarning, match="line 3: surface_emissivity differs"):
+        read_measurements(saved("wavenumber,radiance,emissivity\n900,0.1,0.9\n901,0.1,0.8\n"))
+
+
+def test_an_export_with_a_title_keeps_its_quantity_and_loses_only_its_fill_value(saved):
+    with pytest.warns(LblrtWarning, match="1 point.* left out, the first at 901 cm-1"):
+        signal = read_measurements(saved("New Dataset,Sample 7,\ncm-1,A,\n902,1,\n901,-9999,\n900,2,\n"))["signal"]
+    assert (signal.attrs["quantity"], signal.values.tolist()) == ("absorbance", [[2, 1]])
 
 
 def test_a_place_outside_its_valid_range_or_never_written_is_missing(saved):

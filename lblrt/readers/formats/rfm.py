@@ -3,14 +3,14 @@
 import re
 from functools import partial
 
-from lblrt.readers.profile import Profile, without_missing_marks
+from lblrt.readers.profile import Profile
 from lblrt.readers.profile_file import ProfileFile
 from lblrt.readers.quantities import gas_named
 from lblrt_base.cells import is_number, to_numbers
 from lblrt_base.errors import InputError
 from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array
-from lblrt_base.sheets import Column
+from lblrt_base.sheets import Column, without_missing_marks
 from spectroscopy import natural_abundance
 from spectroscopy.molecules import whole_gas
 

@@ -119,13 +119,13 @@ def in_units(records: xr.Dataset, units: str) -> xr.Dataset:
     given = records["signal"].attrs.get("units") or units
     converted = {}
     for name in ("signal", "noise"):
-        if name in records and (own := records[name].attrs.get("units") or given) != units:
+        if name in records and (own := str(records[name].attrs.get("units") or given)) != units:
             values = records[name].values.astype(float)
             if "wavenumber" in records.coords:
                 values = convert_density(values, own, units, records["wavenumber"].values, f"the {name}")
             else:
                 values = convert(values, own, units, f"the {name}")
-            converted[name] = records[name].copy(data=values)
+            converted[name] = records[name].copy(data=values).assign_attrs(units=units)
     return records.assign(converted)
 
 

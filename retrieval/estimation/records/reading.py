@@ -36,7 +36,7 @@ from lblrt_base.tables import Table, read_table
 from lblrt_base.units import convertible, is_per_wavelength, is_same_unit, is_spectral
 from retrieval.estimation.records.aeri import aeri_records, is_aeri
 from retrieval.estimation.records.inputs import input_columns, inputs_in
-from retrieval.estimation.records.measurements import KNOWN_INPUTS, NOISE_NAMES, SIGNAL_NAMES, as_records
+from retrieval.estimation.records.measurements import KNOWN_INPUTS, NOISE_NAMES, SIGNAL_NAMES, as_records, in_units
 from retrieval.estimation.records.scenes import AIMS, NUMBERS
 
 _OF_A_POINT = {"channel": (), "window": (), "signal": SIGNAL_NAMES, "noise": (*NOISE_NAMES, "nedn")}
@@ -71,7 +71,13 @@ def read_measurements(
     else:
         data = spectra_in(data, source, overrides, quantity, NUMBERS)
         records = as_records(_flattened(data, quantity), source, quantity)
+    if "wavenumber" in records.coords and _is_a_radiance(records["signal"].attrs.get("units", ""), RADIANCE_UNITS):
+        records = in_units(records, RADIANCE_UNITS)
     return with_known_densities(_without_empty_points(records, source))
+
+
+def _is_a_radiance(unit: object, our_unit: str) -> bool:
+    return convertible(str(unit), our_unit) or is_per_wavelength(str(unit), our_unit)
 
 
 def _flattened(data: xr.Dataset, quantity: Quantity | None) -> xr.Dataset:
@@ -117,8 +123,7 @@ def _beside(sheet: Sheet, signal: Column, noise: Column, our_unit: str) -> Colum
     """A noise without a unit is in per cent if its signal is. Beside another unit than ours, it may be in either."""
     if noise.unit or not signal.unit:
         return noise
-    is_a_radiance = convertible(signal.unit, our_unit) or is_per_wavelength(signal.unit, our_unit)
-    if is_a_radiance and our_unit != "1" and not is_same_unit(signal.unit, our_unit):
+    if _is_a_radiance(signal.unit, our_unit) and our_unit != "1" and not is_same_unit(signal.unit, our_unit):
         remedy = f"if it is in that too, give {sheet.remedy(units={noise: signal.unit})}"
         raise InputError(f"{sheet.source}: {noise.label!r} has no unit, and the signal is in {signal.unit}; {remedy}")
     return replace(noise, unit=signal.unit)
@@ -168,7 +173,7 @@ def _from_spectra(
     )
     if noise is not None and noise not in (signal, curve.axis):
         values["noise"] = values_in(curve, _beside(curve.sheet, signal, noise, RADIANCE_UNITS), quantity, wavenumber)
-    used += [signal, *own.values(), *(column for column in columns if meaning_of(column.name) in AXES)]
+    used += [signal, curve.axis, *own.values(), *(column for column in columns if meaning_of(column.name) in AXES)]
     records = _from_long(curve.sheet, {"wavenumber": wavenumber}, values, inputs)
     if quantity != RADIANCE:
         records["signal"].attrs |= {"quantity": quantity, "units": "1"}
@@ -205,6 +210,10 @@ def _from_long(sheet: Sheet, along: dict[str, Array], values: dict[str, Array], 
         row = int(np.setdiff1d(np.arange(place.size), once)[0])
         raise InputError(f"{sheet.where(row)}: repeats {axis[row]}; tell records apart with a column named record")
     variables: dict[str, Any] = {name: ("record", column[first]) for name, column in inputs.items()}
+    for name in NUMBERS.keys() & inputs.keys() - {aim}:
+        if (differs := abs(inputs[name] - inputs[name][first][record]) > 0).any():
+            problem = f"{name} differs from that in its record's first row, which is taken"
+            warn(f"{sheet.where(int(differs.argmax()))}: {problem}; give each record one value", LblrtWarning)
     for name, column in values.items():
         variables[name] = ("record", "view", "channel"), np.full(shape, np.nan)
         variables[name][1].flat[place] = column
