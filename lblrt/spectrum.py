@@ -138,9 +138,8 @@ def _as_transmittance(curve: Curve, column: Column, values: Array) -> Array:
         return 10.0 ** -values.clip(-1)
     if meaning_of(column.name) == "optical_depth":
         return np.exp(-values.clip(-1))
-    if (
-        re.fullmatch("a|absorp.*", column.name.casefold()) and curve.sheet.overrides.column is None
-    ):  # A may be a detector
+    # "A" may name a detector, and an absorptance is no absorbance.
+    if re.fullmatch("a|absorp.*", column.name.casefold()) and curve.sheet.overrides.column is None:
         raise curve.ambiguous(column, "absorbance", "transmittance")
     curve.refuse_per_cent(column, values.max())
     return values

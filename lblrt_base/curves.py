@@ -15,7 +15,15 @@ from lblrt_base.overrides import Overrides
 from lblrt_base.sheets import Column, Sheet, name_key, without_missing_marks
 from lblrt_base.tables import Table, parse_table, table_of
 from lblrt_base.text import read_text
-from lblrt_base.units import convert_density, convertible, is_per_wavelength, is_spectral, to_wavenumber, usual_unit
+from lblrt_base.units import (
+    SPECTRAL_UNITS,
+    convert_density,
+    convertible,
+    is_per_wavelength,
+    is_spectral,
+    to_wavenumber,
+    usual_unit,
+)
 
 AXES = ("wavenumber", "wavelength", "frequency", "offset")
 _MEDIUM = r"(?:(?:in)?(?:air|vac|vacuum))?"
@@ -112,8 +120,9 @@ def _is_an_axis(column: Column) -> bool:
 
 def _as_spectrometers_mean(column: Column) -> Column:
     """Their exports head a column with its unit alone: "cm-1", "nm", "%T", "%R" or "Abs"."""
-    if usual_unit(column.label) and is_spectral(column.label) and column.label.casefold() != "m":
-        return replace(column, name="", unit=column.label)
+    if usual_unit(column.label) and is_spectral(column.label) and column.label.casefold() not in ("m", "km"):
+        name = next(name for name, unit in zip(AXES, SPECTRAL_UNITS, strict=False) if convertible(column.label, unit))
+        return replace(column, name=name, unit=column.label)
     letters = (f"%{column.name}" if column.unit == "%" else column.unit or "").casefold()
     if letters in _IN_PER_CENT:
         return replace(column, name=_IN_PER_CENT[letters], unit="%")

@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -59,6 +60,12 @@ def words_in(text: str) -> list[str]:
 def without_missing_marks(values: Array) -> Array:
     """With NaN for the numbers that usually mark a missing value, whether or not a file declares them."""
     return np.where(np.isin(values, _MISSING_MARKS) | (abs(values) > 1e35), np.nan, values)
+
+
+def _whole_key(column: Column) -> str:
+    """Of its name with its unit."""
+    has_heading = column.heading and not (column.chosen or column.heading.startswith("column "))
+    return name_key(column.heading if has_heading else f"{column.name}{column.unit or ''}")
 
 
 def listed(columns: Sequence[Column], between: str = ", ") -> str:
@@ -120,6 +127,38 @@ class Sheet:
         if not found:
             raise InputError(f"{self.source}: {unknown_name('column', key, [column.label for column in columns])}")
         return columns.index(found[0])
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[Column]]:
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            for key in {name_key(column.name), _whole_key(column)} - {""}:
+                found.setdefault(key, []).append(column)
+        return found
+
+    def matches(self, alias: str, unit: str | None = None) -> list[Column]:
+        """The columns that match most closely, whatever the case and punctuation, with or without their units.
+
+        With a ``unit``, "pressure_hpa" also finds "pressure_Pa", since that can be converted.
+        """
+        found = self._by_key.get(name_key(alias), [])
+        if unit and not found:
+            found = self._by_key.get(name_key(split_unit(alias)[0]), [])
+            found = [column for column in found if convertible(column.unit or "", unit)]
+        closer: list[Callable[[Column], bool]] = [
+            lambda column: column.chosen,
+            lambda column: column.label == alias,
+            lambda column: _whole_key(column) == name_key(alias),
+        ]
+        for is_closer in closer:
+            found = list(filter(is_closer, found)) or found
+        return found
+
+    def named(self, aliases: Sequence[str], unit: str | None = None) -> Column | None:
+        """The column of the first alias that `matches` any; but one that the user has named comes first."""
+        found = [(alias, columns) for alias in aliases if (columns := self.matches(alias, unit))]
+        alias, columns = min(found, key=lambda pair: not pair[1][0].chosen, default=("", []))
+        return self.only(columns, alias) if columns else None
 
     def remedy(self, *, names: Mapping[Column, str] | None = None, units: Mapping[Column, str] | None = None) -> str:
         """The options that give columns these names and units, with those that the user has given already."""

@@ -2,7 +2,6 @@
 
 import csv
 import functools
-import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -20,7 +19,7 @@ from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
 from lblrt_base.sheets import Column, Sheet, name_key
 from lblrt_base.text import read_text
-from lblrt_base.units import convertible, split_unit
+from lblrt_base.units import split_unit
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DECLARED_FILL = re.compile(
@@ -79,7 +78,7 @@ class Table:
         return len(self._layout.rows)
 
     def __contains__(self, alias: str) -> bool:
-        return bool(self._matches(alias, None))
+        return bool(self.sheet.matches(alias))
 
     @property
     def has_header(self) -> bool:
@@ -150,34 +149,10 @@ class Table:
             return "."
         return decimal_mark(cell for row in rows for cell in row)
 
-    def _matches(self, alias: str, unit: str | None, chosen: bool = False) -> list[int]:
-        """The columns that match most closely; with ``chosen``, among those that the user has named."""
-        key, columns = name_key(alias), self.sheet.columns
-        stem, alias_unit = split_unit(alias)
-        tests = [
-            lambda column: self.names[column] == alias,
-            lambda column: self.names[column].casefold() == alias.casefold(),
-            lambda column: name_key(self.names[column]) == key,
-            lambda column: name_key(columns[column].name) == key,
-        ]
-        if unit and alias_unit:  # "pressure_hpa" also finds "pressure_Pa", since that can be converted
-            tests.append(
-                lambda column: (
-                    name_key(columns[column].name) == name_key(stem) and convertible(columns[column].unit or "", unit)
-                )
-            )
-        among = [column for column in range(len(self.names)) if columns[column].chosen or not chosen]
-        for test in tests:
-            if found := list(filter(test, among)):
-                return found
-        return []
-
     def _column(self, aliases: Sequence[str | int], unit: str | None = None) -> int:
         names = [alias for alias in aliases if isinstance(alias, str)]
-        columns = self.sheet.columns
-        for chosen, name in itertools.product((True, False), names):
-            if found := self._matches(name, unit, chosen):
-                return columns.index(self.sheet.only([columns[column] for column in found], name))
+        if column := self.sheet.named(names, unit):
+            return self.sheet.columns.index(column)
         position = next((alias for alias in aliases if not isinstance(alias, str)), None)
         if position is not None and not (names and (self.has_header or self._names_another(position, names))):
             if not -self.width <= position < self.width:

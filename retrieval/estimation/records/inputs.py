@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from lblrt_base.model import Array
-from lblrt_base.sheets import Column, Sheet, name_key
+from lblrt_base.sheets import Column, Sheet
 from lblrt_base.tables import Table
 from lblrt_base.units import convertible, split_unit
 from retrieval.common.records import numbers_in
@@ -35,15 +35,11 @@ _SIGNED = ("view_zenith_deg", "off_nadir_deg")  # scanners count these negative 
 
 def input_columns(sheet: Sheet, names: Mapping[str, Any], aliases: Mapping[str, Any] = ALIASES) -> dict[str, Column]:
     """The column of each of these inputs that a sheet has."""
-    by_key: dict[tuple[bool, str], list[Column]] = {}
-    for column in sheet.columns:
-        for key in {name_key(column.name), name_key(f"{column.name}{column.unit or ''}")}:
-            by_key.setdefault((column.chosen, key), []).append(column)
     found = {}
     for name in names:
-        keys = [name_key(form) for alias in (name, *aliases.get(name, ())) for form in (alias, split_unit(alias)[0])]
-        if matches := [by_key[chosen, key] for chosen in (True, False) for key in keys if (chosen, key) in by_key]:
-            found[name] = sheet.only(matches[0], name)
+        forms = [form for alias in (name, *aliases.get(name, ())) for form in (alias, split_unit(alias)[0])]
+        if column := sheet.named(forms):
+            found[name] = column
     return found
 
 
