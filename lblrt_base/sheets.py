@@ -183,8 +183,7 @@ class Sheet:
         suited += [column for column in candidates if not (unit and column.unit)]
         if not suited:
             return InputError(f"{problem}; add it, or name its column with the option columns")
-        name = f"{what} [{unit}]" if unit and not suited[0].unit else what
-        return InputError(f"{problem}; if it is {suited[0].label!r}, give {self.remedy(names={suited[0]: name})}")
+        return InputError(f"{problem}; if it is {suited[0].label!r}, give {self.remedy(names={suited[0]: what})}")
 
     def values(self, column: Column, unit: str) -> Array:
         """In this unit, which is assumed where the file names none."""

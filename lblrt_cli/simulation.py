@@ -39,6 +39,10 @@ class Simulation(Model):
     """An atmosphere. The result is then the forcing from it to the scene's own."""
     measurements: InputPath | None = None
     """A spectrometer's measured spectra. The result is then measured less calculated, in kelvin."""
+    columns: dict[str, str] | list[str] | None = None
+    """Our names for that file's columns or variables, or a list with a name for each column."""
+    units: dict[str, str] | None = None
+    """Units that the file does not name, by column."""
     bands: tuple[tuple[float, float], ...] = ()
     """For those: the [start, stop] of each band to compare, in cm⁻¹. Left out: the instrument's windows."""
     apodise: bool = False
@@ -70,6 +74,8 @@ class Simulation(Model):
             raise InputError("wavelength_unit is for spectra, and a radiometer has channels; leave it out")
         if (self.bands or self.apodise) and not self.measurements:
             raise InputError("bands and apodise are for measurements; leave them out (fluxes have flux_bands)")
+        if (self.columns or self.units) and not self.measurements:
+            raise InputError("columns and units are for measurements; those of a profile go in [scene.atmosphere]")
         if (self.measurements or self.forcing_from) and (self.jacobians or self.weighting_functions):
             raise InputError("a forcing, or a comparison with measurements, has no jacobians or weighting_functions")
         if self.compute == "optical_depth":
@@ -103,7 +109,14 @@ class Simulation(Model):
         from retrieval import measured_less_calculated  # only here, to keep other runs' start quick
 
         return measured_less_calculated(
-            measurements, self.instrument, self.scene, bands=self.bands, apodise=self.apodise, **options
+            measurements,
+            self.instrument,
+            self.scene,
+            bands=self.bands,
+            apodise=self.apodise,
+            columns=self.columns,
+            units=self.units,
+            **options,
         )
 
     def _radiance(self, grid: lblrt.Grid, options: lblrt.Options) -> xr.Dataset:

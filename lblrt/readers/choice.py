@@ -96,13 +96,18 @@ class AtmosphereChoice(Model):
             air = air.replace(**weight)
         return air.hydrostatic() if self.hydrostatic and isinstance(air, Atmosphere) else air
 
+    def _overrides(self) -> Overrides:
+        """A refusal shows the whole table where it has no other keys, since the user may have given only a name."""
+        is_whole = self.file is not None and self.model_fields_set <= {"file", "columns", "units"}
+        return Overrides(self.columns, self.units, file=str(Path(self.file or "").absolute()) if is_whole else None)
+
     def _unscaled(self) -> Atmosphere | Layers:
         fixed = set(map(canonical_gas, self.fractions))
         gases = None if self.gases is None else [gas for gas in self.gases if canonical_gas(gas) not in fixed]
         if self.file is None:
             air = standard_atmosphere(self.standard or "", greenhouse_gases=self.greenhouse_gases)
             air = air if gases is None else air.only(*gases)
-        elif is_layered(profile := open_profile(self.file, Overrides(self.columns, self.units), self.profile)):
+        elif is_layered(profile := open_profile(self.file, self._overrides(), self.profile)):
             self._refuse(_LEVEL_KEYS, "levels, and this file has layers")
             return layers_of(profile, gases)
         else:

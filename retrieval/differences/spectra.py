@@ -20,6 +20,7 @@ from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, explain
+from lblrt_base.overrides import ColumnNames, Overrides, Units
 from lblrt_base.provenance import stamp
 from retrieval.common.records import record_labels
 from retrieval.differences.statistics import band_statistics
@@ -36,6 +37,8 @@ def measured_less_calculated(
     *,
     bands: Sequence[tuple[float, float]] = (),
     apodise: bool = False,
+    columns: ColumnNames | None = None,
+    units: Units | None = None,
     **options: Unpack[Options],
 ) -> xr.Dataset:
     """How far a spectrometer's measurements lie from the scene's spectrum, in brightness temperature.
@@ -46,6 +49,8 @@ def measured_less_calculated(
         scene: What it is thought to have seen.
         bands: The (start, stop) of each, in cm⁻¹. Only these are computed. Left out: the instrument's windows.
         apodise: The measurements are unapodised; give them the instrument's apodisation first.
+        columns: For a file: our names for its columns or variables, or a list with a name for each column.
+        units: For a file: units that it does not name.
         **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
 
     Returns:
@@ -56,7 +61,7 @@ def measured_less_calculated(
     instrument = instruments.load(instrument)
     if not isinstance(instrument, FourierSpectrometer if apodise else Spectrometer):
         raise InputError(f"the instrument must be {'an interferometer' if apodise else 'a spectrometer'}, such as cris")
-    records = _records(measurements, instrument, apodise)
+    records = _records(measurements, Overrides(columns, units), instrument, apodise)
     wavenumber = records["wavenumber"].values
     numbers = channel_numbers(instrument.combs(), wavenumber)
     spans = _spans(bands, instrument, wavenumber[numbers > 0])
@@ -77,9 +82,12 @@ def measured_less_calculated(
     return with_known_densities(xr.Dataset(_compared(records, seen, members), coordinates, attrs))
 
 
-def _records(measurements: xr.Dataset | PathLike, instrument: Any, apodise: bool) -> xr.Dataset:
-    is_file = isinstance(measurements, str | os.PathLike)
-    records = read_measurements(measurements) if is_file else as_records(measurements)  # type: ignore[arg-type]
+def _records(measurements: xr.Dataset | PathLike, overrides: Overrides, instrument: Any, apodise: bool) -> xr.Dataset:
+    if isinstance(measurements, str | os.PathLike):
+        records = read_measurements(measurements, **overrides.keywords())
+    else:
+        overrides.refuse("the measurements are a Dataset")
+        records = as_records(measurements)
     if "wavenumber" not in records.coords or "view" in records.dims:
         raise InputError("give one spectrum, with its wavenumbers, for each record")
     records = in_units(records, RADIANCE_UNITS).sortby("wavenumber")

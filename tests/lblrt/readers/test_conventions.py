@@ -184,8 +184,8 @@ def test_an_ozonesonde_of_ndacc_has_its_scales_and_fill_values(saved):
 )
 def test_the_override_that_a_refusal_shows_reads_the_file(saved, text):
     path = saved(text)
-    shown = refusal_of(read_atmosphere, path)
-    for air in (read_atmosphere(path, **shown), lblrt.Scene(atmosphere={"file": path, **shown}).atmosphere):
+    keywords, table = refusal_of(read_atmosphere, path), refusal_of(lblrt.Scene, atmosphere=path)
+    for air in (read_atmosphere(path, **keywords), lblrt.Scene(atmosphere=table).atmosphere):
         found = air.altitude_km[1], air.pressure_hpa[0], air.temperature_k[0], air.gases.get("CO", [15e-8])[0] * 1e9
         assert found == pytest.approx((1, 1000, 293.15, 150))
 
