@@ -26,6 +26,7 @@ from lblrt_base.units import convertible
 from spectroscopy import canonical_gas
 
 _MOST_NAMED = 8
+_NO_OVERRIDES = Overrides()
 _KINDS_OF_AMOUNT = {"dry", "wet", "mass", "mmr", "mole", "volume", "vmr"}
 
 
@@ -50,18 +51,17 @@ class Profile(Sheet):
         PROFILE_COLUMNS.check(len(self.columns), self.source)
 
     @classmethod
-    def from_table(cls, table: Table, overrides: Overrides | None = None) -> "Profile":
+    def from_table(cls, table: Table, overrides: Overrides = _NO_OVERRIDES) -> "Profile":
         PROFILE_COLUMNS.check(table.width, table.source)
         profile = cls(table.source, table.sheet.columns, table.where, typed=True)
-        if not (table.names or (overrides and overrides.columns)):
-            example = Overrides(
-                ["altitude [km]", "pressure [hPa]", "temperature [K]", *[""] * table.width][: table.width]
-            )
+        if not (table.names or overrides.columns):
+            names = ["altitude [km]", "pressure [hPa]", "temperature [K]", *[""] * table.width]
+            example = replace(overrides, columns=names[: table.width])
             raise InputError(
                 f"{table.source}: has no header row that names each column; add one, or give the names in their "
                 f"order, as with {example.as_typed()}"
             )
-        profile = profile.with_overrides(overrides or Overrides())
+        profile = profile.with_overrides(overrides)
         keys = {name_key(column.name) for column in profile.columns}
         is_wyomings = {"geopotentialheight", "dewpointtemperature"} <= keys or {"pres", "hght", "temp"} <= keys
         return replace(profile, sounding=is_wyomings)
@@ -69,7 +69,7 @@ class Profile(Sheet):
     def with_overrides(self, overrides: Overrides) -> "Profile":
         """With the user's names and units. The units' key "gases" serves every gas that has none."""
         if not overrides.keywords():
-            return self
+            return replace(self, overrides=overrides)
         units = dict(overrides.units or {})
         of_gases = units.pop("gases", None)
         named = self.relabelled(replace(overrides, units=units), lambda column: [quantity_of(column), gas_of(column)])
