@@ -2,48 +2,42 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
-from lblrt.absorption.cell_depths import CellDepths
-from lblrt.absorption.depths import Block, Depths
 from lblrt.absorption.medium import Medium
-from lblrt.atmosphere.layers import Layers
+from lblrt.absorption.optics import Block
+from lblrt.atmosphere.layers import Layers, is_a_cell
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.grid import Grid
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
+from lblrt.line_by_line import LineByLine, LineRun
 from lblrt.paths.air_mass import mass_caveats
-from lblrt.paths.caveats import path_caveats
 from lblrt.paths.column import Column, build_column
-from lblrt.paths.sights import Geometry
 from lblrt.results import (
     RADIANCE_UNITS,
-    Variables,
     band_coordinates,
     flux_variables,
-    for_views,
     labelled,
     layer_coordinates,
-    path_variables,
     request_variables,
     scene_coordinates,
+    sum_variables,
     wavenumber_coordinate,
+    with_path,
 )
 from lblrt.scene import SceneLike, as_scene
 from lblrt.settings import Options
 from lblrt.transfer.fluxes import FluxBands, Fluxes, band_edges
-from lblrt.transfer.lighting import Lighting
-from lblrt.transfer.radiance import Signals, Spectra, Views
-from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE, Request
-from lblrt.views import Nadir
+from lblrt.transfer.request import as_names
 from lblrt.weights import Weights
 from lblrt_base.arguments import converts_units
 from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
-from lblrt_base.model import Array
 
 
 def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack[Options]) -> xr.DataArray:
@@ -93,11 +87,7 @@ def suggest_step(atmosphere: Atmosphere | Layers, start: float, stop: float, **o
 
 def _vertical(atmosphere: Atmosphere | Layers, grid: Grid, options: Options) -> tuple[Column, Medium]:
     column = build_column(atmosphere)
-    return column, Medium(column.air, grid, np.ones((1, column.size)), options, is_cell=_is_a_cell(atmosphere))
-
-
-def _is_a_cell(atmosphere: Atmosphere | Layers) -> bool:
-    return isinstance(atmosphere, Layers) and atmosphere._is_a_cell()
+    return column, Medium(column.air, grid, np.ones((1, column.size)), options, is_cell=is_a_cell(atmosphere))
 
 
 def simulate(
@@ -133,18 +123,31 @@ def simulate(
         >>> spectrum["jacobian_CO"].dims
         ('level', 'wavenumber')
     """
-    run = _Run(scene, grid, jacobians, weighting_functions, options, fluxes or flux_bands is not None, flux_bands)
-    grid = run.medium.grid
-    spectra, derivatives = run.compute(Spectra(run.views, grid.size))
-    coordinate, along = wavenumber_coordinate(grid), ("view", "wavenumber")
-    brightness = spectra[:, 2]
+    run = _run(scene, grid, jacobians, weighting_functions, options, fluxes or flux_bands is not None)
+    edges, attrs, medium = band_edges(flux_bands, grid), run.report(), run.medium
+    flux_solver = Fluxes(run.scene, run.geometry, run.lighting, medium.grid, edges) if run.fluxes else None
+    shares_blocks = [flux_solver] if flux_solver and not medium.beam_losses else []
+    spectra, derivatives = run.spectra(medium.grid.size, *shares_blocks)
+    if flux_solver and not shares_blocks:
+        replace(run, optics=medium.depths(of_beam=False)).feed(flux_solver)
+
+    along, brightness = ("view", "wavenumber"), spectra[:, 2]
     variables = {
         "radiance": labelled(along, spectra[:, 0], RADIANCE_UNITS, "spectral radiance"),
         "transmittance": labelled(along, spectra[:, 1], "1", "transmittance of the line of sight"),
         "brightness_temperature": labelled(along, brightness, "K", "brightness temperature", "brightness_temperature"),
     }
-    variables |= request_variables(run.request, run.column, derivatives, "wavenumber", RADIANCE_UNITS, "1")
-    return run.dataset(variables, coordinate)
+    named, column = run.request.named(derivatives), run.geometry.column
+    variables |= request_variables(run.request, column, named, "wavenumber", RADIANCE_UNITS, "1")
+    variables = with_path(run.scene, run.geometry, variables)
+    coordinates = wavenumber_coordinate(medium.grid) | scene_coordinates(
+        run.scene, run.geometry, run.request, run.fluxes
+    )
+    if flux_solver:
+        variables |= flux_variables(flux_solver.result(), by_band=bool(edges.size))
+    if edges.size:
+        coordinates |= band_coordinates(edges[:-1], edges[1:])
+    return with_known_densities(xr.Dataset(variables, coordinates, attrs))
 
 
 def integrate(
@@ -173,88 +176,21 @@ def integrate(
     weights = weights if isinstance(weights, Weights) else Weights(weights)
     if weights.shape[1] != grid.size:
         raise InputError(f"the weights have {weights.shape[1]:,} points and the grid {grid.size:,}; they must match")
-    run = _Run(scene, grid, jacobians, weighting_functions, options)
-    sums, derivatives = run.compute(Signals(run.views, weights))
-    along, units = ("view", "channel"), "W m-2 sr-1"
-    variables = {
-        "signal": labelled(along, sums[:, 0], units, "weighted sum of the radiance"),
-        "transmittance": labelled(along, sums[:, 1], "cm-1", "weighted sum of the transmittance"),
-    }
-    variables |= request_variables(run.request, run.column, derivatives, "channel", units, "cm-1")
-    return run.dataset(variables, {})
+    run = _run(scene, grid, jacobians, weighting_functions, options)
+    attrs = run.report()
+    variables = sum_variables(run.scene, run.geometry, run.request, run.named(run.sums(weights)))
+    return xr.Dataset(variables, scene_coordinates(run.scene, run.geometry, run.request, False), attrs)
 
 
-class _Run:
-    """What `simulate` and `integrate` share."""
-
-    def __init__(
-        self,
-        scene: SceneLike,
-        grid: Grid,
-        jacobians: Iterable[str],
-        weighting_functions: bool,
-        options: Options,
-        fluxes: bool = False,
-        flux_bands: FluxBands = None,
-    ) -> None:
-        if not isinstance(scene, SceneLike) or not isinstance(grid, Grid):
-            raise InputError("expected a Scene(atmosphere=...) and a Grid(start, stop, step), in that order")
-        scene = as_scene(scene)
-        jacobians = [jacobians] if isinstance(jacobians, str) else list(jacobians or ())
-        wants_emissivity = EMISSIVITY in (str(name).casefold() for name in jacobians)
-        self._scene = scene
-        self._geometry = geometry = Geometry(scene, (grid.start + grid.stop) / 2, wants_emissivity)
-        self.column = geometry.column
-        self.request = Request(self.column, jacobians, weighting_functions)
-        weights = geometry.weights()
-        if fluxes:  # diffuse light crosses a thin layer twice on average
-            weights = np.vstack([weights, np.full(self.column.size, 2.0)])
-        self._band_edges = band_edges(flux_bands, grid)
-        faces_space = not isinstance(scene.view, Nadir)
-        self.medium = Medium(self.column.air, grid, weights, options, faces_space, fluxes, _is_a_cell(scene.atmosphere))
-        lighting = Lighting(scene, grid.start, grid.stop)
-        # Against space, even a faint gas is all that is seen.
-        prominence = self.medium.prominence(relative=faces_space)
-        span = grid.start, grid.stop
-        caveats = path_caveats(scene, geometry, weights, span, prominence, self.medium.scatters, fluxes)
-        if not scene._has_surface and (fluxes or {SURFACE_TEMPERATURE, EMISSIVITY} & self.request.rows.keys()):
-            caveats.append(
-                "the cell has no surface, so the surface's Jacobians are zero, and fluxes assume a black wall at the "
-                "temperature of the gas; give it Surface(temperature_k=...)"
-            )
-        self._attrs = self.medium.report(self.request.fields, caveats) | {
-            "atmosphere": scene.atmosphere.source,
-            "scene": scene.model_dump_json(exclude={"atmosphere"}),
-            "solar_spectrum": lighting.source,
-        }
-        self._depths = self.medium.depths(self.request.fields)
-        self._fluxes = Fluxes(scene, geometry, lighting, self.medium.grid, self._band_edges) if fluxes else None
-        self.views = Views(scene, geometry, self.request, lighting, self._depths)
-
-    def compute(self, output: Spectra | Signals) -> tuple[Array, Array]:
-        if self._fluxes and self.medium.beam_losses:
-            self._feed(self._depths, output)
-            self._feed(self.medium.depths(of_beam=False), self._fluxes)
-        elif self._fluxes:
-            self._feed(self._depths, output, self._fluxes)
-        else:
-            self._feed(self._depths, output)
-        return output.result()
-
-    def _feed(self, depths: Depths | CellDepths, *consumers: Any) -> None:
-        def consume(block: Block) -> list[Any]:
-            return [consumer.consume(block) for consumer in consumers]
-
-        # Blocks are consumed on any thread, and collected on this one.
-        for consumed in self.medium.map(depths, consume):
-            for consumer, part in zip(consumers, consumed, strict=True):
-                consumer.collect(part)
-
-    def dataset(self, variables: Variables, coordinates: Variables) -> xr.Dataset:
-        variables = for_views(self._scene, variables | path_variables(self._geometry))
-        coordinates |= scene_coordinates(self._scene, self._geometry, self.request, bool(self._fluxes))
-        if self._fluxes:
-            variables |= flux_variables(self._fluxes.result(), by_band=bool(self._band_edges.size))
-        if self._band_edges.size:
-            coordinates |= band_coordinates(self._band_edges[:-1], self._band_edges[1:])
-        return with_known_densities(xr.Dataset(variables, coordinates, self._attrs))
+def _run(
+    scene: SceneLike,
+    grid: Grid,
+    jacobians: Iterable[str],
+    weighting_functions: bool,
+    options: Options,
+    fluxes: bool = False,
+) -> LineRun:
+    if not isinstance(scene, SceneLike) or not isinstance(grid, Grid):
+        raise InputError("expected a Scene(atmosphere=...) and a Grid(start, stop, step), in that order")
+    scene, names = as_scene(scene), as_names(jacobians)
+    return LineByLine(scene, grid, options, names, fluxes=fluxes).run(scene, names, weighting_functions)

@@ -1,5 +1,6 @@
 """Labels for the engine's arrays: dimensions, coordinates, units and names."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from lblrt.views import pointing
 from lblrt_base.arguments import RADIANCE_UNITS as RADIANCE_UNITS
 from lblrt_base.model import Array
 
+BAND_UNITS = "W m-2 sr-1"
 SPECTRAL_FLUX_UNITS = "W m-2 (cm-1)-1"
 Variables = dict[str, Any]
 
@@ -66,7 +68,7 @@ def scene_coordinates(scene: Scene, geometry: Geometry, request: Request, fluxes
     return coordinates
 
 
-def path_variables(geometry: Geometry) -> Variables:
+def _path_variables(geometry: Geometry) -> Variables:
     """Along the line of sight, weighted over its clear and cloudy parts; reflected light's legs do not count."""
     column = geometry.column
     factors = np.zeros((len(geometry.views), column.size))
@@ -119,16 +121,25 @@ def band_coordinates(starts: Array, stops: Array) -> Variables:
     }
 
 
-def request_variables(request: Request, column: Column, values: Array, last: str, units: str, plain: str) -> Variables:
-    """``values`` is (view, row, last). ``units`` are the radiance's, and ``plain`` the transmittance's."""
+def sum_variables(scene: Scene, geometry: Geometry, request: Request, sums: Mapping[str, Array]) -> Variables:
+    """The variables of weighted sums, which come as `Run.named` gives them, and those of the path."""
+    along = ("view", "channel")
+    variables = {
+        "signal": labelled(along, sums["signal"], BAND_UNITS, "weighted sum of the radiance"),
+        "transmittance": labelled(along, sums["transmittance"], "cm-1", "weighted sum of the transmittance"),
+    }
+    variables |= request_variables(request, geometry.column, sums, "channel", BAND_UNITS, "cm-1")
+    return with_path(scene, geometry, variables)
+
+
+def request_variables(
+    request: Request, column: Column, values: Mapping[str, Array], last: str, units: str, plain: str
+) -> Variables:
+    """``values`` are as `Request.named` gives them. ``units`` are the radiance's, and ``plain`` the transmittance's."""
     variables = {}
-    dimensions: tuple[str, ...]
-    for name, rows in request.rows.items():
-        if name in (SURFACE_TEMPERATURE, EMISSIVITY):
-            dimensions, part = ("view", last), values[:, rows.start]
-        else:
-            vertical = column.dimension if name in request.fields else "layer"
-            dimensions, part = ("view", vertical, last), values[:, rows]
+    for name in request.rows:
+        part, vertical = values[name], column.dimension if name in request.fields else "layer"
+        dimensions = ("view", vertical, last) if part.ndim == 3 else ("view", last)
         if name == WEIGHTING_FUNCTION:
             per_km = "km-1" if plain == "1" else f"{plain} km-1"
             variables[name] = labelled(dimensions, part, per_km, "transmittance lost in each km of height")
@@ -146,8 +157,9 @@ def jacobian_labels(name: str, units: str) -> tuple[str, str]:
     return f"{units} K-1" if per_kelvin else units, f"derivative by {by}"
 
 
-def for_views(scene: Scene, variables: Variables) -> Variables:
-    """Without the "view" dimension, unless the view was given as a list."""
+def with_path(scene: Scene, geometry: Geometry, variables: Variables) -> Variables:
+    """These variables and the path's, without the "view" dimension unless the view was given as a list."""
+    variables = variables | _path_variables(geometry)
     if isinstance(pointing(scene.view)[1], tuple):
         return variables
     return {name: (dimensions[1:], values[0], attrs) for name, (dimensions, values, attrs) in variables.items()}

@@ -7,11 +7,11 @@ import xarray as xr
 
 from instruments import SpectralInstrument
 from lblrt import Atmosphere, Layers
+from lblrt.stack.air import gases_of
 from lblrt_base.errors import InputError
 from retrieval.common.instrument_fields import origin
 from retrieval.common.records import Flag
 from retrieval.common.retriever import Retriever
-from retrieval.estimation.records.air import gases_of
 from retrieval.estimation.sensor import signals_in
 from spectroscopy.molecules import whole_gas
 

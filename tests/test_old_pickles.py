@@ -39,8 +39,8 @@ def test_a_fast_model_gives_the_signals_noise_and_jacobians_that_it_gave(stored,
             for name in ("signal", "noise"):
                 np.testing.assert_allclose(result[name], expected[name], rtol=1e-5, err_msg=name)
             for name in (f"jacobian_{name}" for name in pickle_release.JACOBIANS):
-                peaks = np.abs(expected[name]).reshape(2, -1).max(axis=1)
-                errors = np.abs(result[name].values - expected[name]).reshape(2, -1).max(axis=1)
+                peaks = np.abs(expected[name]).reshape(-1, 2).max(axis=0)  # of each channel
+                errors = np.abs(result[name].values - expected[name]).reshape(-1, 2).max(axis=0)
                 assert (errors < 1e-4 * peaks).all(), name
 
 

@@ -6,15 +6,18 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lblrt import Spectrum
+from lblrt import Scene, Spectrum, Surface, standard_atmosphere
 from lblrt.atmosphere.given_gases import as_mole_fractions
 from lblrt.atmosphere.interpolation import Between
-from lblrt.fast_model.scenes import Scenes
+from lblrt.stack.air import StackedAir
+from lblrt.stack.scenes import Scenes
 from lblrt_base.arguments import in_our_units
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.limits import LAYERS
 from lblrt_base.model import Array
 from spectroscopy import canonical_gas
+
+_RENAMED = {"zenith_deg": "view_zenith_deg", "emissivity": "surface_emissivity"}
 
 
 class Conditions(TypedDict, total=False):
@@ -41,9 +44,9 @@ def scenes_of(
     if unknown := conditions.keys() - Conditions.__annotations__.keys():
         raise InputError(unknown_name("argument", min(unknown), Conditions.__annotations__))
     given = {name: value for name, value in conditions.items() if value is not None}
-    fields: dict[str, Any] = {}
-    if isinstance(given.get("emissivity"), Spectrum):
-        fields = {"emissivity": 0.0, "emissivity_spectra": [given.pop("emissivity")]}
+    surface = (
+        Surface(emissivity=given.pop("emissivity")) if isinstance(given.get("emissivity"), Spectrum) else Surface()
+    )
     air = {name: _numbers(name, values, (1, 2)) for name, values in profiles.items()}
     gases = as_mole_fractions(gases)
     fractions = {canonical_gas(gas): _numbers(gas, values, (0, 1, 2)) for gas, values in gases.items()}
@@ -58,10 +61,15 @@ def scenes_of(
         raise InputError("give at least one record, and at least two levels on the last axis of each profile")
     if "cloud_top_km" in numbers:
         numbers["cloud_fraction"] = np.where(np.isnan(numbers["cloud_top_km"]), 0, numbers.get("cloud_fraction", 1))
-    if (surface := numbers.pop("surface_pressure_hpa", None)) is not None:
-        numbers["ground_km"] = _height_at(np.broadcast_to(surface, count), air["pressure_hpa"], air["altitude_km"])
-    fields |= air | numbers
-    return Scenes(count, gases=fractions, **fields)
+    numbers = {_RENAMED.get(name, name): np.broadcast_to(values, count) for name, values in numbers.items()}
+    ground_km = None
+    if (surface_hpa := numbers.pop("surface_pressure_hpa", None)) is not None:
+        ground_km = _height_at(surface_hpa, air["pressure_hpa"], air["altitude_km"])
+    stacked = StackedAir(**air, gases=fractions).map(lambda values: np.broadcast_to(values, (count, levels)))  # type: ignore[arg-type]
+    # The shared scene's air only says that these are levels.
+    return Scenes(
+        Scene(atmosphere=standard_atmosphere().only(), surface=surface), stacked, numbers, ground_km=ground_km
+    )
 
 
 def _numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...]) -> Array:

@@ -109,7 +109,7 @@ def _warn_if_inaccurate(model: FastModel) -> None:
 
 
 def _differences(instrument: Instrument, band: Band) -> Array:
-    labels = instrument._difference_channels()
+    labels = instrument.legend().difference_channels()
     return np.array([label in labels for label in band.channels.tolist()])
 
 

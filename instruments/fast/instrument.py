@@ -1,13 +1,13 @@
 """What a fast model needs of the instrument that it stands in for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, Protocol, Unpack
 
 import xarray as xr
 
+from instruments.parts.legend import Legend
 from instruments.parts.response import Channels, Response
 from lblrt import Options, Scene
-from lblrt.results import Variables
 
 
 class Instrument(Protocol):
@@ -32,14 +32,4 @@ class Instrument(Protocol):
         **options: Unpack[Options],
     ) -> xr.Dataset: ...
 
-    def _solar_channels(self) -> list[str]: ...
-
-    def _difference_channels(self) -> list[str]: ...
-
-    def _noise(self, response: Response, signal: xr.Variable) -> Variables: ...
-
-    def _relabelled(self, name: str, attrs: Mapping[Any, Any]) -> dict[str, str]: ...
-
-    def _result(
-        self, response: Response, variables: Variables, coordinates: xr.Coordinates, records: list[dict[Any, Any]]
-    ) -> xr.Dataset: ...
+    def legend(self) -> Legend: ...

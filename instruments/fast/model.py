@@ -13,29 +13,23 @@ from numpy.typing import ArrayLike
 
 from instruments.fast.batch import Conditions, scenes_of
 from instruments.fast.instrument import Instrument
+from instruments.fast.prepared import PreparedTables
 from instruments.fast.trained import TrainedBand, read_bands, write_bands
 from instruments.fast.training import sunlight_of
-from instruments.fast.validity import BAD_INPUT, OUT_OF_RANGE, Verdict
+from instruments.fast.validity import Verdict
 from instruments.parts.band import Band, Sampling
 from instruments.parts.means import Means
-from instruments.parts.response import BAND_UNITS, Channels, Range, Response, listed, resolved
+from instruments.parts.response import Channels, Range, Response, listed, resolved
 from instruments.registry import load
-from lblrt import Grid, Layers, Nadir, Options, Physics, Scene, Sun, results
+from lblrt import Grid, Nadir, Options, Physics, Scene, Sun
 from lblrt.batch.identity import digest
-from lblrt.fast_model.scenes import Scenes
-from lblrt.fast_model.transfer import weighted_sums
-from lblrt.paths.air_mass import mass_caveats
-from lblrt.paths.caveats import daylight_caveats
-from lblrt.paths.sights import Geometry
-from lblrt.paths.upper_air import top_caveats
-from lblrt.results import Variables, labelled
+from lblrt.results import labelled
 from lblrt.scene import Backlit, SceneLike, as_scene
 from lblrt.settings import physics_in
-from lblrt.transfer.request import Request, jacobian_name
-from lblrt_base.caveats import caveats_in, report
+from lblrt.stack.scenes import Scenes
+from lblrt.transfer.request import as_names
 from lblrt_base.errors import InputError, MissingDataError, unknown_name
 from lblrt_base.files import PathLike
-from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from spectroscopy import LineList
@@ -45,12 +39,6 @@ _ERRORS = {
     "signal_worst": "largest relative error of the signal",
     "jacobian_worst": "largest error of a Jacobian, over its peak",
     "tolerance": "relative error of the signal that training aimed at",
-}
-_FLAGS = {
-    "units": "1",
-    "long_name": "quality flags; 0 is good",
-    "flag_masks": np.array([BAD_INPUT, OUT_OF_RANGE], np.int32),
-    "flag_meanings": "bad_input out_of_range",
 }
 
 
@@ -98,7 +86,7 @@ class FastModel:
         self.instrument, self._bands, self._header = instrument, list(bands), json.loads(json.dumps(header))
         self.channels: Array = np.array(header["channels"])
         """The labels of those that it was trained for."""
-        solar = instrument._solar_channels()
+        solar = instrument.legend().solar_channels()
         self._solar = [label for label in header["channels"] if label in solar]
 
     def __getattr__(self, name: str) -> Any:
@@ -142,9 +130,7 @@ class FastModel:
             signal: As `observe` gives them, with channels on the last axis.
             channels: Their labels.
         """
-        along = (*(f"axis{number}" for number in range(signal.ndim - 1)), "channel")
-        _, deviations, _ = self.instrument._noise(self._response(channels), xr.Variable(along, signal))["noise"]
-        return deviations
+        return self.instrument.legend().deviations(self._response(channels), signal)
 
     def save(self, path: PathLike) -> None:
         """Write the model as HDF5, with its instrument.
@@ -191,37 +177,10 @@ class FastModel:
             **options: threads. Options that decide what absorbs must be left out, or be those of the training.
         """
         scene = as_scene(scene, "for arrays use observe_batch")
-        self._check(scene, **options)
+        prepared = self._prepare_for(Scenes.of(scene), channels, **options)
         if weighting_functions:
             raise InputError("a fast model gives no weighting functions; use model.instrument.observe")
-        geometry = Geometry(scene, self._bands[0].span[0], False)
-        column, scenes = geometry.column, Scenes.of(scene, geometry)
-        request = Request(column, _as_list(jacobians), False)
-        response = self._choose(channels, scenes)
-        values, verdict = self.compute(scenes, list(request.rows), response.channels, options.get("threads"))
-        if (bad := verdict.flag & BAD_INPUT).any():
-            raise InputError(verdict.reason[bad.argmax()])
-        if isinstance(scene.atmosphere, Layers):
-            firsts = 2 * np.flatnonzero(np.diff(column.owner, prepend=-1))
-            values |= {name: np.add.reduceat(values[name], firsts, axis=1) for name in request.fields}
-        no_rows = np.empty((scenes.count, 0, response.channels.size))
-        rows = np.concatenate([no_rows, *(_with_rows(values[name]) for name in request.rows)], axis=1)
-        along = ("view", "channel")
-        variables = {
-            "signal": labelled(along, values["signal"].astype(float), BAND_UNITS, "signal"),
-            "transmittance": labelled(
-                along, values["transmittance"].astype(float), "cm-1", "weighted sum of the transmittance"
-            ),
-        } | results.request_variables(request, column, rows, "channel", BAND_UNITS, "cm-1")
-        variables = results.for_views(scene, self._relabelled(variables) | results.path_variables(geometry))
-        coordinates = xr.Coordinates(results.scene_coordinates(scene, geometry, request, False))
-        outside = [reason for reason in dict.fromkeys(verdict.reason) if reason]
-        attrs = {"atmosphere": scene.atmosphere.source, "scene": scene.model_dump_json(exclude={"atmosphere"})}
-        if outside:
-            attrs["outside_range"] = "; ".join(outside)
-        caveats = [f"{reason}; use the instrument itself" for reason in outside]
-        caveats += top_caveats(scene, geometry, {}) + mass_caveats(scene.atmosphere, column, geometry.weights())
-        return self._result(response, scenes, request.fields, variables, coordinates, caveats).assign_attrs(attrs)
+        return prepared.observe(scene, as_names(jacobians))
 
     def observe_batch(
         self,
@@ -255,20 +214,17 @@ class FastModel:
         """
         profiles = {"altitude_km": altitude_km, "pressure_hpa": pressure_hpa, "temperature_k": temperature_k}
         scenes = scenes_of(profiles, gases, conditions)
-        names = list(dict.fromkeys(jacobian_name(name, scenes.gases) for name in _as_list(jacobians)))
-        response = self._choose(channels, scenes)
-        RESULT_VALUES.check(scenes.count * response.channels.size * (4 + len(names) * scenes.levels))
-        values, verdict = self.compute(scenes, names, response.channels, resolved({"threads": threads})["threads"])
-        variables = {"signal": labelled(("record", "channel"), values["signal"].astype(float), BAND_UNITS, "signal")}
-        for name in names:
-            along = ("record", "level", "channel") if values[name].ndim == 3 else ("record", "channel")
-            variables[f"jacobian_{name}"] = labelled(along, values[name], *results.jacobian_labels(name, BAND_UNITS))
-        variables = self._relabelled(variables) | {
-            "flag": ("record", verdict.flag, _FLAGS),
-            "reason": ("record", verdict.reason, {"long_name": "the flags in words"}),
-        }
-        computed = verdict.flag & BAD_INPUT == 0
-        return self._result(response, scenes, names, variables, xr.Coordinates(), scenes.caveats(computed))
+        prepared = self._prepared(self._choose(channels, scenes), resolved({"threads": threads})["threads"])
+        return prepared.observe_stack(scenes, as_names(jacobians))
+
+    def _prepare_for(self, scenes: Scenes, channels: Channels, **options: Unpack[Options]) -> PreparedTables:
+        """Ready for a stack whose first record is valid, and for any like it."""
+        self._check(scenes.scene(0) if scenes.numbers else scenes.shared, **options)
+        return self._prepared(self._choose(channels, scenes), options.get("threads"))
+
+    def _prepared(self, response: Response, threads: int | None) -> PreparedTables:
+        bands = [band for band in self._bands if np.isin(band.facts["channels"], response.channels).any()]
+        return PreparedTables(self.instrument.legend(), response, bands, self.source, self._check, threads)
 
     def _check(self, scene: Scene, **options: Unpack[Options]) -> None:
         """Refuse a kind of scene, or options, that it was not trained for."""
@@ -296,7 +252,7 @@ class FastModel:
     def compute(
         self, scenes: Scenes, jacobians: Sequence[str], channels: Array, threads: int | None
     ) -> tuple[dict[str, Array], Verdict]:
-        """What `observe_batch` computes, as plain arrays without labels. Retrievers call it.
+        """What `observe_batch` computes, as plain arrays without labels.
 
         Args:
             scenes: The stacked scenes.
@@ -304,21 +260,11 @@ class FastModel:
             channels: Their labels.
             threads: How many to use; None for all cores.
         """
-        verdict, response = Verdict(scenes), self._response(channels)
-        by_band = []
-        for band in self._bands:
-            if (chosen := np.isin(band.facts["channels"], channels)).any():
-                layered = scenes.fully_layered() if band.facts.get("all_layers") else scenes
-                sums = weighted_sums(band.table, band.weights[chosen], layered, jacobians, threads)
-                verdict.judge(band, sums)
-                by_band.append(sums.values)
-        if len(by_band) == 1 and np.array_equal(response.bands[0].channels, channels):
-            return by_band[0], verdict
-        return {name: response.join([values[name] for values in by_band]) for name in by_band[0]}, verdict
+        return self._prepared(self._response(channels), threads).sums(scenes, jacobians)
 
     def _choose(self, channels: Channels, scenes: Scenes) -> Response:
         trained, left_out = self.channels.tolist(), self._header["left_out"]
-        dark = np.all(scenes.solar_zenith_deg >= 90)
+        dark = np.all(scenes.number("solar_zenith_deg") >= 90)
         if channels is None:
             skipped = self._solar if dark and len(self._solar) < len(trained) else []
             caveats = [] if dark else self._header["caveats"]
@@ -370,54 +316,6 @@ class FastModel:
             )
         return Response(bands, channels)
 
-    def _bands_of(self, channels: Array) -> list[TrainedBand]:
-        return [band for band in self._bands if np.isin(band.facts["channels"], channels).any()]
-
-    def _daylight_caveats(self, scenes: Scenes, channels: Array) -> list[str]:
-        if "CO2" not in scenes.gases:
-            return []
-        zenith_deg = np.fmin.reduce(scenes.each(scenes.solar_zenith_deg), initial=180)
-        return [caveat for band in self._bands_of(channels) for caveat in daylight_caveats(zenith_deg, band.span)]
-
-    def _relabelled(self, variables: Variables) -> Variables:
-        return {
-            name: (dimensions, values, self.instrument._relabelled(name, attrs))
-            for name, (dimensions, values, attrs) in variables.items()
-        }
-
-    def _result(
-        self,
-        response: Response,
-        scenes: Scenes,
-        jacobians: Sequence[str],
-        variables: Variables,
-        coordinates: xr.Coordinates,
-        scene_caveats: Sequence[str],
-    ) -> xr.Dataset:
-        bands = self._bands_of(response.channels)
-        records = [band.provenance(scenes.gases) for band in bands]
-        tabulated = {gas for band in bands for gas in band.table.gases}
-        caveats = [*response.caveats, *scene_caveats, *self._daylight_caveats(scenes, response.channels)]
-        caveats += [caveat for band in bands for caveat in band.scene_caveats(scenes)]
-        caveats += [
-            f"the Jacobian of {gas} is zero: it has no lines here, or absorbs too little for the fast model"
-            for gas in jacobians
-            if gas in scenes.gases.keys() - tabulated
-        ]
-        report([*caveats, *(caveat for record in records for caveat in caveats_in(record))])
-        variables = {name: xr.Variable(*variable) for name, variable in variables.items()}
-        result = self.instrument._result(response._replace(caveats=caveats), variables, coordinates, records)
-        sunlight = result.attrs["solar_spectrum"] if np.any(scenes.solar_zenith_deg < 90) else "none"
-        return result.assign_attrs(solar_spectrum=sunlight, fast_model=self.source)
-
 
 def _no_weights() -> NoReturn:
     raise InputError("a fast model has weights only at its nodes; use model.instrument.response")
-
-
-def _as_list(jacobians: Iterable[str]) -> list[str]:
-    return [jacobians] if isinstance(jacobians, str) else list(jacobians or ())
-
-
-def _with_rows(values: Array) -> Array:
-    return values if values.ndim == 3 else values[:, None]

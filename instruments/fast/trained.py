@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from instruments.parts.means import Means
-from lblrt.fast_model.scenes import Scenes
 from lblrt.fast_model.table import MOST_GASES, AbsorptionTable
 from lblrt.kernels.vectors.lanes import WIDTH
 from lblrt.paths.cloud import thin_cloud_caveats
 from lblrt.paths.sunlight import least_emissivity, smooth_sun_caveats
 from lblrt.spectrum import Spectrum
+from lblrt.stack.scenes import Scenes
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path, refuse_table_name
 from lblrt_base.hdf5 import hdf5_input, hdf5_output
@@ -26,7 +26,7 @@ from spectroscopy import solar_spectrum
 
 FORMAT, VERSION = "lblrt fast model", 1
 _VALUES = Limit(200_000_000, "values in an array of a fast model", "train it again")
-_USUAL_SURFACE_K, _SAMPLED_SPECTRA = 288.0, 16
+_USUAL_SURFACE_K = 288.0
 _TABLE_ARRAYS = [field.name for field in fields(AbsorptionTable) if field.name != "gases"]
 
 
@@ -48,29 +48,26 @@ class TrainedBand:
         return self._sun_caveats(scenes) + self._cloud_caveats(scenes)
 
     def _cloud_caveats(self, scenes: Scenes) -> list[str]:
-        cover, emissivity = scenes.each(scenes.cloud_fraction), scenes.each(scenes.cloud_emissivity)
+        cover, (emissivity, spectrum) = scenes.number("cloud_fraction"), scenes.emissivity(of_cloud=True)
         is_cloudy = (cover > 0) & (cover <= 1) & (emissivity >= 0)
         if not is_cloudy.any():
             return []
         worst = np.where(is_cloudy, cover * (1 - emissivity), -1).argmax()
-        spectra = scenes.cloud_emissivity_spectra
-        return thin_cloud_caveats(spectra[0] if spectra else emissivity[worst], cover[worst], self.span)
+        return thin_cloud_caveats(spectrum or emissivity[worst], cover[worst], self.span)
 
     def _sun_caveats(self, scenes: Scenes) -> list[str]:
         """The caveat of sunlit scenes, if it was trained before the Sun's lines were fetched."""
         sun, source = self.facts["sun"], self.facts["attrs"]["solar_spectrum"]
         if sun["lines"] is not None or sun["spectrum"] is not None or source != solar_spectrum().source:
             return []
-        cosines = np.cos(np.radians(np.fmin(scenes.each(scenes.solar_zenith_deg), 90)))
-        surface = self._reflectance(scenes.emissivity, scenes.emissivity_spectra)
-        cloud = self._reflectance(scenes.cloud_emissivity, scenes.cloud_emissivity_spectra) * scenes.cloud_fraction
+        cosines = np.cos(np.radians(np.fmin(scenes.number("solar_zenith_deg"), 90)))
+        surface = self._reflectance(*scenes.emissivity())
+        cloud = self._reflectance(*scenes.emissivity(of_cloud=True)) * scenes.number("cloud_fraction")
         gain = np.fmax.reduce(np.fmax(surface, cloud).clip(0, 1) * cosines, initial=0) / np.pi
         return smooth_sun_caveats(self.span, gain, _USUAL_SURFACE_K, then=", and train the fast model again")
 
-    def _reflectance(self, emissivity: Any, spectra: Sequence[Spectrum]) -> Array:
-        # Of many spectra, the first few show the size.
-        least = min((least_emissivity(one, self.span) for one in spectra[:_SAMPLED_SPECTRA]), default=0.0)
-        return 1 - least - np.asarray(emissivity, float)
+    def _reflectance(self, emissivity: Array, spectrum: Spectrum | None) -> Array:
+        return 1 - emissivity - (least_emissivity(spectrum, self.span) if spectrum else 0)
 
     def means(self, chosen: Array) -> Means | None:
         """Of the chosen channels. A spectrometer needs none, and the oldest models lack them."""

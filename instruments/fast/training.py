@@ -22,13 +22,13 @@ from lblrt.absorption.smooth import has_data, smooth_absorbers
 from lblrt.absorption.users_absorber import probed
 from lblrt.atmosphere.layering import DEFAULT_TOP_KM
 from lblrt.batch import identity
-from lblrt.fast_model.scenes import LADDER_KM, Scenes
+from lblrt.fast_model.sums import LADDER_KM, weighted_sums
 from lblrt.fast_model.table import MOST_GASES, NITROGEN, TEMPERATURES_K, WATER, Absorbers, AbsorptionTable
-from lblrt.fast_model.transfer import weighted_sums
 from lblrt.kernels.vectors.lanes import WIDTH
+from lblrt.line_by_line import LineByLine
 from lblrt.paths.caveats import daylight_caveats
-from lblrt.paths.sights import Geometry
 from lblrt.settings import LINE_OPTIONS
+from lblrt.stack.scenes import Scenes
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE
 from lblrt_base.caveats import caveats_in
 from lblrt_base.errors import InputError
@@ -182,7 +182,8 @@ class Trainer:
     def _provenance(self) -> dict[Any, Any]:
         """Of a usual scene by day, without what concerns only that scene."""
         scene = Scene(atmosphere=self._ensemble.usual, sun=self._training.sun.replace(zenith_deg=0))
-        attrs = {name: value for name, value in self._sums(scene, [])[1].items() if name not in ("atmosphere", "scene")}
+        attrs = LineByLine(scene, self._band.grid, self._options).run(scene).report()
+        attrs = {name: value for name, value in attrs.items() if name not in ("atmosphere", "scene")}
         by_day = daylight_caveats(0, (self._band.grid.start, self._band.grid.stop))
         return attrs | stamp(caveats=[caveat for caveat in caveats_in(attrs) if caveat not in by_day])
 
@@ -193,7 +194,7 @@ class Trainer:
         names = [TEMPERATURE, *(gas for gas in self._lines.gases if gas in ("CO", WATER))]
         usual = Scene(atmosphere=air, view=lblrt.Nadir(zenith_deg=45))
         coarse = usual.replace(layering=[*LADDER_KM[LADDER_KM >= 0], DEFAULT_TOP_KM])
-        truth, rough = (self._sums(scene, names)[0] for scene in (usual, coarse))
+        truth, rough = (self._sums(scene, names) for scene in (usual, coarse))
         scale = np.abs(truth["signal"][0])
         return any(
             (np.abs(rough[name] - truth[name]) > _LAYERING_SHARE * self._allowed(name, truth[name], scale)).any()
@@ -233,25 +234,21 @@ class Trainer:
         examples = []
         for number, scene in enumerate(self._ensemble.scenes(count, gases, seed)):
             profiles = [] if number % _PROFILE_EVERY else [TEMPERATURE, *always, next(turns)]
-            examples.append(self._example(scene, [SURFACE_TEMPERATURE, EMISSIVITY, *profiles]))
+            truth = self._sums(scene, [SURFACE_TEMPERATURE, EMISSIVITY, *profiles])
+            examples.append(Example(Scenes.of(scene), truth))
             advance()
         return examples
 
-    def _example(self, scene: Scene, jacobians: list[str]) -> Example:
-        scenes = Scenes.of(scene, Geometry(scene, self._band.grid.start, False))
-        if self._needs_all_layers:
-            scenes = scenes.fully_layered()
-        truth, _ = self._sums(scene, jacobians)
-        return Example(scenes, truth)
-
-    def _sums(self, scene: Scene, jacobians: list[str]) -> tuple[dict[str, Array], dict[Any, Any]]:
-        """The engine's values, and its attributes."""
+    def _sums(self, scene: Scene, jacobians: list[str]) -> dict[str, Array]:
+        """The engine's values, each as (row, channel)."""
         band = self._band
-        sums = lblrt.integrate(scene, band.grid, band.sampling.packed, jacobians=jacobians, **self._options)
-        names = {"signal": "signal", "transmittance": "transmittance"}
-        names |= {name: f"jacobian_{name}" for name in jacobians}
-        truth = {name: np.atleast_2d(band.finish(sums[variable].values)) for name, variable in names.items()}
-        return truth, sums.attrs
+        run = LineByLine(scene, band.grid, self._options, jacobians).run(scene, jacobians)
+        sums = run.named(band.finish(run.sums(band.sampling.packed)))
+        return {name: np.atleast_2d(values[0]) for name, values in sums.items()}
+
+    def _values(self, table: AbsorptionTable, weights: Array, example: Example) -> dict[str, Array]:
+        sums = weighted_sums(table, weights, example.scenes, example.jacobians, self._needs_all_layers, threads=1)
+        return {name: np.atleast_2d(values[0]) for name, values in sums.values.items()}
 
     def _scales(self, examples: Sequence[Example], judged: Sequence[Example]) -> Array:
         """(judged, channel): what errors are relative to. That is the signal, unless it is near a change of sign.
@@ -286,7 +283,7 @@ class Trainer:
         blocks = [pool.at(slice(first, first + _BLOCK)) for first in range(0, pool.wavenumber.size, _BLOCK)]
         design, targets, precision, is_signal = [], [], [], []
         for example, scale in zip(examples, self._scales(examples, examples), strict=True):
-            by_block = [_values(block, np.eye(block.wavenumber.size), example) for block in blocks]
+            by_block = [self._values(block, np.eye(block.wavenumber.size), example) for block in blocks]
             for name, truth in example.truth.items():
                 allowed = self._allowed(name, truth, scale)
                 is_one_value = len(truth) == 1
@@ -322,7 +319,7 @@ class Trainer:
     ) -> dict[str, list[float]]:
         signals, jacobians = [], []
         for check, scale in zip(checks, self._scales(examples, checks), strict=True):
-            values = _values(table, weights, check)
+            values = self._values(table, weights, check)
             signals.append((values["signal"] - check.truth["signal"])[0] / scale)
             for name in check.jacobians:
                 peak = np.maximum(np.abs(check.truth[name]).max(axis=0), _least_peak(name) * scale)
@@ -343,8 +340,3 @@ def sunlight_of(sun: Sun) -> dict[str, Any]:
 def _least_peak(name: str) -> float:
     """Of a Jacobian, as a share of the signal: one that is smaller is judged as if it were this large."""
     return {TEMPERATURE: 2e-4, SURFACE_TEMPERATURE: 2e-3, EMISSIVITY: 0.05, "CO": 3e-4}.get(name, 1e-3)
-
-
-def _values(table: AbsorptionTable, weights: Array, example: Example) -> dict[str, Array]:
-    sums = weighted_sums(table, weights, example.scenes, example.jacobians, threads=1)
-    return {name: np.atleast_2d(values[0]) for name, values in sums.values.items()}

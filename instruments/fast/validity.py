@@ -7,8 +7,9 @@ import numpy as np
 from instruments.fast import ensemble
 from instruments.fast.trained import TrainedBand
 from lblrt import Spectrum
-from lblrt.fast_model.scenes import Scenes
-from lblrt.fast_model.transfer import Sums
+from lblrt.fast_model.sums import Sums
+from lblrt.stack.air import StackedAir
+from lblrt.stack.scenes import Scenes
 from lblrt_base.model import Array
 from spectroscopy.molecules import whole_gas
 
@@ -26,9 +27,13 @@ class Verdict:
 
     def __init__(self, scenes: Scenes) -> None:
         self._scenes = scenes
-        self.flag, self.reason = np.zeros(scenes.count, np.int32), np.full(scenes.count, "", object)
-        for text, rows in scenes.faults.items():
+        self.flag, self.reason = np.zeros(len(scenes), np.int32), np.full(len(scenes), "", object)
+        for text, rows in scenes.faults.items() if scenes.is_plain else ():
             self._mark(rows, BAD_INPUT, text)
+
+    def reasons(self, flag: int) -> dict[int, str]:
+        """Of the records that have this flag, by their rows."""
+        return {row: self.reason[row] for row in np.flatnonzero(self.flag & flag).tolist()}
 
     def _mark(self, rows: Array, flag: int, text: str) -> None:
         for row in np.flatnonzero(rows):
@@ -38,7 +43,7 @@ class Verdict:
 
     def judge(self, band: TrainedBand, sums: Sums) -> None:
         self._mark(~sums.valid & (self.flag & BAD_INPUT == 0), BAD_INPUT, _BAD_PROFILE)
-        for name in self._scenes.gases.keys() - band.facts["most"].keys():
+        for name in self._scenes.air.gases.keys() - band.facts["most"].keys():
             if name != whole_gas(name) and whole_gas(name) in band.table.gases:
                 text = f'this fast model has no {name} apart from its gas; train one with isotopologues=["{name}"]'
                 self._mark(np.ones_like(sums.valid), BAD_INPUT, text)
@@ -53,11 +58,11 @@ def _outside(band: TrainedBand, scenes: Scenes, sums: Sums) -> Iterator[tuple[Ar
         return (values < limits[0]) | (values > limits[1])
 
     yield (
-        scenes.each(scenes.zenith_deg) > ensemble.MOST_ZENITH_DEG + 1e-9,
+        sums.zenith_deg > ensemble.MOST_ZENITH_DEG + 1e-9,
         f"the view is past {ensemble.MOST_ZENITH_DEG:g}°",
     )
     if band.span[0] > ensemble.SOLAR_FROM:
-        sun = scenes.each(scenes.solar_zenith_deg)
+        sun = scenes.number("solar_zenith_deg")
         yield (
             (sun > ensemble.MOST_SOLAR_ZENITH_DEG) & (sun < 90),
             f"the Sun is past {ensemble.MOST_SOLAR_ZENITH_DEG:g}°",
@@ -67,26 +72,23 @@ def _outside(band: TrainedBand, scenes: Scenes, sums: Sums) -> Iterator[tuple[Ar
         beyond(sums.floor_hpa, ensemble.FLOOR_HPA),
         "the ground or cloud is not at {:g} to {:g} hPa".format(*ensemble.FLOOR_HPA),
     )
-    surface_k = sums.floor_k if scenes.surface_temperature_k is None else scenes.each(scenes.surface_temperature_k)
+    surface_k = sums.floor_k if scenes.follows_air else scenes.ground_k
     yield beyond(surface_k, ensemble.SURFACE_K), "the surface is not at {:g} to {:g} K".format(*ensemble.SURFACE_K)
     for gas, most in band.facts["most"].items():
         if gas in band.table.gases:
             yield sums.means[:, band.table.gases.index(gas)] > most, f"{gas} averages over {most:.2g}"
-        elif gas in scenes.gases:
+        elif gas in scenes.air.gases:
             remedy = f'train it with gases={{"{gas}": its usual mole fraction}}'
-            yield scenes.each(_mean(scenes, gas)) > most, f"it leaves out {gas}, which absorbs here ({remedy})"
-    spectra = (*scenes.emissivity_spectra, *scenes.cloud_emissivity_spectra)
-    rough = any(_is_rough(spectrum, band.span) for spectrum in spectra)
-    yield scenes.each(rough) > 0, "the emissivity has detail within the band"
+            yield _mean(scenes.air, gas) > most, f"it leaves out {gas}, which absorbs here ({remedy})"
+    spectra = (scenes.emissivity(of_cloud)[1] for of_cloud in (False, True))
+    rough = any(spectrum and _is_rough(spectrum, band.span) for spectrum in spectra)
+    yield np.full(len(scenes), rough), "the emissivity has detail within the band"
 
 
-def _mean(scenes: Scenes, gas: str) -> Array:
-    fractions = scenes.gases[gas]
-    if not np.ndim(fractions):
-        return fractions
-    mass = -np.diff(scenes.pressure_hpa, append=0)
+def _mean(air: StackedAir, gas: str) -> Array:
     with np.errstate(all="ignore"):  # of scenes that are not valid
-        return np.einsum("...l,...l->...", fractions, mass) / scenes.pressure_hpa[..., 0]
+        mass = -np.diff(air.pressure_hpa, append=0) if air.layers is None else air.layers.air_column[None]
+        return np.einsum("...l,...l->...", air.gases[gas], mass) / mass.sum(axis=1)
 
 
 def _is_rough(emissivity: Spectrum, span: tuple[float, float]) -> bool:

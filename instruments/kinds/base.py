@@ -1,7 +1,6 @@
 """What every spectral instrument does, given its response as a list of bands."""
 
 import abc
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self, Unpack
 
@@ -9,25 +8,19 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, PositiveFloat, PrivateAttr
 
-import lblrt
-from instruments.parts.band import Band
+from instruments.parts.legend import Legend
 from instruments.parts.means import Means
 from instruments.parts.memo import Memo
-from instruments.parts.response import BAND_UNITS, Channels, Range, Response, listed, resolved
+from instruments.parts.prepared import PreparedBands
+from instruments.parts.response import Channels, Range, Response, listed, resolved
 from instruments.parts.spectra import RADIANCE, Quantity, SpectrumLike, as_spectrum, on_grid
 from lblrt import Options, Scene
-from lblrt.absorption.caveats import zero_jacobian
-from lblrt.results import RADIANCE_UNITS, Variables, labelled
+from lblrt.results import BAND_UNITS, Variables, labelled
 from lblrt.scene import SceneLike, as_scene
-from lblrt_base.caveats import caveats_in, collected, one_warning, ranked, report
-from lblrt_base.densities import with_known_densities
+from lblrt_base.caveats import one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
-from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-
-_LIST_ATTRS = ("data_sources", "line_notes", "missing_lines", "caveats")  # JSON lists, joined over the bands
-_PROGRESS_STEPS = 1000
 
 
 def _as_list(channels: Channels) -> list[Any] | None:
@@ -152,37 +145,7 @@ class SpectralInstrument(Model):
         options = resolved(options)
         response = self._response(self._choice(channels), scene, options)
         names = [] if jacobians is None else listed(jacobians)
-        by_instrument = [name for name in response.bands[0].derivatives if name in names]
-        by_scene = [name for name in names if name not in by_instrument]
-        band_values: dict[Any, list[Array]] = {}
-        records, caveats = [], list[str]()
-        callbacks = _progress_by_band(response.bands, options.get("progress"))
-        for band, progress in zip(response.bands, callbacks, strict=True):
-            options["progress"] = progress
-            with collected() as found:
-                sums = lblrt.integrate(
-                    scene,
-                    band.grid,
-                    band.sampling.packed,
-                    jacobians=by_scene,
-                    weighting_functions=weighting_functions,
-                    **options,
-                )
-            caveats += found.caveats
-            records.append(sums.attrs)
-            for name, variable in sums.variables.items():
-                if "channel" in variable.dims:
-                    band_values.setdefault(name, []).append(band.finish(variable.values))
-            for name in by_instrument:
-                derivative = band.derivatives[name](sums.variables["signal"].values)
-                band_values.setdefault(f"jacobian_{name}", []).append(derivative)
-        # The last band's sums give the labels, and all that does not depend on the channel.
-        variables = {str(name): sums.variables[name] for name in sums.data_vars}
-        for name, values in band_values.items():
-            template = variables.get(name, variables["signal"])
-            attrs = self._relabelled(name, template.attrs if name in variables else {})
-            variables[name] = xr.Variable(template.dims, response.join(values), attrs)
-        return self._result(response, variables, sums.coords, _reported(caveats, records, variables))
+        return PreparedBands(self.legend(), response, scene, options, names).observe(scene, names, weighting_functions)
 
     @one_warning()
     def apply(
@@ -227,12 +190,12 @@ class SpectralInstrument(Model):
     def _applied(
         self, response: Response, radiance: xr.DataArray, signals: Sequence[Array], records: list[dict[Any, Any]]
     ) -> xr.Dataset:
-        name, attrs = "signal", self._relabelled("signal", {})
+        along, sums = (*radiance.dims[:-1], "channel"), response.join(signals)
+        variables: Variables = {"signal": (along, sums, {})}
         if radiance.name != RADIANCE:
-            name = "transmittance"
-            attrs = self._relabelled(name, {"units": "cm-1", "long_name": "weighted sum of the transmittance"})
-        sums = xr.Variable((*radiance.dims[:-1], "channel"), response.join(signals), attrs)
-        return self._result(response, {name: sums}, radiance.drop_vars("wavenumber").coords, records)
+            variables = {"transmittance": labelled(along, sums, "cm-1", "weighted sum of the transmittance")}  # type: ignore[arg-type]
+        legend, coordinates = self.legend(), dict(radiance.drop_vars("wavenumber").coords.variables)
+        return legend.result(response, variables, coordinates, legend.provenance(response, records))  # type: ignore[arg-type]
 
     def _covered(self, radiance: xr.DataArray, channels: Channels, options: Options) -> Response:
         """The response for `apply`."""
@@ -256,58 +219,18 @@ class SpectralInstrument(Model):
 
         return fast_model(self, **options)
 
-    def _relabelled(self, name: str, attrs: Mapping[Any, Any]) -> dict[str, str]:
-        """The engine takes weights to be in cm⁻¹; a spectrometer's are pure numbers."""
-        if name == "signal":
-            return {"units": self.signal_units, "long_name": "signal"}
-        if not attrs:
-            units = f"{self.signal_units} cm" if name == "jacobian_shift" else self.signal_units
-            return {"units": units, "long_name": name.replace("jacobian_", "derivative by ")}
-        units = attrs["units"]
-        if self.signal_units == RADIANCE_UNITS:
-            units = (units.removeprefix("cm-1").strip() or "1").replace(BAND_UNITS, RADIANCE_UNITS)
-            attrs = {**attrs, "long_name": "transmittance"} if name == "transmittance" else attrs
-        return {**attrs, "units": units}
-
-    def _result(
-        self, response: Response, variables: Variables, coordinates: xr.Coordinates, records: list[dict[Any, Any]]
-    ) -> xr.Dataset:
-        lists = {key: joined_lists(records, key) for key in _LIST_ATTRS}
-        lists["data_sources"] += [source for band in response.bands for source in band.sources]
-        lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
-        lists["caveats"] = ranked(lists["caveats"])
-        attrs = records[0] | stamp(
-            instrument=self.name or str(getattr(self, "kind", type(self).__name__)),
-            instrument_settings=self.model_dump_json(),
-            left_out=dict(response.left_out),
-            grid=[dict(band.grid) for band in response.bands],
-            **{key: list(dict.fromkeys(items)) for key, items in lists.items()},
+    def legend(self) -> Legend:
+        """What its channels are and how its results are labelled, for whatever computes its signals."""
+        return Legend(
+            name=self.name or str(getattr(self, "kind", type(self).__name__)),
+            units=self.signal_units,
+            settings=self.model_dump_json,
+            solar_channels=self._solar_channels,
+            difference_channels=self._difference_channels,
+            coordinates=self._coordinates,
+            noise=self._noise,
+            means=self._means,
         )
-        labels: dict[Any, Any] = {"channel": ("channel", response.channels, {"long_name": "channel"})}
-        labels |= self._coordinates(response.channels)
-        labels |= coordinates.variables
-        means = self._means(response)
-        derived = means.variables(variables) if means else {}
-        if (signal := variables.get("signal")) is not None:
-            derived = {"signal": signal} | self._noise(response, signal) | derived
-        return with_known_densities(xr.Dataset(derived | variables, labels, attrs))
-
-
-def _reported(caveats: list[str], records: list[dict[Any, Any]], variables: Mapping[str, xr.Variable]) -> list[Any]:
-    """Report the bands' caveats, and return their records. A gas need not have lines in every band."""
-    jacobians = {name.removeprefix("jacobian_"): one for name, one in variables.items() if name.startswith("jacobian_")}
-    untrue = tuple(zero_jacobian(gas) for gas, jacobian in jacobians.items() if jacobian.values.any())
-
-    def kept(found: list[str]) -> list[str]:
-        return [caveat for caveat in found if not caveat.startswith(untrue)]
-
-    report(kept(caveats))
-    return [record | {"caveats": json.dumps(kept(caveats_in(record)))} for record in records]
-
-
-def joined_lists(records: Sequence[Mapping[Any, Any]], key: str) -> list[Any]:
-    """The items in one JSON list of each record, each once."""
-    return list(dict.fromkeys(item for record in records for item in json.loads(record.get(key, "[]"))))
 
 
 def one_view(result: xr.Dataset) -> Array:
@@ -315,16 +238,3 @@ def one_view(result: xr.Dataset) -> Array:
     if result["noise"].ndim != 1:
         raise InputError(f"a covariance is for one set of signals; choose it with .isel({result['noise'].dims[0]}=0)")
     return result["noise"].values
-
-
-def _progress_by_band(bands: Sequence[Band], progress: Progress | None) -> list[Progress | None]:
-    """One callback for each band, which together count up once."""
-    if progress is None:
-        return [None] * len(bands)
-    ends = np.cumsum([0, *(band.grid.size for band in bands)])
-    marks = (_PROGRESS_STEPS * ends // ends[-1]).tolist()
-
-    def between(first: int, last: int) -> Progress:
-        return lambda done, total: progress(first + (last - first) * done // total, _PROGRESS_STEPS)
-
-    return list(map(between, marks[:-1], marks[1:]))

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 import lblrt
-from instruments.kinds.base import SpectralInstrument, joined_lists
+from instruments.kinds.base import SpectralInstrument
 from instruments.parts.band import WEIGHTS, Band, Sampling, covering_grid, resolving_step
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
+from instruments.parts.legend import joined_lists
 from instruments.parts.noise import Noise
 from instruments.parts.response import Channels, Range, Response, listed, resolved
 from instruments.parts.spectra import named

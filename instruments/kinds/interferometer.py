@@ -1,6 +1,7 @@
 """Fourier transform spectrometers."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -183,11 +184,12 @@ class FourierSpectrometer(Spectrometer):
         size, phase = (np.interp(share, np.linspace(0, 1, len(values)), values) for values in (efficiencies, phases))
         return self._apodised(path) * size * np.exp(1j * phase)
 
-    def _band(self, comb: Comb, numbers: Array, step: float) -> Band:
+    def _band(self, comb: Comb, numbers: Array, step: float, room: float = 0.0) -> Band:
+        """Its grid has ``room`` for a shift of that much, or for its own."""
         ratio, reach, smear = self._nodes_per_channel(comb.spacing), self._reach(), self._smear()
         spacing = comb.spacing / ratio
         # The margin for a shift grows in large steps, so that fitting one keeps the same grid and weights.
-        half = math.ceil(reach * (1.05 + math.floor(20 * abs(comb.shift) / reach) / 20) / spacing)
+        half = math.ceil(reach * (1.05 + math.floor(20 * max(abs(comb.shift), room) / reach) / 20) / spacing)
         count = int(numbers[-1] - numbers[0]) * ratio + 2 * half + 1
         KERNEL_NODES.check(half)
         NODES.check(count)
@@ -215,13 +217,18 @@ class FourierSpectrometer(Spectrometer):
                 lambda: (kernel(**{name: nudge}) - kernel(**{name: -nudge})) / (2 * nudge), count, picked
             )
 
+        def reshaped(changes: Mapping[str, float], most_shift: float) -> Band:
+            moved = comb._replace(shift=comb.shift + changes.get("shift", 0.0))
+            changed = self.model_copy(update=self._changed_by(**changes))
+            return changed._band(moved, numbers, step, abs(comb.shift) + most_shift)
+
         picked = half + (numbers - numbers[0]) * ratio
         nudges = {"shift": 1e-4 * self._sampling_interval(), "phase_error": 1e-4, "modulation": 1e-4}
         derivatives = {name: derivative(name, nudge) for name, nudge in nudges.items()}
         ends = comb.wavenumber(numbers[[0, -1]]) - comb.shift
         span = float(ends[0] - reach), float(ends[1] + reach)
         stage = fourier.Convolution(kernel, count, picked)
-        return Band(numbers, sampling, span, self._sampling_interval() / 4, stage, derivatives)
+        return Band(numbers, sampling, span, self._sampling_interval() / 4, stage, derivatives, reshaped=reshaped)
 
 
 class Interferometer(FourierSpectrometer):

@@ -17,8 +17,9 @@ from instruments.maps.tape import as_tape
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise, NoiseLike
-from instruments.parts.response import BAND_UNITS, resolved
+from instruments.parts.response import resolved
 from lblrt import Atmosphere, Grid, Layers, Options, Scene, Spectrum
+from lblrt.results import BAND_UNITS
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array

@@ -18,8 +18,9 @@ from instruments.parts.band import covering_grid, resolving_step
 from instruments.parts.cells import Cell
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise, NoiseLike
-from instruments.parts.response import BAND_UNITS, resolved
+from instruments.parts.response import resolved
 from lblrt import Grid, Nadir, Options
+from lblrt.results import BAND_UNITS
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from spectroscopy.constants import HPA_PER_TORR

@@ -95,6 +95,8 @@ class Band:
     """What those cells lack."""
     covariance: Array | None = None
     """Of its channels' noise, where that follows from the weights."""
+    reshaped: Callable[[Mapping[str, float], float], "Band"] | None = None
+    """Gives the band with its line shape moved along its ``derivatives``, on a grid with room for so large a shift."""
 
     @property
     def grid(self) -> Grid:

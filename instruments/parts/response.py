@@ -16,8 +16,6 @@ from lblrt_base.spectral_units import Wavenumber, with_ends
 Channels = str | int | slice | Iterable[Any] | None
 """Labels of channels; for a spectrometer also names of windows, and slices of wavenumber. None: all that can work."""
 
-BAND_UNITS = "W m-2 sr-1"
-
 
 class Range(Model):
     """Wavenumbers in cm⁻¹: what a slice of channels becomes in an instrument's field, and in a run file."""

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lblrt.absorption.depths import Block, Depths, Result
+from lblrt.absorption.depths import Depths
+from lblrt.absorption.optics import Block, Result
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
@@ -49,7 +50,7 @@ def _rounded(values: Array) -> Array:
 
 
 class CellDepths:
-    """In the place of `Depths`."""
+    """The optics of a cell, as a mixture of those of its nudged copies."""
 
     dtype = np.float64
 

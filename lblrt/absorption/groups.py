@@ -42,6 +42,8 @@ class Change(NamedTuple):
     """For a gas: which species it sets the amount of."""
     broadened: Array
     """And which it broadens as their own gas."""
+    is_linear: bool = False
+    """The derivative is by the broadening gas's fraction itself."""
 
 
 class LayerGroup(NamedTuple):
@@ -97,7 +99,8 @@ def build_groups(
         narrow.append(np.concatenate([common_slopes, mixing_slopes, 0 * fraction, doppler / (2 * temperature)]))
     elif by:
         wide.append(np.concatenate([[0 * temperature], np.multiply.outer(by.owned, np.ones(lanes.shape))]))
-        broadening = np.multiply.outer(by.broadened, air.fractions[by.name][lanes])
+        rate = np.ones(lanes.shape) if by.is_linear else air.fractions[by.name][lanes]
+        broadening = np.multiply.outer(by.broadened, rate)
         narrow.append(np.concatenate([np.zeros((FRACTION, *lanes.shape)), broadening, 0 * doppler]))
     packed_wide, packed_narrow = _packed(wide, np.float64), _packed(narrow, np.float32)
 

@@ -1,22 +1,28 @@
 """What absorbs in one calculation, on which grid, and what the user should know about it."""
 
+import copy
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from lblrt.absorption.caveats import isotopologue_caveats, list_caveats, path_gases, shape_caveats, zero_jacobian
 from lblrt.absorption.cell_depths import CellDepths, Stencil
-from lblrt.absorption.depths import Block, Depths, Result, needs_exact_sum
+from lblrt.absorption.depths import Depths
+from lblrt.absorption.kept import BROADENING_SHARE, KeptLines, Mixture
 from lblrt.absorption.line_absorber import LineAbsorber
 from lblrt.absorption.line_table import line_table
-from lblrt.absorption.mixing import mixing_caveats
+from lblrt.absorption.mixing import may_be_negative, mixing_caveats
+from lblrt.absorption.multigrid_sum import MultigridSum, Share
+from lblrt.absorption.optics import Block, Optics, Result
 from lblrt.absorption.smooth import co2_caveats, has_data, rare_isotopologue_caveats, smooth_absorbers
+from lblrt.absorption.smooth_depths import SmoothDepths
 from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
+from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt.settings import LINE_OPTIONS, Options, Physics, physics_in
 from lblrt_base.caveats import Caveat, ranked, report
 from lblrt_base.errors import InputError, ResolutionWarning
@@ -38,6 +44,7 @@ _FEWEST_POINTS, _LONGEST_STEP = 200, 0.1
 _MOST_RESOLVED_POINTS, _SAMPLES, _LONGEST_SAMPLING_STEP = 2e6, 150_000, 0.02
 _COOLING_HPA_PER_ROOT_STEP = 7.0  # by trial: at higher pressures, cooling rates hold to about 3%
 _MOST_CELL_LAYERS = 160  # with their nudged copies; a longer train of cells stays in single precision
+_MOST_STEPS = 1e9  # in a cut-off, for the multigrid kernels' 32-bit numbers
 _LARGEST_SHIFT = 0.1  # cm⁻¹/atm
 
 
@@ -59,10 +66,11 @@ class Medium:
         """
         if not isinstance(grid, Grid):
             raise InputError(f"expected a Grid(start, stop, step), not {type(grid).__name__}")
-        self._progress = options.get("progress")
-        if self._progress and not callable(self._progress):
+        self.progress = options.get("progress")
+        if self.progress and not callable(self.progress):
             raise InputError("progress must be a function of (done, total), such as print")
         self._physics = physics = physics_in(options)
+        self.threads = physics.threads
         self._air, self._factors, self._is_cell = air, factors, is_cell
         lines = _line_list(physics, air, grid)
         self._lines = LineAbsorber(
@@ -80,12 +88,34 @@ class Medium:
         self.scatters = any(isinstance(one, RayleighExtinction) for one in continua)
         self._smooth = [*continua, *self._cross_sections]
         self._absorbing = [one for one in self._smooth if not _is_idle(one, air, grid)]
-        self._survey = Survey(self._lines, air, grid)
-        self._narrowest = self._survey.narrowest(factors)
-        self.step = self._suggested_step(grid)
         self._given, self._for_fluxes = grid, for_fluxes
+        self.span = grid.start, grid.stop
 
-    def _suggested_step(self, grid: Grid) -> float:
+    def with_air(self, air: Air, factors: Array) -> Self:
+        """The same absorbers on the same grid, for other amounts, temperatures and paths of the same gases."""
+        other = copy.copy(self)
+        other.grid, other._smooth_depths = self.grid, self._smooth_depths
+        other._air, other._factors = air, factors
+        for of_the_air in ("_survey", "_narrowest", "step"):
+            vars(other).pop(of_the_air, None)
+        return other
+
+    def holds(self, air: Air) -> bool:
+        """Whether its lines and continua are those that this air would get."""
+        return air.fractions.keys() == self._air.fractions.keys() and _shift_reach(air) == _shift_reach(self._air)
+
+    @functools.cached_property
+    def _survey(self) -> Survey:
+        return Survey(self._lines, self._air, self._given)
+
+    @functools.cached_property
+    def _narrowest(self) -> tuple[float, str] | None:
+        return self._survey.narrowest(self._factors)
+
+    @functools.cached_property
+    def step(self) -> float:
+        """The step in cm⁻¹ that resolves the lines that matter."""
+        grid = self._given
         step = min((grid.stop - grid.start) / _FEWEST_POINTS, _LONGEST_STEP)
         if self._narrowest:
             step = min(step, self._narrowest[0] / _STEPS_PER_HALF_WIDTH)
@@ -107,18 +137,68 @@ class Medium:
         GRID_POINTS.check(width / self.step, f"the lines need a step of {self.step:g} cm-1")
         return Grid(given.start, given.stop, self.step)
 
-    def depths(self, fields: Sequence[str] = (), *, clip: bool = True, of_beam: bool = True) -> Depths | CellDepths:
+    @functools.cached_property
+    def _smooth_depths(self) -> SmoothDepths:
+        return SmoothDepths(self._absorbing, self.grid)
+
+    @functools.cached_property
+    def _is_signed(self) -> bool:
+        return may_be_negative(self._lines, self.grid.start, self.grid.stop)
+
+    @property
+    def _needs_exact_sum(self) -> bool:
+        lines = self._lines
+        # A line cut off near its own width is a small difference of large numbers, which needs double precision.
+        cut_short = lines.subtract_pedestal and lines.cutoff < 4 * self._survey.widest
+        return self._physics.accuracy == "exact" or cut_short or lines.cutoff > _MOST_STEPS * self.grid.spacing
+
+    def depths(self, fields: Sequence[str] = (), *, clip: bool = True, of_beam: bool = True) -> Optics:
+        """The optics by a new sum of the lines, with the derivatives by "temperature" or by gases' ln fractions."""
+        lines, grid, clips = self._lines, self.grid, clip and self._is_signed
         absorbers = self._absorbing if of_beam else self._absorbing_flux()
+        if self._needs_exact_sum:
+            exact = SmoothDepths([*absorbers, lines], grid, at_every_point=True)
+            return Depths(lines, None, exact, self._air, grid, fields, clips)
+        smooth = self._smooth_depths if of_beam else SmoothDepths(absorbers, grid)
 
         def of(air: Air, survey: Survey, factors: Array) -> Depths:
-            return Depths(self._lines, absorbers, air, self.grid, self._physics, survey, factors, fields, clip)
+            accuracy, line_sum = float(self._physics.accuracy), None
+            if len(lines.lines):
+                line_sum = MultigridSum(lines, air, grid, survey, factors, fields, accuracy, self._is_signed)
+            return Depths(lines, line_sum, smooth, air, grid, fields, clips)
 
-        if self._is_cell and not needs_exact_sum(self._lines, self.grid, self._physics, self._survey):
+        if self._is_cell:
             air, weights = Stencil.around(self._air, self._gases_that_matter())
             if weights.size <= _MOST_CELL_LAYERS:
                 factors = np.tile(self._factors, len(weights))
-                return CellDepths(of(air, Survey(self._lines, air, self._given), factors), weights)
+                return CellDepths(of(air, Survey(lines, air, self._given), factors), weights)
         return of(self._air, self._survey, self._factors)
+
+    def kept_lines(self, varying: Collection[str]) -> KeptLines | None:
+        """Its line sums, to be kept while these gases vary. The exact sum is never kept."""
+        if self._needs_exact_sum:
+            return None
+        return KeptLines(self._lines, self._air, self.grid, varying, float(self._physics.accuracy), self._sum_share)
+
+    def _sum_share(self, air: Air, share: Share) -> Array:
+        lines, grid = self._lines, self.grid
+        survey = self._survey if air is self._air else Survey(lines, air, self._given)
+        fields = ["self-broadening"] if share.self_broadened.any() else []
+        accuracy = float(self._physics.accuracy) * (1 - BROADENING_SHARE * (share.headroom > 1))
+        line_sum = MultigridSum(lines, air, grid, survey, self._factors, (), accuracy, self._is_signed, share)
+        sums = vectors(1 + len(fields), math.ceil(grid.size / WIDTH), air.air_column.size, zeroed=False)
+
+        def keep(block: Block) -> None:
+            sums[:, block.first // WIDTH :][:, : block.count] = block.depths
+
+        depths = Depths(lines, line_sum, SmoothDepths([], grid), air, grid, fields, clips=False)
+        list(depths.map(keep, self.threads, None))
+        return sums
+
+    def depths_from(self, mixture: Mixture, fields: Sequence[str]) -> Optics:
+        """The optics with kept sums for the lines. Continua and cross sections are computed anew."""
+        clips = self._is_signed or mixture.may_be_negative
+        return Depths(self._lines, mixture, self._smooth_depths, self._air, self.grid, fields, clips)
 
     def _absorbing_flux(self) -> list[Absorber]:
         return [one for one in self._absorbing if not any(one is loss for loss in self.beam_losses)]
@@ -130,8 +210,8 @@ class Medium:
         absorbing = self._absorbing_gases()
         return {gas for gas in self._air.fractions if gas in absorbing or whole_gas(gas) in absorbing}
 
-    def map(self, depths: Depths | CellDepths, consume: Callable[[Block], Result]) -> Iterator[Result]:
-        return depths.map(consume, self._physics.threads, self._progress)
+    def map(self, optics: Optics, consume: Callable[[Block], Result]) -> Iterator[Result]:
+        return optics.map(consume, self.threads, self.progress)
 
     def prominence(self, *, relative: bool) -> dict[str, float]:
         """How much each gas with lines shows in the window, from 0 to 1."""
@@ -239,10 +319,15 @@ def _is_idle(absorber: Absorber, air: Air, grid: Grid) -> bool:
     return not (is_present and absorber.spans(grid.start, grid.stop))
 
 
+def _shift_reach(air: Air) -> int:
+    """In cm⁻¹: the furthest that pressure can move a line."""
+    return math.ceil(_LARGEST_SHIFT * air.pressure_hpa.max() / HPA_PER_ATM)
+
+
 def _line_list(physics: Physics, air: Air, grid: Grid) -> LineList:
     if isinstance(physics.lines, LineList):
         return physics.lines
     if physics.lines is not None:
         return read_lines(physics.lines)
-    reach = physics.cutoff + math.ceil(_LARGEST_SHIFT * air.pressure_hpa.max() / HPA_PER_ATM)
+    reach = physics.cutoff + _shift_reach(air)
     return default_lines(math.floor(grid.start - reach), math.ceil(grid.stop + reach), air.fractions)

@@ -35,6 +35,16 @@ _SELF_BROADENED = 4e-4  # mole fraction from which a gas's own broadening shows 
 _LINES_PER_PART, _MOST_PARTS = 40_000, 8
 
 
+class Share(NamedTuple):
+    """The lines of some gases, to be summed alone and kept."""
+
+    gases: Sequence[str]
+    headroom: float
+    """The factor by which their amounts may later grow, and the error with them."""
+    self_broadened: Array
+    """The layers that need the sum's derivative by the fraction of its own gas in the widths. It is the next array."""
+
+
 class _Pass(NamedTuple):
     """One sum over some of the lines in one group of layers."""
 
@@ -66,10 +76,11 @@ class MultigridSum:
         fields: Sequence[str],
         accuracy: float,
         signed: bool,
+        only: Share | None = None,
     ) -> None:
         """``factors`` (path, layer) say how much each layer counts; ``fields`` name the derivatives wanted.
 
-        A ``signed`` sum may be negative.
+        A ``signed`` sum may be negative. With ``only``, that share of the lines is summed in place of any ``fields``.
         """
         table = line_table(absorber.lines)
         if signed:
@@ -77,7 +88,7 @@ class MultigridSum:
         # Few lines cost little beside the points, so they are held to less error, and finite differences stay clean.
         reached = absorber.count_in_reach(grid.start, grid.stop)
         lines_per_point = reached * grid.spacing / (grid.stop - grid.start + 2 * absorber.cutoff)
-        spare = float(np.clip(lines_per_point / _BUSY, 0.05, 1))
+        spare = float(np.clip(lines_per_point / _BUSY, 0.05, 1 / only.headroom if only else 1))
         glare = _glare(air, grid)
         self._lines, self._step = table.arrays, grid.spacing
         self._mesh = build_mesh(grid.start, grid.spacing, absorber.cutoff, absorber.subtract_pedestal, accuracy)
@@ -89,7 +100,6 @@ class MultigridSum:
         members = group_layers(air, 1e-6 * grid.start if absorber.shape == "voigt" else 0.0)
         share = min(_MOST_SHARE, _COLUMN_SHARE / len(members))
         owners = owners_of(table.species, air.fractions)
-        gases = [gas for gas in fields if gas in owners]
         self._passes: list[_Pass] = []
         self._sum_fine = {dual: Repeated(summation.sum_fine) for dual in (False, True)}
         self._spread = {dual: Repeated(summation.spread_layers) for dual in (False, True)}
@@ -103,19 +113,19 @@ class MultigridSum:
         def add_pass(
             among: Array,
             chosen: Array,
-            gas: str | None,
+            judged: Sequence[str] | None,
             by: Change | None,
             values: Sequence[int],
             slopes: Sequence[int],
         ) -> None:
-            """Sum the chosen species in the groups ``among``, to the accuracy that ``gas`` or all need.
+            """Sum the chosen species in the groups ``among``, to the accuracy that the ``judged`` gases or all need.
 
             The sum goes to the arrays ``values`` of a block, and its derivative ``by``, if any, to ``slopes``.
             """
             if not (among.size and survey.species.amount[chosen].any()):
                 return
             # Weak absorption keeps its relative accuracy, and a long path tightens the budget of its layers.
-            peaks = np.clip(survey.peak_depths(factors, gas), _LEAST_UNIT, 1.0)[:, None]
+            peaks = np.clip(survey.peak_depths(factors, judged), _LEAST_UNIT, 1.0)[:, None]
             sensitivity = np.maximum(factors * glare / peaks, 1e-3).max(axis=0)
             units = np.maximum(accuracy * share * spare / sensitivity, _LEAST_UNIT)
             rows = [(field, 0) for field in values] + [(field, 1) for field in slopes]
@@ -128,23 +138,37 @@ class MultigridSum:
                 written[number].update(values, slopes)
                 self._passes.append(_Pass(group, by is not None, targets))
 
-        index = {name: number for number, name in enumerate(fields, 1)}
-        by = Change(TEMPERATURE, owners[:0], owners[:0]) if TEMPERATURE in index else None
-        per_kelvin = [index[TEMPERATURE]] if by else []
-        add_pass(np.arange(len(members)), ~np.isin(owners, gases), None, by, [0], per_kelvin)
-        for gas in gases:
-            owned, broadened = owners == gas, broadened_by(table.species, gas, air.fractions)
-            by_gas = Change(gas, owned, broadened)
-            is_rich = np.array([air.fractions[gas][layers].max() >= _SELF_BROADENED for layers in members])
-            is_rich &= broadened.any()
-            rich, dilute = np.flatnonzero(is_rich), np.flatnonzero(~is_rich)
-            # A dilute gas's depth is proportional to its fraction, and so is its own derivative by ln fraction.
-            add_pass(dilute, owned, gas, by, [0, index[gas]], per_kelvin)
-            if by or (broadened != owned).any():
-                add_pass(rich, owned, gas, by, [0], per_kelvin)
-                add_pass(rich, broadened, gas, by_gas, [], [index[gas]])
-            else:
-                add_pass(rich, owned, gas, by_gas, [0], [index[gas]])
+        def add_share(only: Share) -> None:
+            chosen = np.isin(owners, only.gases)
+            by_width = Change("", np.zeros_like(chosen), chosen, is_linear=True)
+            is_rich = np.array([only.self_broadened[layers].any() for layers in members])
+            add_pass(np.flatnonzero(~is_rich), chosen, only.gases, None, [0], [])
+            add_pass(np.flatnonzero(is_rich), chosen, only.gases, by_width, [0], [1])
+
+        def add_all() -> None:
+            gases = [gas for gas in fields if gas in owners]
+            index = {name: number for number, name in enumerate(fields, 1)}
+            by = Change(TEMPERATURE, owners[:0], owners[:0]) if TEMPERATURE in index else None
+            per_kelvin = [index[TEMPERATURE]] if by else []
+            add_pass(np.arange(len(members)), ~np.isin(owners, gases), None, by, [0], per_kelvin)
+            for gas in gases:
+                owned, broadened = owners == gas, broadened_by(table.species, gas, air.fractions)
+                by_gas = Change(gas, owned, broadened)
+                is_rich = np.array([air.fractions[gas][layers].max() >= _SELF_BROADENED for layers in members])
+                is_rich &= broadened.any()
+                rich, dilute = np.flatnonzero(is_rich), np.flatnonzero(~is_rich)
+                # A dilute gas's depth is proportional to its fraction, and so is its own derivative by ln fraction.
+                add_pass(dilute, owned, [gas], by, [0, index[gas]], per_kelvin)
+                if by or (broadened != owned).any():
+                    add_pass(rich, owned, [gas], by, [0], per_kelvin)
+                    add_pass(rich, broadened, [gas], by_gas, [], [index[gas]])
+                else:
+                    add_pass(rich, owned, [gas], by_gas, [0], [index[gas]])
+
+        if only:
+            add_share(only)
+        else:
+            add_all()
         self.written = set.intersection(*written)
         """The arrays of a block that `fill` overwrites in all layers."""
 

@@ -1,6 +1,7 @@
 """A quick look at the strongest lines in a window: how much they absorb, and how narrow they get."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -47,9 +48,9 @@ class Survey:
         # Olivero and Longbothum, "Empirical fits to the Voigt line width".
         self._half_width = 0.5346 * gamma + np.sqrt(0.2166 * gamma**2 + 2 * math.log(2) * sigma**2)
 
-    def peak_depths(self, factors: Array, gas: str | None = None) -> Array:
-        """For each row of path factors, the largest optical depth of one line, or somewhat less."""
-        depth = self._sampled if gas is None else self._sampled[:, self._gas == gas]
+    def peak_depths(self, factors: Array, gases: Sequence[str] | None = None) -> Array:
+        """For each row of path factors, the largest optical depth of one line (of these gases), or somewhat less."""
+        depth = self._sampled if gases is None else self._sampled[:, np.isin(self._gas, gases)]
         return (factors @ depth).max(axis=1, initial=0.0)
 
     def prominence(self, factors: Array, *, relative: bool = True) -> dict[str, float]:

@@ -217,6 +217,11 @@ class OpenLayers(Layers):
     """
 
 
+def is_a_cell(air: object) -> bool:
+    """Whether it is a gas cell or a train of them, and no atmosphere."""
+    return isinstance(air, Layers) and air._is_a_cell()
+
+
 class GasCell(Model):
     """A homogeneous path: a cell, or a laboratory or horizontal path."""
 

@@ -1,1 +1,1 @@
-"""Radiative transfer at a few sampled wavenumbers, with tabulated absorption: the engine of fast models."""
+"""Absorption tabulated at a few sampled wavenumbers: the optics of fast models."""

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from lblrt.absorption.depths import Block
 from lblrt.absorption.medium import Medium
+from lblrt.absorption.optics import Block
 from lblrt.atmosphere.levels import Atmosphere, log_linear
 from lblrt.blackbody import planck
 from lblrt.grid import Grid
@@ -69,6 +69,24 @@ class AbsorptionTable:
         return replace(
             self, **{name: getattr(self, name)[..., nodes] for name in ("values", "wavenumber", "irradiance")}
         )
+
+    def fractions(self, present: Mapping[str, Array]) -> list[Array | float]:
+        """The mole fraction of each of its gases, in air that has these."""
+
+        def of(gas: str) -> Array | float:
+            if gas in present:
+                return present[gas]
+            if gas == NITROGEN:
+                return DRY_AIR[gas] * (1 - present.get(WATER, 0.0))
+            return present.get(whole_gas(gas), 0.0) * natural_abundance(gas)
+
+        return [of(gas) for gas in self.gases]
+
+    @functools.cached_property
+    def ascending(self) -> tuple[Self, Array]:
+        """The same table with its nodes sorted by wavenumber, and their former places."""
+        order = np.argsort(self.wavenumber)
+        return self.at(order), order
 
     @functools.cached_property
     def packed(self) -> Table:

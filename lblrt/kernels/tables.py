@@ -44,6 +44,22 @@ def add_interpolated(nodes: Array, values: Array, first: int, depth: Array) -> N
 
 
 @kernel
+def add_scaled(values: Array, scales: Array, depth: Array, overwrite: bool) -> None:
+    """Add kept optical depths to a block's, each layer with its own factor; or put them in its place.
+
+    values, depth: (vector, layer, 16)
+    scales: (layer,)
+    """
+    for vector in range(len(depth)):
+        source, out = values[vector], depth[vector]
+        for layer in range(len(out)):
+            if overwrite:
+                store(out, layer, load(source, layer) * scales[layer])
+            else:
+                add_to(out, layer, load(source, layer) * scales[layer])
+
+
+@kernel
 def clip_at_zero(depths: Array) -> None:
     """Where an optical depth is negative, make it and its derivatives zero.
 

@@ -1,7 +1,8 @@
 """Refracted rays through spherical shells. Along each, n r sin(zenith angle) is constant (Bouguer's rule)."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,13 +10,39 @@ from lblrt.paths.column import Column, gauss_nodes
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 
+_MOST_KEPT_RAYS = 256
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Shells:
     column: Column
     radius_km: float
     refractivity: float
     """As `refractivity_of_air` gives it; 0 for straight rays."""
+    _rays: dict[Hashable, "Ray"] = field(default_factory=dict)
+
+    def bend_like(self, other: "Shells") -> bool:
+        """Whether every ray is the same in both. The amounts of gases do not count."""
+        mine, theirs = self.column, other.column
+        names = ("edges_km", "knots_km", "knot_hpa", "knot_k")
+        return (type(mine), self.radius_km, self.refractivity) == (
+            type(theirs),
+            other.radius_km,
+            other.refractivity,
+        ) and all(np.array_equal(getattr(mine, name), getattr(theirs, name)) for name in names)
+
+    def ray(self, low: int, sine: float, fixed_km: float) -> "Ray":
+        return self._kept((low, sine, fixed_km), lambda: Ray(self, low, sine, fixed_km))
+
+    def ray_toward(self, low: int, zenith: float) -> "Ray":
+        """The ray that leaves in this direction, in radians from the vertical at edge ``low``: to a star, say."""
+        return self._kept((low, zenith), lambda: _aimed(self, low, zenith))
+
+    def _kept(self, key: Hashable, trace: Callable[[], "Ray"]) -> "Ray":
+        ray = self._rays.get(key) or trace()
+        if len(self._rays) < _MOST_KEPT_RAYS:
+            self._rays[key] = ray
+        return ray
 
     def index(self, height_km: Array) -> tuple[Array, Array]:
         """n − 1, and d ln n / dT."""
@@ -101,8 +128,7 @@ class Ray:
         return through_invariant + column.spread(self._layer, self._height, local, column.size)
 
 
-def ray_toward(shells: Shells, low: int, zenith: float) -> Ray:
-    """The ray that leaves in this direction, in radians from the vertical at edge ``low``: to a star, say."""
+def _aimed(shells: Shells, low: int, zenith: float) -> Ray:
     apparent = min(zenith, math.pi / 2 - 1e-3)
     last_apparent, last_miss = apparent, 0.0
     for _ in range(20):  # the secant method

@@ -1,5 +1,6 @@
 """The legs along which light reaches the observer of a scene."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from lblrt.atmosphere.layering import DEFAULT_LAYERS, levels_near
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.paths.column import BOTTOM, TOP, Column, build_column
-from lblrt.paths.rays import Ray, Shells, ray_toward
+from lblrt.paths.rays import Ray, Shells
 from lblrt.scene import Backlit, Scene, Sun
 from lblrt.spectrum import Spectrum
 from lblrt.views import Limb, Nadir, OneOrMore, Upward, pointing
@@ -18,13 +19,14 @@ from lblrt_base.model import Array
 from spectroscopy.smooth.rayleigh import refractivity_of_air
 
 _SUN_SOLID_ANGLE = math.pi * (695_700 / 149_597_870.7) ** 2  # sr, at 1 au
-_SKY_STREAMS = 3
+SKY_STREAMS = 3
 _INFRARED = 2000.0  # cm⁻¹; the refractivity of air hardly changes from the microwave to there
 _TANGENT_CUTS_KM = (0.0, 0.1, 0.4)  # most of a limb path lies just above its tangent, so the layers there are thin
 _MOST_AIMS, _AIR_MASS_TOLERANCE = 30, 1e-9
 SPACE = -1
 
 
+@functools.cache
 def streams(count: int) -> tuple[Array, Array]:
     """Cosines, and weights that give flux / π: Gauss-Jacobi in √cosine, exact for very thin and very thick air."""
     k = np.arange(count)
@@ -78,7 +80,10 @@ class Sight:
 
 
 class Geometry:
-    def __init__(self, scene: Scene, wavenumber: float, emissivity_jacobian: bool) -> None:
+    def __init__(
+        self, scene: Scene, wavenumber: float, emissivity_jacobian: bool, earlier: "Geometry | None" = None
+    ) -> None:
+        """The rays of an ``earlier`` geometry are used again, if its air bends them alike."""
         self._scene, self._emissivity_jacobian = scene, emissivity_jacobian
         self._has_surface = scene._has_surface
         view = scene.view
@@ -88,6 +93,8 @@ class Geometry:
         VIEW_LAYERS.check(len(aims) * column.size)
         refractivity = float(refractivity_of_air(wavenumber)) if scene.refraction else 0.0
         self.shells = Shells(column, scene.earth_radius_km, refractivity)
+        if earlier and earlier.shells.bend_like(self.shells):
+            self.shells = earlier.shells
         self.cloud = None if cloud_km is None else self._edge(cloud_km, "the cloud top", within=True)
         """Its edge."""
         surface_k = scene.surface.temperature_k or column.temperatures[BOTTOM, 0]
@@ -149,17 +156,17 @@ class Geometry:
         if isinstance(view, Upward):
             low = self._observer
             if view.astronomical:
-                ray = ray_toward(shells, low, math.radians(aim))
+                ray = shells.ray_toward(low, math.radians(aim))
             else:
-                ray = Ray(shells, low, math.sin(math.radians(aim)), edges[low])
+                ray = shells.ray(low, math.sin(math.radians(aim)), edges[low])
             return self._upward(low, ray.factors, ray)
         if isinstance(view, Nadir):
             if view.off_nadir_deg is None or view.observer_km is None:
-                return self._downward(Ray(shells, 0, math.sin(math.radians(aim)), edges[0]), self.surface)
+                return self._downward(shells.ray(0, math.sin(math.radians(aim)), edges[0]), self.surface)
             sine = self._sine_at_surface(aim, view.observer_km)
-            return self._downward(Ray(shells, 0, sine, view.observer_km), self.surface)
+            return self._downward(shells.ray(0, sine, view.observer_km), self.surface)
         low = self._edge(aim, "the tangent height")
-        ray = Ray(shells, low, 1.0, edges[low])
+        ray = shells.ray(low, 1.0, edges[low])
         near, far = self._downward(ray, SPACE), self._upward(low, ray.factors)
         return Leg(*segments_of([near, far]), SPACE, ray)
 
@@ -222,7 +229,7 @@ class Geometry:
             ones = np.ones(self.column.size)
             sky = [
                 self._upward(low, ones / cosine, None, weight)
-                for cosine, weight in zip(*streams(_SKY_STREAMS), strict=True)
+                for cosine, weight in zip(*streams(SKY_STREAMS), strict=True)
             ]
         if cloudy and on_surface:
             return Sight(main, share, emissivity, on_surface, tuple(self._blocked(leg, low) for leg in sky))
@@ -234,7 +241,7 @@ class Geometry:
         if sun.zenith_deg is None or sun.zenith_deg >= 90:
             return None
         zenith = math.radians(sun.zenith_deg)
-        ray = ray_toward(self.shells, low, zenith)
+        ray = self.shells.ray_toward(low, zenith)
         return self._upward(low, ray.factors, ray, math.cos(zenith) / math.pi)
 
     def layer_factors(self, leg: Leg) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lblrt.absorption.depths import Block
+from lblrt.absorption.optics import Block
 from lblrt.grid import Grid
 from lblrt.kernels.transfer.flux import PlaneLayers, add_fluxes
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
@@ -107,7 +107,7 @@ class Fluxes:
         # The trapezoid rule. The last block runs past the grid's end, where its points get no width.
         points = self._grid.start + self._grid.spacing * (block.first + np.arange(wavenumber.size))
         lower, upper = (points + side for side in (-half_step, half_step))
-        irradiance = self._lighting.irradiance(wavenumber)
+        irradiance = self._lighting.irradiance(block)
         first, end = self._edges.searchsorted([lower[0], upper[-1]])
         sums = []
         for region, (planes, emissivity) in enumerate(self._regions):

@@ -68,6 +68,7 @@ class Packer:
             float(sight.sees_space),
             sight.emissivity != 1,
             float(sight.emits),
+            TEMPERATURE in self._request.fields or WEIGHTING_FUNCTION in self._request.rows,
             float(sight.share),
             adding,
         )
@@ -77,6 +78,7 @@ class Packer:
             places.size,
             size,
             size * (1 + len(self._request.fields)),
+            1,
         ]
         rows = Rows(*np.cumsum(sizes).tolist())
         return Packed(packed, rows, self._projection(sight, list(zip(legs, starts, strict=False)), places, rows))
@@ -117,6 +119,8 @@ class Packer:
             add(SURFACE_TEMPERATURE, per_source, (places == self._geometry.surface)[:, None])
         if EMISSIVITY in request.rows:
             add(EMISSIVITY, np.array([rows.per_emissivity]), np.array([[sight.on_surface]]))
+        for name in request.of_sun:  # the slope of the irradiance is applied later, point by point
+            add(name, np.array([rows.per_irradiance]), np.ones((1, 1)))
         if WEIGHTING_FUNCTION in request.rows:
             thickness = np.bincount(column.owner, np.diff(column.edges_km))
             owned = column.owner[sight.main.layers, None] == np.arange(thickness.size)

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from lblrt.absorption.cell_depths import CellDepths
-from lblrt.absorption.depths import Block, Depths
+from lblrt.absorption.optics import Block, Optics
 from lblrt.blackbody import brightness_temperature
 from lblrt.kernels.transfer.radiance import Output, radiate
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
@@ -22,10 +21,9 @@ from lblrt_base.model import Array
 class Views:
     """The sights of every view, packed for the kernel."""
 
-    def __init__(
-        self, scene: Scene, geometry: Geometry, request: Request, lighting: Lighting, depths: Depths | CellDepths
-    ) -> None:
-        self.lighting, self.dtype, self.block_points = lighting, depths.dtype, depths.block_points
+    def __init__(self, scene: Scene, geometry: Geometry, request: Request, lighting: Lighting, optics: Optics) -> None:
+        self.lighting, self.dtype, self.block_points = lighting, optics.dtype, optics.block_points
+        self._of_sun = {name: request.rows[name].start for name in request.of_sun}
         self.rows = request.size
         """Of derivatives."""
         surface_follows_air = scene.surface.temperature_k is None
@@ -33,7 +31,7 @@ class Views:
         self._views = []
         for sights in geometry.views:
             self._views.append([(packer.pack(sight, adding=i > 0), sight.emissivity) for i, sight in enumerate(sights)])
-        self._work_rows = max(packed.rows.per_emissivity for view in self._views for packed, _ in view) + 1
+        self._work_rows = max(packed.rows.per_irradiance for view in self._views for packed, _ in view) + 1
         self._temperatures = geometry.temperatures.size
         self.count = len(self._views)
 
@@ -45,6 +43,9 @@ class Views:
         for packed, emissivity in self._views[view]:
             surface = self.lighting.emissivity(emissivity, block.wavenumber)
             radiate(*packed, block.wavenumber, block.depths, surface, irradiance, work, parabolas, spectra, derivatives)
+        for name, row in self._of_sun.items():
+            first = derivatives.first + row * derivatives.stride
+            derivatives.values[first : first + block.count] *= self.lighting.slope(name, block, irradiance)
 
 
 class Spectra:
@@ -58,7 +59,7 @@ class Spectra:
         self._derivatives = vectors(views.count * views.rows * self._stride, dtype=views.dtype)
 
     def consume(self, block: Block) -> None:
-        irradiance, first = self._views.lighting.irradiance(block.wavenumber), block.first // WIDTH
+        irradiance, first = self._views.lighting.irradiance(block), block.first // WIDTH
         for view in range(self._views.count):
             spectra = Output(self._spectra, view * 3 * self._stride + first, self._stride)
             derivatives = Output(self._derivatives, view * self._rows * self._stride + first, self._stride)
@@ -95,7 +96,7 @@ class Signals:
         if "outputs" not in block.memory:
             arrays = vectors(2 * stride, dtype=float), vectors(self._rows * stride, dtype=self._views.dtype)
             block.memory["outputs"] = [Output(values, 0, stride) for values in arrays]
-        irradiance = self._views.lighting.irradiance(block.wavenumber)
+        irradiance = self._views.lighting.irradiance(block)
         spectra, derivatives = block.memory["outputs"]
         for view in range(self._views.count):
             self._views.radiate(view, block, irradiance, spectra, derivatives)
@@ -105,7 +106,9 @@ class Signals:
 
     def collect(self, part: tuple[Array, Array]) -> None:
         channels, sums = part
-        self._sums[..., channels] += sums
+        is_one_run = channels.size and channels[-1] - channels[0] + 1 == channels.size
+        self._sums[..., slice(channels[0], channels[-1] + 1) if is_one_run else channels] += sums
 
-    def result(self) -> tuple[Array, Array]:
-        return self._sums[:, :2], self._sums[:, 2:]
+    def result(self) -> Array:
+        """(view, radiance and transmittance and then the rows of the request, channel)"""
+        return self._sums

@@ -11,6 +11,7 @@ import xarray as xr
 
 import instruments
 from instruments.fast import FastModel
+from instruments.observing import Monochromatic
 from instruments.parts.response import Channels, resolved
 from lblrt import Grid, Nadir, Scene
 from lblrt.batch import BatchOptions, run_batch
@@ -26,7 +27,6 @@ from lblrt_base.netcdf import is_netcdf
 from lblrt_base.overrides import ColumnNames, Overrides, Units
 from retrieval.batches.scene_records import can_stack, cloudy_scene_of, observe_stack, read_scenes, scene_records
 from retrieval.common.retriever import Retriever
-from retrieval.estimation.sensor import Monochromatic
 from retrieval.fast import with_range_flag
 from retrieval.registry import load
 
@@ -206,15 +206,9 @@ class _Observe:
         return _kept(with_range_flag(result), self.keep)
 
     def stacked(self, records: xr.Dataset) -> xr.Dataset:
-        """A fast model takes a chunk in one call, unless a record is unusual."""
-        result = observe_stack(
-            self.instrument,
-            self.scene,
-            records,
-            jacobians=self.jacobians,
-            channels=self.channels,
-            threads=self.physics.get("threads"),
-        )
+        """A fast model takes a chunk in one call."""
+        options = {name: value for name, value in self.physics.items() if name != "weighting_functions"}
+        result = observe_stack(self.instrument, self.scene, records, self.jacobians, self.channels, options)
         if result is None:
             result = as_dataset(Job(self, "record", stacked=False).answer(records).part)
             of_the_path = ("path_", "transmittance", "mean_transmittance")

@@ -1,13 +1,16 @@
 """Scenes as records: the inputs that a retriever's measurements can have, and a cloud."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from instruments.fast import FastModel
-from lblrt import Atmosphere, Cloud, Scene, Spectrum
+from instruments.observing import observe_at_once
+from instruments.parts.response import Channels
+from lblrt import Scene
 from lblrt.readers.formats import parse_file
 from lblrt.readers.formats.netcdf import Gridded
 from lblrt.readers.profile_file import ProfileFile
@@ -21,10 +24,10 @@ from lblrt_base.files import PathLike
 from lblrt_base.overrides import ColumnNames, Overrides, Units
 from lblrt_base.tables import Table
 from retrieval.batches.profile_records import profile_records
-from retrieval.common.records import RECORD_ERRORS, Flag, reason_of
-from retrieval.estimation.records.arrays import stack_of, suits
+from retrieval.common.records import Flag
 from retrieval.estimation.records.inputs import PLACES, input_columns, inputs_in, with_inputs_converted
-from retrieval.estimation.records.scenes import LEVEL_UNITS, NUMBERS, scene_of
+from retrieval.estimation.records.scenes import LEVEL_UNITS, NUMBERS
+from retrieval.estimation.records.stack import scene_of, stack_of
 
 CLOUD = {"cloud_top_km": "km", "cloud_fraction": "1", "cloud_emissivity": "1"}
 _INPUTS = NUMBERS | CLOUD
@@ -91,62 +94,26 @@ def _warn_unused(where: object, names: list[str]) -> None:
 
 
 def cloudy_scene_of(scene: Scene, record: xr.Dataset) -> Scene:
-    scene = scene_of(scene, record)
-    given = {name.removeprefix("cloud_"): float(record[name]) for name in CLOUD if name in record.variables}
-    if not given:
-        return scene
-    if given.get("fraction") == 0 or ("fraction" not in given and np.isnan(given.get("top_km", 0))):
-        return scene.replace(cloud=None)
-    if scene.cloud is None and "top_km" not in given:
-        raise InputError("a cloud needs cloud_top_km, or a cloud in the scene")
-    base = scene.cloud.model_dump(exclude={"top_hpa"} if "top_km" in given else None) if scene.cloud else {}
-    return scene.replace(cloud=Cloud.model_validate(base | given))
+    return scene_of(scene, record, _INPUTS)
 
 
 def can_stack(scene: Scene, records: xr.Dataset) -> bool:
-    """Whether `FastModel.observe_batch` has a keyword for all that these scenes say."""
-    usual = Scene(atmosphere=scene.atmosphere)
-    return (
-        suits(scene, records)
-        and all(getattr(scene, name) == getattr(usual, name) for name in ("refraction", "earth_radius_km", "top_km"))
-        and scene.surface.reflection == "lambertian"
-        and not (isinstance(scene.surface.emissivity, Spectrum) and "surface_emissivity" in records.variables)
-        and ("cloud_top_km" in records.variables or not CLOUD.keys() & records.variables.keys())
-    )
+    """Whether a fast model takes many of these records in one call."""
+    first = records.isel(record=slice(1))
+    return stack_of(scene, first.drop_dims("level", errors="ignore").compute(), _INPUTS, gases=())[0].is_plain
 
 
-def observe_stack(model: FastModel, scene: Scene, records: xr.Dataset, **wanted: Any) -> xr.Dataset | None:
-    """All records in one call. None if a valid one is too unusual for that, as with a gas that the scene lacks."""
-    count = records.sizes["record"]
-    stack, good = stack_of(scene, records, scene.atmosphere.gases if isinstance(scene.atmosphere, Atmosphere) else ())
-    clouds = {
-        name: np.broadcast_to(records[name].values.astype(float), count) for name in CLOUD if name in records.variables
-    }
-    if "cloud_fraction" in clouds:
-        good &= np.isfinite(clouds["cloud_top_km"]) | (clouds["cloud_fraction"] == 0)
-    faults = {}
-    for row in np.flatnonzero(~good):
-        try:
-            cloudy_scene_of(scene, records.isel(record=row))
-        except RECORD_ERRORS as error:
-            faults[row] = reason_of(error)
-        else:
-            return None
+def observe_stack(
+    model: FastModel, scene: Scene, records: xr.Dataset, jacobians: Sequence[str], channels: Channels, options: Any
+) -> xr.Dataset | None:
+    """All records in one call. None if none of them has a scene."""
+    (scenes, faults), count = stack_of(scene, records, _INPUTS), records.sizes["record"]
+    good = ~np.isin(np.arange(count), list(faults))
     if not good.any():
         return None
-    air = stack.air
-    conditions: dict[str, Any] = {**stack.conditions(), **clouds}
-    conditions["zenith_deg"] = np.where(good, stack.zenith_deg, np.nan)
-    is_spectral = isinstance(scene.surface.emissivity, Spectrum)
-    conditions["emissivity"] = scene.surface.emissivity if is_spectral else stack.emissivity[:, 0]
-    result = model.observe_batch(
-        altitude_km=air.altitude_km,
-        pressure_hpa=air.pressure_hpa,
-        temperature_k=air.temperature_k,
-        gases=air.gases,
-        **wanted,
-        **conditions,
-    )
+    # Without an angle, a record without a scene is not computed.
+    scenes = scenes.with_number("view_zenith_deg", np.where(good, scenes.number("view_zenith_deg"), np.nan))
+    air, result = scenes.air, observe_at_once(model, scenes, good, jacobians, channels, options)
     for row, reason in faults.items():
         result["flag"].values[row], result["reason"].values[row] = Flag.BAD_INPUT, reason
     if "level" not in result.dims:

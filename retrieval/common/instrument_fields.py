@@ -1,5 +1,6 @@
 """The fields that hold a retriever's instrument, or a stand-in for it such as a fast model."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -7,6 +8,17 @@ from pydantic import BaseModel, PlainSerializer, TypeAdapter, ValidationInfo, Wr
 
 from instruments.registry import InstrumentLike
 from lblrt_base.errors import InputError
+from lblrt_base.model import Array
+
+
+class Rescaled(ABC):
+    """A spectrometer whose signals are divided by a known spectrum."""
+
+    instrument: Any
+
+    @abstractmethod
+    def unit_at(self, wavenumber: Any) -> Array:
+        """The radiance that a signal of 1 stands for."""
 
 
 def origin(instrument: Any) -> Any:

@@ -90,7 +90,9 @@ def gathered(measurements: xr.Dataset, pieces: Sequence[xr.Dataset], flags: Arra
     """Results whose "record" coordinate gives their places, as one. Records that are in none get NaN, or False."""
     whole = xr.Dataset()
     if pieces:
-        whole = xr.concat(pieces, "record", data_vars="minimal", coords="different", compat="equals", join="outer")
+        whole = pieces[0]
+        if len(pieces) > 1:
+            whole = xr.concat(pieces, "record", data_vars="minimal", coords="different", compat="equals", join="outer")
         absent = {name: False for name, values in whole.items() if values.dtype == bool}
         if not np.array_equal(whole["record"], places := np.arange(flags.size)):
             whole = whole.reindex(record=places, fill_value=absent)

@@ -6,12 +6,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat
 
+from lblrt.absorption.line_absorber import TEMPERATURE
 from lblrt_base.model import Array, Model
-from retrieval.estimation.fields import BASELINE, OF_THE_LINE_SHAPE, OFFSET, TEMPERATURE
 from retrieval.estimation.solver import Solution
-from retrieval.estimation.state.unknowns import GasProfile, Parts, TemperatureProfile, Unknown
+from retrieval.estimation.state.parts import CALIBRATION, FORWARD_MODEL, INSTRUMENT, WATER_VAPOUR, Unknown
+from retrieval.estimation.state.unknowns import GasProfile, Parts, TemperatureProfile
 
-FORWARD_MODEL, CALIBRATION, INSTRUMENT, WATER_VAPOUR = "forward_model", "calibration", "instrument", "water_vapour"
 SOURCES = (FORWARD_MODEL, CALIBRATION, INSTRUMENT, TEMPERATURE, WATER_VAPOUR, "smoothing", "noise", "total")
 EQUATIONS = ("6.1", "6.2", "6.3", "6.5", "6.7", "6.8", "6.9", "6.10")
 
@@ -61,15 +61,8 @@ class Errors(Model):
         ]
 
 
-def source_of(field: str) -> str:
-    sources = {
-        TEMPERATURE: TEMPERATURE,
-        "H2O": WATER_VAPOUR,
-        **dict.fromkeys(OF_THE_LINE_SHAPE, INSTRUMENT),
-        BASELINE: CALIBRATION,
-        OFFSET: CALIBRATION,
-    }
-    return sources.get(field, FORWARD_MODEL)
+def source_of(parameter: Unknown) -> str:
+    return WATER_VAPOUR if parameter.field == "H2O" else parameter._source
 
 
 class Term(NamedTuple):

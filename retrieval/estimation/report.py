@@ -6,15 +6,14 @@ import numpy as np
 import xarray as xr
 
 from lblrt.results import Variables, labelled
+from lblrt.stack.air import StackedAir
 from lblrt_base.model import Array
 from retrieval.estimation.budget import EQUATIONS, SOURCES
 from retrieval.estimation.covariance import times
-from retrieval.estimation.records.air import StackedAir
-from retrieval.estimation.records.stacks import Stack
 from retrieval.estimation.result import MIXED, diagonal
 from retrieval.estimation.solver import Solution
 from retrieval.estimation.soundings import Linearisation, Soundings
-from retrieval.estimation.state.unknowns import Block
+from retrieval.estimation.state.parts import Block
 
 _BUDGET = "standard deviation by source of error"
 _TOTAL = SOURCES.index("total")
@@ -70,15 +69,21 @@ def _own_dimensions(block: Block) -> tuple[str, ...]:
 
 
 def column_variables(
-    gas: str, prior: Stack, final: Linearisation, weights: Array, per_measurement: Array, variance: Array
+    gas: str,
+    prior: StackedAir,
+    prior_weights: Array,
+    final: Linearisation,
+    weights: Array,
+    per_measurement: Array,
+    variance: Array,
 ) -> Variables:
     """``weights`` are the column's at each knot, ``per_measurement`` is its gain, and ``variance`` is by source."""
-    with_excess = 1 + final.changed.log_slope[gas] * final.changed.excess.get(gas, 0)
-    amount, prior_amount = (weights * with_excess).sum(axis=1), prior.column_weights(gas).sum(axis=1)
-    fraction = final.changed.stack.air.gases[gas] * with_excess
+    with_excess = 1 + final.log_slope[gas] * final.excess.get(gas, 0)
+    amount, prior_amount = (weights * with_excess).sum(axis=1), prior_weights.sum(axis=1)
+    fraction = final.scenes.air.gases[gas] * with_excess
     error = np.sqrt(variance)
     response = times(final.per_ln_fraction(gas).mT, per_measurement)
-    weights, fraction, prior_fraction = _on_own_knots(prior.air, weights, fraction, prior.air.gases[gas])
+    weights, fraction, prior_fraction = _on_own_knots(prior, weights, fraction, prior.gases[gas])
     kernel = np.divide(response, weights, out=np.full_like(weights, np.nan), where=weights > 0)
     name, words, knots = f"{gas}_column", f"vertical column of {gas}", ("record", "level")
     return {
@@ -122,7 +127,7 @@ def element_labels(blocks: Sequence[Block]) -> list[str]:
 
 def coordinates(soundings: Soundings) -> Variables:
     labels = element_labels(soundings.blocks)
-    levels = np.arange(soundings.stack.air.altitude_km.shape[1])
+    levels = np.arange(soundings.scenes.air.altitude_km.shape[1])
     return {
         "element": ("element", labels, {"long_name": "element of the state"}),
         "other_element": ("other_element", labels, {"long_name": "element of the state"}),

@@ -1,6 +1,7 @@
 """The general retriever: any state, from any view, with any instrument."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -10,27 +11,27 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 import instruments
 from instruments.kinds.interferometer import FourierSpectrometer
 from instruments.kinds.slit_spectrometer import SlitSpectrometer
+from instruments.observing import Monochromatic
 from instruments.parts.arguments import generator
-from instruments.parts.response import BAND_UNITS, resolved
+from instruments.parts.response import resolved
 from instruments.parts.spectra import RADIANCE, Quantity
 from lblrt import Grid, Layers, Limb, Scene
-from lblrt.results import RADIANCE_UNITS, labelled
+from lblrt.results import BAND_UNITS, RADIANCE_UNITS, labelled
 from lblrt.scene import Backlit
+from lblrt.stack.scenes import Scenes
 from lblrt_base.caveats import caveats_in, one_warning, report, warn
 from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import PathLike
-from lblrt_base.limits import RESULT_VALUES, STATE_SIZE
 from lblrt_base.model import Array
 from lblrt_base.overrides import ColumnNames, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
-from retrieval.common.instrument_fields import Observer, origin
-from retrieval.common.records import RECORD_ERRORS, gathered, inherited_attrs, record_count
+from retrieval.common.instrument_fields import Observer, Rescaled, origin
+from retrieval.common.records import gathered, inherited_attrs, record_count
 from retrieval.common.retriever import Retriever
-from retrieval.estimation.budget import SOURCES, Errors
+from retrieval.estimation.budget import Errors
 from retrieval.estimation.fitting import Fitter
-from retrieval.estimation.records.air import gases_of
 from retrieval.estimation.records.measurements import (
     as_records,
     in_units,
@@ -38,16 +39,15 @@ from retrieval.estimation.records.measurements import (
     with_channels,
 )
 from retrieval.estimation.records.reading import read_measurements
-from retrieval.estimation.records.scenes import Supplied, inputs_of, scene_of, truth_of
+from retrieval.estimation.records.scenes import Supplied, inputs_of, truth_of
 from retrieval.estimation.records.selection import Labels, Spans, at_measured_points, within
-from retrieval.estimation.records.stacks import SceneStack
 from retrieval.estimation.records.transmittance import as_measured, in_transmittance
 from retrieval.estimation.report import summary
 from retrieval.estimation.running import Run
 from retrieval.estimation.search import Search
-from retrieval.estimation.sensor import Monochromatic, Sensor, signals_in
-from retrieval.estimation.soundings import Soundings
-from retrieval.estimation.state.unknowns import Parts, Unknown
+from retrieval.estimation.sensor import Choice, Sensor, signals_in
+from retrieval.estimation.state.parts import Unknown
+from retrieval.estimation.state.unknowns import Parts
 from retrieval.estimation.state.vertical import Profile
 
 
@@ -182,7 +182,8 @@ class OptimalEstimationRetriever(Retriever):
         values = signal.values.astype(float)
         if seed is not None:
             draws = generator(seed).standard_normal(values.shape)
-            correlation = self._correlation(Sensor(self._observer, scene, axis, np.zeros(axis.size, int), options))
+            choice = Choice(self._observer, axis, np.zeros(axis.size, int), options, kept_bytes=0)
+            correlation = Sensor(choice, Scenes.of(scene), (), ()).correlation() if self._is_correlated else None
             values = values + sigma.values * (draws if correlation is None else draws @ correlation[0].T)
         along, units = ("record", *map(str, signal.dims)), signal.attrs["units"]
         variables = {
@@ -243,30 +244,27 @@ class OptimalEstimationRetriever(Retriever):
             records = origin(self.instrument).apodise(records).drop_vars("channel")
         records, chosen, window = self._selected(records)
         record_count(records)
-        sensor, state, parameters = self._prepared(records, chosen, window, dict(resolved(options)))  # type: ignore[arg-type]
-        self._require_noise(records, sensor)
-        correlation = self._correlation(sensor)
         fitter = Fitter(
-            sensor=sensor,
-            state=state,
-            parameters=parameters,
+            choice=Choice(self._observer, chosen, window, resolved(options)),  # type: ignore[arg-type]
+            state=self._anchored(self.state),
+            parameters=lambda gases: self._anchored(self.errors.unknowns(self._retrieved_whole, gases)),
             targets=self._targets,
             search=self.search,
             errors=self.errors,
             noise=self.noise,
             model_error_k=self.model_error_k,
-            decorrelator=correlation[1] if correlation else None,
-            variants=[sensor.with_instrument(variant) for variant in self._variants()],
+            variants=self._variants(),
         )
-        run = Run(fitter, self.scene, records)
+        run = Run(fitter, self.scene, records, self._is_correlated)
+        self._require_noise(records, run.has_noise)
         pieces = run.solve(options.get("threads"), progress)
         return records, pieces, run.flags, run.reasons
 
-    def _require_noise(self, records: xr.Dataset, sensor: Sensor) -> None:
+    def _require_noise(self, records: xr.Dataset, instrument_has_noise: bool) -> None:
         given = records["noise"].values if "noise" in records else np.array(np.nan)
         if self.noise or self.model_error_k or (given > 0).any():
             return
-        if (given == 0).all() or (np.isnan(given).all() and not sensor.has_noise):
+        if (given == 0).all() or (np.isnan(given).all() and not instrument_has_noise):
             raise InputError(
                 "a retrieval needs the noise of its measurements, and there is none; set noise in the retriever or in "
                 "its instrument, or give the measurements a noise above zero"
@@ -275,7 +273,10 @@ class OptimalEstimationRetriever(Retriever):
     def _variants(self) -> list[Any]:
         """The instrument as it is, and then with each of its 1σ changes; or none."""
         changes = self.errors.instrument_changes
-        return [instruments.load(origin(self.instrument), **change) for change in ({}, *changes)] if changes else []
+        variants = [instruments.load(origin(self.instrument), **change) for change in ({}, *changes) if changes]
+        if isinstance(self.instrument, Rescaled):
+            return [replace(self.instrument, instrument=variant) for variant in variants]  # type: ignore[type-var]
+        return variants
 
     def _selected(self, records: xr.Dataset) -> tuple[xr.Dataset, Array, Array]:
         """The measurements that are used, their labels or wavenumbers, and their windows."""
@@ -287,38 +288,12 @@ class OptimalEstimationRetriever(Retriever):
         labels = self.channels or [str(label) for label in records["channel"].values]
         return with_channels(records, labels), np.array(labels), np.zeros(len(labels), int)
 
-    def _prepared(
-        self, records: xr.Dataset, chosen: Array, window: Array, options: dict[str, Any]
-    ) -> tuple[Sensor, list[Unknown], list[Unknown]]:
-        """Faults of the settings are raised here, once, so that later ones can be laid to a record."""
-
-        def prepare(scene: Scene) -> tuple[Sensor, list[Unknown], list[Unknown]]:
-            uncertain = self.errors.unknowns(self._retrieved_whole, gases_of(scene.atmosphere))
-            state, parameters = self._anchored(self.state), self._anchored(uncertain)
-            sensor = Sensor(self._observer, scene, chosen, window, options)
-            any_signals = np.ones((1, sensor.window.size))
-            size = Soundings(SceneStack.of([scene]), sensor, any_signals, state, parameters).prior.size
-            STATE_SIZE.check(size)
-            values = records.sizes["record"] * size * (2 * sensor.window.size + (len(SOURCES) + 3) * size)
-            RESULT_VALUES.check(2 * values, "the records' matrices (retrieve fewer records at a time)")
-            return sensor, state, parameters
-
-        for index in range(records.sizes["record"]):
-            try:
-                scene = scene_of(self.scene, records.isel(record=index))
-            except RECORD_ERRORS:
-                continue
-            try:
-                return prepare(scene)
-            except RECORD_ERRORS:
-                prepare(self.scene)  # raises if the settings are at fault, and not this record
-        return prepare(self.scene)
-
     def _anchored(self, parts: Sequence[Unknown]) -> list[Unknown]:
         return [part.anchored(self.scene.atmosphere) if isinstance(part, Profile) else part for part in parts]
 
-    def _correlation(self, sensor: Sensor) -> tuple[Array, Array] | None:
-        return sensor.correlation() if self.correlated_noise and not self.noise else None
+    @property
+    def _is_correlated(self) -> bool:
+        return self.correlated_noise and not self.noise
 
     def _finished(self, records: xr.Dataset, pieces: list[xr.Dataset], flags: Array, reasons: Array) -> xr.Dataset:
         truth = {name: values for name, values in records.variables.items() if str(name).startswith("true_")}

@@ -1,24 +1,24 @@
 """Any instrument, or the monochromatic spectrum, as one flat vector of measurements with its derivatives."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-import lblrt
-from instruments.fast.validity import Verdict
+from instruments.fast import FastModel
 from instruments.kinds.interferometer import FourierSpectrometer
-from lblrt import Grid, Scene
-from lblrt.fast_model.scenes import Scenes
+from instruments.observing import prepare
+from lblrt.line_by_line import KEPT_BYTES, Reuse
 from lblrt.results import Variables, labelled
 from lblrt.scene import Backlit
+from lblrt.stack.scenes import Scenes
+from lblrt.views import pointing
 from lblrt_base.caveats import report
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
-from retrieval.common.instrument_fields import origin
+from retrieval.common.instrument_fields import Rescaled, origin
 
 _SAME_POINT = 0.05  # of the spacing
 _SPLINE_DEGREE, _MARGIN_POINTS = 7, 12  # near enough to sinc interpolation for a spectrum sampled past Nyquist's rate
@@ -26,28 +26,44 @@ _MOST_CORRELATED = 3000
 # Of a combination of signals. Those with less, as in an oversampled spectrum, hold only rounding and model error.
 _LEAST_VARIANCE = 1e-4
 
-Changes = Mapping[str, Array]
 
+class Choice(NamedTuple):
+    """Which measurements of which instrument are wanted."""
 
-@dataclass(frozen=True)
-class Monochromatic:
-    """The spectrum itself, with an instrument's ``observe``."""
+    instrument: Any
+    chosen: Array
+    """Labels, or wavenumbers."""
+    window: Array
+    """The number of each one's window."""
+    options: Any
+    kept_bytes: float = KEPT_BYTES
 
-    grid: Grid
+    def name_of(self, measurement: int | np.integer, count: int) -> str:
+        """The words for one of ``count`` measurements."""
+        view, place = divmod(int(measurement), self.chosen.size)
+        name = f"the point at {self.chosen[place]:.4f} cm-1" if self.chosen.dtype.kind == "f" else self.chosen[place]
+        return f"{name} of view {view + 1}" if count > self.chosen.size else str(name)
 
-    def observe(self, scene: Scene, jacobians: Iterable[str] = (), channels: Any = None, **options: Any) -> xr.Dataset:
-        spectrum = lblrt.simulate(scene, self.grid, jacobians=jacobians, **options)
-        spectrum = spectrum.rename_vars(radiance="signal").swap_dims(wavenumber="channel")
-        return spectrum.assign(noise=xr.zeros_like(spectrum["signal"]))
+    @property
+    def fast_model(self) -> FastModel | None:
+        own = self.instrument.instrument if isinstance(self.instrument, Rescaled) else self.instrument
+        return own if isinstance(own, FastModel) else None
 
 
 class Reading(NamedTuple):
+    """The forward model's answer for a stack."""
+
     signal: Array
+    """(record, measurement)"""
     noise: Array
-    """For a ratio, still to be divided by the measured denominator."""
+    """The instrument's own. For a ratio, still to be divided by the measured denominator."""
     derivatives: dict[str, Array]
-    """By field: (measurement, knot); for a change to the line shape, (measurement)."""
-    attrs: dict[Any, Any]
+    """By field: (record, measurement, knot or 1); for a change to the line shape, (record, measurement)."""
+    failures: Mapping[int, str]
+    """Why a row's signals are NaN."""
+    outside: Mapping[int, str]
+    """Why a row is outside a fast model's range."""
+    provenance: Callable[[], dict[Any, Any]]
 
 
 def signals_in(labels: Iterable[str]) -> list[str]:
@@ -55,37 +71,27 @@ def signals_in(labels: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(signal for label in labels for signal in label.split("/")))
 
 
-def has_own_shift(instrument: Any) -> bool:
-    """Whether it has the field and the Jacobian "shift"."""
-    return isinstance(instrument, FourierSpectrometer) or getattr(instrument, "has_own_shift", False)
-
-
-def interferometer_in(instrument: Any) -> FourierSpectrometer | None:
-    """The one whose line shape a retrieval can change: the instrument itself, or one that it only rescales."""
-    own = origin(instrument) if has_own_shift(instrument) else None
-    return own if isinstance(own, FourierSpectrometer) else None
-
-
-def _reshaped(instrument: Any, changes: dict[str, float]) -> Any:
-    if interferometer := interferometer_in(instrument):
-        return instrument.replace(**interferometer._changed_by(**changes))
-    return instrument.replace(shift=instrument.shift + changes["shift"])
-
-
 class Sensor:
     """The measurements are the chosen channels of the first view, then those of the second, and so on."""
 
-    def __init__(self, instrument: Any, scene: Scene, chosen: Array, window: Array, options: dict[str, Any]) -> None:
-        """``chosen`` holds labels, or wavenumbers with the number of each one's ``window``. It observes once."""
-        self.instrument, self._options = instrument, options
-        spectral = chosen.dtype.kind == "f"
-        self._channels = _stretches(chosen) if spectral else signals_in(chosen)
-        probe = instrument.observe(scene, channels=self._channels, **options)
-        self.units = "1" if isinstance(scene, Backlit) else str(probe["signal"].attrs.get("units", "1"))
+    def __init__(self, choice: Choice, scenes: Scenes, fields: Collection[str], varying: Collection[str]) -> None:
+        """It is prepared for these scenes. ``fields`` may be asked for, and those that are ``varying`` will change."""
+        self.instrument, chosen, window, options, kept_bytes = self.choice = choice
+        spectral, is_rescaled = chosen.dtype.kind == "f", isinstance(self.instrument, Rescaled)
+        own = self.instrument.instrument if is_rescaled else self.instrument
+        channels = _stretches(chosen) if spectral else signals_in(chosen)
+        self._prepared = prepare(own, scenes, channels, options, fields, Reuse(varying, kept_bytes))
+        self.derives, self._scenes = self._prepared.derives, scenes
+        self.interferometer = own if isinstance(own, FourierSpectrometer) and self.derives("shift") else None
+        """The one whose line shape a retrieval can change."""
+        self._probe = probe = self._prepared.sample()
+        is_pure_number = is_rescaled or isinstance(scenes.shared, Backlit)
+        self.units = "1" if is_pure_number else str(probe["signal"].attrs.get("units", "1"))
         self.has_noise = bool(probe["noise"].values.any())
-        self._views = probe.sizes.get("view", 1)
+        self._views = np.size(pointing(scenes.scene(0).view if scenes.numbers else scenes.shared.view)[1])
         self._axis = probe["wavenumber"].values if "wavenumber" in probe.coords else None
         self._stretch = _stretch_numbers(probe) if self._axis is not None else None
+        self._unit = self.instrument.unit_at(self._axis) if is_rescaled else None
         # Each measurement is the probe's channel _upper, divided by the channel _lower unless that is −1.
         if spectral:
             self._upper, self._lower = _nearest(self._axis, chosen), np.full(chosen.size, -1)
@@ -105,17 +111,6 @@ class Sensor:
         self.wavenumber = np.tile(chosen, self._views) if spectral else None
         if np.unique(self._upper).size < chosen.size and spectral:
             raise InputError("two measurements have the same wavenumber; keep one, or give each its own record")
-        self._probe = probe.isel(view=0) if "view" in probe.dims else probe
-
-    def with_instrument(self, instrument: Any) -> "Sensor":
-        twin = object.__new__(Sensor)
-        vars(twin).update(vars(self), instrument=instrument)
-        return twin
-
-    def name_of(self, measurement: int | np.integer) -> str:
-        view, place = divmod(int(measurement), self._chosen.size)
-        name = self._chosen[place] if self.wavenumber is None else f"the point at {self._chosen[place]:.4f} cm-1"
-        return f"{name} of view {view + 1}" if self._views > 1 else str(name)
 
     def coordinates(self) -> Variables:
         if self.wavenumber is None:
@@ -128,34 +123,39 @@ class Sensor:
         views = np.arange(self._views).repeat(self._chosen.size)
         return labels | ({"view_number": labelled("measurement", views, "1", "view")} if self._views > 1 else {})
 
-    def observe(self, scene: Scene, fields: Sequence[str] = (), line_shape: Changes | None = None) -> Reading:
-        """Each change to the ``line_shape`` has a value for each measurement, the same throughout a window."""
+    def observe(
+        self, scenes: Scenes, fields: Sequence[str] = (), line_shape: Mapping[str, Array] | None = None
+    ) -> Reading:
+        """Each change to the ``line_shape`` is (record, measurement), and the same throughout a window."""
         line_shape = line_shape or {}
-        if line_shape and has_own_shift(self.instrument):
-            return self._observe_reshaped(scene, fields, line_shape)
-        shift = line_shape.get("shift")
-        seen = self.instrument.observe(scene, jacobians=fields, channels=self._channels, **self._options)
-        rows, noise, ends = self._rows(seen, fields)
-        picked, derivatives = None, {}
-        if shift is not None:
-            picked, slope = self._resampled(rows, shift[: self._chosen.size])
-            derivatives["shift"] = slope.ravel()
+        # An interferometer's own shift is exact however its spectrum is sampled. It takes one record at a time.
+        own = {name: self._by_channel(change[0]) for name, change in line_shape.items() if self.derives(name)}
+        seen, names = self._prepared.evaluate(scenes, fields, own), ["signal", *fields, *own]
+        noise = seen.values["noise"]
+        blocks = [seen.values[name].reshape(len(noise), -1, noise.shape[1]) for name in names]
+        rows = np.concatenate(blocks, axis=1, dtype=float)
+        if self._unit is not None:
+            rows, noise = rows / self._unit, noise / self._unit
+        picked, slopes = None, {}
+        if line_shape and not own:
+            shifts = line_shape["shift"].reshape(len(rows), -1)
+            picked, slopes["shift"] = map(np.array, zip(*map(self._resampled, rows, shifts), strict=True))
         picked, sigma = self._measurements(rows, noise, picked)
-        signal, jacobians = _split(picked, ends, fields)
-        return Reading(signal, sigma.ravel(), derivatives | jacobians, seen.attrs)
+        by_measurement = picked.mT.reshape(len(scenes), self.window.size, -1)
+        parts = np.split(by_measurement, np.cumsum([block.shape[1] for block in blocks])[:-1], axis=2)
+        derivatives = dict(zip(names, parts, strict=True))
+        signal = derivatives.pop("signal")[..., 0]
+        derivatives |= {name: slopes.get(name, derivatives.get(name)).reshape(signal.shape) for name in line_shape}  # type: ignore[union-attr]
+        return Reading(signal, sigma.reshape(signal.shape), derivatives, seen.failures, seen.outside, seen.provenance)
 
-    def observe_at_once(self, scenes: Scenes, fields: Sequence[str]) -> tuple[Reading, Verdict]:
-        """Through a fast model, on one thread. The reading has a leading axis of records."""
-        signals = self._probe["channel"].values
-        values, verdict = self.instrument.compute(scenes, fields, signals, 1)
-        rows, ends = _joined([values[name] for name in ("signal", *fields)], scenes.count, signals.size)
-        noise = self.instrument.noise_of(values["signal"].astype(float), signals)
-        picked, sigma = self._measurements(rows, noise)
-        signal, *jacobians = np.split(picked.mT, ends[:-1], axis=2)
-        return Reading(signal[..., 0], sigma, dict(zip(fields, jacobians, strict=True)), self._probe.attrs), verdict
+    def _by_channel(self, change: Array) -> Array:
+        """Each of the instrument's channels takes the value of the nearest measurement."""
+        order = np.argsort(self._chosen)
+        ordered = self._chosen[order]
+        return change[order[((ordered[1:] + ordered[:-1]) / 2).searchsorted(self._axis)]]
 
     def _measurements(self, rows: Array, noise: Array, picked: Array | None = None) -> tuple[Array, Array]:
-        """The chosen signals and their ratios. ``rows`` is (view or record, signal and Jacobians, channel)."""
+        """The chosen signals and their ratios. ``rows`` is (record × view, signal and Jacobians, channel)."""
         picked = rows[..., self._upper] if picked is None else picked
         sigma = noise[:, self._upper]
         if (ratio := self._lower >= 0).any():
@@ -165,47 +165,22 @@ class Sensor:
             picked[..., ratio] = np.concatenate([quotient, (upper - quotient * lower)[:, 1:] / lower[:, :1]], axis=1)
         return picked, sigma
 
-    def _rows(self, seen: xr.Dataset, fields: Sequence[str]) -> tuple[Array, Array, Array]:
-        """The signal and each Jacobian's rows as (view, row, channel); the noise; and where each field's rows end."""
-        names, count = ["signal", *(f"jacobian_{field}" for field in fields)], seen.sizes["channel"]
-        rows, ends = _joined([seen.variables[name].values for name in names], self._views, count)
-        return rows, seen.variables["noise"].values.reshape(-1, count), ends
-
-    def _observe_reshaped(self, scene: Scene, fields: Sequence[str], line_shape: Changes) -> Reading:
-        """With a spectrometer's own line shape, whose shift is exact however its spectrum is sampled."""
-        fields = [*fields, *line_shape]
-        channels, window = self._probe["channel"].values[self._upper], self.window[: self._chosen.size]
-        places, rows_by_window, noise_by_window = [], [], []
-        for number in np.unique(window):
-            inside = np.flatnonzero(window == number)
-            moved = _reshaped(self.instrument, {name: float(one[inside[0]]) for name, one in line_shape.items()})
-            seen = moved.observe(scene, jacobians=fields, channels=channels[inside].tolist(), **self._options)
-            rows, noise, ends = self._rows(seen, fields)
-            places.append(inside)
-            rows_by_window.append(rows)
-            noise_by_window.append(noise)
-        order = np.concatenate(places).argsort()
-        noise = np.concatenate(noise_by_window, axis=-1)[..., order]
-        signal, jacobians = _split(np.concatenate(rows_by_window, axis=-1)[..., order], ends, fields)
-        jacobians |= {name: jacobians[name][:, 0] for name in line_shape}
-        return Reading(signal, noise.ravel(), jacobians, self._probe.attrs)
-
     def _resampled(self, rows: Array, shift: Array) -> tuple[Array, Array]:
-        """The rows at the chosen wavenumbers less their shift, and the signal's derivative by that shift."""
+        """One view's rows at the chosen wavenumbers less their shift, and the signal's derivative by that shift."""
         from scipy.interpolate import make_interp_spline
 
         axis, stretches = np.asarray(self._axis), np.asarray(self._stretch)
-        picked, slope = np.empty((*rows.shape[:2], shift.size)), np.empty((self._views, shift.size))
+        picked, slope = np.empty((len(rows), shift.size)), np.empty(shift.size)
         for stretch in np.unique(stretches[self._upper]):
             known, wanted = stretches == stretch, stretches[self._upper] == stretch
             # Mirrored through its ends, which keeps a high degree from swinging there.
             points = np.pad(axis[known], _MARGIN_POINTS, "reflect", reflect_type="odd")
-            values = np.pad(rows[..., known], [(0, 0), (0, 0), (_MARGIN_POINTS,) * 2], "reflect", reflect_type="odd")
+            values = np.pad(rows[..., known], [(0, 0), (_MARGIN_POINTS,) * 2], "reflect", reflect_type="odd")
             at = self._chosen[wanted] - shift[wanted]
             if at.min() < points[0] or at.max() > points[-1]:
                 raise InputError(f"the shift is past {_MARGIN_POINTS} points; correct the wavenumbers first")
             spline = make_interp_spline(points, values, _SPLINE_DEGREE, axis=-1)
-            picked[..., wanted], slope[:, wanted] = spline(at), -spline(at, 1)[:, 0]
+            picked[..., wanted], slope[wanted] = spline(at), -spline(at, 1)[0]
         return picked, slope
 
     def correlation(self) -> tuple[Array, Array] | None:
@@ -222,11 +197,13 @@ class Sensor:
                 )
                 report([caveat])
             return None
-        raw, signal = covariance_of(self._probe), self._probe["signal"].values
+        probe, ratio = self._probe, self._lower >= 0
+        if ratio.any():  # only then does the correlation depend on the signals
+            probe = self._prepared.sample(self._prepared.evaluate(self._scenes).values["signal"][0].astype(float))
+        raw, signal = covariance_of(probe), probe["signal"].values
         if np.count_nonzero(raw) <= signal.size and self.wavenumber is not None:
             return None
         mixing = np.eye(signal.size)[self._upper]
-        ratio = self._lower >= 0
         mixing[ratio, self._lower[ratio]] -= signal[self._upper[ratio]] / signal[self._lower[ratio]]
         covariance = mixing @ raw @ mixing.T
         sigma = np.sqrt(np.diag(covariance))
@@ -257,17 +234,6 @@ class Sensor:
                 "this instrument does not give its channels' wavenumbers; use calibration, not calibration_k"
             )
         return np.tile(self._centre, self._views)
-
-
-def _joined(arrays: Sequence[Array], count: int, channels: int) -> tuple[Array, Array]:
-    """The arrays as one of (view or record, row, channel), and where the rows of each end."""
-    blocks = [values.reshape(count, -1, channels) for values in arrays]
-    return np.concatenate(blocks, axis=1, dtype=float), np.cumsum([block.shape[1] for block in blocks])
-
-
-def _split(rows: Array, ends: Array, fields: Sequence[str]) -> tuple[Array, dict[str, Array]]:
-    signal, *jacobians = np.split(rows.mT.reshape(-1, ends[-1]), ends[:-1], axis=1)
-    return signal[:, 0], dict(zip(fields, jacobians, strict=True))
 
 
 def _stretches(wavenumber: Array) -> list[slice]:

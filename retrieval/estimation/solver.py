@@ -81,18 +81,16 @@ def solve(
     max_iterations: int,
     tolerance: float,
     first_guess: Array | None = None,
-    at_start: Evaluation | None = None,
     late: Array | None = None,
 ) -> Solution:
     """Each sounding has its own damping, and leaves the stack when it is done.
 
     ``measurement`` and ``prior`` have a row for each. ``prior_root`` is L, with LLᵀ the prior covariance: one for all
     or one for each. A sounding has converged when the undamped step d has dᵀŜ⁻¹d ≤ ``tolerance`` · n, but it takes one
-    step at least, so that a signal far below the noise gives the linear answer. ``at_start`` is the forward model's
-    answer at the first guess, if that is known already. ``late`` marks the elements that are held at their prior while
-    the fit is far off.
+    step at least, so that a signal far below the noise gives the linear answer. ``late`` marks the elements that
+    are held at their prior while the fit is far off.
     """
-    search = _Search(forward, measurement, noise, prior, prior_root, first_guess, at_start, late)
+    search = _Search(forward, measurement, noise, prior, prior_root, first_guess, late)
     active = np.flatnonzero(np.isfinite(search.cost))
     while active.size:
         active = search.iterate(active, max_iterations, tolerance)
@@ -108,7 +106,6 @@ class _Search:
         prior: Array,
         root: Array,
         guess: Array | None,
-        at_start: Evaluation | None,
         late: Array | None,
     ) -> None:
         count, self.size = prior.shape
@@ -125,13 +122,13 @@ class _Search:
         self.may_inflate = np.full(count, noise.size > self.size)
         self.inflation = np.ones(count)
         """Of the noise's variance. The cost is that with the inflated noise."""
-        self.fitted, self.jacobian, self.cost = self._evaluate(self.z, np.arange(count), at_start)
+        self.fitted, self.jacobian, self.cost = self._evaluate(self.z, np.arange(count))
         self.recent = np.tile(self.cost[:, None], _MEMORY)
         failed = ~np.isfinite(self.cost)
         self.flag[failed], self.reason[failed] = Flag.FORWARD_MODEL_FAILED, self.failure[failed]
 
-    def _evaluate(self, z: Array, rows: Array, known: Evaluation | None = None) -> tuple[Array, Array, Array]:
-        signal, jacobian, failures = known or self.forward(self.prior[rows] + times(self.root[rows], z), rows)
+    def _evaluate(self, z: Array, rows: Array) -> tuple[Array, Array, Array]:
+        signal, jacobian, failures = self.forward(self.prior[rows] + times(self.root[rows], z), rows)
         with np.errstate(over="ignore", invalid="ignore"):
             cost = (self._misfit(signal, rows) ** 2).sum(axis=1) / self.inflation[rows] + (z**2).sum(axis=1)
         cost[~np.isfinite(cost) | ~np.isfinite(jacobian).all(axis=(1, 2))] = np.inf

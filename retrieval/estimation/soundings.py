@@ -1,40 +1,34 @@
 """A stack's forward model: from state vectors to scenes, and on to signals and their Jacobians."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lblrt.absorption.line_absorber import TEMPERATURE
+from lblrt.atmosphere.layers import OpenLayers, is_a_cell
+from lblrt.stack.scenes import Scenes
+from lblrt.transfer.request import SURFACE_TEMPERATURE
 from lblrt_base.model import Array
+from retrieval.common.records import RECORD_ERRORS, reason_of
 from retrieval.estimation.covariance import rows_of, times
-from retrieval.estimation.fields import (
-    BASELINE,
-    NUISANCES,
-    OF_THE_LINE_SHAPE,
-    OF_THE_SUN,
-    OFFSET,
-    SOLAR_STRENGTH,
-    SUN_VELOCITY,
-    SURFACE_TEMPERATURE,
-    TEMPERATURE,
-)
-from retrieval.estimation.records.stacks import Observation, Stack
-from retrieval.estimation.sensor import Sensor, interferometer_in
+from retrieval.estimation.sensor import Choice, Reading, Sensor
 from retrieval.estimation.solver import Evaluation
-from retrieval.estimation.state.changes import MOST_EXPONENT, Changed, changed, with_sun_changed
-from retrieval.estimation.state.unknowns import Block, Setting, Unknown
+from retrieval.estimation.state.parts import Block, Setting, Unknown
 from retrieval.estimation.state.vertical import Profile, refine
-
-_SUN_NUDGES = {SUN_VELOCITY: 0.02, SOLAR_STRENGTH: 0.01}  # a solar line is some 5 km/s wide
 
 
 class Linearisation(NamedTuple):
     """The forward model at one state of each of some rows."""
 
     rows: Array
-    changed: Changed
-    seen: Observation
+    scenes: Scenes
+    log_slope: dict[str, Array]
+    excess: dict[str, Array]
+    """These two are those of each `Effect` that has them, by its field."""
+    seen: Reading
     """Its derivatives are by a unit of each `Block`'s change."""
 
     def jacobian(self, blocks: Sequence[Block]) -> Array:
@@ -42,12 +36,12 @@ class Linearisation(NamedTuple):
         jacobians = []
         for block in blocks:
             derivative, basis = self.seen.derivatives[block.field], rows_of(block.basis, self.rows)
-            jacobians.append(derivative[..., None] * basis if block.field in NUISANCES else derivative @ basis)
+            jacobians.append(derivative[..., None] * basis if derivative.ndim == 2 else derivative @ basis)
         return np.concatenate(jacobians, axis=2)
 
     def per_ln_fraction(self, gas: str) -> Array:
         """(record, measurement, knot)"""
-        return self.seen.derivatives[gas] / self.changed.log_slope[gas][:, None]
+        return self.seen.derivatives[gas] / self.log_slope[gas][:, None]
 
     def evaluation(self, blocks: Sequence[Block]) -> Evaluation:
         failures = {self.rows[place]: reason for place, reason in self.seen.failures.items()}
@@ -59,22 +53,22 @@ class Linearisation(NamedTuple):
         if retrieved is None:
             return parameter
         # A scaling stands for the column, so what remains beside it leaves the column as it is.
-        counts = ~self.changed.stack.air.repeats if retrieved.placement else weights[parameter.field]
+        counts = ~self.scenes.air.repeats if retrieved.placement else weights[parameter.field]
         root = np.sqrt(counts.astype(float))[..., None]
         own, other = rows_of(retrieved.basis, self.rows), rows_of(parameter.basis, self.rows)
         rest = other - own @ (np.linalg.pinv(root * own) @ (root * other))
         if parameter.is_gas:  # its error is a share of the retrieved amount, and not of the prior
-            rest = rest / self.changed.log_slope[parameter.field][..., None]
+            rest = rest / self.log_slope[parameter.field][..., None]
         return replace(parameter, basis=rest)
 
     def column_slopes(self, weights: dict[str, Array], blocks: Sequence[Block]) -> Array:
         """(record, gas, element): d column / d element, from each gas's column weights."""
-        air, all_slopes = self.changed.stack.air, []
+        air, all_slopes = self.scenes.air, []
         for block in blocks:
             slopes = np.zeros((self.rows.size, len(weights), block.size))
             for place, (gas, own) in enumerate(weights.items()):
                 if block.field == gas:
-                    slopes[:, place] = times(rows_of(block.basis, self.rows).mT, own * self.changed.log_slope[gas])
+                    slopes[:, place] = times(rows_of(block.basis, self.rows).mT, own * self.log_slope[gas])
                 elif block.field == TEMPERATURE and air.thins:
                     slopes[:, place] = times(rows_of(block.basis, self.rows).mT, -own / air.temperature_k)
             all_slopes.append(slopes)
@@ -82,60 +76,128 @@ class Linearisation(NamedTuple):
 
 
 class Soundings:
+    """Prepared once for the prior scenes of a stack, and then evaluated at any states."""
+
     def __init__(
-        self, stack: Stack, sensor: Sensor, measured: Array, state: Sequence[Unknown], parameters: Sequence[Unknown]
+        self,
+        scenes: Scenes,
+        choice: Choice,
+        measured: Array | None,
+        state: Sequence[Unknown],
+        parameters: Sequence[Unknown] = (),
     ) -> None:
-        """``parameters`` stay at their priors, and matter only to the error budget."""
+        """``parameters`` matter only to the error budget. Without ``measured``, the prior's signals stand for them."""
         parts: list[Any] = [*state, *parameters]
-        profiles = [part for part in parts if isinstance(part, Profile)]
-        stack = replace(stack, air=refine(stack.air.trimmed(), profiles))
+        scenes = replace(
+            scenes, air=refine(scenes.air.trimmed(), [part for part in parts if isinstance(part, Profile)])
+        )
+        if is_a_cell(scenes.shared.atmosphere):
+            cell = OpenLayers(**dict(scenes.shared.atmosphere))
+            scenes = replace(
+                scenes, shared=scenes.shared.replace(atmosphere=cell), air=replace(scenes.air, layers=cell)
+            )
         if any(part.field == SURFACE_TEMPERATURE for part in parts):  # or else it would follow the lowest air
-            stack = replace(stack, surface_temperature_k=stack.ground_k)
-        self.stack, self._sensor = stack, sensor
-        setting = Setting(stack, sensor.wavenumber, sensor.window, measured, interferometer_in(sensor.instrument))
+            scenes = scenes.with_number("surface_temperature_k", scenes.ground_k)
+        self.scenes = scenes
+        self.sensor = sensor = Sensor(choice, scenes, [part.field for part in parts], [part.field for part in state])
+        measured = sensor.observe(scenes).signal if measured is None else measured
+        setting = Setting(scenes, sensor.wavenumber, sensor.window, measured, sensor.interferometer)
         self.blocks = [part.block(setting) for part in state]
         self.parameters = [part.block(setting) for part in parameters]
         ends = np.cumsum([0, *(block.size for block in self.blocks)])
         self.slices = list(map(slice, ends[:-1], ends[1:]))
         """Each block's elements in the state."""
         self.prior = np.hstack([block.prior for block in self.blocks])
-        self.root = np.zeros((*self.prior.shape, self.prior.shape[1]))
+        self._last: tuple[Array, Linearisation] | None = None
+
+    @functools.cached_property
+    def root(self) -> Array:
+        """(record, element, element): L, with LLᵀ the prior covariance."""
+        root = np.zeros((*self.prior.shape, self.prior.shape[1]))
         for block, elements in zip(self.blocks, self.slices, strict=True):
-            self.root[:, elements, elements] = block.root
+            root[:, elements, elements] = block.root
+        return root
+
+    def forward(self, states: Array, rows: Array) -> Evaluation:
+        """For the search, to which an impossible state is only a step too far."""
+        try:
+            return self.linearise(states, rows).evaluation(self.blocks)
+        except RECORD_ERRORS as error:
+            if rows.size > 1:  # it does not say whose fault it is
+                raise
+            nothing = np.full((1, self.sensor.window.size, states.shape[1]), np.nan)
+            return Evaluation(nothing[..., 0], nothing, {rows[0]: reason_of(error)})
 
     def linearise(self, states: Array, rows: Array | None = None, *, parameters: bool = False) -> Linearisation:
-        """At one state for each of these rows, or for each of all."""
-        rows = np.arange(len(self.stack)) if rows is None else rows
+        """At one state for each of these rows, or for each of all. The last answer is kept."""
+        rows, last = np.arange(len(self.scenes)) if rows is None else rows, self._last
         retrieved = {block.field for block in self.blocks}
         uncertain = [block for block in self.parameters if parameters and block.field not in retrieved]
-        changes = {
+        if last and not uncertain and np.array_equal(last[0], states) and np.array_equal(last[1].rows, rows):
+            return last[1]
+        found = self.at(states, rows, uncertain, derive=True)
+        self._last = None if uncertain else (states.copy(), found)
+        return found
+
+    def at(self, states: Array, rows: Array, uncertain: Sequence[Block] = (), *, derive: bool) -> Linearisation:
+        """Unless it is to ``derive``, the reading may lack derivatives."""
+        unknowns = [block.unknown for block in (*self.blocks, *uncertain)]
+        changes = self._changes(states, rows)
+        changes |= {block.field: np.zeros((rows.size, block.basis.shape[1])) for block in uncertain}
+        scenes, log_slope, excess = self._changed(rows, unknowns, changes)
+        derive = derive or any(values.any() for values in excess.values())
+        line_shape = {one.field: changes[one.field] for one in unknowns if one._acts_on == "line shape"}
+        seen = self._observed(scenes, [one for one in unknowns if derive and one._acts_on == "scenes"], line_shape)
+        signal, derivatives = seen.signal, dict(seen.derivatives)
+        if derive:
+            derivatives |= {gas: derivatives[gas] * slope[:, None] for gas, slope in log_slope.items()}
+            signal = signal + sum(times(derivatives[field], values) for field, values in excess.items())
+        # In this order a baseline comes before an offset, which it must not scale.
+        for one in sorted((one for one in unknowns if one._acts_on == "signals"), key=lambda one: one.kind):
+            signal = one._on_signals(signal, derivatives, changes[one.field])
+        return Linearisation(rows, scenes, log_slope, excess, seen._replace(signal=signal, derivatives=derivatives))
+
+    def scenes_at(self, states: Array) -> Scenes:
+        rows = np.arange(len(self.scenes))
+        return self._changed(rows, [block.unknown for block in self.blocks], self._changes(states, rows))[0]
+
+    def _changes(self, states: Array, rows: Array) -> dict[str, Array]:
+        return {
             block.field: times(rows_of(block.basis, rows), states[:, elements] - block.prior[rows])
             for block, elements in zip(self.blocks, self.slices, strict=True)
         }
-        changes |= {block.field: np.zeros((rows.size, block.basis.shape[1])) for block in uncertain}
-        now = changed(self.stack.take(rows), self.blocks + uncertain, changes)
-        seen = self._observed(now.stack, changes)
-        signal, derivatives = seen.signal, dict(seen.derivatives)
-        for gas, slope in now.log_slope.items():
-            derivatives[gas] = derivatives[gas] * slope[:, None]
-        for field, excess in now.excess.items():
-            signal = signal + times(derivatives[field], excess)
-        if BASELINE in changes:
-            gain = np.exp(changes[BASELINE].clip(-MOST_EXPONENT, MOST_EXPONENT))
-            derivatives = {field: (values.T * gain.T).T for field, values in derivatives.items()}
-            signal = derivatives[BASELINE] = gain * signal
-        if OFFSET in changes:
-            signal = signal + changes[OFFSET]
-            derivatives[OFFSET] = np.ones_like(signal)
-        return Linearisation(rows, now, seen._replace(signal=signal, derivatives=derivatives))
 
-    def _observed(self, stack: Stack, changes: dict[str, Array]) -> Observation:
-        fields = [field for field in changes if field not in (*NUISANCES, *OF_THE_SUN)]
-        line_shape = {field: changes[field] for field in OF_THE_LINE_SHAPE if field in changes}
-        seen = stack.observe(self._sensor, fields, line_shape)
-        for field, nudge in _SUN_NUDGES.items():
-            if field in changes:  # the engine has no Jacobian for it; the same fields keep its rounding the same
-                nudged = with_sun_changed(stack, field, nudge).observe(self._sensor, fields, line_shape)
-                seen.derivatives[field] = (nudged.signal - seen.signal)[..., None] / nudge
-                seen.failures.update(nudged.failures)
+    def _changed(
+        self, rows: Array, unknowns: Sequence[Unknown], changes: Mapping[str, Array]
+    ) -> tuple[Scenes, dict[str, Array], dict[str, Array]]:
+        scenes = self.scenes if rows.size == len(self.scenes) else self.scenes.take(rows)
+        log_slope, excess = {}, {}
+        for one in unknowns:
+            if one._acts_on != "scenes":
+                continue
+            effect = one._on_scenes(scenes, changes[one.field])
+            scenes = effect.scenes
+            if effect.log_slope is not None:
+                log_slope[one.field] = effect.log_slope
+            if effect.excess is not None:
+                excess[one.field] = effect.excess
+        return scenes, log_slope, excess
+
+    def _observed(self, scenes: Scenes, derived: Sequence[Unknown], line_shape: Mapping[str, Array]) -> Reading:
+        by_difference = [one for one in derived if one._step and not self.sensor.derives(one.field)]
+        fields = [one.field for one in derived if one not in by_difference]
+        seen = self.sensor.observe(scenes, fields, line_shape)
+
+        def slope(one: Unknown, step: float) -> Array:
+            # The same fields keep the rounding the same.
+            nudged = self.sensor.observe(one._on_scenes(scenes, np.full((1, 1), step)).scenes, fields, line_shape)
+            if nudged.failures:
+                raise ValueError(nudged.failures[0])
+            return (nudged.signal - seen.signal)[..., None] / step
+
+        for one in by_difference:
+            try:
+                seen.derivatives[one.field] = slope(one, one._step or 0)
+            except RECORD_ERRORS:  # it may lie at its upper bound
+                seen.derivatives[one.field] = slope(one, -(one._step or 0))
         return seen

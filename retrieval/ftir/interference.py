@@ -6,9 +6,9 @@ import numpy as np
 
 from lblrt import Scene
 from lblrt.settings import physics_in
+from lblrt.stack.air import gases_of
 from lblrt_base.caveats import collected
 from lblrt_base.model import Array
-from retrieval.estimation.records.air import gases_of
 from spectroscopy import LineList, default_lines, read_cross_sections
 from spectroscopy.smooth.mixture import DRY_AIR
 

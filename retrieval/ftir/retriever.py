@@ -14,6 +14,7 @@ from instruments.parts.response import resolved
 from lblrt import Atmosphere, Layers, Scene, Sun, Upward, to_layers
 from lblrt.readers.choice import AtmosphereLike
 from lblrt.results import labelled
+from lblrt.stack.air import gases_of
 from lblrt_base.caveats import caveats_in, one_warning, report
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
@@ -25,7 +26,6 @@ from lblrt_base.provenance import stamp
 from retrieval.common.instrument_fields import Observer, instrument_field, origin
 from retrieval.common.retriever import Retriever
 from retrieval.estimation.budget import Errors
-from retrieval.estimation.records.air import gases_of
 from retrieval.estimation.records.measurements import as_records
 from retrieval.estimation.records.reading import read_measurements
 from retrieval.estimation.records.selection import Span, Spans, within

@@ -9,7 +9,7 @@ import xarray as xr
 
 from lblrt import Scene
 from lblrt_base.model import Array
-from retrieval.estimation.sensor import has_own_shift
+from retrieval.common.instrument_fields import Rescaled
 from spectroscopy import solar_spectrum
 
 DIAMETER_MRAD = 9.3
@@ -24,26 +24,18 @@ def orbital_velocity_km_s(time: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Transmitted:
+class Transmitted(Rescaled):
     """A spectrometer whose signals are divided by the radiance of the Sun's continuum."""
 
     instrument: Any
     signal_units: ClassVar[str] = "1"
 
-    @property
-    def has_own_shift(self) -> bool:
-        return has_own_shift(self.instrument)
-
-    @property
-    def shift(self) -> float:
-        return self.instrument.shift
-
-    def replace(self, **changes: Any) -> "Transmitted":
-        return Transmitted(self.instrument.replace(**changes))
+    def unit_at(self, wavenumber: Array) -> Array:
+        return solar_spectrum().irradiance(wavenumber) / (np.pi * (DIAMETER_MRAD / 2000) ** 2)
 
     def observe(self, scene: Scene, jacobians: Iterable[str] = (), **options: Any) -> xr.Dataset:
         seen = self.instrument.observe(scene, jacobians=jacobians, **options)
-        radiance = solar_spectrum().irradiance(seen["wavenumber"].values) / (np.pi * (DIAMETER_MRAD / 2000) ** 2)
+        radiance = self.unit_at(seen["wavenumber"].values)
         names = [name for name in map(str, seen) if name in ("signal", "noise") or name.startswith("jacobian_")]
         return seen.assign({name: (seen[name].dims, seen[name].values / radiance, {"units": "1"}) for name in names})
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from instruments.parts.response import BAND_UNITS
+from lblrt.results import BAND_UNITS
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, Model

@@ -9,8 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from instruments.parts.response import BAND_UNITS
-from lblrt.results import labelled
+from lblrt.results import BAND_UNITS, labelled
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, read_bytes, read_start
 from lblrt_base.limits import Limit

@@ -10,9 +10,8 @@ import lblrt
 from instruments.maps import Maps, read_tape
 from instruments.maps.radiometer import CHANNELS, CM2_PER_M2, RADIANCES
 from instruments.maps.tape import CALIBRATING, ICE, LAND, OCEAN, SCENE, STATUSES, TERRAINS, Status, as_tape
-from instruments.parts.response import BAND_UNITS
 from lblrt import Atmosphere, Layers, Nadir, Scene
-from lblrt.results import labelled
+from lblrt.results import BAND_UNITS, labelled
 from lblrt_base.caveats import one_warning
 from lblrt_base.cf import relabelled
 from lblrt_base.errors import InputError

@@ -10,10 +10,10 @@ from pydantic import Field, PositiveFloat
 
 import lblrt
 from instruments.micromaps import MicroMaps
-from instruments.parts.response import BAND_UNITS, resolved
+from instruments.parts.response import resolved
 from lblrt import Nadir, Scene, Sun, Surface
 from lblrt.readers.choice import AtmosphereLike
-from lblrt.results import labelled
+from lblrt.results import BAND_UNITS, labelled
 from lblrt.scene import Emissivity
 from lblrt_base.caveats import Caveat, caveats_in, one_warning, ranked, report
 from lblrt_base.errors import InputError, LblrtWarning

@@ -11,9 +11,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat
 
-from instruments.parts.response import BAND_UNITS
 from lblrt import Scene, Spectrum, Surface
-from lblrt.results import labelled
+from lblrt.results import BAND_UNITS, labelled
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 from lblrt_base.provenance import stamp

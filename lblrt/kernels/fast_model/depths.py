@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lblrt.kernels.fast_model.layers import AIR, MEAN_HPA, MEAN_K, Layering
-from lblrt.kernels.vectors.jit import inline, routine
+from lblrt.kernels.fast_model.layers import AIR, MEAN_HPA, MEAN_K
+from lblrt.kernels.vectors.jit import inline, kernel, routine
 from lblrt.kernels.vectors.lanes import Lanes, add_to, load, store
 from lblrt_base.model import Array
 
@@ -61,26 +61,28 @@ def _between_rows(values: Array, index: int, stride: int, higher: np.float32) ->
 
 @routine
 def fill_depths(
-    table: Table, work: Layering, count: int, gases: Array, warming: bool, depths: Array, slopes: Array, first: int
+    table: Table, layers: Array, all_fractions: Array, count: int, gases: Array, warming: bool, depths: Array
 ) -> float:
-    """Write (layer, vector) optical depths; and from row ``first`` of ``slopes``, in runs of count + 1, their
-    derivatives by the mole fraction of each of ``gases`` and then, if ``warming``, by temperature.
+    """Write the first ``count`` layers of ``depths``. Returns how many kelvin the air lies outside the usual range.
 
-    Returns how many kelvin the air lies outside the usual range.
+    layers, all_fractions: as in `Layering`
+    gases: int64, the lanes of those by whose ln fraction a derivative is wanted
+    depths: (field, vector, layer, 16): the optical depth, then those derivatives, then if ``warming`` that by kelvin
     """
     size, last, low, unusual = len(table.wavenumber), len(table.pressures) - 1, 0, 0.0
     per_k, stride = 1 / table.step_k, len(table.terms) * table.temperatures * size
-    for index in range(count * size):
-        store(depths, index, 0.0)
-    for index in range(first * size, (first + (len(gases) + warming) * (count + 1)) * size):
-        store(slopes, index, 0.0)
+    for field in range(len(depths)):
+        for vector in range(size):
+            for layer in range(count):
+                store(depths[field, vector], layer, 0.0)
     for layer in range(count):
-        means, fractions = work.layers[layer], work.fractions[layer]
+        means, fractions = layers[layer], all_fractions[layer]
         place = min(max((means[MEAN_K] - table.first_k) * per_k, 0.0), table.temperatures - 1.0)
         column = min(max(int(place) - 1, 0), table.temperatures - 4)
         weights, rates = _cubic(place - column - 1)
         # Linear in pressure itself, which is exact both for wings and for Doppler cores.
         pressure = max(means[MEAN_HPA], table.pressures[last])
+        low = low if pressure <= table.pressures[low] else 0  # in a train of cells the pressure may rise again
         while pressure < table.pressures[low + 1]:
             low += 1
         higher = (table.pressures[low] - pressure) / (table.pressures[low] - table.pressures[low + 1])
@@ -89,18 +91,16 @@ def fill_depths(
             unusual = max(unusual, trained_k[0] - means[MEAN_K], means[MEAN_K] - trained_k[1])
         air, higher32 = means[AIR] * (1 / AIR_UNIT), np.float32(higher)
         by_value, by_kelvin = _single(weights, air), _single(rates, air * per_k)
-        warmed = (first + len(gases) * (count + 1) + layer) * size
         for term in range(len(table.terms)):
             lane, second_lane = table.terms[term, 0], table.terms[term, 1]
-            target = -1  # in `slopes`, if the derivative by this term's gas is wanted
-            for run, gas in enumerate(gases):
+            field = 0  # of the derivative by this term's gas, if that is wanted
+            for place, gas in enumerate(gases):
                 if gas == lane:
-                    target = (first + run * (count + 1) + layer) * size
+                    field = 1 + place
             amount = fractions[lane] * fractions[second_lane]
-            power = 1 + (lane == second_lane)
-            per_fraction = np.float32(fractions[second_lane] * power)
+            per_ln_fraction = amount * np.float32(1 + (lane == second_lane))
             matters = air * amount * table.peaks[low, term] > _NEGLIGIBLE
-            if not matters and target < 0:
+            if not (matters or field):
                 continue
             source = ((low * len(table.terms) + term) * table.temperatures + column) * size
             for vector in range(size):
@@ -112,10 +112,16 @@ def fill_depths(
                     _between_rows(table.values, entry + 3 * size, stride, higher32),
                 )
                 value = _dot(by_value, values)
-                if target >= 0:
-                    add_to(slopes, target + vector, value * per_fraction)
+                if field:
+                    add_to(depths[field, vector], layer, value * per_ln_fraction)
                 if matters:
-                    add_to(depths, layer * size + vector, value * amount)
+                    add_to(depths[0, vector], layer, value * amount)
                     if warming:
-                        add_to(slopes, warmed + vector, _dot(by_kelvin, values) * amount)
+                        add_to(depths[1 + len(gases), vector], layer, _dot(by_kelvin, values) * amount)
     return unusual
+
+
+@kernel
+def table_depths(table: Table, layers: Array, fractions: Array, gases: Array, warming: bool, depths: Array) -> float:
+    """`fill_depths` for all of one scene's layers."""
+    return fill_depths(table, layers, fractions, len(layers), gases, warming, depths)

@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from lblrt.kernels.vectors.jit import inline, routine
-from lblrt.kernels.vectors.lanes import add_to, exp, if_below, like, load, minimum, store
+from lblrt.kernels.vectors.lanes import add_to, exp, if_below, load, minimum, store
 from lblrt_base.model import Array
 from spectroscopy.constants import BOLTZMANN_J_K
 
-# The rows of a scene's profiles. The gases follow. The last two serve homogeneous layers, each given at its base.
-HEIGHT, PRESSURE, TEMPERATURE, MEAN_TEMPERATURE, AIR_COLUMN, FIRST_GAS = range(6)
+# The rows of a scene's profiles. The gases follow.
+HEIGHT, PRESSURE, TEMPERATURE, FIRST_GAS = range(4)
 # A scene's numbers. FLOOR is the ground or a cloud top; a SURFACE_K of 0 is that of the air there.
 GROUND, FLOOR, OBSERVER, SURFACE_K, EMISSIVITY, VIEW_SINE, SUN_ZENITH, SUN_DILUTION, NUMBERS = range(9)
 # The columns of `Layering.layers`: means, and then what holds at the base.
@@ -57,6 +57,18 @@ def _between(profiles: Array, row: int, level: int, weight: float) -> float:
 
 
 @inline
+def state_at(profiles: Array, height: float) -> tuple[float, float]:
+    """Pressure and temperature, at a height below the top."""
+    level = 0
+    while profiles[HEIGHT, level + 1] <= height:
+        level += 1
+    lower, upper = profiles[:, level], profiles[:, level + 1]
+    weight = (height - lower[HEIGHT]) / (upper[HEIGHT] - lower[HEIGHT])
+    pressure = lower[PRESSURE] * (upper[PRESSURE] / lower[PRESSURE]) ** weight
+    return pressure, _between(profiles, TEMPERATURE, level, weight)
+
+
+@inline
 def _open(work: Layering, layer: int, profiles: Array, level: int, weight: float) -> None:
     sums = work.layers[layer]
     sums[AIR], sums[MEAN_HPA], sums[MEAN_K], sums[MEAN_KM] = 0.0, 0.0, 0.0, 0.0
@@ -86,9 +98,9 @@ def _add_point(
 
 
 @inline
-def _set_ends(work: Layering, profiles: Array, level: int, above: int) -> None:
+def _set_ends(work: Layering, profiles: Array, level: int) -> None:
     for gas in range(len(profiles) - FIRST_GAS):
-        lower, upper = profiles[FIRST_GAS + gas, level], profiles[FIRST_GAS + gas, above]
+        lower, upper = profiles[FIRST_GAS + gas, level], profiles[FIRST_GAS + gas, level + 1]
         work.ends[0, gas], work.ends[1, gas] = lower, upper
         work.ends[2, gas] = math.log(upper / lower) if lower != upper and min(lower, upper) >= _NONE else 0.0
 
@@ -120,7 +132,7 @@ def layer_levels(profiles: Array, numbers: Array, ladder: Array, top_km: float, 
         if ceiling <= height:
             continue
         per_km, fall = 1 / (profiles[HEIGHT, level + 1] - base), upper_log - lower_log
-        _set_ends(work, profiles, level, level + 1)
+        _set_ends(work, profiles, level)
         if layer < 0:
             layer = 0
             _open(work, 0, profiles, level, (height - base) * per_km)
@@ -149,37 +161,19 @@ def layer_levels(profiles: Array, numbers: Array, ladder: Array, top_km: float, 
 
 
 @routine
-def take_layers(profiles: Array, numbers: Array, work: Layering) -> tuple[int, int, int]:
-    """As `layer_levels`, where each two levels hold one homogeneous layer and are cut already."""
-    count, seen = 0, 0
-    for level in range(profiles.shape[1] - 1):
-        if profiles[HEIGHT, level + 1] <= numbers[FLOOR]:
-            continue
-        middle = _between(profiles, HEIGHT, level, 0.5)
-        state = profiles[PRESSURE, level], profiles[MEAN_TEMPERATURE, level], middle
-        _set_ends(work, profiles, level, level)
-        _open(work, count, profiles, level, 0.0)
-        _add_point(work, count, count, level, 0.0, max(profiles[AIR_COLUMN, level], 1.0), state)
-        count += 1
-        seen += middle < numbers[OBSERVER]
-    _open(work, count, profiles, profiles.shape[1] - 2, 1.0)
-    _close(work, count)
-    return count, seen, count
-
-
-@routine
 def chain_gas(work: Layering, points: int, gas: int, slopes: Array, first: int, out: Array, start: int) -> None:
-    """From the derivatives by each layer's mole fraction to those by each level's ln fraction. Lanes are channels."""
+    """From the derivatives by each layer's ln fraction to those by each level's. Lanes are channels."""
     for point in range(points):
         layer, level = int(work.points[point, LAYER]), start + int(work.points[point, LEVEL])
-        slope, per_amount = load(slopes, first + layer), 1 / max(work.layers[layer, AIR], _NONE)
+        slope = load(slopes, first + layer)
+        per_amount = 1 / max(work.layers[layer, AIR] * work.fractions[layer, gas], _NONE)
         add_to(out, level, slope * (work.lower_shares[point, gas] * per_amount))
         add_to(out, level + 1, slope * (work.upper_shares[point, gas] * per_amount))
 
 
 @routine
 def chain_temperature(
-    work: Layering, count: int, points: int, thinning: bool, slopes: Array, first: int, out: Array, start: int
+    work: Layering, count: int, points: int, slopes: Array, first: int, out: Array, start: int
 ) -> None:
     """``slopes`` has three runs of count + 1: by the mean temperature, by that at the base, and by ln amount."""
     for point in range(points):
@@ -187,7 +181,7 @@ def chain_temperature(
         layer, level = int(node[LAYER]), start + int(node[LEVEL])
         # Warmer air at the same pressure is thinner, and so counts for less in its layer's means.
         slope = load(slopes, first + layer) * work.layers[layer, MEAN_K]
-        slope -= load(slopes, first + 2 * (count + 1) + layer) * like(1.0 * thinning, slope)
+        slope -= load(slopes, first + 2 * (count + 1) + layer)
         slope *= node[AMOUNT] / (max(work.layers[layer, AIR], _NONE) * node[KELVIN])
         add_to(out, level, slope * (1 - node[WEIGHT]))
         add_to(out, level + 1, slope * node[WEIGHT])

@@ -1,36 +1,33 @@
-"""The fast model's one kernel: from the levels of many scenes to their channels' signals and Jacobians."""
+"""Path, table, solver and response fused into one kernel, for many views down: a call to each would cost far more."""
 
-import math
 from typing import NamedTuple
 
-from lblrt.kernels.fast_model.depths import Table, fill_depths
+import numpy as np
+
+from lblrt.kernels.fast_model.depths import PLANCK_K, Table, fill_depths
 from lblrt.kernels.fast_model.layers import (
     AIR,
+    EMISSIVITY,
     FLOOR,
-    GROUND,
-    HEIGHT,
-    MEAN_HPA,
-    MEAN_K,
-    MEAN_KM,
-    PRESSURE,
-    SUN_ZENITH,
-    TEMPERATURE,
-    VIEW_SINE,
+    SURFACE_K,
     Layering,
     chain_gas,
     chain_temperature,
     is_valid,
     layer_levels,
-    take_layers,
+    state_at,
 )
-from lblrt.kernels.fast_model.transfer import FIRST_PROFILE, FIRST_SKY, SUN, VIEW, Sweeps, radiate_nodes
+from lblrt.kernels.fast_model.sight import Rays, SightMemory, look_down, rows_of
+from lblrt.kernels.transfer.emission import planck
+from lblrt.kernels.transfer.radiance import Rows, Sight, solve
 from lblrt.kernels.vectors.jit import inline, kernel, routine
-from lblrt.kernels.vectors.lanes import WIDTH, like, load, store
+from lblrt.kernels.vectors.lanes import WIDTH, add_to, lane_min, like, load, maximum, minimum, store
 from lblrt_base.model import Array
 
+# The first rows of the results, for nodes or for channels. Profiles of derivatives follow.
+SIGNAL, TRANSMITTANCE, PER_SURFACE_K, PER_EMISSIVITY, FIRST_PROFILE = range(5)
 # What the kernel reports of each scene. The mean mole fraction of each gas follows.
 VALID, UNUSUAL_K, FLOOR_HPA, FLOOR_K, FIRST_MEAN = range(5)
-_HORIZON = 9e-4  # beside cos², it holds the refraction of sunlight to the 35′ seen at the horizon
 
 
 class Setup(NamedTuple):
@@ -40,54 +37,85 @@ class Setup(NamedTuple):
     gases: Array  # int64: the lanes of those whose Jacobians are wanted
     warming: bool  # the temperature's is wanted
     reflecting: bool  # the emissivity's is
-    specular: bool
-    homogeneous: bool  # the profiles hold layers
+    deriving: bool  # any is
     ladder: Array  # km, ascending: the boundaries between layers
     top_km: float
-    radius_km: float
-    refractivity: float  # (n − 1) T / p, K/hPa
+    rays: Rays
 
 
 class Scratch(NamedTuple):
     layering: Layering
-    sweeps: Sweeps
+    sight: SightMemory
+    places: Array  # (temperature,), int64: in the table of Planck's function
+    offsets: Array  # likewise, single: kelvin from there
+    depths: Array  # (field, vector, layer, 16)
+    solver: Array  # (row, 16): the solver's work
     by_node: Array  # (row × vector, 16), with rows for layers
     by_layer: Array  # (row, 16 channels)
     by_level: Array  # (row, 16 channels)
 
 
 @inline
-def _state(profiles: Array, height: float) -> tuple[float, float]:
-    """Pressure and temperature, at a height below the top."""
-    level = 0
-    while profiles[HEIGHT, level + 1] <= height:
-        level += 1
-    lower, upper = profiles[:, level], profiles[:, level + 1]
-    weight = (height - lower[HEIGHT]) / (upper[HEIGHT] - lower[HEIGHT])
-    pressure = lower[PRESSURE] * (upper[PRESSURE] / lower[PRESSURE]) ** weight
-    return pressure, lower[TEMPERATURE] + weight * (upper[TEMPERATURE] - lower[TEMPERATURE])
+def _reflects(emissivities: Array, numbers: Array) -> bool:
+    least = 1.0
+    for vector in range(len(emissivities)):
+        least = min(least, lane_min(load(emissivities, vector)) + numbers[EMISSIVITY])
+    return least < 1
+
+
+@inline
+def _copy_rows(work: Scratch, source: int, count: int, target: int, vector: int, size: int) -> None:
+    for row in range(count):
+        store(work.by_node, (target + row) * size + vector, load(work.solver, source + row))
+
+
+@inline
+def _gather(setup: Setup, work: Scratch, rows: Rows, follows_air: bool, count: int, vector: int, size: int) -> None:
+    """The solver's derivatives, in the runs of count + 1 rows that the chain rules take."""
+    gases, run = len(setup.gases), count + 1
+    per_surface_k = rows.per_kelvin + 2 * count + 1
+    _copy_rows(work, per_surface_k, 1, PER_SURFACE_K, vector, size)
+    _copy_rows(work, rows.per_emissivity, 1, PER_EMISSIVITY, vector, size)
+    for gas in range(gases):
+        _copy_rows(work, rows.per_field + (1 + gas) * count, count, FIRST_PROFILE + gas * run, vector, size)
+    if not setup.warming:
+        return
+    first = FIRST_PROFILE + gases * run
+    for layer in range(count):  # a layer's temperature sets both its depth and its source
+        add_to(work.solver, rows.per_kelvin + layer, load(work.solver, rows.per_field + (1 + gases) * count + layer))
+    if follows_air:
+        add_to(work.solver, rows.per_kelvin + count, load(work.solver, per_surface_k))
+    _copy_rows(work, rows.per_kelvin, count, first, vector, size)
+    _copy_rows(work, rows.per_kelvin + count, run, first + run, vector, size)
+    _copy_rows(work, rows.per_field, count, first + 2 * run, vector, size)
 
 
 @routine
-def _trace(setup: Setup, profiles: Array, numbers: Array, layers: Array, count: int, factors: Array) -> None:
-    """Secants at each layer's centre of mass, by Bouguer's rule: n r sin(zenith angle) is constant along a ray.
-
-    The engine integrates along each ray instead, which a view down does not need.
-    """
-    pressure, kelvin = _state(profiles, numbers[GROUND])
-    view = (1 + setup.refractivity * pressure / kelvin) * (setup.radius_km + numbers[GROUND]) * numbers[VIEW_SINE]
-    pressure, kelvin = _state(profiles, numbers[FLOOR])
-    excess, zenith = setup.refractivity * pressure / kelvin, numbers[SUN_ZENITH]
-    zenith -= excess * math.sin(zenith) / math.sqrt(math.cos(zenith) ** 2 + _HORIZON)
-    sun = (1 + excess) * (setup.radius_km + numbers[FLOOR]) * math.sin(zenith)
-    for layer in range(count):
-        means = layers[layer]
-        index = 1 + setup.refractivity * means[MEAN_HPA] / max(means[MEAN_K], 1.0)
-        optical_radius = index * (setup.radius_km + means[MEAN_KM])
-        factors[VIEW, layer] = optical_radius / math.sqrt(max(optical_radius * optical_radius - view * view, 1.0))
-        factors[SUN, layer] = optical_radius / math.sqrt(max(optical_radius * optical_radius - sun * sun, 1.0))
-        if setup.specular:
-            factors[FIRST_SKY, layer] = factors[VIEW, layer]
+def _radiate(
+    table: Table, setup: Setup, work: Scratch, sight: Sight, count: int, numbers: Array, emissivities: Array
+) -> None:
+    """Solve at every node. Planck's function comes from a table, since nodes lie too far apart for a parabola."""
+    size, floor = len(table.wavenumber), len(sight.temperatures) - 1
+    rows = rows_of(sight, count, len(work.depths))
+    for row in range(floor):
+        nearest = min(max(int(sight.temperatures[row] + 0.5), PLANCK_K[0]), PLANCK_K[1])
+        work.places[row], work.offsets[row] = 3 * (nearest - PLANCK_K[0]), sight.temperatures[row] - nearest
+    for vector in range(size):
+        here, series = load(table.wavenumber, vector), table.planck[vector]
+        for row in range(floor):
+            first, offset = work.places[row], work.offsets[row]
+            rise = load(series, first + 1) + offset * load(series, first + 2)
+            store(work.solver, row, load(series, first) + offset * rise)
+        store(work.solver, floor, planck(here, sight.temperatures[floor]))
+        black = minimum(maximum(load(emissivities, vector) + numbers[EMISSIVITY], 0.0), 1.0)
+        sun, scale = load(table.irradiance, vector), like(np.float32(1), here)
+        radiance, through = solve(
+            sight, rows, work.depths, vector, here, scale, black, sun, work.solver, setup.deriving
+        )
+        store(work.by_node, SIGNAL * size + vector, radiance)
+        store(work.by_node, TRANSMITTANCE * size + vector, through)
+        if setup.deriving:
+            _gather(setup, work, rows, numbers[SURFACE_K] == 0, count, vector, size)
 
 
 @routine
@@ -124,8 +152,8 @@ def _to_channels(setup: Setup, work: Scratch, size: int, count: int, points: int
             first, start = FIRST_PROFILE + field * run, FIRST_PROFILE + field * levels
             chain_gas(work.layering, points, gas, work.by_layer, first, work.by_level, start)
         if setup.warming:
-            first, start, thinning = FIRST_PROFILE + gases * run, FIRST_PROFILE + gases * levels, not setup.homogeneous
-            chain_temperature(work.layering, count, points, thinning, work.by_layer, first, work.by_level, start)
+            first, start = FIRST_PROFILE + gases * run, FIRST_PROFILE + gases * levels
+            chain_temperature(work.layering, count, points, work.by_layer, first, work.by_level, start)
         for row in range(len(out)):
             for lane in range(min(WIDTH, out.shape[1] - channel)):
                 out[row, channel + lane] = work.by_level[row, lane]
@@ -157,38 +185,23 @@ def observe_scenes(
     """Scenes that are not valid are left as they are in ``out`` and ``reports``.
 
     profiles: (scene, row, level), and numbers: (scene, number), as `layers.py` lists them
-    emissivities: (scene or 1, vector, 16), added to each scene's own
-    out: (scene, row, channel): the rows that `transfer.py` lists, then the levels of each gas, then the temperature's
+    emissivities: (vector, 16), added to each scene's own
+    out: (scene, row, channel): the rows listed above, then the levels of each gas, then the temperature's
     reports: (scene, value)
     """
-    layering, size, gases = work.layering, len(table.wavenumber), len(setup.gases)
+    layering, size = work.layering, len(table.wavenumber)
     for scene in range(len(profiles)):
         air, scalars, report = profiles[scene], numbers[scene], reports[scene]
         if not (scalars[FLOOR] < setup.top_km and is_valid(air, scalars)):
             continue
-        if setup.homogeneous:
-            count, seen, points = take_layers(air, scalars, layering)
-        else:
-            count, seen, points = layer_levels(air, scalars, setup.ladder, setup.top_km, layering)
-        _trace(setup, air, scalars, layering.layers, count, work.sweeps.factors)
+        count, seen, points = layer_levels(air, scalars, setup.ladder, setup.top_km, layering)
+        has_sky = setup.reflecting or _reflects(emissivities, scalars)
+        sight = look_down(setup.rays, air, scalars, layering.layers, count, seen, has_sky, setup.warming, work.sight)
         report[UNUSUAL_K] = fill_depths(
-            table, layering, count, setup.gases, setup.warming, work.sweeps.depths, work.by_node, FIRST_PROFILE
+            table, layering.layers, layering.fractions, count, setup.gases, setup.warming, work.depths
         )
-        black = emissivities[min(scene, len(emissivities) - 1)]
-        radiate_nodes(
-            table,
-            work.sweeps,
-            layering.layers,
-            count,
-            seen,
-            scalars,
-            black,
-            gases,
-            setup.warming,
-            setup.reflecting,
-            work.by_node,
-        )
+        _radiate(table, setup, work, sight, count, scalars, emissivities)
         _to_channels(setup, work, size, count, points, air.shape[1], out[scene])
         report[VALID] = 1.0
-        report[FLOOR_HPA], report[FLOOR_K] = _state(air, scalars[FLOOR])
+        report[FLOOR_HPA], report[FLOOR_K] = state_at(air, scalars[FLOOR])
         _report_means(layering, count, report)

@@ -6,7 +6,6 @@ from lblrt.kernels.vectors.jit import inline
 from lblrt.kernels.vectors.lanes import (
     Lanes,
     all_below,
-    double,
     exp,
     expm1,
     if_below,
@@ -81,8 +80,8 @@ def fill_planck(
 
 
 @inline
-def layer_terms(tau: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """1 − t; g, the share of it that comes from the near edge; dg/dτ; and t in double precision.
+def layer_terms(tau: Lanes, sums: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """1 − t; g, the share of it that comes from the near edge; dg/dτ; and t, in the precision of ``sums``.
 
     A layer emits (1 − t) B̄ + g (B_edge − B̄), g = (1 − t) − 2((1 − t)/τ − t): Clough, Iacono and Moncet, "Line-by-line
     calculations of atmospheric fluxes and cooling rates". Most layers are thin, and need only the series.
@@ -92,7 +91,7 @@ def layer_terms(tau: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     edge = tau * tau * (1 / 6 - tau * (1 / 12 - tau * (1 / 40 - tau * (1 / 180))))
     edge_slope = tau * (1 / 3 - tau * (1 / 4 - tau * (1 / 10 - tau * (1 / 36))))
     if all_below(tau, thin):
-        return absorbed, edge, edge_slope, 1.0 - double(absorbed)
+        return absorbed, edge, edge_slope, 1.0 - like(absorbed, sums)
     passed = if_below(tau, 60.0 if is_single(tau) else 700.0, exp(-tau), 0.0)
     absorbed, per_tau = if_below(tau, thin, absorbed, -expm1(-tau)), 1.0 / maximum(tau, thin)
     lag = 2.0 * (absorbed * per_tau - passed)
@@ -101,5 +100,5 @@ def layer_terms(tau: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
         absorbed,
         if_below(tau, thin, edge, absorbed - lag),
         if_below(tau, thin, edge_slope, lag * per_tau - passed),
-        if_below(double(tau), 0.7, 1.0 - double(absorbed), double(passed)),
+        if_below(like(tau, sums), 0.7, 1.0 - like(absorbed, sums), like(passed, sums)),
     )

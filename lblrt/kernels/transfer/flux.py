@@ -30,7 +30,7 @@ def _cross(
 ) -> Lanes:
     """The radiance that leaves a layer by its ``edge``, _BOTTOM or _TOP."""
     layer = planes.layers[index]
-    absorbed, edge_share, _, passed = layer_terms(load(depth, layer[_LAYER]) * secant)
+    absorbed, edge_share, _, passed = layer_terms(load(depth, layer[_LAYER]) * secant, radiance)
     mean = load(sources, layer[_MEAN])
     return radiance * passed + (double(absorbed) * mean + edge_share * (load(sources, layer[edge]) - mean))
 

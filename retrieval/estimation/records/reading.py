@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from instruments.parts.response import BAND_UNITS
 from instruments.parts.spectra import (
     MOST_MISSING,
     RADIANCE,
@@ -20,7 +19,7 @@ from instruments.parts.spectra import (
     values_in,
     variable_in,
 )
-from lblrt.results import RADIANCE_UNITS
+from lblrt.results import BAND_UNITS, RADIANCE_UNITS
 from lblrt_base.caveats import warn
 from lblrt_base.cf import relabelled
 from lblrt_base.curves import AXES, Curve, curve_in, meaning_of

@@ -1,83 +1,40 @@
 """The kinds of unknown that a state, or a list of uncertain model parameters, is made of."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, Self
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    SerializeAsAny,
+    model_validator,
+)
 
 from instruments.kinds.interferometer import FourierSpectrometer
+from lblrt.absorption.line_absorber import TEMPERATURE
 from lblrt.atmosphere.checks import present_gas
-from lblrt_base.errors import InputError, unknown_name
-from lblrt_base.model import Array, Model, Vector
+from lblrt.spectrum import values_of
+from lblrt.stack.air import StackedAir
+from lblrt.stack.scenes import Scenes
+from lblrt_base.errors import InputError
+from lblrt_base.model import Array, Vector
+from lblrt_base.registry import Registry
 from retrieval.estimation.covariance import root_with_common_part
-from retrieval.estimation.fields import (
-    BASELINE,
-    EMISSIVITY,
-    MODULATION,
-    OF_THE_SUN,
-    OFFSET,
-    PHASE_ERROR,
-    SHIFT,
-    SOLAR_STRENGTH,
-    SUN_VELOCITY,
-    SURFACE_TEMPERATURE,
-    TEMPERATURE,
-    is_gas,
-)
-from retrieval.estimation.records.air import StackedAir
-from retrieval.estimation.records.stacks import Stack
 from retrieval.estimation.rejection import reject_where
-from retrieval.estimation.state.vertical import Placement, Profile
+from retrieval.estimation.state.own import SceneUnknown
+from retrieval.estimation.state.parts import CALIBRATION, INSTRUMENT, Block, Effect, Setting, Unknown
+from retrieval.estimation.state.vertical import Profile
 from spectroscopy import canonical_gas
 
-
-@dataclass(frozen=True)
-class Block:
-    """One part's elements x in each record, as plain matrices: its field changes by ``basis @ (x − prior)``.
-
-    That change is in the field's own unit; for a gas it is relative, or in the logarithm if ``log``.
-    """
-
-    name: str
-    field: str
-    """A gas, or one of the names in `fields`."""
-    units: str
-    """Of x, or of exp(x) if ``log``. Empty for the measurements' own."""
-    prior: Array
-    """(record, element)"""
-    root: Array
-    """(record, element, element): L, with LLᵀ the prior covariance."""
-    basis: Array
-    """(record, knot or 1, element); for a nuisance, (record, measurement, element)."""
-    log: bool = False
-    placement: Placement | None = None
-
-    @property
-    def size(self) -> int:
-        return self.prior.shape[1]
-
-    @property
-    def is_gas(self) -> bool:
-        return is_gas(self.field)
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What a part needs to know of the records."""
-
-    stack: Stack
-    """With the levels that the profiles need."""
-    wavenumber: Array | None
-    """Of each measurement, if they make a spectrum."""
-    window: Array
-    """The number of the window that each measurement is in."""
-    measured: Array
-    """(record, measurement)"""
-    interferometer: FourierSpectrometer | None
-    """If its line shape can be changed."""
+LEAST_FACTOR = 1e-3
+"""On a gas's prior."""
+_MOST_EXPONENT = 100
+Own = TypeVar("Own", bound=SceneUnknown)
 
 
 def _positive(sigma: Array) -> Array:
@@ -90,21 +47,12 @@ Sigmas = Annotated[Vector, AfterValidator(_positive)]
 GasName = Annotated[str, AfterValidator(canonical_gas)]
 
 
-class Unknown(Model, ABC):
-    kind: str
-
-    @property
-    def name(self) -> str:
-        """Of its variables in a result."""
-        return self.kind
-
-    @property
-    def field(self) -> str:
-        """What it changes."""
-        return getattr(self, "gas", self.kind)
-
-    @abstractmethod
-    def block(self, setting: Setting) -> Block: ...
+def _with_gas_changed(scenes: Scenes, gas: str, change: Array, is_log: bool) -> Effect:
+    factor = np.exp(change.clip(-_MOST_EXPONENT, _MOST_EXPONENT)) if is_log else np.maximum(1 + change, LEAST_FACTOR)
+    air = replace(scenes.air, gases=scenes.air.gases | {gas: scenes.air.gases[gas] * factor})
+    if is_log:
+        return Effect(replace(scenes, air=air), np.ones_like(change))
+    return Effect(replace(scenes, air=air), 1 / factor, 1 + change - factor)
 
 
 def _gas_fraction(air: StackedAir, gas: str) -> Array:
@@ -131,7 +79,7 @@ class GasProfile(Profile, Unknown):
         return self.gas
 
     def block(self, setting: Setting) -> Block:
-        air = setting.stack.air
+        air = setting.scenes.air
         place = self.place(air, _gas_fraction(air, self.gas))
         empty = place.present & (place.values == 0)
         reject_where(
@@ -149,7 +97,10 @@ class GasProfile(Profile, Unknown):
             prior, basis = np.log(values), place.basis
         else:
             prior, root, basis = values, values[..., None] * root, place.basis / values[:, None]
-        return Block(self.name, self.gas, "mol mol-1", prior, root, basis, self.log, place)
+        return Block(self, "mol mol-1", prior, root, basis, place)
+
+    def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
+        return _with_gas_changed(scenes, self.gas, change, self.log)
 
 
 class GasScaling(Unknown):
@@ -168,29 +119,32 @@ class GasScaling(Unknown):
         return f"{self.gas}_scale"
 
     def block(self, setting: Setting) -> Block:
-        count, knots = _gas_fraction(setting.stack.air, self.gas).shape
+        count, knots = _gas_fraction(setting.scenes.air, self.gas).shape
         prior = np.full((count, 1), 0.0 if self.log else 1.0)
         root = np.full((count, 1, 1), self.sigma)
-        return Block(self.name, self.gas, "1", prior, root, np.ones((count, knots, 1)), self.log)
+        return Block(self, "1", prior, root, np.ones((count, knots, 1)))
+
+    def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
+        return _with_gas_changed(scenes, self.gas, change, self.log)
 
 
 class TemperatureProfile(Profile, Unknown):
     """The air's temperature at several heights. Heights and pressures stay as they are."""
+
+    _source: ClassVar = TEMPERATURE
 
     kind: Literal["temperature"] = "temperature"
     sigma_k: Sigmas = Field(default=(2.0,), validate_default=True)  # type: ignore[assignment]
     """The prior's standard deviation: one for all elements, or one for each."""
 
     def block(self, setting: Setting) -> Block:
-        air = setting.stack.air
+        air = setting.scenes.air
         place = self.place(air, air.temperature_k)
         root = self.prior_root(self.sigma_k, place)
-        return Block(self.name, TEMPERATURE, "K", place.values, root, place.basis, placement=place)
+        return Block(self, "K", place.values, root, place.basis, place)
 
-
-def _single(name: str, units: str, prior: Array, sigma: float) -> Block:
-    ones = np.ones((prior.size, 1, 1))
-    return Block(name, name, units, prior[:, None], sigma * ones, ones)
+    def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
+        return Effect(replace(scenes, air=replace(scenes.air, temperature_k=scenes.air.temperature_k + change)))
 
 
 class SurfaceTemperature(Unknown):
@@ -201,7 +155,10 @@ class SurfaceTemperature(Unknown):
     """The prior's standard deviation."""
 
     def block(self, setting: Setting) -> Block:
-        return _single(SURFACE_TEMPERATURE, "K", setting.stack.ground_k, self.sigma_k)
+        return Block.single(self, "K", setting.scenes.ground_k, self.sigma_k)
+
+    def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
+        return Effect(scenes.with_number("surface_temperature_k", scenes.ground_k + change[:, 0]))
 
 
 class Emissivity(Unknown):
@@ -212,41 +169,67 @@ class Emissivity(Unknown):
     """The prior's standard deviation."""
 
     def block(self, setting: Setting) -> Block:
-        return _single(EMISSIVITY, "1", setting.stack.emissivity[:, 0], self.sigma)
+        return Block.single(self, "1", setting.scenes.number("surface_emissivity"), self.sigma)
+
+    def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
+        first, spectrum = scenes.number("surface_emissivity"), values_of(scenes.shared.surface.emissivity)
+        lowest, highest = (first + extreme - spectrum[0] for extreme in (spectrum.min(), spectrum.max()))
+        possible = change[:, 0].clip(-np.maximum(lowest, 0), np.maximum(1 - highest, 0))
+        moved = scenes.with_number("surface_emissivity", (first + possible).clip(0, 1))
+        return Effect(moved, excess=change - possible[:, None])
 
 
-class SunVelocity(Unknown):
+class _OfTheSun(Unknown):
+    _number: ClassVar[str]
+    """Its name in a stack of scenes."""
+
+    def _single(self, setting: Setting, units: str, sigma: float) -> Block:
+        scenes = setting.scenes
+        if scenes.scene(0).sun is None:
+            raise InputError(f"{self.kind} needs a scene with a Sun")
+        return Block.single(self, units, scenes.number(self._number), sigma)
+
+    @property
+    def _step(self) -> float:
+        return 0.01  # km/s, where a solar line is some 5 wide; or of its strength
+
+    def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
+        return Effect(scenes.with_number(self._number, scenes.number(self._number) + change[:, 0]))
+
+
+class SunVelocity(_OfTheSun):
     """The Sun's speed away from the observer, which shifts its lines against the air's."""
+
+    _number: ClassVar = "sun_velocity_km_s"
+    _moves_lines: ClassVar = True
+    _takes_stacks: ClassVar = False
 
     kind: Literal["sun_velocity"] = "sun_velocity"
     sigma_km_s: PositiveFloat = 0.5
     """The prior's standard deviation."""
 
     def block(self, setting: Setting) -> Block:
-        return _single(SUN_VELOCITY, "km s-1", _of_the_sun(setting, SUN_VELOCITY), self.sigma_km_s)
+        return self._single(setting, "km s-1", self.sigma_km_s)
 
 
-class SolarStrength(Unknown):
+class SolarStrength(_OfTheSun):
     """A factor on the optical depth of the Sun's lines."""
+
+    _number: ClassVar = "solar_strength"
+    _takes_stacks: ClassVar = False
 
     kind: Literal["solar_strength"] = "solar_strength"
     sigma: PositiveFloat = 0.1
     """The prior's standard deviation."""
 
     def block(self, setting: Setting) -> Block:
-        return _single(SOLAR_STRENGTH, "1", _of_the_sun(setting, SOLAR_STRENGTH), self.sigma)
-
-
-def _of_the_sun(setting: Setting, field: str) -> Array:
-    if setting.stack.sun is None:
-        raise InputError(f"{field} needs a scene with a Sun")
-    return setting.stack.sun[:, list(OF_THE_SUN).index(field)]
+        return self._single(setting, "1", self.sigma)
 
 
 def _polynomials(setting: Setting, order: int, kind: str) -> Array:
     """(measurement, window and power): powers of a coordinate that runs from −1 to 1 across each window."""
     if setting.wavenumber is None:
-        if order or kind == SHIFT:
+        if order or kind == "shift":
             raise InputError(f"a {kind}{' of that order' if order else ''} needs a spectrum, not separate channels")
         return np.ones((setting.window.size, 1))
     columns = []
@@ -258,15 +241,21 @@ def _polynomials(setting: Setting, order: int, kind: str) -> Array:
     return np.column_stack(columns)
 
 
-def _nuisance(setting: Setting, kind: str, units: str, order: int, sigma: Any) -> Block:
+def _nuisance(setting: Setting, unknown: Unknown, units: str, order: int, sigma: Any) -> Block:
     """``sigma`` is (record or 1, power or 1), or less."""
-    basis = _polynomials(setting, order, kind)
-    count, size = len(setting.stack), basis.shape[1]
+    basis = _polynomials(setting, order, unknown.kind)
+    count, size = len(setting.scenes), basis.shape[1]
     root = np.tile(np.broadcast_to(sigma, (count, order + 1)), size // (order + 1))[..., None] * np.eye(size)
-    return Block(kind, kind, units, np.zeros((count, size)), root, np.broadcast_to(basis, (count, *basis.shape)))
+    return Block(unknown, units, np.zeros((count, size)), root, np.broadcast_to(basis, (count, *basis.shape)))
 
 
-class Shift(Unknown):
+class _OfTheLineShape(Unknown):
+    _acts_on: ClassVar = "line shape"
+    _source: ClassVar = INSTRUMENT
+    _moves_lines: ClassVar = True
+
+
+class Shift(_OfTheLineShape):
     """How far above their true wavenumbers the measured features lie; one for each window."""
 
     kind: Literal["shift"] = "shift"
@@ -274,7 +263,7 @@ class Shift(Unknown):
     """The prior's standard deviation in cm⁻¹."""
 
     def block(self, setting: Setting) -> Block:
-        return _nuisance(setting, SHIFT, "cm-1", 0, self.sigma_per_cm)
+        return _nuisance(setting, self, "cm-1", 0, self.sigma_per_cm)
 
 
 def _interferometer(setting: Setting, kind: str) -> FourierSpectrometer:
@@ -283,7 +272,7 @@ def _interferometer(setting: Setting, kind: str) -> FourierSpectrometer:
     return setting.interferometer
 
 
-class PhaseError(Unknown):
+class PhaseError(_OfTheLineShape):
     """An interferometer's phase error at no path difference; one for each window. The instrument's is the prior."""
 
     kind: Literal["phase_error"] = "phase_error"
@@ -292,24 +281,29 @@ class PhaseError(Unknown):
 
     def block(self, setting: Setting) -> Block:
         prior = np.ravel(_interferometer(setting, self.kind).phase_error_rad)[0]
-        block = _nuisance(setting, PHASE_ERROR, "rad", 0, self.sigma_rad)
+        block = _nuisance(setting, self, "rad", 0, self.sigma_rad)
         return replace(block, prior=block.prior + prior)
 
 
-class Modulation(Unknown):
+class Modulation(_OfTheLineShape):
     """An interferometer's modulation efficiency at its largest path difference. The instrument's is the prior."""
+
+    _moves_lines: ClassVar = False
 
     kind: Literal["modulation"] = "modulation"
     sigma: PositiveFloat = 0.05
     """The prior's standard deviation."""
 
     def block(self, setting: Setting) -> Block:
-        count, prior = len(setting.stack), np.ravel(_interferometer(setting, self.kind).modulation_efficiency)[-1]
-        block = _single(MODULATION, "1", np.full(count, prior), self.sigma)
+        count, prior = len(setting.scenes), np.ravel(_interferometer(setting, self.kind).modulation_efficiency)[-1]
+        block = Block.single(self, "1", np.full(count, prior), self.sigma)
         return replace(block, basis=np.ones((count, setting.window.size, 1)))
 
 
 class _Polynomial(Unknown):
+    _acts_on: ClassVar = "signals"
+    _source: ClassVar = CALIBRATION
+
     order: int
     sigma: PositiveFloat | tuple[PositiveFloat, ...]
 
@@ -330,7 +324,13 @@ class Baseline(_Polynomial):
     """The prior's standard deviation: one for all coefficients, or one for each."""
 
     def block(self, setting: Setting) -> Block:
-        return _nuisance(setting, BASELINE, "1", self.order, self.sigma)
+        return _nuisance(setting, self, "1", self.order, self.sigma)
+
+    def _on_signals(self, signal: Array, derivatives: dict[str, Array], change: Array) -> Array:
+        gain = np.exp(change.clip(-_MOST_EXPONENT, _MOST_EXPONENT))
+        derivatives.update({field: (values.T * gain.T).T for field, values in derivatives.items()})
+        derivatives[self.field] = gain * signal
+        return gain * signal
 
 
 class Offset(_Polynomial):
@@ -344,7 +344,11 @@ class Offset(_Polynomial):
 
     def block(self, setting: Setting) -> Block:
         sigma = np.abs(setting.measured).max(axis=1, keepdims=True) * np.asarray(self.sigma)
-        return _nuisance(setting, OFFSET, "", self.order, sigma)
+        return _nuisance(setting, self, "", self.order, sigma)
+
+    def _on_signals(self, signal: Array, derivatives: dict[str, Array], change: Array) -> Array:
+        derivatives[self.field] = np.ones_like(signal)
+        return signal + change
 
 
 _AnyPart = (
@@ -361,21 +365,43 @@ _AnyPart = (
     | Baseline
     | Offset
 )
-_KINDS: dict[str, type[Unknown]] = {part.model_fields["kind"].default: part for part in _AnyPart.__args__}
+_KINDS = Registry(
+    "kind of unknown", "lblrt.unknowns", {part.model_fields["kind"].default: part for part in _AnyPart.__args__}
+)
+
+
+def register_unknown(unknown: type[Own]) -> type[Own]:
+    """Let states and run files name your own kind of unknown by its ``kind``. It serves as a decorator.
+
+    Args:
+        unknown: A subclass of `SceneUnknown`.
+    """
+    if not (isinstance(unknown, type) and issubclass(unknown, SceneUnknown)):
+        raise InputError("an unknown of your own must be a subclass of retrieval.SceneUnknown")
+    if not isinstance(kind := unknown.model_fields["kind"].default, str):
+        raise InputError(f'give {unknown.__name__} its name, as in: kind: str = "pointing"')
+    _KINDS.add(kind, unknown)
+    return unknown
 
 
 def _by_kind(value: Any) -> Any:
     if isinstance(value, str):
-        value = {"kind": value} if value.casefold() in _KINDS else {"gas": value}
+        value = {"kind": value} if _is_a_kind(value) else {"gas": value}
     if not isinstance(value, Mapping):
         return value
-    kind = str(value.get("kind", "profile")).casefold()
-    if kind not in _KINDS:
-        raise InputError(unknown_name("kind of unknown", kind, _KINDS))
-    return _KINDS[kind].model_validate({**value, "kind": kind})
+    unknown = _KINDS.get(str(value.get("kind", "profile")).casefold())
+    return unknown.model_validate({**value, "kind": unknown.model_fields["kind"].default})
 
 
-Part = Annotated[_AnyPart, BeforeValidator(_by_kind, json_schema_input_type=str | _AnyPart)]
+def _is_a_kind(name: str) -> bool:
+    try:
+        canonical_gas(name)
+    except InputError:  # only now, since a search of the installed packages is slow
+        return name.casefold() in _KINDS
+    return False
+
+
+Part = Annotated[SerializeAsAny[Unknown], BeforeValidator(_by_kind, json_schema_input_type=str | _AnyPart)]
 """A field that also takes a table with a ``kind``, a kind's name, or a gas's name for its profile."""
 
 

@@ -12,11 +12,11 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from lblrt import Atmosphere, Layers
 from lblrt.atmosphere.interpolation import Between
+from lblrt.stack.air import StackedAir, altitude_at
 from lblrt_base.errors import InputError
 from lblrt_base.limits import STATE_SIZE
 from lblrt_base.model import Array, Model, Vector
 from retrieval.estimation.covariance import checked_root, correlation_root, exponential_root
-from retrieval.estimation.records.air import StackedAir, altitude_at
 from retrieval.estimation.rejection import reject_where
 
 _GRIDS = ("levels_km", "levels_hpa", "layers_km", "layers_hpa")

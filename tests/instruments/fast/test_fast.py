@@ -22,7 +22,7 @@ from instruments.fast.selection import Regression
 from instruments.fast.training import Trainer
 from lblrt import Cloud, InputError, LblrtWarning, LimitError, MissingPhysicsWarning, Nadir, Scene, Sun, Surface
 from lblrt.atmosphere.standard import STANDARD_NAMES
-from lblrt.fast_model.scenes import LADDER_KM
+from lblrt.fast_model.sums import LADDER_KM
 from spectroscopy.computed import whole_bands
 
 STORED = Path(__file__).parents[2] / "data" / "fast_model_v1.h5"

@@ -9,10 +9,10 @@ import instruments
 import lblrt
 import retrieval
 from lblrt import Nadir, Scene, Spectrum, Sun, Surface
+from lblrt.fast_model import sums
+from lblrt.stack.scenes import Scenes
 from lblrt_cli.retrieval_run import RetrievalRun
 from retrieval import Flag
-from retrieval.estimation import running
-from retrieval.estimation.records.stacks import SceneStack
 from retrieval.fast import with_fast_model
 
 COUNT = 5
@@ -67,7 +67,7 @@ def soundings(layout="plain"):
 
 def one_by_one(retriever, records, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(running, "suits", lambda *_: False)
+        patch.setattr(Scenes, "is_plain", False)
         return retriever.retrieve(records)
 
 
@@ -77,7 +77,7 @@ def one_by_one(retriever, records, monkeypatch):
 def test_stack_gives_the_numbers_of_one_record_at_a_time(name, layout, monkeypatch):
     retriever, records = loaded(name), soundings(layout)
     expected = one_by_one(retriever, records, monkeypatch)
-    monkeypatch.setattr(SceneStack, "observe", None)
+    monkeypatch.setattr(sums, "_of_scene", None)
     stacked = retriever.retrieve(records)
     assert expected["converged"].all()
     assert stacked.variables.keys() == expected.variables.keys()
@@ -137,7 +137,7 @@ def test_gas_filter_retrievers_take_a_fast_model(method):
 def test_a_gain_and_an_offset_need_no_code_of_their_own_in_one_call(monkeypatch):
     retriever, records = loaded("general").replace(state=[GENERAL[0], "baseline", "offset"]), soundings()
     expected = one_by_one(retriever, records, monkeypatch)
-    monkeypatch.setattr(SceneStack, "observe", None)
+    monkeypatch.setattr(sums, "_of_scene", None)
     stacked = retriever.retrieve(records)
     for name in ("CO_column", "CO_column_error", "baseline", "offset"):
         np.testing.assert_allclose(stacked[name], expected[name], atol=1e-3 * float(abs(expected[name]).max()))
@@ -149,7 +149,7 @@ def test_records_that_fail_different_checks_leave_the_others_as_they_were(monkey
     spoilt = records.copy(deep=True).assign(noise=records["signal"] * np.nan)
     spoilt["signal"][0, 0], spoilt["noise"][2, 1] = np.nan, -1
     spoilt["signal"][3] *= 1e6
-    monkeypatch.setattr(SceneStack, "observe", None)
+    monkeypatch.setattr(sums, "_of_scene", None)
     found = retriever.retrieve(spoilt)
     assert found["flag"].values.tolist() == [1, 0, 1, 1, 0]
     for row, words in {0: "5A is missing", 2: "the noise of 5D is -1", 3: "a fill value"}.items():

@@ -13,10 +13,7 @@ from lblrt.atmosphere.interpolation import Between
 from lblrt_base.netcdf import read_netcdf, write_netcdf
 from retrieval import Flag
 from retrieval.estimation.plots import draw
-from retrieval.estimation.records.scenes import scene_of
-from retrieval.estimation.records.stacks import SceneStack
-from retrieval.estimation.sensor import Sensor
-from retrieval.estimation.soundings import Soundings
+from retrieval.estimation.records.stack import scene_of
 from retrieval.estimation.state.vertical import overlap
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*the atmosphere ends at 30 km")  # few levels keep these quick
@@ -62,16 +59,18 @@ def test_the_jacobian_of_every_kind_of_unknown_matches_differences(scene, instru
         {"kind": "temperature", "levels_hpa": [900, 400]},
         *("surface_temperature", "emissivity", "shift", "offset", {"kind": "baseline", "order": 1}),
     ]
-    wavenumber = np.concatenate([np.linspace(2169.1, 2169.4, 16), np.linspace(2172.6, 2172.9, 16)])
-    sensor = Sensor(instrument, scene, wavenumber, np.zeros(32, int), {"accuracy": 1e-4})
-    soundings = Soundings(SceneStack.of([scene]), sensor, np.full((1, 1), 1e-3), retriever(state=state).state, [])
-    point = soundings.prior + 0.2 * soundings.root.sum(axis=2)
-    jacobian = soundings.linearise(point).jacobian(soundings.blocks)[0]
-    for part in soundings.slices:
-        step = np.zeros(point.size)
-        step[part] = 0.05 * np.linalg.norm(soundings.root[0, part], axis=1) * np.linspace(1, 0.3, step[part].size)
-        change = (soundings.linearise(point + step).seen.signal - soundings.linearise(point - step).seen.signal)[0] / 2
-        assert jacobian @ step == pytest.approx(change, abs=0.01 * abs(change).max())
+    model = retrieval.ForwardModel(
+        scene, state, instrument, windows=[[2169.1, 2169.4], [2172.6, 2172.9]], accuracy=1e-4
+    )
+    sigma, names = np.sqrt(np.diag(model.prior_covariance)), np.array([name.rstrip(" 0123") for name in model.elements])
+    point = model.prior + 0.2 * sigma
+    jacobian = model.jacobian(point)
+    assert np.unique(names).size == len(state)
+    for name in np.unique(names):
+        step = np.where(names == name, 0.05 * sigma, 0)
+        step[names == name] *= np.linspace(1, 0.3, np.sum(names == name))
+        change = (model(point + step) - model(point - step)) / 2
+        assert jacobian @ step == pytest.approx(change, abs=0.01 * abs(change).max()), name
 
 
 def test_a_shift_and_gain_come_back_with_the_gas():

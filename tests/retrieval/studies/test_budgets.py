@@ -90,6 +90,7 @@ def test_a_retrieval_that_diverges_is_left_out_and_named(design):
         result = Study(scene=SCENE, retriever=hasty, vary=[vary], design=design, samples=6).run(workers=1)
     good = result["flag"] == 0
     assert result["CO_scale"].max() > 3 and result["CO_scale_change"][~good].isnull().all()
-    summary = result["CO_scale_total"] if design == "one_at_a_time" else abs(result["CO_scale_mean"] - 1)
+    is_drawn = design == "monte_carlo"
+    summary = abs(result["CO_scale_mean"] - result["CO_scale_nominal"]) if is_drawn else result["CO_scale_total"]
     assert summary == pytest.approx(abs(result["CO_scale_change"][good]).mean().item())
     assert "diverged" in result.attrs["caveats"]

@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 import instruments
 import lblrt
-from lblrt import Grid, InputError, LblrtWarning, Scene, engine
+from lblrt import Grid, InputError, LblrtWarning, Scene
+from lblrt.transfer.run import Run
 from retrieval import Study, Vary
 
 AIR = lblrt.standard_atmosphere().only("CO", "H2O")
@@ -33,8 +34,8 @@ def radiance(scene, **options):
 @pytest.fixture
 def engine_runs(monkeypatch):
     """Every passage through an atmosphere, by `simulate` or `integrate`."""
-    runs, compute = [], engine._Run.compute
-    monkeypatch.setattr(engine._Run, "compute", lambda self, views: runs.append(1) or compute(self, views))
+    runs, feed = [], Run.feed
+    monkeypatch.setattr(Run, "feed", lambda self, *solvers: runs.append(1) or feed(self, *solvers))
     return runs
 
 

@@ -6,11 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from lblrt import Atmosphere, Layers
 from lblrt.atmosphere.interpolation import Between, log_linear_parts
 from lblrt.atmosphere.layering import SAME_KM
-from lblrt.atmosphere.layers import CM_PER_KM, OpenLayers, number_density
-from lblrt.atmosphere.levels import log_linear
+from lblrt.atmosphere.layers import CM_PER_KM, Layers, OpenLayers, number_density
+from lblrt.atmosphere.levels import Atmosphere, log_linear
 from lblrt.paths.column import gauss_nodes
 from lblrt_base.model import Array
 from spectroscopy import natural_abundance

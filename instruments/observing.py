@@ -1,0 +1,107 @@
+"""Prepares whatever can observe a scene: an instrument, its fast model, a bare grid, or a user's stand-in."""
+
+import functools
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import lblrt
+from instruments.fast import FastModel
+from instruments.kinds.base import SpectralInstrument
+from instruments.parts.prepared import NOISE, LineShape, Prepared, PreparedBands, Seen, one_by_one
+from instruments.parts.response import Channels
+from lblrt import Grid, Options, Scene
+from lblrt.line_by_line import LineByLine, Reuse
+from lblrt.results import RADIANCE_UNITS
+from lblrt.stack.scenes import Scenes
+from lblrt.transfer.request import OF_THE_SUN
+from lblrt.transfer.run import SIGNAL
+from lblrt_base.model import Array
+
+
+@dataclass(frozen=True)
+class Monochromatic:
+    """The spectrum itself, with an instrument's ``observe``."""
+
+    grid: Grid
+
+    def observe(self, scene: Scene, jacobians: Iterable[str] = (), channels: Any = None, **options: Any) -> xr.Dataset:
+        spectrum = lblrt.simulate(scene, self.grid, jacobians=jacobians, **options)
+        spectrum = spectrum.rename_vars(radiance=SIGNAL).swap_dims(wavenumber="channel")
+        return spectrum.assign(noise=xr.zeros_like(spectrum[SIGNAL]))
+
+
+def prepare(
+    observer: Any, scenes: Scenes, channels: Channels, options: Options, jacobians: Collection[str], reuse: Reuse
+) -> Prepared:
+    """Ready for the first of these scenes, and for any like it. ``jacobians`` are all that may be asked for."""
+    if isinstance(observer, FastModel):
+        return observer._prepare_for(scenes, channels, **options)
+    scene = scenes.scene(0)
+    if isinstance(observer, Monochromatic):
+        return _PreparedSpectrum(LineByLine(scene, observer.grid, options, jacobians, reuse))
+    # A subclass with an `observe` of its own means that one to be used.
+    if getattr(type(observer), "observe", None) is SpectralInstrument.observe:
+        response = observer.response(channels, scene=scene, **options)
+        return PreparedBands(observer.legend(), response, scene, options, jacobians, reuse)
+    return _PreparedStandIn(functools.partial(observer.observe, channels=channels, **options), scene)
+
+
+def observe_at_once(
+    model: FastModel, scenes: Scenes, valid: Array, jacobians: Sequence[str], channels: Channels, options: Options
+) -> xr.Dataset:
+    """A plain stack's result, as `FastModel.observe_batch` gives it. Some of its records must be ``valid``."""
+    return model._prepare_for(scenes.take(np.flatnonzero(valid)), channels, **options).observe_stack(scenes, jacobians)
+
+
+class _PreparedSpectrum:
+    def __init__(self, engine: LineByLine) -> None:
+        self._engine, self._grid = engine, engine.given_grid
+
+    def sample(self, signal: Array | None = None) -> xr.Dataset:
+        values = np.ones(self._grid.size) if signal is None else signal
+        variables = {SIGNAL: ("channel", values, {"units": RADIANCE_UNITS}), NOISE: ("channel", 0 * values)}
+        return xr.Dataset(variables, {"wavenumber": ("channel", self._grid.wavenumber)})
+
+    def derives(self, name: str) -> bool:
+        return name in OF_THE_SUN
+
+    def evaluate(self, scenes: Scenes, jacobians: Sequence[str] = (), line_shape: LineShape | None = None) -> Seen:
+        of_sun = [name for name in jacobians if name in OF_THE_SUN]
+
+        def see(scene: Scene) -> Seen:
+            run = self._engine.run(scene, [name for name in jacobians if name not in of_sun], of_sun=of_sun)
+            spectra, derivatives = run.spectra(self._grid.size)
+            values = {SIGNAL: spectra[:, 0], NOISE: np.zeros_like(spectra[:, 0])}
+            return Seen(values | run.request.named(derivatives), run.report)
+
+        return one_by_one(scenes, see)
+
+
+class _PreparedStandIn:
+    """Anything with an instrument's ``observe``. Nothing can be kept for it."""
+
+    def __init__(self, observe: Any, scene: Scene) -> None:
+        self._observe, first = observe, observe(scene)
+        self._sample = first.isel(view=0) if "view" in first.dims else first
+
+    def sample(self, signal: Array | None = None) -> xr.Dataset:
+        return self._sample
+
+    def derives(self, name: str) -> bool:
+        return False
+
+    def evaluate(self, scenes: Scenes, jacobians: Sequence[str] = (), line_shape: LineShape | None = None) -> Seen:
+        def see(scene: Scene) -> Seen:
+            result = self._observe(scene, jacobians=jacobians)
+            names = {SIGNAL: SIGNAL, NOISE: NOISE} | {name: f"jacobian_{name}" for name in jacobians}
+            found = {name: result[variable] for name, variable in names.items()}
+            values = {name: one.values if "view" in one.dims else one.values[None] for name, one in found.items()}
+            attrs = dict(result.attrs)
+            outside = {0: attrs.pop("outside_range")} if "outside_range" in attrs else {}
+            return Seen(values, lambda: attrs, outside=outside)
+
+        return one_by_one(scenes, see)

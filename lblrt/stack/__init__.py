@@ -1,0 +1,1 @@
+"""Many scenes as arrays: what a prepared calculation is evaluated on."""
