@@ -15,6 +15,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m tools.private_names
 
 # The site, at build/manual/index.html. A warning is an error.
 manual: .venv/.docs

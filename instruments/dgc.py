@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from instruments.img import Img
-from instruments.kinds.base import SpectralInstrument, one_view
+from instruments.kinds.base import SpectralInstrument, applied_result, one_view
 from instruments.kinds.correlation import CorrelationRadiometer
 from instruments.kinds.interferometer import FourierSpectrometer, Interferometer
 from instruments.kinds.spectrometer import Comb, Window
@@ -75,7 +75,7 @@ class DigitalCorrelation(SpectralInstrument):
                     f"{even[0]:g} to {even[-1]:g}; set its spacing, or use apply for a monochromatic spectrum"
                 )
             signals.append(values @ self._mixture(optics, even).T)
-        return self._applied(response, radiance, signals, [stamp(spectrum=radiance.attrs["source"])])
+        return applied_result(self.legend(), response, radiance, signals, [stamp(spectrum=radiance.attrs["source"])])
 
     def apply(
         self,

@@ -13,7 +13,7 @@ from lblrt.atmosphere.layers import is_a_cell
 from lblrt.grid import Grid
 from lblrt.paths.caveats import path_caveats
 from lblrt.paths.sights import Geometry
-from lblrt.scene import Scene
+from lblrt.scene import Scene, has_surface
 from lblrt.settings import Options
 from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE, Request
@@ -49,7 +49,7 @@ class LineRun(Run):
         caveats = path_caveats(
             scene, self.geometry, self.factors, medium.span, prominence, medium.scatters, self.fluxes
         )
-        if not scene._has_surface and (self.fluxes or {SURFACE_TEMPERATURE, EMISSIVITY} & self.request.rows.keys()):
+        if not has_surface(scene) and (self.fluxes or {SURFACE_TEMPERATURE, EMISSIVITY} & self.request.rows.keys()):
             caveats.append(
                 "the cell has no surface, so the surface's Jacobians are zero, and fluxes assume a black wall at the "
                 "temperature of the gas; give it Surface(temperature_k=...)"

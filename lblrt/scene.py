@@ -184,14 +184,6 @@ class Scene(Model):
     def _from_air(cls, given: Any, handler: Callable[[Any], Self]) -> Self:
         return handler({"atmosphere": given} if isinstance(given, Atmosphere | Layers) else given)
 
-    @property
-    def _has_surface(self) -> bool:
-        """False for a gas cell that is given no source, so that its own emission shows."""
-        air, surface = self.atmosphere, self.surface
-        if surface.temperature_k or surface.emissivity != 1 or self.sun or self.cloud:
-            return True
-        return not (isinstance(air, Layers) and air._is_a_cell() and air._is_isothermal())
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.sun and self.sun.zenith_deg is None and not getattr(self.view, "at_sun", False):
@@ -215,3 +207,11 @@ def as_scene(given: SceneLike, hint: str = "") -> Scene:
     if not isinstance(given, Scene):
         raise InputError(f"expected a Scene(atmosphere=...), not {type(given).__name__}{hint and f'; {hint}'}")
     return given
+
+
+def has_surface(scene: Scene) -> bool:
+    """Whether a surface ends the path. A gas cell that is given no source has none, so that its own emission shows."""
+    air, surface = scene.atmosphere, scene.surface
+    if surface.temperature_k or surface.emissivity != 1 or scene.sun or scene.cloud:
+        return True
+    return not (isinstance(air, Layers) and air._is_a_cell() and air._is_isothermal())

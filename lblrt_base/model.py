@@ -79,11 +79,11 @@ class Model(BaseModel, metaclass=_Described):
             for key in data:
                 if key not in cls.model_fields:
                     raise ValueError(unknown_name("key", str(key), cls.model_fields))
-            return cls._in_our_units(data)
+            return cls.model_convert_units(data)
         return data
 
     @classmethod
-    def _in_our_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+    def model_convert_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
         """The fields, with arrays that have units converted, and with NaN for what is masked."""
         from lblrt_base.arguments import in_our_units  # only here, since the units' module takes `Array` from this one
 

@@ -28,7 +28,7 @@ from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 from spectroscopy.coverage import Span, merge, occupied
 from spectroscopy.formats.par import line_files, read_line_file
-from spectroscopy.lines import COUPLING_FIELD, FIELDS, LineList
+from spectroscopy.lines import COUPLING_FIELD, FIELDS, LineList, lines_at
 from spectroscopy.mixing.coupling import COUPLING, lacks_its_band
 
 FORMAT_VERSION = 2
@@ -187,7 +187,7 @@ def _without(old: Segment, rivals: list[Segment]) -> Iterator[Segment]:
     """What newer segments leave of an old one: a piece for each stretch between their edges that still counts."""
     lines = old.lines
     for new in rivals:
-        lines = lines._take(~superseded(lines, new, new.isotopologues))
+        lines = lines_at(lines, ~superseded(lines, new, new.isotopologues))
     cuts = {edge for new in rivals for edge in (new.start, new.stop) if old.start < edge < old.stop}
     edges = [old.start, *sorted(cuts), old.stop]
     piece = np.searchsorted(edges[1:-1], lines.wavenumber)
@@ -195,7 +195,7 @@ def _without(old: Segment, rivals: list[Segment]) -> Iterator[Segment]:
         covering = [new for new in rivals if new.start <= start and stop <= new.stop]
         taken = {iso for new in covering for iso in new.isotopologues}
         isotopologues_left = tuple(iso for iso in old.isotopologues if iso not in taken)
-        lines_left = lines._take(piece == number)
+        lines_left = lines_at(lines, piece == number)
         still_counts = bool(isotopologues_left) if old.isotopologues else not covering
         if len(lines_left) or (still_counts and stop - start > _EDITION_SHIFT):
             yield Segment(old.gas, start, stop, isotopologues_left, lines_left)

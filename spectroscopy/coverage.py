@@ -11,7 +11,7 @@ from lblrt_base.caveats import Caveat, fetch_command
 from lblrt_base.model import Array
 from spectroscopy.band_strengths import NOTICEABLE, band_depth, depth_with_flanks, gases_on_earth, share_absorbed
 from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K, TYPICAL_WIDTH
-from spectroscopy.lines import LineList
+from spectroscopy.lines import LineList, are_of
 from spectroscopy.molecules import LINE_GASES, NOT_SERVED, canonical_gas, molecule_id, whole_gas
 
 Span = tuple[float, float]
@@ -113,7 +113,7 @@ def has_lines(lines: LineList, gas: str, start: float, stop: float) -> bool:
         return False
     reach = _reach(whole_gas(gas))
     near = slice(*lines.wavenumber.searchsorted([start - reach, stop + reach]))
-    return bool(lines._are_of([gas], near).any())
+    return bool(are_of(lines, [gas], near).any())
 
 
 def _reach(gas: str) -> float:

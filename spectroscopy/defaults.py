@@ -12,7 +12,7 @@ from spectroscopy.bundle import DATA
 from spectroscopy.catalogue import Holding, catalogue_path, read_segments, superseded
 from spectroscopy.formats.par import read_line_file
 from spectroscopy.formats.paths import FileState, file_state
-from spectroscopy.lines import LineList, whole_gas_names
+from spectroscopy.lines import LineList, lines_at, whole_gas_names
 
 # Gas, range in cm⁻¹, and the data's origin; those not computed are in data/lines/GAS_START_STOP.par.gz.
 _BUNDLED = (
@@ -68,7 +68,7 @@ def _default_lines(start: float, stop: float, gases: frozenset[str], catalogue: 
                 if segment.gas == gas:
                     # Without its main isotopologue a list adds to the bundled gas; with it, it stands for the gas.
                     kinds = np.unique(lines.isotopologue) if 1 in segment.isotopologues else segment.isotopologues
-                    lines = lines._take(~superseded(lines, segment, kinds))
+                    lines = lines_at(lines, ~superseded(lines, segment, kinds))
             lists.append(lines)
             whole += lines._whole
     joined = LineList._concatenate([lines for lines in lists if len(lines)])

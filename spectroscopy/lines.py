@@ -120,7 +120,7 @@ class LineList:
             vars(self)[name] = values
         coupling = columns.get(COUPLING_FIELD)
         if coupling is not None and coupling["origin"].any():
-            vars(self)["_coupling"] = coupling = _rows_of(coupling, order)
+            vars(self)["_coupling"] = coupling = coupling_at(coupling, order)
             coupling.flags.writeable = False
         else:
             vars(self)["_coupling"] = None
@@ -128,7 +128,7 @@ class LineList:
 
     def _columns(self, rows: slice | Array = slice(None)) -> dict[str, Array]:
         columns = {name: getattr(self, name)[rows] for name in FIELDS}
-        return columns if self._coupling is None else columns | {COUPLING_FIELD: _rows_of(self._coupling, rows)}
+        return columns if self._coupling is None else columns | {COUPLING_FIELD: coupling_at(self._coupling, rows)}
 
     def _mixed(self) -> Self:
         """With Y for the labelled lines of CO2 that lack it. This must come before any window is cut."""
@@ -136,9 +136,6 @@ class LineList:
             return self
         columns = self._columns()
         return self._of(columns | {COUPLING_FIELD: with_computed_y(columns)}, self.sources, self.notes, self._whole)
-
-    def _take(self, rows: slice | Array) -> Self:
-        return self._of(self._columns(rows), self.sources, self.notes, self._whole)
 
     def _from_source(self, source: str) -> Self:
         return self._of(self._columns(), [source], self.notes, self._whole)
@@ -209,23 +206,13 @@ class LineList:
         rows: slice | Array = slice(first, last)
         names = None if gases is None else gas_names(gases)
         if names is not None and set(self.gases) - set(names):
-            rows = first + np.flatnonzero(self._are_of(names, rows))
+            rows = first + np.flatnonzero(are_of(self, names, rows))
         whole = [
             (gas, max(begin, low), min(end, high))
             for gas, begin, end in self._whole
             if (names is None or gas in names) and begin <= high and end >= low
         ]
         return self._of(self._columns(rows), self.sources, self.notes, whole)
-
-    def _are_of(self, gases: Iterable[str], rows: slice | Array = slice(None)) -> Array:
-        """Which of these lines belong to any of these gases or isotopologues."""
-        molecule = self.molecule[rows]
-        found = np.zeros(molecule.size, bool)
-        for gas, isotopologue in map(split_gas, gases):
-            if gas in self.gases:
-                of_gas = molecule == molecule_id(gas)
-                found |= of_gas & (self.isotopologue[rows] == isotopologue) if isotopologue else of_gas
-        return found
 
     @classmethod
     def join(cls, lists: Iterable["LineList"]) -> Self:
@@ -249,6 +236,32 @@ class LineList:
         return joined._mixed() if "CO2" in shared_gases else joined
 
 
+def are_of(lines: LineList, gases: Iterable[str], rows: slice | Array = slice(None)) -> Array:
+    """Which of these rows of a list belong to any of these gases or isotopologues."""
+    molecule = lines.molecule[rows]
+    found = np.zeros(molecule.size, bool)
+    for gas, isotopologue in map(split_gas, gases):
+        if gas in lines.gases:
+            of_gas = molecule == molecule_id(gas)
+            found |= of_gas & (lines.isotopologue[rows] == isotopologue) if isotopologue else of_gas
+    return found
+
+
+def lines_at(lines: LineList, rows: slice | Array) -> LineList:
+    """A list of these rows alone, with the same sources and notes."""
+    return lines._of(lines._columns(rows), lines.sources, lines.notes, lines._whole)
+
+
+def coupling_of(lines: LineList) -> Array | None:
+    """The labels and mixing coefficients of each line, as `COUPLING` records. None if no line has any."""
+    return lines._coupling
+
+
+def plain_fingerprint(lines: LineList) -> str:
+    """A hash of the lines' numbers, without their labels and mixing."""
+    return lines._plain_fingerprint
+
+
 def gas_names(gases: str | Iterable[str]) -> tuple[str, ...]:
     """One gas or several, each spelt canonically and named once."""
     return tuple(dict.fromkeys(map(canonical_gas, [gases] if isinstance(gases, str) else gases)))
@@ -266,8 +279,8 @@ def _hash(columns: Iterable[Array]) -> str:
     return digest.hexdigest()[:16]
 
 
-def _rows_of(coupling: Array, rows: slice | Array) -> Array:
-    """NumPy copies records field by field, and plain bytes many times faster."""
+def coupling_at(coupling: Array, rows: slice | Array) -> Array:
+    """These rows of `COUPLING` records. NumPy copies records field by field, and plain bytes many times faster."""
     return coupling.view(f"V{COUPLING.itemsize}")[rows].view(COUPLING)
 
 

@@ -24,7 +24,7 @@ from instruments.registry import load
 from lblrt import Grid, Nadir, Options, Physics, Scene, Sun
 from lblrt.batch.identity import digest
 from lblrt.results import labelled
-from lblrt.scene import Backlit, SceneLike, as_scene
+from lblrt.scene import Backlit, SceneLike, as_scene, has_surface
 from lblrt.settings import physics_in
 from lblrt.stack.scenes import Scenes
 from lblrt.transfer.request import as_names
@@ -33,6 +33,7 @@ from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from spectroscopy import LineList
+from spectroscopy.lines import plain_fingerprint
 
 _ERRORS = {
     "signal_rms": "root mean square of the signal's relative error",
@@ -228,7 +229,7 @@ class FastModel:
 
     def _check(self, scene: Scene, **options: Unpack[Options]) -> None:
         """Refuse a kind of scene, or options, that it was not trained for."""
-        if isinstance(scene, Backlit) or not scene._has_surface:
+        if isinstance(scene, Backlit) or not has_surface(scene):
             raise InputError("a fast model gives radiances over a surface; use the instrument itself")
         if not isinstance(scene.view, Nadir):
             raise InputError(f"a fast model only looks down; for a {scene.view.kind} view use the instrument itself")
@@ -239,7 +240,7 @@ class FastModel:
         if "line_mixing" not in trained:  # a model that is older than that option, and than the labels of lines
             trained = trained | {"line_mixing": False, "radiation_term": False}
             if isinstance(physics.lines, LineList):
-                given["lines"] = physics.lines._plain_fingerprint
+                given["lines"] = plain_fingerprint(physics.lines)
         for name, value in given.items():
             if name in options and value != trained[name]:
                 raise InputError(

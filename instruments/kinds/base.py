@@ -185,17 +185,7 @@ class SpectralInstrument(Model):
             values, caveats = on_grid(radiance, band)
             signals.append(band.apply(values))
             records.append(stamp(spectrum=radiance.attrs["source"], grid=dict(band.grid), caveats=caveats))
-        return self._applied(response, radiance, signals, records)
-
-    def _applied(
-        self, response: Response, radiance: xr.DataArray, signals: Sequence[Array], records: list[dict[Any, Any]]
-    ) -> xr.Dataset:
-        along, sums = (*radiance.dims[:-1], "channel"), response.join(signals)
-        variables: Variables = {"signal": (along, sums, {})}
-        if radiance.name != RADIANCE:
-            variables = {"transmittance": labelled(along, sums, "cm-1", "weighted sum of the transmittance")}  # type: ignore[arg-type]
-        legend, coordinates = self.legend(), dict(radiance.drop_vars("wavenumber").coords.variables)
-        return legend.result(response, variables, coordinates, legend.provenance(response, records))  # type: ignore[arg-type]
+        return applied_result(self.legend(), response, radiance, signals, records)
 
     def _covered(self, radiance: xr.DataArray, channels: Channels, options: Options) -> Response:
         """The response for `apply`."""
@@ -231,6 +221,23 @@ class SpectralInstrument(Model):
             noise=self._noise,
             means=self._means,
         )
+
+
+def computed_ranges(instrument: SpectralInstrument) -> list[tuple[float, float]]:
+    """The ranges of wavenumber that an instrument computes, in cm⁻¹. They are known without any lines."""
+    return instrument._spans()
+
+
+def applied_result(
+    legend: Legend, response: Response, radiance: xr.DataArray, signals: Sequence[Array], records: list[dict[Any, Any]]
+) -> xr.Dataset:
+    """The result of passing a spectrum through an instrument, from the signals and the attributes of each band."""
+    along, sums = (*radiance.dims[:-1], "channel"), response.join(signals)
+    variables: Variables = {"signal": (along, sums, {})}
+    if radiance.name != RADIANCE:
+        variables = {"transmittance": labelled(along, sums, "cm-1", "weighted sum of the transmittance")}  # type: ignore[arg-type]
+    coordinates = dict(radiance.drop_vars("wavenumber").coords.variables)
+    return legend.result(response, variables, coordinates, legend.provenance(response, records))  # type: ignore[arg-type]
 
 
 def one_view(result: xr.Dataset) -> Array:

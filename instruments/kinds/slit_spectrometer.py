@@ -45,21 +45,6 @@ class SlitSpectrometer(Spectrometer):
     def _reach_at(self, wavenumber: float) -> float:
         return float(np.abs(self.slit.outline(wavenumber)[0]).max())
 
-    def _at(self, wavenumber: Array) -> Self:
-        """With a channel at each of these wavenumbers that lies in a window, and no others."""
-        windows, free = {}, np.unique(wavenumber)
-        for name, window in self.windows.items():
-            inside = (free >= window.start - _ROUNDING) & (free <= window.stop + _ROUNDING)
-            if inside.any():
-                windows[name] = Window(points=free[inside], shift=window.shift, noise=window.noise)
-            free = free[~inside]
-        if not windows:
-            raise InputError(
-                f"the spectrum covers {wavenumber.min():g} to {wavenumber.max():g} cm-1, outside the spectrometer's "
-                "windows; check the units of both"
-            )
-        return self.replace(windows=windows, channels=None)
-
     def _band(self, comb: Comb, numbers: Array, step: float) -> Band:
         centres = comb.wavenumber(numbers) - comb.shift
         first, last = (self.slit.outline(float(centre))[0] for centre in centres[[0, -1]])
@@ -72,3 +57,19 @@ class SlitSpectrometer(Spectrometer):
         reach = last[0] - step / 2, last[-1] + step / 2  # a slit is widest at its highest wavenumber
         sampling = Sampling(grid, lambda: banded(grid, centres, reach, profile))
         return Band(numbers, sampling, span, self.slit._width_at(float(centres[0])) / 4)
+
+
+def with_channels_at(spectrometer: SlitSpectrometer, wavenumber: Array) -> SlitSpectrometer:
+    """The same spectrometer with a channel at each of these wavenumbers that lies in a window, and no others."""
+    windows, free = {}, np.unique(wavenumber)
+    for name, window in spectrometer.windows.items():
+        inside = (free >= window.start - _ROUNDING) & (free <= window.stop + _ROUNDING)
+        if inside.any():
+            windows[name] = Window(points=free[inside], shift=window.shift, noise=window.noise)
+        free = free[~inside]
+    if not windows:
+        raise InputError(
+            f"the spectrum covers {wavenumber.min():g} to {wavenumber.max():g} cm-1, outside the spectrometer's "
+            "windows; check the units of both"
+        )
+    return spectrometer.replace(windows=windows, channels=None)

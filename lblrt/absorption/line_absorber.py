@@ -21,7 +21,7 @@ from lblrt_base.model import Array
 from spectroscopy import Absorption, Air, LineList
 from spectroscopy.constants import C2, HPA_PER_ATM, LEAST_FACTOR
 from spectroscopy.coverage import PathGas, gap_caveats
-from spectroscopy.lines import COUPLING_FIELD
+from spectroscopy.lines import coupling_at, coupling_of
 from spectroscopy.mixing.coupling import temperature_weights
 from spectroscopy.molecules import split_gas
 from spectroscopy.smooth.curves import stimulated
@@ -145,7 +145,9 @@ class LineAbsorber:
     def _mix(self, shapes: Array, rows: Array, mixing: Mixing, kelvin: float, atm: float, warming: bool) -> None:
         """Give the coupled lines among ``shapes`` their skew, and their factors on area or width."""
         chosen = np.flatnonzero(mixing.coupled)
-        coupling, narrowed = self.lines._columns(rows[chosen])[COUPLING_FIELD], mixing.narrowed[chosen]
+        of_all_lines = coupling_of(self.lines)
+        assert of_all_lines is not None
+        coupling, narrowed = coupling_at(of_all_lines, rows[chosen]), mixing.narrowed[chosen]
         weights = np.array(temperature_weights(np.asarray(kelvin))) * [[1], [warming]]
         y, g = weights @ coupling["y"].T * atm, weights @ coupling["g"].T * atm**2
         factor = np.where(narrowed, -y - g, g) + _ONE

@@ -10,6 +10,7 @@ from lblrt_base.model import Array
 from spectroscopy import Air, LineList, gas_name, isotopologue_mass, natural_abundance
 from spectroscopy.constants import ATOMIC_MASS_KG, BOLTZMANN_J_K, C2, HPA_PER_ATM, LIGHT_KM_S, REFERENCE_K
 from spectroscopy.isotopologues import partition_sums
+from spectroscopy.lines import coupling_of
 from spectroscopy.mixing.coupling import CO2, Origin
 from spectroscopy.molecules import members, split_gas
 
@@ -96,9 +97,10 @@ class Mixing(NamedTuple):
 
 
 def mixing_of(lines: LineList, rows: slice | Array) -> Mixing:
-    if lines._coupling is None:
+    coupling = coupling_of(lines)
+    if coupling is None:
         return Mixing(*np.zeros((3, lines.wavenumber[rows].size), bool))
-    origin, y, g = (lines._coupling[name][rows] for name in ("origin", "y", "g"))
+    origin, y, g = (coupling[name][rows] for name in ("origin", "y", "g"))
     has_width = (lines.gamma_air[rows] > 0) & (lines.gamma_self[rows] > 0)  # Y is divided by it
     curved = (lines.molecule[rows] == CO2) & (origin >= Origin.CUT_BAND)
     return Mixing(curved, has_width & (y.any(axis=1) | g.any(axis=1)), origin == Origin.NARROWING)

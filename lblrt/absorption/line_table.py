@@ -11,6 +11,7 @@ from lblrt.kernels.lines.multigrid import CURVED, ODD
 from lblrt_base.model import Array
 from spectroscopy import LineList
 from spectroscopy.constants import C2, REFERENCE_K
+from spectroscopy.lines import coupling_of, lines_at
 
 _LORENTZ_OVERLAP, _DOPPLER_OVERLAP = 0.1, 1e-6  # cm⁻¹, and a share of the wavenumber
 _MULTIPLET = 2e-3  # cm⁻¹; in the far infrared, hyperfine components this close lie within one pressure-broadened width
@@ -66,15 +67,15 @@ def _build(lines: LineList) -> LineTable:
     arrays = shape.Lines(wavenumber, screen, table, coefficients)
     prominent = _prominent(lines)
     largest = (float(np.abs(values).max(initial=0)) for values in (lines.delta_air, lines.gamma_air, lines.gamma_self))
-    return LineTable(arrays, species, prominent, lines._take(prominent), *largest)
+    return LineTable(arrays, species, prominent, lines_at(lines, prominent), *largest)
 
 
 def _mixing_columns(lines: LineList) -> tuple[Array, Array, Array]:
     """Each line's kind and its row of coefficients; and those rows."""
     curved, coupled, narrowed = mixing_of(lines, slice(None))
     coefficients = np.empty((np.count_nonzero(coupled), shape.NARROWS + 1), np.float32)
-    if lines._coupling is not None:
-        coupling = lines._coupling[coupled]
+    if (of_all_lines := coupling_of(lines)) is not None:
+        coupling = of_all_lines[coupled]
         coefficients[:] = np.column_stack([coupling["y"], coupling["g"], narrowed[coupled]])
     return CURVED * curved + ODD * (coupled & ~narrowed), np.where(coupled, coupled.cumsum() - 1, -1), coefficients
 

@@ -15,6 +15,7 @@ from spectroscopy.band_strengths import NOTICEABLE, share_absorbed
 from spectroscopy.catalogue import OLD_CO2_NOTE
 from spectroscopy.constants import HPA_PER_ATM
 from spectroscopy.coverage import WINGS, PathGas, Span, merge
+from spectroscopy.lines import coupling_of
 from spectroscopy.mixing.bands import BAND_WIDTH
 from spectroscopy.mixing.coupling import CO2, EXTRAPOLATED_K, Origin
 
@@ -66,7 +67,7 @@ _unmixed: weakref.WeakKeyDictionary[LineList, list[Span]] = weakref.WeakKeyDicti
 def may_be_negative(absorber: LineAbsorber, start: float, stop: float) -> bool:
     """Whether any mixed line may reach a window."""
     lines = absorber.lines
-    if not absorber.line_mixing or lines._coupling is None:
+    if not absorber.line_mixing or coupling_of(lines) is None:
         return False
     first, end = lines.wavenumber.searchsorted([start - 2 * absorber.cutoff, stop + 2 * absorber.cutoff])
     return bool(line_table(lines).arrays.table[first:end, KIND].any())
@@ -82,9 +83,10 @@ def unmixed_co2(lines: LineList) -> list[Span]:
 def _unmixed_spans(lines: LineList) -> list[Span]:
     if not len(lines):
         return []
-    if lines._coupling is None:
+    coupling = coupling_of(lines)
+    if coupling is None:
         return [(0.0, np.inf)]
-    is_mixed = (lines.molecule == CO2) & (lines._coupling["origin"] >= Origin.CUT_BAND)
+    is_mixed = (lines.molecule == CO2) & (coupling["origin"] >= Origin.CUT_BAND)
     bins, places = np.unique(lines.wavenumber // _BIN, return_inverse=True)
     balance = np.bincount(places, np.where(is_mixed, -lines.intensity, lines.intensity))
     is_unmixed = 1 / (1 + (bins[:, None] - bins) ** 2) @ balance > 0
@@ -122,7 +124,8 @@ def mixing_caveats(absorber: LineAbsorber, path: PathGas, fraction: float, start
 
 def _shares(lines: LineList) -> Array:
     """Of the intensity, by `Origin`."""
-    origin = np.zeros(len(lines), int) if lines._coupling is None else lines._coupling["origin"]
+    coupling = coupling_of(lines)
+    origin = np.zeros(len(lines), int) if coupling is None else coupling["origin"]
     return np.bincount(origin, lines.intensity, len(Origin)) / max(lines.intensity.sum(), 1e-300)
 
 

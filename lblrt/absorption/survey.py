@@ -13,6 +13,7 @@ from lblrt.kernels.lines.shape import SPECIES
 from lblrt_base.model import Array
 from spectroscopy import Air, molecule_id
 from spectroscopy.constants import HPA_PER_ATM
+from spectroscopy.lines import are_of
 from spectroscopy.molecules import whole_gas
 from spectroscopy.smooth.curves import stimulated
 
@@ -119,5 +120,5 @@ def _strongest(absorber: LineAbsorber, start: float, stop: float, air: Air) -> A
     chosen = [rows[molecule == molecule_id(gas)][:_LINES_PER_GAS] for gas in lines.gases if gas in air.fractions]
     for name in air.fractions:
         if name != whole_gas(name):  # the lines of an isotopologue are seldom the prominent ones
-            chosen.append(ranked(first + np.flatnonzero(lines._are_of([name], slice(first, end))))[:_LINES_PER_GAS])
+            chosen.append(ranked(first + np.flatnonzero(are_of(lines, [name], slice(first, end))))[:_LINES_PER_GAS])
     return np.concatenate(chosen) if chosen else rows[:0]

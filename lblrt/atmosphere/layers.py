@@ -83,11 +83,11 @@ class Layers(WeighedAir):
         return self
 
     @classmethod
-    def _in_our_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+    def model_convert_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
         if isinstance(columns := fields.get("columns"), Mapping):
             amounts = {gas: in_our_units(values, f"the column of {gas}", "cm-2") for gas, values in columns.items()}
             fields = {**fields, "columns": amounts}
-        return super()._in_our_units(fields)
+        return super().model_convert_units(fields)
 
     def _check_order(self) -> None:
         bottom, top = self.bottom_km, self.top_km

@@ -55,10 +55,10 @@ class Atmosphere(hydrostatics.WeighedAir):
     """Where the profile came from and what was done to it."""
 
     @classmethod
-    def _in_our_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+    def model_convert_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
         if isinstance(gases := fields.get("gases"), Mapping):
             fields = {**fields, "gases": as_mole_fractions(gases, fields.get("molar_mass_g_mol"))}
-        return super()._in_our_units(fields)
+        return super().model_convert_units(fields)
 
     @field_validator("gases")
     @classmethod

@@ -18,6 +18,7 @@ from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt.settings import Options
 from lblrt_base.model import Array
 from spectroscopy import Absorber, Air, LineList, natural_abundance
+from spectroscopy.lines import are_of, lines_at
 from spectroscopy.molecules import whole_gas
 
 MOST_GASES = WIDTH - 1  # the last lane holds 1
@@ -138,7 +139,7 @@ class Absorbers:
         for gas in self.usual:
             apart = [name for name in self.usual if name != gas and whole_gas(name) == gas]
             if whole_gas(gas) in lines.gases:
-                found[gas] = lines._take(lines._are_of([gas]) & ~lines._are_of(apart))
+                found[gas] = lines_at(lines, are_of(lines, [gas]) & ~are_of(lines, apart))
         return found
 
     def _line_blocks(self, gas: str, air: Air, consume: Callable[[Block], None]) -> None:

@@ -10,7 +10,7 @@ from lblrt.atmosphere.layering import DEFAULT_LAYERS, levels_near
 from lblrt.atmosphere.levels import Atmosphere
 from lblrt.paths.column import BOTTOM, TOP, Column, build_column
 from lblrt.paths.rays import Ray, Shells
-from lblrt.scene import Backlit, Scene, Sun
+from lblrt.scene import Backlit, Scene, Sun, has_surface
 from lblrt.spectrum import Spectrum
 from lblrt.views import Limb, Nadir, OneOrMore, Upward, pointing
 from lblrt_base.errors import InputError
@@ -85,7 +85,7 @@ class Geometry:
     ) -> None:
         """The rays of an ``earlier`` geometry are used again, if its air bends them alike."""
         self._scene, self._emissivity_jacobian = scene, emissivity_jacobian
-        self._has_surface = scene._has_surface
+        self._has_surface = has_surface(scene)
         view = scene.view
         aims = np.atleast_1d(pointing(view)[1]).tolist()
         cloud_km = cloud_height(scene)

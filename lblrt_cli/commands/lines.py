@@ -78,12 +78,13 @@ def _ranges(start: float | None, stop: float | None, instrument: str | None) -> 
         raise InputError("give either --start and --stop in cm-1, or --instrument")
 
     import instruments
+    from instruments.kinds.base import computed_ranges
     from spectroscopy.coverage import merge
 
     chosen = instruments.load(instrument)
     if not isinstance(chosen, instruments.SpectralInstrument):
         raise InputError(f"{instrument} needs no lines; its data come with lblrt")
-    joined = merge((low, high + _WIDEST_BRIDGE) for low, high in chosen._spans())
+    joined = merge((low, high + _WIDEST_BRIDGE) for low, high in computed_ranges(chosen))
     return [(math.floor(low), math.ceil(high - _WIDEST_BRIDGE)) for low, high in joined]
 
 

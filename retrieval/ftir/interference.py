@@ -10,6 +10,7 @@ from lblrt.stack.air import gases_of
 from lblrt_base.caveats import collected
 from lblrt_base.model import Array
 from spectroscopy import LineList, default_lines, read_cross_sections
+from spectroscopy.lines import are_of
 from spectroscopy.smooth.mixture import DRY_AIR
 
 _THINNED = 0.5  # the factor on a gas by which its part in the spectrum is found
@@ -55,5 +56,5 @@ def _with_data(scene: Scene, spans: list[tuple[float, float]], options: dict[str
     for start, stop in spans:
         reach = start - physics.cutoff, stop + physics.cutoff
         lines = physics.lines.select(*reach) if isinstance(physics.lines, LineList) else default_lines(*reach, gases)
-        found |= {gas for gas in gases if lines._are_of([gas]).any()}
+        found |= {gas for gas in gases if are_of(lines, [gas]).any()}
     return [gas for gas, amounts in gases.items() if gas in found and gas not in DRY_AIR and amounts.any()]

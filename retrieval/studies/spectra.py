@@ -8,12 +8,14 @@ import xarray as xr
 
 import lblrt
 from instruments import SpectralInstrument
+from instruments.kinds.base import applied_result
 from instruments.parts.band import covering_grid
 from instruments.parts.memo import Memo
 from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.batch.identity import digest
 from lblrt.paths.sights import Geometry
 from lblrt.paths.sunlight import sun_caveats
+from lblrt.scene import has_surface
 from lblrt_base.caveats import caveats_in, ranked, report
 from lblrt_base.errors import InputError
 from lblrt_base.provenance import stamp
@@ -48,7 +50,7 @@ class Spectra:
             spectrum = self._part(scene, band.grid, options)
             parts.append(band.apply(spectrum["radiance"].values))
             records.append(spectrum.attrs)
-        return instrument._applied(response, spectrum["radiance"], parts, records)
+        return applied_result(instrument.legend(), response, spectrum["radiance"], parts, records)
 
     def _part(self, scene: Scene, grid: Grid, options: Options) -> xr.Dataset:
         wide = self._around(grid)
@@ -76,7 +78,7 @@ class Spectra:
         return grid
 
     def _black(self, scene: Scene, grid: Grid, options: Options) -> xr.Dataset | None:
-        if not scene._has_surface or lblrt.planck(grid.stop, self._black_k) < _FAINTEST:
+        if not has_surface(scene) or lblrt.planck(grid.stop, self._black_k) < _FAINTEST:
             return None
         scene = scene.replace(surface=scene.surface.replace(temperature_k=self._black_k, emissivity=1.0))
 

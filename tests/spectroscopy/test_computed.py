@@ -5,6 +5,7 @@ from scipy.special import voigt_profile
 from spectroscopy import default_lines, partition_sum, read_lines
 from spectroscopy.computed import STORED_Y, Level, band_lines, computed_lines, whole_bands
 from spectroscopy.constants import C2
+from spectroscopy.lines import lines_at
 from spectroscopy.mixing.sudden import honl_london
 
 
@@ -16,7 +17,7 @@ def test_branches_obey_the_sum_rule(ell, ell_change):
 
 def test_the_same_formulas_give_hitrans_co_fundamental():
     real = default_lines(2080, 2200, ["CO"])
-    real = real._take(real.intensity > 2e-20)
+    real = lines_at(real, real.intensity > 2e-20)
     lower, upper = Level(0, 0, 1.9225290, 0, 61.21), Level(2143.27107, 0, 1.9050257, 0, 61.20)
     wavenumber, intensity, energy, *_ = band_lines(lower, upper, 1.0e-17, 0, None)
     nearest = abs(wavenumber - real.wavenumber[:, None]).argmin(axis=1)

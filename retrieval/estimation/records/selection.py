@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import AfterValidator, BeforeValidator
 
 from instruments import SlitSpectrometer
+from instruments.kinds.slit_spectrometer import with_channels_at
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from lblrt_base.spectral_units import Wavenumber, ends_of
@@ -78,6 +79,6 @@ def at_measured_points(
     if np.isin(fitted.round(_SAME_DECIMALS), own.round(_SAME_DECIMALS)).all():
         return instrument, records
     measured = records["wavenumber"].values.astype(float)
-    moved = instrument._at(measured)
+    moved = with_channels_at(instrument, measured)
     used = np.isin(measured, np.concatenate([window.points for window in moved.windows.values()]))
     return moved, records.isel(channel=used)

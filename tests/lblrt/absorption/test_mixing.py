@@ -14,7 +14,7 @@ import spectroscopy
 from lblrt import Grid, Scene
 from lblrt.absorption.line_absorber import LineAbsorber
 from spectroscopy.computed import whole_bands
-from spectroscopy.lines import FIELDS
+from spectroscopy.lines import FIELDS, lines_at
 
 GHZ = 1 / 29.9792458  # cm⁻¹
 MODES = [{}, {"accuracy": "exact"}]
@@ -80,7 +80,7 @@ def test_two_coupled_lines_match_the_full_matrix_at_low_pressure(options):
 @pytest.mark.parametrize("kelvin", [210, 296])
 def test_mixing_keeps_a_bands_area_and_narrows_it(kelvin):
     lines, air = whole_bands("CO2")._mixed(), cell("CO2", 1, kelvin=kelvin).air
-    lines = lines._take(lines.intensity > 1e-22)
+    lines = lines_at(lines, lines.intensity > 1e-22)
     wavenumber = np.arange(2100, 2550, 0.03)
     mixed, plain = (
         LineAbsorber(lines, subtract_pedestal=False, line_mixing=mixing).absorb(air, wavenumber).optical_depth[0]
@@ -97,7 +97,7 @@ def test_mixing_keeps_a_bands_area_and_narrows_it(kelvin):
 @pytest.mark.parametrize("options", MODES)
 def test_only_the_total_is_kept_from_going_negative(options):
     lines, air = whole_bands("CO2")._mixed(), cell("CO2", length_cm=1e5)
-    lines, grid = lines._take(lines.intensity > 1e-22), Grid(2390, 2400, 0.05)
+    lines, grid = lines_at(lines, lines.intensity > 1e-22), Grid(2390, 2400, 0.05)
     of_lines = scipy_depth(air, grid.wavenumber, lines)
     of_continuum = spectroscopy.continua("CO2", 2390, 2400)[0].absorb(air.air, grid.wavenumber).optical_depth
     assert of_lines.min() < -0.1 * of_continuum.max()
@@ -131,7 +131,7 @@ def test_water_from_10_to_340_ghz(options):
 def test_hitrans_water_from_10_to_340_ghz(shared):
     with warnings.catch_warnings(action="ignore", category=lblrt.LblrtWarning):
         lines = spectroscopy.read_lines(shared / "data/hitran/whole/H2O.par.gz").select(0, 40)
-    lines = lines._take(lines.intensity > 1e-30)
+    lines = lines_at(lines, lines.intensity > 1e-30)
     air, grid = lblrt.to_layers(lblrt.standard_atmosphere().only("H2O"), 8), Grid(10 * GHZ, 340 * GHZ, 0.02)
     expected = scipy_depth(air, grid.wavenumber, lines).sum(axis=0)
     np.testing.assert_allclose(depth(air, grid, lines).sum(axis=0), expected, rtol=2e-3)
