@@ -9,12 +9,12 @@ import numpy as np
 
 from lblrt.atmosphere import hydrostatics
 from lblrt.atmosphere.checks import check_state, refuse_gaps
-from lblrt.atmosphere.interpolation import log_linear_parts
 from lblrt.atmosphere.layers import number_density
 from lblrt.atmosphere.levels import Atmosphere, log_linear
 from lblrt.atmosphere.standard import standard_atmosphere
 from lblrt.readers.amounts import Amounts, gases_to_read, humidity_form, true_amounts
 from lblrt.readers.ascent import lift_top_from_zero, usable_rows
+from lblrt.readers.ground import lowest_level_km, raise_to_ground, rows_from_ground
 from lblrt.readers.plausible import warn_of_implausible
 from lblrt.readers.profile import Profile
 from lblrt.readers.quantities import is_humidity_like
@@ -57,15 +57,14 @@ def build_levels(profile: Profile, options: LevelOptions) -> Atmosphere:
     is_buried = pressure > ground_hpa
 
     def refuse_gaps_in(quantities: dict[str, Array]) -> None:
+        above_ground = {name: np.where(is_buried, 0, values) for name, values in quantities.items()}
         if not skip_missing:
-            refuse_gaps(
-                profile.where, {name: np.where(is_buried, 0, one) for name, one in quantities.items()}, _GAP_REMEDY
-            )
+            refuse_gaps(profile.where, above_ground, _GAP_REMEDY)
 
     refuse_gaps_in(state)
     rows = usable_rows(profile, state, skip_missing)
     if is_buried.any():
-        rows = _rows_from_ground(rows, pressure, ground_hpa, steps)
+        rows = rows_from_ground(rows, pressure, ground_hpa, steps)
     check_state(pressure[rows], temperature[rows])
     dry_g_mol = options.molar_mass_g_mol or _dry_air_mass(Amounts(profile, pressure, temperature))
     fractions = _fractions(Amounts(profile, pressure, temperature, dry_g_mol), options, steps)
@@ -83,13 +82,13 @@ def build_levels(profile: Profile, options: LevelOptions) -> Atmosphere:
         gas: _close_gaps(gas, values[rows], pressure, options.fill, steps) for gas, values in fractions.items()
     }
     if is_buried[rows[0]]:
-        _raise_to_ground(ground_hpa, state, fractions)
+        raise_to_ground(ground_hpa, state, fractions)
     mass = hydrostatics.moist_air_mass(np.clip(fractions.get("H2O", 0.0), 0, 1), dry_g_mol)
     thickness = hydrostatics.thickness_km(pressure, temperature, mass, gravity)
     if altitude is None:
-        lowest_km = (
-            _lowest_km(profile, pressure, thickness, gravity) if options.surface_km is None else options.surface_km
-        )
+        lowest_km = options.surface_km
+        if lowest_km is None:
+            lowest_km = lowest_level_km(profile, pressure, thickness, gravity)
         altitude = hydrostatics.altitudes_km(lowest_km, thickness)
         steps.append(f"hydrostatic heights from {lowest_km:g} km")
     elif options.surface_km is not None:
@@ -109,37 +108,6 @@ def build_levels(profile: Profile, options: LevelOptions) -> Atmosphere:
     )
     warn_of_implausible(air, options.gases, profile, rows)
     return air
-
-
-def _rows_from_ground(rows: Array, pressure: Array, ground_hpa: float, steps: list[str]) -> Array:
-    """Without the levels that a reanalysis extrapolates under the ground, but for one to interpolate from."""
-    if ground_hpa <= pressure[rows[-1]]:
-        raise InputError(f"its surface pressure, {ground_hpa:g} hPa, leaves no air under its top; check the unit")
-    steps.append(f"levels under the ground at {ground_hpa:g} hPa dropped")
-    return rows[max(0, np.count_nonzero(pressure[rows] >= ground_hpa) - 1) :]
-
-
-def _raise_to_ground(ground_hpa: float, state: dict[str, Array], fractions: dict[str, Array]) -> None:
-    """Moves the lowest level up to the ground, in place."""
-    pressure = state["pressure"]
-    share = np.log(ground_hpa / pressure[0]) / np.log(pressure[1] / pressure[0])
-    for values in state.values():
-        values[0] += share * (values[1] - values[0])
-    for values in fractions.values():
-        values[:1] = log_linear_parts(values[:1], values[1:2], share)[0]
-    pressure[0] = ground_hpa
-
-
-def _lowest_km(profile: Profile, pressure: Array, thickness: Array, gravity: float) -> float:
-    """The height of the lowest level, from the height and pressure of the file's ground if it has both."""
-    ground_km = profile.constant("surface altitude", "km")
-    if ground_km is None and (geopotential := profile.constant("surface geopotential", "m2 s-2")) is not None:
-        ground_km = float(hydrostatics.geometric_height(np.array(geopotential / gravity / 1000)))
-    ground_hpa = profile.constant("surface pressure", "hPa")
-    if ground_km is None or not ground_hpa:
-        return 0.0
-    scale_height = thickness[0] / np.log(pressure[0] / pressure[1])
-    return float(ground_km + scale_height * np.log(ground_hpa / pressure[0]))
 
 
 def _dry_air_mass(amounts: Amounts) -> float:

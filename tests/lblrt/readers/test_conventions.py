@@ -62,6 +62,8 @@ def test_a_ground_between_levels_becomes_the_lowest_and_what_is_under_it_may_be_
 def test_a_tables_surface_pressure_sets_the_ground_too(saved):
     air = read_atmosphere(saved("p,T,surface_pressure [Pa]\n1000,290,85000\n850,280,85000\n500,255,85000\n"))
     assert air.pressure_hpa.tolist() == [850, 500]
+    in_pascals = saved("p,T,surface_pressure [Pa]\n100000,290,85000\n85000,280,85000\n500,230,85000\n100,270,85000\n")
+    assert read_atmosphere(in_pascals, **refusal_of(read_atmosphere, in_pascals)).temperature_k[0] == 280
 
 
 def test_the_ground_of_model_levels_comes_from_the_geopotential():
