@@ -12,7 +12,7 @@ from lblrt.results import SPECTRAL_FLUX_UNITS, labelled
 from lblrt.scene import Scene
 from lblrt.settings import Options, physics_in
 from lblrt.transfer.fluxes import FluxBands
-from lblrt_base.caveats import caveats_in, one_warning, ranked
+from lblrt_base.caveats import caveat_attrs, caveats_in, one_warning, ranked
 from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.provenance import stamp
@@ -72,7 +72,7 @@ def forcing(
     kept = {"wavenumber", "boundary", "layer", "band"}
     coordinates = {name: values.variable for name, values in old.coords.items() if kept.intersection(values.dims)}
     caveats = ranked([*caveats_in(new.attrs), *caveats_in(old.attrs)])
-    attrs = new.attrs | stamp(before=first.atmosphere.source, caveats=caveats)
+    attrs = new.attrs | stamp(before=first.atmosphere.source, **caveat_attrs(caveats))
     return with_known_densities(xr.Dataset(variables, coordinates, attrs))
 
 

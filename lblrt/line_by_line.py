@@ -19,6 +19,7 @@ from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE, Request
 from lblrt.transfer.run import Run
 from lblrt.views import Nadir
+from lblrt_base.caveats import Caveat
 from lblrt_base.model import Array
 
 KEPT_BYTES = 256 << 20
@@ -50,10 +51,11 @@ class LineRun(Run):
             scene, self.geometry, self.factors, medium.span, prominence, medium.scatters, self.fluxes
         )
         if not has_surface(scene) and (self.fluxes or {SURFACE_TEMPERATURE, EMISSIVITY} & self.request.rows.keys()):
-            caveats.append(
+            problem = (
                 "the cell has no surface, so the surface's Jacobians are zero, and fluxes assume a black wall at the "
-                "temperature of the gas; give it Surface(temperature_k=...)"
+                "temperature of the gas"
             )
+            caveats.append(Caveat(problem, "give it Surface(temperature_k=...)"))
         return medium.report(self.request.fields, caveats) | {
             "atmosphere": scene.atmosphere.source,
             "scene": scene.model_dump_json(exclude={"atmosphere"}),

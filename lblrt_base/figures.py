@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lblrt_base.caveats import WORTH_A_WARNING, by_topic, caveats_in, size_of
+from lblrt_base.caveat_records import WORTH_A_WARNING, by_topic, caveats_in
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
 
@@ -81,9 +81,9 @@ def with_dimension(result: "xr.Dataset", dimension: str, names: Iterable[str]) -
 def with_notes(figure: "Figure", attrs: Mapping[Any, Any], *, simulated: bool = False, remark: str = "") -> "Figure":
     """Say under a figure whether its result's data are simulated, and give the largest caveats and any remark."""
     caveats = list(by_topic(caveats_in(attrs)).values())
-    shown = [caveat for caveat in caveats if size_of(caveat) >= WORTH_A_WARNING][:_MOST_CAVEATS]
+    shown = [caveat for caveat in caveats if caveat.rank >= WORTH_A_WARNING][:_MOST_CAVEATS]
     notes = ["Simulated data."] if simulated or "simulated" in attrs else []
-    notes += [f"Caveat: {caveat.rpartition('; ')[0] or caveat}." for caveat in shown]  # without the remedy
+    notes += [f"Caveat: {caveat.statement}." for caveat in shown]
     if shown and len(caveats) > len(shown):
         notes.append(f"The result has {len(caveats) - len(shown)} more.")
     if remark:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lblrt_base.arguments import converts_units
-from lblrt_base.caveats import Caveat, fetch_command
+from lblrt_base.caveats import Caveat, Download
 from lblrt_base.model import Array
 from spectroscopy.band_strengths import NOTICEABLE, band_depth, depth_with_flanks, gases_on_earth, share_absorbed
 from spectroscopy.constants import C2, HPA_PER_ATM, REFERENCE_K, TYPICAL_WIDTH
@@ -155,8 +155,23 @@ def gap_caveats(lines: LineList, path: PathGas, start: float, stop: float, cutof
         problem = f"{gas} has no lines {_ranges(list(depths))}, whose wings reach the window"
     else:
         return [] if inside else _absent_band(lines, path, start, stop)
+    return [lack_of_lines(problem, gas, start, stop, cutoff, size=share_absorbed(max(depths.values())))]
+
+
+def lack_of_lines(
+    problem: str,
+    gas: str,
+    start: float,
+    stop: float,
+    cutoff: float = WINGS,
+    *,
+    size: float | None = None,
+    topic: str = "",
+) -> Caveat:
+    """The caveat of a problem that a gas's lines in this window would mend."""
     remedy = f"get them with: {how_to_get(gas, start, stop, cutoff)}"
-    return [Caveat.sized(problem, share_absorbed(max(depths.values())), remedy)]
+    download = _download(gas, start, stop, cutoff)
+    return Caveat(problem, remedy, size=size, gases=[gas], download=download, topic=topic)
 
 
 def _missing_depth(lines: LineList, path: PathGas, hole: Span) -> float:
@@ -207,21 +222,27 @@ def _absent_band(lines: LineList, path: PathGas, start: float, stop: float) -> l
         return []
     problem = f"{gas} absorbs from {start:.5g} to {stop:.5g} cm-1, but the download had no lines of it there"
     remedy = "give its cross sections, or fetch it once more with --again"
-    return [Caveat.sized(problem, share_absorbed(depth), remedy, quiet=depth < _DOUBTFUL_ABSENCE)]
+    return [Caveat(problem, remedy, size=share_absorbed(depth), gases=[gas], quiet=depth < _DOUBTFUL_ABSENCE)]
 
 
 def how_to_get(gas: str, start: float, stop: float, cutoff: float = WINGS) -> str:
     """The command, or the option, that supplies a gas in a window."""
+    if download := _download(gas, start, stop, cutoff):
+        return download.command
+    return f'cross_sections=["{whole_gas(gas)}.xsc"], with a file from hitran.org/xsc'
+
+
+def _download(gas: str, start: float, stop: float, cutoff: float) -> Download | None:
     gas = whole_gas(gas)
     if gas not in LINE_GASES or gas in NOT_SERVED:
-        return f'cross_sections=["{gas}.xsc"], with a file from hitran.org/xsc'
+        return None
     if gas in gases_on_earth(start, stop):
-        return earth_command(start, stop, cutoff)
+        return earth_download(start, stop, cutoff)
     reach = max(cutoff, WINGS)
-    return fetch_command(max(math.floor(start - reach), 0), math.ceil(stop + reach), [gas])
+    return Download(max(math.floor(start - reach), 0), math.ceil(stop + reach), (gas,))
 
 
-def earth_command(start: float, stop: float, cutoff: float = WINGS) -> str:
-    """The command without gas names, which adds the usual wings by itself."""
+def earth_download(start: float, stop: float, cutoff: float = WINGS) -> Download:
+    """The download without gas names, which adds the usual wings by itself."""
     more = max(cutoff - WINGS, 0)
-    return fetch_command(max(math.floor(start - more), 0), math.ceil(stop + more))
+    return Download(max(math.floor(start - more), 0), math.ceil(stop + more))

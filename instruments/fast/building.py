@@ -70,6 +70,8 @@ def fast_model(
 
         trainers = [Trainer(band, _differences(instrument, band), training, physics) for band in response.bands]
         bands = [_cached(trainer, advance) if cache else trainer.train(advance) for trainer in trainers]
+    for number, band in enumerate(response.bands):
+        bands[number] = bands[number].recording([*response.caveats, *band.caveats])
     keys = [trainer.key for trainer in trainers]
     model = FastModel(instrument, bands, _header(response, Physics.model_validate(physics), training, keys))
     _warn_if_inaccurate(model)

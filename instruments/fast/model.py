@@ -28,6 +28,7 @@ from lblrt.scene import Backlit, SceneLike, as_scene, has_surface
 from lblrt.settings import physics_in
 from lblrt.stack.scenes import Scenes
 from lblrt.transfer.request import as_names
+from lblrt_base.caveats import Caveat
 from lblrt_base.errors import InputError, MissingDataError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
@@ -268,7 +269,7 @@ class FastModel:
         dark = np.all(scenes.number("solar_zenith_deg") >= 90)
         if channels is None:
             skipped = self._solar if dark and len(self._solar) < len(trained) else []
-            caveats = [] if dark else self._header["caveats"]
+            caveats = () if dark else self._bands[0].recorded(self._header["caveats"])
             reasons = dict.fromkeys(skipped, "the scene has no Sun") | left_out
             kept = np.array([label for label in trained if label not in skipped])
             return self._response(kept)._replace(left_out=reasons, caveats=caveats)
@@ -283,7 +284,7 @@ class FastModel:
         if not labels:
             raise InputError("none of this fast model's channels is chosen")
         unlit = dark and set(labels) & set(self._solar)
-        caveats = ["the solar channels see only thermal emission; give the scene a Sun"] if unlit else []
+        caveats = (Caveat("the solar channels see only thermal emission", "give the scene a Sun"),) if unlit else ()
         return self._response(np.array(list(dict.fromkeys(labels))))._replace(caveats=caveats)
 
     def _labels(self, item: Any) -> list[Any]:
@@ -310,7 +311,7 @@ class FastModel:
                     band.span,
                     coarsest=0.0,
                     sources=tuple(cells["sources"]),
-                    caveats=tuple(cells["caveats"]),
+                    caveats=band.recorded(cells["caveats"]),
                     covariance=covariance,
                     stored_means=band.means(chosen),
                 )

@@ -23,7 +23,7 @@ from lblrt.stack.air import gases_of
 from lblrt.stack.scenes import Scenes
 from lblrt.transfer.request import Request, jacobian_name
 from lblrt.transfer.run import SIGNAL
-from lblrt_base.caveats import caveats_in, report
+from lblrt_base.caveats import Caveat, caveats_in, report
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
@@ -90,7 +90,7 @@ class PreparedTables:
             raise InputError(failures[0])
         values |= {name: values[name].astype(float) for name in values}
         outside = list(verdict.reasons(OUT_OF_RANGE).values())
-        caveats = [*(f"{reason}; use the instrument itself" for reason in outside), *_air_caveats(scene, geometry)]
+        caveats = [*(Caveat(reason, "use the instrument itself") for reason in outside), *_air_caveats(scene, geometry)]
         attrs = self._reported(scenes, request.fields, caveats)
         attrs |= {"atmosphere": scene.atmosphere.source, "scene": scene.model_dump_json(exclude={"atmosphere"})}
         attrs |= {"outside_range": outside[0]} if outside else {}
@@ -133,7 +133,10 @@ class PreparedTables:
         caveats += [caveat for band in self.bands for caveat in band.scene_caveats(scenes)]
         tabulated = {gas for band in self.bands for gas in band.table.gases}
         return caveats + [
-            f"the Jacobian of {gas} is zero: it has no lines here, or absorbs too little for the fast model"
+            Caveat(
+                f"the Jacobian of {gas} is zero: it has no lines here, or absorbs too little for the fast model",
+                gases=[gas],
+            )
             for gas in jacobians
             if gas in scenes.air.gases.keys() - tabulated
         ]

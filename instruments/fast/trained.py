@@ -1,10 +1,10 @@
 """What training gives for one band of an instrument, and its HDF5 form."""
 
 import json
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from lblrt.paths.cloud import thin_cloud_caveats
 from lblrt.paths.sunlight import least_emissivity, smooth_sun_caveats
 from lblrt.spectrum import Spectrum
 from lblrt.stack.scenes import Scenes
+from lblrt_base.caveat_records import RECORDS, Caveat, caveat_attrs, caveats_in, with_records
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path, refuse_table_name
 from lblrt_base.hdf5 import hdf5_input, hdf5_output
@@ -37,11 +38,19 @@ class TrainedBand:
     """(channel, node)"""
     facts: dict[str, Any]
     """Plain JSON: "channels", "grid", "sun", the engine's "attrs", the held-out "errors", by gas the "most", and
-    perhaps "all_layers" and "means"."""
+    perhaps "all_layers", "means" and the instrument's "caveat_records"."""
 
     @property
     def span(self) -> tuple[float, float]:
         return self.facts["grid"]["start"], self.facts["grid"]["stop"]
+
+    def recording(self, caveats: Iterable[str]) -> Self:
+        """A copy that keeps the records of the instrument's caveats. The header, which is hashed, has only texts."""
+        return replace(self, facts=self.facts | {RECORDS: caveat_attrs(caveats)[RECORDS]})
+
+    def recorded(self, texts: Iterable[str]) -> tuple[Caveat, ...]:
+        """The instrument's caveats that have these texts."""
+        return tuple(with_records(texts, self.facts.get(RECORDS)))
 
     def scene_caveats(self, scenes: Scenes) -> list[str]:
         """The caveats of the scenes' sunlight and clouds in this band."""
@@ -79,8 +88,8 @@ class TrainedBand:
         attrs = self.facts["attrs"]
         lacking = json.loads(attrs["missing_lines"])
         absent = {*lacking, *self.facts["most"]} - set(gases)
-        caveats = [text for text in json.loads(attrs["caveats"]) if absent.isdisjoint(text.split()[:2])]
-        return attrs | stamp(missing_lines=[gas for gas in gases if gas in lacking], caveats=caveats)
+        caveats = [caveat for caveat in caveats_in(attrs) if absent.isdisjoint(caveat.gases)]
+        return attrs | stamp(missing_lines=[gas for gas in gases if gas in lacking], **caveat_attrs(caveats))
 
 
 def write_bands(path: PathLike, bands: Sequence[TrainedBand], header: dict[str, Any]) -> None:

@@ -26,14 +26,14 @@ from lblrt.fast_model.sums import LADDER_KM, weighted_sums
 from lblrt.fast_model.table import MOST_GASES, NITROGEN, TEMPERATURES_K, WATER, Absorbers, AbsorptionTable
 from lblrt.kernels.vectors.lanes import WIDTH
 from lblrt.line_by_line import LineByLine
-from lblrt.paths.caveats import daylight_caveats
+from lblrt.paths.caveats import NON_LTE_BY_DAY
 from lblrt.settings import LINE_OPTIONS
 from lblrt.stack.scenes import Scenes
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE
-from lblrt_base.caveats import caveats_in
+from lblrt_base.caveats import caveat_attrs, caveats_in
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
-from lblrt_base.provenance import lblrt_version, stamp
+from lblrt_base.provenance import lblrt_version
 from spectroscopy import canonical_gas, default_lines
 from spectroscopy.lines import gas_names
 from spectroscopy.molecules import LINE_GASES, whole_gas
@@ -184,8 +184,7 @@ class Trainer:
         scene = Scene(atmosphere=self._ensemble.usual, sun=self._training.sun.replace(zenith_deg=0))
         attrs = LineByLine(scene, self._band.grid, self._options).run(scene).report()
         attrs = {name: value for name, value in attrs.items() if name not in ("atmosphere", "scene")}
-        by_day = daylight_caveats(0, (self._band.grid.start, self._band.grid.stop))
-        return attrs | stamp(caveats=[caveat for caveat in caveats_in(attrs) if caveat not in by_day])
+        return attrs | caveat_attrs(caveat for caveat in caveats_in(attrs) if caveat.topic != NON_LTE_BY_DAY)
 
     @functools.cached_property
     def _needs_all_layers(self) -> bool:

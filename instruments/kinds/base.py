@@ -17,7 +17,7 @@ from instruments.parts.spectra import RADIANCE, Quantity, SpectrumLike, as_spect
 from lblrt import Options, Scene
 from lblrt.results import BAND_UNITS, Variables, labelled
 from lblrt.scene import SceneLike, as_scene
-from lblrt_base.caveats import one_warning
+from lblrt_base.caveats import caveat_attrs, one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 from lblrt_base.provenance import stamp
@@ -184,7 +184,7 @@ class SpectralInstrument(Model):
         for band in response.bands:
             values, caveats = on_grid(radiance, band)
             signals.append(band.apply(values))
-            records.append(stamp(spectrum=radiance.attrs["source"], grid=dict(band.grid), caveats=caveats))
+            records.append(stamp(spectrum=radiance.attrs["source"], grid=dict(band.grid), **caveat_attrs(caveats)))
         return applied_result(self.legend(), response, radiance, signals, records)
 
     def _covered(self, radiance: xr.DataArray, channels: Channels, options: Options) -> Response:

@@ -20,10 +20,11 @@ from instruments.parts.spectra import named
 from lblrt import Grid, Options, Scene, Spectrum
 from lblrt.results import Variables, labelled, wavenumber_coordinate
 from lblrt.settings import LINE_OPTIONS
-from lblrt_base.caveats import report
+from lblrt_base.caveats import Caveat, caveats_in, report
 from lblrt_base.errors import InputError, MissingDataError, unknown_name
 from lblrt_base.model import Array
 from spectroscopy import LineList, default_lines, missing_lines
+from spectroscopy.coverage import lack_of_lines
 
 _CELL_ACCURACY = 1e-4
 _CELL_STEPS, _FILTER_STEPS = 2.5, 20  # a user's spectrum: at most so many of our steps; at least so many in a filter
@@ -130,7 +131,7 @@ class CorrelationRadiometer(SpectralInstrument):
         if scene is None or not unlit.size or not (night or _black(scene)):
             return response
         remedy = "give the scene a Sun" if night else "give the surface an emissivity below 1"
-        caveat = f"{named(unlit)} are meant for sunlight, and see only thermal emission; {remedy}"
+        caveat = Caveat(f"{named(unlit)} are meant for sunlight, and see only thermal emission", remedy)
         report([caveat])
         return response._replace(caveats=[*response.caveats, caveat])
 
@@ -148,7 +149,9 @@ class CorrelationRadiometer(SpectralInstrument):
         )
         response = self._responses.get(key, lambda: self._build(labels, lines, options))
         if response.caveats and (channels is not None or not response.bands):
-            raise MissingDataError(response.caveats[0].replace("are left out", "cannot be computed"))
+            reason = next(iter(response.left_out.values()))
+            affected = np.array([label for label in response.left_out if response.left_out[label] == reason])
+            raise MissingDataError(f"{named(affected)} cannot be computed: {reason}")
         report(response.caveats)
         return response._replace(left_out={**skipped, **response.left_out})
 
@@ -158,11 +161,13 @@ class CorrelationRadiometer(SpectralInstrument):
             span = layout[label].filter.span
             for gas in layout[label].gases:
                 for gap in missing_lines(lines[gas, span], {gas: 0.0}, *span):
-                    left_out[label] = f"the {gas} in their cells has no lines there; get them with: {gap.command}"
+                    problem = f"the {gas} in their cells has no lines there"
+                    left_out[label] = lack_of_lines(problem, gap.gas, *span)
         caveats = []
         for reason in dict.fromkeys(left_out.values()):
             affected = np.array([label for label in left_out if left_out[label] == reason])
-            caveats.append(f"{named(affected)} are left out: {reason}")
+            problem = f"{named(affected)} are left out: {reason.problem}"
+            caveats.append(Caveat(problem, reason.remedy, gases=reason.gases, download=reason.download))
         kept = [label for label in labels if label not in left_out]
         bands = [self._band(group, options) for group in _overlapping({label: layout[label] for label in kept})]
         return Response(bands, np.array(kept), left_out, caveats)
@@ -181,7 +186,8 @@ class CorrelationRadiometer(SpectralInstrument):
             rows.append(channel.filter.weights(grid) * (weights @ beams))
         cells = dict.fromkeys(cell for channel in channels.values() for cell in channel.cells)
         records = [self._depth(cell, grid, options).attrs for cell in cells]
-        sources, caveats = tuple(joined_lists(records, "data_sources")), tuple(joined_lists(records, "caveats"))
+        sources = tuple(joined_lists(records, "data_sources"))
+        caveats = tuple(dict.fromkeys(caveat for record in records for caveat in caveats_in(record)))
         if cells:
             coarsest = _CELL_STEPS * grid.spacing
         matrix = np.array(rows)

@@ -10,12 +10,12 @@ import xarray as xr
 from instruments.parts.means import Means
 from instruments.parts.response import Response
 from lblrt.results import BAND_UNITS, RADIANCE_UNITS, Variables
-from lblrt_base.caveats import ranked
+from lblrt_base.caveats import caveat_attrs, caveats_in, ranked
 from lblrt_base.densities import with_known_densities
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 
-_LIST_ATTRS = ("data_sources", "line_notes", "missing_lines", "caveats")  # JSON lists, joined over the bands
+_LIST_ATTRS = ("data_sources", "line_notes", "missing_lines")  # JSON lists, joined over the bands
 
 
 @dataclass(frozen=True)
@@ -64,14 +64,15 @@ class Legend:
         """A result's attributes, from the engine's for each band."""
         lists = {key: joined_lists(records, key) for key in _LIST_ATTRS}
         lists["data_sources"] += [source for band in response.bands for source in band.sources]
-        lists["caveats"] += [*response.caveats, *(caveat for band in response.bands for caveat in band.caveats)]
-        lists["caveats"] = ranked(lists["caveats"])
+        of_scenes = [caveat for record in records for caveat in caveats_in(record)]
+        of_cells = [caveat for band in response.bands for caveat in band.caveats]
         return {**records[0]} | stamp(
             instrument=self.name,
             instrument_settings=self.settings(),
             left_out=dict(response.left_out),
             grid=[dict(band.grid) for band in response.bands],
             **{key: list(dict.fromkeys(items)) for key, items in lists.items()},
+            **caveat_attrs(ranked([*of_scenes, *response.caveats, *of_cells])),
         )
 
     def result(

@@ -1,7 +1,6 @@
 """An instrument that is prepared for some scenes, and then gives their signals as arrays."""
 
 import functools
-import json
 import threading
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -14,13 +13,13 @@ from instruments.parts.band import Band
 from instruments.parts.legend import Legend
 from instruments.parts.response import Response
 from lblrt import Options, Scene
-from lblrt.absorption.caveats import zero_jacobian
+from lblrt.absorption.caveats import zero_jacobian_topic
 from lblrt.line_by_line import LineByLine, LineRun, Reuse
 from lblrt.results import scene_coordinates, sum_variables
 from lblrt.stack.scenes import Scenes
 from lblrt.transfer.request import OF_THE_SUN
 from lblrt.transfer.run import SIGNAL
-from lblrt_base.caveats import caveats_in, collected, report
+from lblrt_base.caveats import Caveat, caveat_attrs, caveats_in, collected, report
 from lblrt_base.model import Array
 from lblrt_base.progress import Progress
 
@@ -141,13 +140,13 @@ class PreparedBands:
         """Report the bands' caveats, and return a result's attributes. A gas need not have lines in every band."""
         with collected() as found:
             records = [run.report() for run in runs]
-        untrue = tuple(zero_jacobian(gas) for gas in runs[-1].request.fields if values[gas].any())
+        untrue = {zero_jacobian_topic(gas) for gas in runs[-1].request.fields if values[gas].any()}
 
-        def kept(caveats: Collection[str]) -> list[str]:
-            return [caveat for caveat in caveats if not caveat.startswith(untrue)]
+        def kept(caveats: Collection[Caveat]) -> list[Caveat]:
+            return [caveat for caveat in caveats if caveat.topic not in untrue]
 
         report(kept(found.caveats))
-        records = [record | {"caveats": json.dumps(kept(caveats_in(record)))} for record in records]
+        records = [record | caveat_attrs(kept(caveats_in(record))) for record in records]
         return self._legend.provenance(self._response, records)
 
     def _own(self, jacobians: Collection[str]) -> list[str]:

@@ -262,7 +262,7 @@ def named(channels: Array) -> str:
     return "channels " + (", ".join(labels) if len(labels) <= 8 else f"{labels[0]} to {labels[-1]}")
 
 
-def on_grid(spectrum: xr.DataArray, band: Band) -> tuple[Array, list[str]]:
+def on_grid(spectrum: xr.DataArray, band: Band) -> tuple[Array, list[Caveat]]:
     """The radiance at a band's points, and any caveat.
 
     Both the spectrum and the weights are taken as linear between their points, and multiplied on the union of these,
@@ -272,19 +272,17 @@ def on_grid(spectrum: xr.DataArray, band: Band) -> tuple[Array, list[str]]:
     wavenumber, values = stretch_of(spectrum, *band.span, grid.spacing / 2, user, MOST_MISSING)
     missing, caveats = _missing_points(values), []
     if missing.any():
-        caveats.append(f"{where}: {missing_points_text(wavenumber[missing])}")
-        report([Caveat.of_kind(caveats[0], LblrtWarning)])
+        caveats.append(Caveat(f"{where}: {missing_points_text(wavenumber[missing])}", category=LblrtWarning))
+        report(caveats)
     nodes = np.union1d(wavenumber[~missing], wavenumber[[0, -1]])
     steps = np.diff(nodes)
     if steps.max() > max(band.coarsest, _GAP_STEPS * np.median(steps)) or steps.max() > band.span[1] - band.span[0]:
         low = nodes[steps.argmax()]
         raise InputError(f"{where}: has nothing from {low:g} to {low + steps.max():g} cm-1, which {user} need")
     if steps.max() > 1.001 * band.coarsest:
-        caveats.append(
-            f"{where}: a step of {steps.max():.2g} cm-1 is too coarse for {user}, unless the spectrum is smooth; "
-            f"use {band.coarsest:.2g} or less"
-        )
-        report([Caveat.of_kind(caveats[-1], ResolutionWarning)])
+        problem = f"{where}: a step of {steps.max():.2g} cm-1 is too coarse for {user}, unless the spectrum is smooth"
+        caveats.append(Caveat(problem, f"use {band.coarsest:.2g} or less", category=ResolutionWarning))
+        report(caveats[-1:])
     points = grid.wavenumber
     union = np.union1d(points, wavenumber.clip(points[0], points[-1]))
     widths = np.convolve(np.diff(union), [0.5, 0.5])

@@ -12,7 +12,7 @@ from lblrt_base.caveats import Caveat
 from lblrt_base.model import Array
 from spectroscopy import Air, computed, natural_abundance
 from spectroscopy.band_strengths import NOTICEABLE, band_depth, share_absorbed
-from spectroscopy.coverage import PathGas, gap_caveats, has_lines
+from spectroscopy.coverage import PathGas, gap_caveats, has_lines, lack_of_lines
 from spectroscopy.molecules import whole_gas
 from spectroscopy.smooth.mixture import fraction
 
@@ -35,9 +35,13 @@ def path_gases(air: Air, factors: Array) -> list[PathGas]:
     ]
 
 
-def zero_jacobian(gas: str) -> str:
-    """How that caveat starts."""
-    return f"the Jacobian of {gas} is zero because it has no lines here"
+def zero_jacobian_topic(gas: str) -> str:
+    return f"zero Jacobian of {gas}"
+
+
+def zero_jacobian_caveat(gas: str, start: float, stop: float) -> Caveat:
+    problem = f"the Jacobian of {gas} is zero because it has no lines here"
+    return lack_of_lines(problem, gas, start, stop, topic=zero_jacobian_topic(gas))
 
 
 def isotopologue_caveats(absorber: LineAbsorber, air: Air, factors: Array, start: float, stop: float) -> list[str]:
@@ -52,7 +56,9 @@ def isotopologue_caveats(absorber: LineAbsorber, air: Air, factors: Array, start
         lacks_lines = has_lines(absorber.lines, gas, start, stop) and not has_lines(absorber.lines, name, start, stop)
         if lacks_lines and (depth := band_depth(gas, column, start, stop)) >= NOTICEABLE:
             problem = f"{name} has no lines here, though {gas} has"
-            found.append(Caveat.sized(problem, share_absorbed(depth), "if it absorbs here, give a list that has it"))
+            found.append(
+                Caveat(problem, "if it absorbs here, give a list that has it", size=share_absorbed(depth), gases=[name])
+            )
         whole = float(amounts @ air.fractions[gas]) if gas in air.fractions else 0.0
         if whole and (excess := column / whole - natural_abundance(name)) > _MOST_ENRICHMENT:
             problem = f"{name} is {column / whole:.0%} of {gas}, whose other isotopologues keep their natural shares"
@@ -60,7 +66,7 @@ def isotopologue_caveats(absorber: LineAbsorber, air: Air, factors: Array, start
                 f"if its amount is scaled as HITRAN's are, multiply it by {natural_abundance(name):.6g}; "
                 f"for an enriched gas, give each isotopologue and leave {gas} out"
             )
-            found.append(Caveat.sized(problem, min(excess, 1.0), remedy))
+            found.append(Caveat(problem, remedy, size=min(excess, 1.0), gases=[name]))
     return found
 
 
@@ -80,7 +86,7 @@ def list_caveats(absorber: LineAbsorber, path: PathGas, start: float, stop: floa
     if depth >= NOTICEABLE:
         problem = f"{origin} lines of {gas} lack the hot bands that matter above {hottest_k:g} K"
         size = share_absorbed(_HOT_BAND_SHARE * depth)
-        found.append(Caveat.sized(problem, size, "add HITEMP's with: lblrt lines import FILE"))
+        found.append(Caveat(problem, "add HITEMP's with: lblrt lines import FILE", size=size, gases=[gas]))
     return found
 
 
@@ -106,14 +112,14 @@ def shape_caveats(
             problem = f"the cut-off of {absorber.cutoff:g} cm-1 removes {lost:.0%} of the absorption of {gas}"
             # With its pedestal, a narrow line loses 4 gamma / (π cut-off) of its area.
             needed = _rounded_up(4 * (areas * gamma).sum() / (math.pi * _AIMED_AREA_LOST))
-            found.append(Caveat.sized(problem, weight * lost, f"use cutoff={needed:g}"))
+            found.append(Caveat(problem, f"use cutoff={needed:g}", size=weight * lost, gases=[gas]))
         others = all_foreign - foreign[whole_gas(gas)]
         if (share := float(areas.sum(axis=1) @ others)) >= _MOST_FOREIGN:
             partner = max(foreign.keys() - {whole_gas(gas)}, key=lambda other: areas.sum(axis=1) @ foreign[other])
             problem = f"the lines of {gas} have air's widths and shifts, though {share:.0%} of the gas is not air"
             size = weight * _FOREIGN_ERROR * (areas * others[:, None] * gamma / half_width).sum()
             remedy = f"give lines whose gamma_air, n_air and delta_air are those for {partner}"
-            found.append(Caveat.sized(problem, size, remedy))
+            found.append(Caveat(problem, remedy, size=size, gases=[gas]))
     return found
 
 

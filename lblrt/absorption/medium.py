@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lblrt.absorption.caveats import isotopologue_caveats, list_caveats, path_gases, shape_caveats, zero_jacobian
+from lblrt.absorption.caveats import isotopologue_caveats, list_caveats, path_gases, shape_caveats, zero_jacobian_caveat
 from lblrt.absorption.cell_depths import CellDepths, Stencil
 from lblrt.absorption.depths import Depths
 from lblrt.absorption.kept import BROADENING_SHARE, KeptLines, Mixture
@@ -24,14 +24,14 @@ from lblrt.absorption.survey import Survey
 from lblrt.grid import Grid
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt.settings import LINE_OPTIONS, Options, Physics, physics_in
-from lblrt_base.caveats import Caveat, ranked, report
+from lblrt_base.caveats import Caveat, caveat_attrs, ranked, report
 from lblrt_base.errors import InputError, ResolutionWarning
 from lblrt_base.limits import GRID_POINTS
 from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 from spectroscopy import Absorber, Air, LineList, default_lines, read_lines
 from spectroscopy.constants import HPA_PER_ATM
-from spectroscopy.coverage import PathGas, has_lines, how_to_get
+from spectroscopy.coverage import PathGas, has_lines
 from spectroscopy.molecules import whole_gas
 from spectroscopy.smooth.banded import BandedContinuum
 from spectroscopy.smooth.mixture import DRY_AIR, fraction
@@ -235,12 +235,16 @@ class Medium:
         }
         found = [*caveats, *itertools.chain(*gaps.values()), *self._absorber_caveats(paths), *self._step_caveats()]
         found += [
-            f"{gas} has both lines and cross sections here, and both count; keep one unless their bands differ"
+            Caveat(
+                f"{gas} has both lines and cross sections here, and both count",
+                "keep one unless their bands differ",
+                gases=[gas],
+            )
             for gas in sorted(tabulated & (self._air.fractions.keys() - set(lineless)))
         ]
         absorbing = self._absorbing_gases()
         found += [
-            f"{zero_jacobian(gas)}; get them with: {how_to_get(gas, grid.start, grid.stop)}"
+            zero_jacobian_caveat(gas, grid.start, grid.stop)
             for gas in lineless
             if gas in fields and gas not in absorbing and not gaps.get(whole_gas(gas))
         ]
@@ -255,7 +259,7 @@ class Medium:
                 for gas in self._air.fractions
                 if gas not in tabulated and (gas in lineless or gaps.get(whole_gas(gas)))
             ],
-            caveats=ranked(found),
+            **caveat_attrs(ranked(found)),
         )
 
     def _tabulated_gases(self) -> set[str]:
@@ -288,7 +292,7 @@ class Medium:
             f"a step of {self.grid.spacing:g} cm-1 does not resolve {gas} lines of half-width {half_width:.2g} cm-1: "
             f"each point is right, but band means are not. Use a step of {self.step:g}, or leave it out"
         )
-        return [Caveat.of_kind(text, ResolutionWarning)]
+        return [Caveat(text, category=ResolutionWarning)]
 
     def _sampling_caveats(self) -> list[str]:
         """Errors of sampling cancel in a flux. But thin air cools through the cores of a few lines."""
@@ -298,11 +302,11 @@ class Medium:
         if pressure.min() >= least_hpa and not few:
             return []
         finer = max(self.step, _rounded_down(step / 10))
-        text = (
+        problem = (
             f"a step of {step:g} cm-1 only samples the lines. Narrow bands, and cooling rates at pressures below "
-            f"{least_hpa:.2g} hPa, are rough{few}; for those, give the grid a step of {finer:g} or less"
+            f"{least_hpa:.2g} hPa, are rough{few}"
         )
-        return [Caveat.of_kind(text, ResolutionWarning)]
+        return [Caveat(problem, f"for those, give the grid a step of {finer:g} or less", category=ResolutionWarning)]
 
 
 def _rounded_down(step: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from lblrt.absorption.line_absorber import LineAbsorber
 from lblrt.absorption.line_table import line_table
 from lblrt.kernels.lines.shape import KIND
-from lblrt_base.caveats import Caveat, fetch_command
+from lblrt_base.caveats import Caveat, Download
 from lblrt_base.model import Array
 from spectroscopy import LineList
 from spectroscopy.band_strengths import NOTICEABLE, share_absorbed
@@ -111,14 +111,19 @@ def mixing_caveats(absorber: LineAbsorber, path: PathGas, fraction: float, start
         present = max(present, size * shares[Origin.CUT_BAND :].sum())
     found: list[str] = []
     if lacking >= NOTICEABLE:
-        problem, remedy = _why_it_lacks(absorber.lines, outline, path.gas, start, stop)
-        found.append(Caveat.sized(problem, lacking, remedy))
+        found.append(_lack_of_mixing(absorber.lines, outline, path.gas, start, stop, lacking))
     if cut >= NOTICEABLE:
-        found.append(Caveat.sized("the line mixing of CO2 is from incomplete bands", cut, _whole_bands(start, stop)))
+        found.append(
+            Caveat(
+                "the line mixing of CO2 is from incomplete bands", _whole_bands(start, stop), size=cut, gases=[path.gas]
+            )
+        )
     if present >= NOTICEABLE and (condition := _beyond_first_order(path, fraction, atm)):
         problem = f"the line mixing of {path.gas} is of first order and for Earth's air, and does not hold {condition}"
         size = present * max(1.0, atm / _MOST_ATM)
-        found.append(Caveat.sized(problem, size, "compare with line_mixing=False to see how much it changes"))
+        found.append(
+            Caveat(problem, "compare with line_mixing=False to see how much it changes", size=size, gases=[path.gas])
+        )
     return found
 
 
@@ -129,17 +134,19 @@ def _shares(lines: LineList) -> Array:
     return np.bincount(origin, lines.intensity, len(Origin)) / max(lines.intensity.sum(), 1e-300)
 
 
-def _why_it_lacks(lines: LineList, outline: LineList, gas: str, start: float, stop: float) -> tuple[str, str]:
+def _lack_of_mixing(lines: LineList, outline: LineList, gas: str, start: float, stop: float, size: float) -> Caveat:
     problem = f"the lines of {gas} lack their line mixing"
     if gas != "CO2":
-        return problem, "give lines with coefficients: AER's line file, or a HAPI table with Y"
+        remedy = "give lines with coefficients: AER's line file, or a HAPI table with Y"
+        return Caveat(problem, remedy, size=size, gases=[gas])
     shares = _shares(outline.select(start - WINGS, stop + WINGS, gas))
     if shares[Origin.FRAGMENT] > shares[Origin.NONE]:
-        return f"{problem}, since their bands are incomplete", _whole_bands(start, stop)
+        return Caveat(f"{problem}, since their bands are incomplete", _whole_bands(start, stop), size=size, gases=[gas])
     if OLD_CO2_NOTE in lines.notes:
-        command = fetch_command(max(int(start - WINGS) - 2, 0), int(stop + WINGS) + 3, [gas])
-        return f"{problem}, since {OLD_CO2_NOTE}", f"get them with: {command}"
-    return f"{problem}, since they have no quantum labels", "give lines of CO2 as HITRAN publishes them"
+        download = Download(max(int(start - WINGS) - 2, 0), int(stop + WINGS) + 3, (gas,))
+        return Caveat(f"{problem}, since {OLD_CO2_NOTE}", size=size, gases=[gas], download=download)
+    remedy = "give lines of CO2 as HITRAN publishes them"
+    return Caveat(f"{problem}, since they have no quantum labels", remedy, size=size, gases=[gas])
 
 
 def _whole_bands(start: float, stop: float) -> str:

@@ -72,7 +72,7 @@ def co2_caveats(
     depth = max(added / (1 + path.depth(probe, probe)) for probe, added in zip(probes.tolist(), depths, strict=True))
     if depth < NOTICEABLE:
         return []
-    return [Caveat.sized(problem, share_absorbed(depth), remedy, quiet=not smooth)]
+    return [Caveat(problem, remedy, size=share_absorbed(depth), gases=["CO2"], quiet=not smooth)]
 
 
 def rare_isotopologue_caveats(
@@ -91,7 +91,7 @@ def rare_isotopologue_caveats(
         if (depth := float((factors @ (whole - kept)).max())) >= NOTICEABLE:
             problem = f"the {continuum.name} is known only for the main isotopologue, so the others have none"
             remedy = "if they absorb here, add their own to continuum, as an Absorber"
-            found.append(Caveat.sized(problem, share_absorbed(depth), remedy))
+            found.append(Caveat(problem, remedy, size=share_absorbed(depth), gases=[gas]))
     return found
 
 

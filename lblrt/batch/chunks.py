@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lblrt_base.caveats import by_topic
+from lblrt_base.caveat_records import RECORDS, TEXTS, Caveat, by_topic, caveat_attrs, caveats_in, without_figures
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
@@ -115,8 +115,12 @@ class Layout:
         self._labels: dict[str, Column] = {}
         self.attrs: dict[str, Any] = {}
         """None for one on which the parts disagree."""
+        self._caveats: dict[Caveat, None] = {}
+        self._caveats_differ = False
         for part in parts:
             self._add(part)
+        if self._caveats_differ:
+            self.attrs |= caveat_attrs(self._caveats)
         for name, labels in self._labels.items():
             self.sizes[name] = labels.values.size
             self.slots[name] = Slot(labels, (name,), labels.values.dtype, False, text_bytes=_text_bytes(labels.values))
@@ -128,8 +132,7 @@ class Layout:
 
     def _add(self, part: Part) -> None:
         self.sizes[self.dimension] += part.count
-        for key, value in part.attrs.items():
-            self.attrs[key] = _merged(self.attrs[key], value) if key in self.attrs else value
+        self._add_attrs(part.attrs)
         relabelled = set()
         for name, column in part.columns.items():
             if column.dims == (name,) and name != self.dimension:
@@ -140,6 +143,22 @@ class Layout:
         for name, column in part.columns.items():
             if name not in self._labels:
                 self._note(name, column, part.count, relabelled)
+
+    def _add_attrs(self, attrs: Mapping[str, Any]) -> None:
+        has_caveats = isinstance(attrs.get(TEXTS), str)
+        if has_caveats and not np.array_equal(attrs[TEXTS], self.attrs.get(TEXTS, False)):
+            self._caveats_differ = TEXTS in self.attrs
+            self._add_caveats(caveats_in(attrs))
+        for key, value in attrs.items():
+            if key not in self.attrs:
+                self.attrs[key] = value
+            elif not (has_caveats and key in (TEXTS, RECORDS)):
+                self.attrs[key] = _merged(self.attrs[key], value)
+
+    def _add_caveats(self, caveats: Iterable[Caveat]) -> None:
+        self._caveats |= dict.fromkeys(caveats)
+        if len(self._caveats) > _MOST_NOTES:  # so that no kind of caveat is crowded out by its figures
+            self._caveats = dict.fromkeys(list(by_topic(self._caveats).values())[:_MOST_NOTES])
 
     def _note(self, name: str, column: Column, count: int, relabelled: set[str]) -> None:
         varies = column.dims[:1] == (self.dimension,)
@@ -270,5 +289,6 @@ def _merged(known: Any, value: Any) -> Any:
         return None
     notes = lists[0] + [note for note in lists[1] if note not in lists[0]]
     if len(notes) > _MOST_NOTES and all(isinstance(note, str) for note in notes):
-        notes = list(by_topic(notes).values())  # so that no kind of caveat is crowded out by its figures
+        kinds = {without_figures(note): note for note in reversed(notes)}  # so that none crowds out the others
+        notes = [note for note in notes if kinds[without_figures(note)] == note]
     return json.dumps(notes[:_MOST_NOTES], ensure_ascii=False)

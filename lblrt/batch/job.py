@@ -12,7 +12,7 @@ import xarray as xr
 from pydantic import ValidationError
 
 from lblrt.batch.chunks import Column, Layout, Part, as_part, joined
-from lblrt_base.caveats import collected
+from lblrt_base.caveats import Caveat, collected
 from lblrt_base.errors import InputError, LblrtError
 from lblrt_base.inputs import inputs_recorded
 from lblrt_base.model import explain
@@ -31,7 +31,7 @@ class Answer(NamedTuple):
     part: Part
     warnings: tuple[tuple[str, type[Warning]], ...] = ()
     """Those of another process, for the caller to give."""
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     user_data: str | None = None
     """The hash of the user's data folder where the chunk was computed, once it was."""
     inputs: tuple[Path, ...] = ()

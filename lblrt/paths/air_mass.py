@@ -62,4 +62,4 @@ def stacked_mass_caveats(altitude_km: Array, pressure_hpa: Array, temperature_k:
 
 def _excess_air(excess: float, remedy: str) -> Caveat:
     problem = f"the path holds {abs(excess):.0%} {'more' if excess > 0 else 'less'} air than its pressures imply"
-    return Caveat.sized(problem, _EFFECT_OF_EXCESS_AIR * abs(excess), remedy)
+    return Caveat(problem, remedy, size=_EFFECT_OF_EXCESS_AIR * abs(excess))

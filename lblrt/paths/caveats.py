@@ -20,6 +20,8 @@ from spectroscopy.smooth.rayleigh import rayleigh_cm2
 _BEYOND_ALL_AIR_KM = 1000.0
 _SCATTERING_FROM, _NOTICEABLE_SCATTERING = 7000.0, 0.01  # cm⁻¹, and optical depth
 
+NON_LTE_BY_DAY = "non-LTE of CO2 by day"
+"""The topic of `daylight_caveats`."""
 _CO2_NU3 = (2250.0, 2390.0)  # cm⁻¹
 _CO2_PUMPED_FROM_KM, _TWILIGHT_DEG = 40.0, 97.0  # the Sun still reaches that height
 _NON_LTE_SIZE = 0.15
@@ -78,7 +80,7 @@ def _non_lte(scene: Scene, column: Column, span: tuple[float, float]) -> list[st
         for start, from_km in _LIMB_LTE_KM:
             if span[1] > start and highest_km > from_km:
                 problem = f"non-LTE is left out, though it shapes the emission of the air above {from_km:g} km"
-                return [Caveat.sized(problem, _NON_LTE_SIZE, "take these tangent heights as a rough guide")]
+                return [Caveat(problem, "take these tangent heights as a rough guide", size=_NON_LTE_SIZE)]
     sees_upper_air = view.observer_km is None or view.observer_km > _CO2_PUMPED_FROM_KM
     if isinstance(view, Upward):
         sees_upper_air = (view.observer_km or 0) > _CO2_PUMPED_FROM_KM / 2
@@ -93,7 +95,11 @@ def daylight_caveats(solar_zenith_deg: float, span: tuple[float, float]) -> list
     if solar_zenith_deg >= _TWILIGHT_DEG or span[1] <= low or span[0] >= high:
         return []
     problem = f"non-LTE is left out, so the CO2 band at {low:g}-{high:g} cm-1 is too cold by day"
-    return [Caveat.sized(problem, _NON_LTE_SIZE, "leave that band out, or use it at night")]
+    return [
+        Caveat(
+            problem, "leave that band out, or use it at night", size=_NON_LTE_SIZE, gases=["CO2"], topic=NON_LTE_BY_DAY
+        )
+    ]
 
 
 def _scattering(
@@ -109,4 +115,4 @@ def _scattering(
     missing = "the light that Rayleigh scattering adds" if has_extinction and not fluxes else "Rayleigh scattering"
     problem = f"{missing} is left out, though its optical depth on this path is about {depth:.1g}"
     remedy = 'add "Rayleigh" to continuum' if sees_a_beam_alone else "allow for it separately"
-    return [Caveat.sized(problem, -math.expm1(-depth), remedy)]
+    return [Caveat(problem, remedy, size=-math.expm1(-depth))]

@@ -15,5 +15,5 @@ def thin_cloud_caveats(emissivity: float | Spectrum, fraction: float, span: tupl
         if fraction and start < end and (least := least_emissivity(emissivity, (start, min(stop, end)))) < usual:
             problem = f"the cloud is opaque: with an emissivity of {least:.2g} it reflects the rest, and passes nothing"
             remedy = f"for a thin cloud, give it fraction={least * fraction:.2g} and leave its emissivity at 1"
-            return [Caveat.sized(problem, fraction * (1 - least), remedy)]
+            return [Caveat(problem, remedy, size=fraction * (1 - least))]
     return []

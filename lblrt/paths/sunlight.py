@@ -11,7 +11,7 @@ from lblrt.spectrum import Spectrum
 from lblrt_base.caveats import Caveat
 from lblrt_base.model import Array
 from spectroscopy import solar_spectrum
-from spectroscopy.coverage import earth_command
+from spectroscopy.coverage import earth_download
 
 # The share of the light that the deepest lines of SFIT4's list take from the whole disc: (from, to cm⁻¹, share).
 _DEEPEST_LINES = ((700, 1500, 0.08), (1500, 1750, 0.19), (1750, 5000, 0.35), (5000, 6700, 0.6), (7530, 15_300, 0.7))
@@ -62,6 +62,6 @@ def smooth_sun_caveats(span: tuple[float, float], gains: Array, kelvin: Array | 
             sizes.append(depth * shares.max(initial=0))
     if max(sizes) < _FAINTEST:
         return []
-    # In other words than for a gas, so that this range does not widen the download of those.
-    remedy = f"they come with any download, such as: {earth_command(start, stop)}{then}"
-    return [Caveat.sized("the Sun lacks its own lines", max(sizes), remedy)]
+    # It has no download of its own, so that this range does not widen that of the gases.
+    remedy = f"they come with any download, such as: {earth_download(start, stop).command}{then}"
+    return [Caveat("the Sun lacks its own lines", remedy, size=max(sizes))]

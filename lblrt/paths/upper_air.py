@@ -56,11 +56,11 @@ def top_caveats(scene: Scene, geometry: Geometry, prominence: Mapping[str, float
         return [_short_profile(top_km, shares, sizes.max(), remedy)]
     problem = f"{largest} on the path lies above {top_km:g} km and is left out"
     setting = "top_km" if isinstance(scene.layering, int) else "the last boundary of layering"
-    return [Caveat.sized(problem, sizes.max(), f"raise {setting} to {air._highest_km():g}")]
+    return [Caveat(problem, f"raise {setting} to {air._highest_km():g}", size=sizes.max())]
 
 
 def _short_profile(top_km: float, shares: str, size: float, remedy: str) -> Caveat:
-    return Caveat.sized(f"the atmosphere ends at {top_km:.3g} km, so the path lacks {shares}", size, remedy)
+    return Caveat(f"the atmosphere ends at {top_km:.3g} km, so the path lacks {shares}", remedy, size=size)
 
 
 def _per_cent(share: float) -> str:

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from lblrt_base.caveats import by_topic, caveats_in
+from lblrt_base.caveats import by_topic, caveat_attrs, caveats_in
 from lblrt_base.cf import with_valid_values
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, explain
@@ -77,7 +77,7 @@ def inherited_attrs(origins: Sequence[Mapping[Any, Any]]) -> dict[str, Any]:
     """What holds for a product of results with these attributes too: their caveats, and that they are simulated."""
     caveats = by_topic(caveat for attrs in origins for caveat in caveats_in(attrs))
     simulated = [attrs["simulated"] for attrs in origins if "simulated" in attrs]
-    return stamp(caveats=list(caveats.values())) | ({"simulated": simulated[0]} if simulated else {})
+    return stamp(**caveat_attrs(caveats.values())) | ({"simulated": simulated[0]} if simulated else {})
 
 
 def record_count(measurements: xr.Dataset) -> int:

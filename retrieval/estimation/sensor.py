@@ -15,7 +15,7 @@ from lblrt.results import Variables, labelled
 from lblrt.scene import Backlit
 from lblrt.stack.scenes import Scenes
 from lblrt.views import pointing
-from lblrt_base.caveats import report
+from lblrt_base.caveats import Caveat, report
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from retrieval.common.instrument_fields import Rescaled, origin
@@ -191,11 +191,11 @@ class Sensor:
         if self._probe.sizes["channel"] > _MOST_CORRELATED:
             sample = covariance_of(self._probe.isel(channel=slice(2)))
             if abs(sample[0, 1]) > 0.01 * sample[0, 0]:
-                caveat = (
+                problem = (
                     f"the noise of over {_MOST_CORRELATED:,} channels is taken as independent, though neighbours are "
-                    "correlated, so errors are understated; choose narrower windows, or set correlated_noise = false"
+                    "correlated, so errors are understated"
                 )
-                report([caveat])
+                report([Caveat(problem, "choose narrower windows, or set correlated_noise = false")])
             return None
         probe, ratio = self._probe, self._lower >= 0
         if ratio.any():  # only then does the correlation depend on the signals

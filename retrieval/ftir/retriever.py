@@ -15,7 +15,7 @@ from lblrt import Atmosphere, Layers, Scene, Sun, Upward, to_layers
 from lblrt.readers.choice import AtmosphereLike
 from lblrt.results import labelled
 from lblrt.stack.air import gases_of
-from lblrt_base.caveats import caveats_in, one_warning, report
+from lblrt_base.caveats import Caveat, caveat_attrs, caveats_in, one_warning, report
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, InputPath, locate
@@ -50,9 +50,9 @@ _WITH_CO = ("H2O", "CO2", "O3", "N2O", "OCS")
 _SPECTROMETER = instrument_field("ftir", Spectrometer, schema=dict)
 _WIDEST_MICROWINDOW = 10.0  # cm⁻¹
 _GAP_STEPS = 10  # a wider gap between two points parts two windows
-_NO_SOLAR_LINES = (
-    "the Sun's own lines are neither modelled nor masked, and its CO lines lie on the air's; give solar_lines "
-    "(SFIT4's solar.dat, which lblrt lines fetch gets) or masks"
+_NO_SOLAR_LINES = Caveat(
+    "the Sun's own lines are neither modelled nor masked, and its CO lines lie on the air's",
+    "give solar_lines (SFIT4's solar.dat, which lblrt lines fetch gets) or masks",
 )
 
 
@@ -220,8 +220,8 @@ class FtirRetriever(Retriever):
             )
         result = result.rename(view_zenith_deg="solar_zenith_deg") if astronomical else result
         if unmodelled:
-            result.attrs |= stamp(caveats=[_NO_SOLAR_LINES, *caveats_in(result.attrs)])
-        solar = _NO_SOLAR_LINES if unmodelled else str(lines or "none")
+            result.attrs |= caveat_attrs([_NO_SOLAR_LINES, *caveats_in(result.attrs)])
+        solar = str(_NO_SOLAR_LINES) if unmodelled else str(lines or "none")
         return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), solar_lines=solar))
 
     def _sun(self) -> Sun:

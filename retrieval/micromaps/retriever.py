@@ -15,7 +15,7 @@ from lblrt import Nadir, Scene, Sun, Surface
 from lblrt.readers.choice import AtmosphereLike
 from lblrt.results import BAND_UNITS, labelled
 from lblrt.scene import Emissivity
-from lblrt_base.caveats import Caveat, caveats_in, one_warning, ranked, report
+from lblrt_base.caveats import Caveat, caveat_attrs, caveats_in, one_warning, ranked, report
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, InputPath
@@ -116,9 +116,8 @@ class MicroMapsRetriever(Retriever):
         flight, optics = self._flight(measurements), self._optics(options)
         gains, caveats = self._gains(self._runs(measurements), optics)
         if absent := [gas for gas in _MAIN_GASES if gas not in lblrt.to_layers(self.atmosphere).columns]:
-            caveats.append(
-                f'the atmosphere has no {", ".join(absent)}, which L needs; read it with fill = "us_standard"'
-            )
+            problem = f"the atmosphere has no {', '.join(absent)}, which L needs"
+            caveats.append(Caveat(problem, 'read it with fill = "us_standard"'))
             report(caveats[-1:])
         unusable = self._unusable(flight, gains)
         usable = ~np.any([failed for _, failed, _ in unusable], axis=0)
@@ -137,7 +136,7 @@ class MicroMapsRetriever(Retriever):
         kernel, physics = self._kernel(flight, values, good if good.any() else usable, optics)
         caveats = ranked([*caveats_in(physics), *caveats])
         misfits = [gain.misfit for gain in gains]
-        settings = stamp(method=self.method, retriever=self, caveats=caveats, calibration_misfit=misfits)
+        settings = stamp(method=self.method, retriever=self, calibration_misfit=misfits, **caveat_attrs(caveats))
         return result.assign(averaging_kernel=kernel).assign_attrs(physics | settings, summary=_summary(result))
 
     def _optics(self, options: Any) -> Optics:
@@ -164,7 +163,7 @@ class MicroMapsRetriever(Retriever):
             raise InputError('counts need a calibration; give the retriever calibration = "FILE" of laboratory runs')
         return counts.read_runs(self.calibration)
 
-    def _gains(self, runs: Mapping[str, Array], optics: Optics) -> tuple[list[Gain], list[str]]:
+    def _gains(self, runs: Mapping[str, Array], optics: Optics) -> tuple[list[Gain], list[Caveat]]:
         """That of S from the runs without the external cell, and that of ΔS from those with it."""
         if set(runs["external_cell"]) != {0, 1}:
             raise InputError("the calibration needs runs both with and without the external cell; add the others")
@@ -175,10 +174,11 @@ class MicroMapsRetriever(Retriever):
         for external_cell, signal, radiance in zip((0, 1), signals, radiances, strict=True):
             rows = runs["external_cell"] == external_cell
             gains.append(Gain(signal[rows], radiance[rows], chopper_k[rows], blackbody_k[rows]))
-        caveats = [_PRINTED] if self.difference == "printed" else []
+        caveats = [Caveat(_PRINTED, category=LblrtWarning)] if self.difference == "printed" else []
         if (worst := max(gain.misfit for gain in gains)) > _WORST_CALIBRATION:
-            caveats.append(f"a smooth gain misses the calibration by {worst:.1%} rms; check the runs, and try emission")
-        report(Caveat.of_kind(caveat, LblrtWarning) for caveat in caveats)
+            problem = f"a smooth gain misses the calibration by {worst:.1%} rms"
+            caveats.append(Caveat(problem, "check the runs, and try emission", category=LblrtWarning))
+        report(caveats)
         return gains, caveats
 
     def _unusable(self, flight: Mapping[str, Array], gains: list[Gain]) -> list[_Test]:

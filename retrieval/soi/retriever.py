@@ -9,7 +9,7 @@ from pydantic import Field, PositiveFloat, field_validator
 from instruments.parts.response import resolved
 from instruments.soi import Conversion, Soi
 from lblrt import Scene
-from lblrt_base.caveats import warn
+from lblrt_base.caveats import Caveat, caveat_attrs, warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
@@ -33,9 +33,10 @@ _OUTPUTS = {
     "ozone_du": {"units": "DU", "long_name": "total ozone", "standard_name": "atmosphere_mole_content_of_ozone"},
     "ozone_error_du": {"units": "DU", "long_name": "standard deviation of total ozone from counting noise"},
 }
-_PRINTED_K = (
-    "K is the paper's equation 15, which was fitted with albedos lower than ours, so ozone from real counts reads "
-    "high; give the retriever a calibration, or the instrument a conversion from one"
+_PRINTED_K = Caveat(
+    "K is the paper's equation 15, which was fitted with albedos lower than ours, so ozone from real counts reads high",
+    "give the retriever a calibration, or the instrument a conversion from one",
+    category=LblrtWarning,
 )
 
 
@@ -115,8 +116,8 @@ class SoiRetriever(Retriever):
         if with_ozone and instrument.conversion.slope and "scan_line" not in records:
             raise InputError("K depends on the scan line; add scan_line to the pixels (62 is nadir), or zero K's slope")
         if with_ozone and instrument.conversion == Conversion() and "simulated" not in attrs:
-            warn(_PRINTED_K, LblrtWarning)
-            attrs |= stamp(caveats=[_PRINTED_K])
+            warn(_PRINTED_K, _PRINTED_K.category)
+            attrs |= stamp(**caveat_attrs([_PRINTED_K]))
 
         result = self._process(completed(records), instrument, inversion, with_ozone, progress)
         if self.map_step_deg:

@@ -7,8 +7,8 @@ from instruments.soi import Soi
 from instruments.soi.photometer import NADIR_SCAN_LINE, SCAN_LINES
 from instruments.soi.solver import MOLECULES_PER_DU
 from lblrt import Atmosphere, Nadir, Scene, to_layers
-from lblrt_base.caveats import warn
-from lblrt_base.errors import InputError, MissingPhysicsWarning
+from lblrt_base.caveats import Caveat, caveat_attrs, warn
+from lblrt_base.errors import InputError
 from lblrt_base.model import Model
 from lblrt_base.provenance import stamp
 
@@ -61,10 +61,10 @@ class Simulation(Model):
         if levels and not self.solver:
             ground, tabulated = levels.pressure_hpa[0], instrument.albedo_table().surface_pressure_hpa
             if abs(ground / tabulated - 1) > _PRESSURE_TOLERANCE:
-                caveat = (
-                    f"the scene's ground is at {ground:g} hPa, and the table that simulates it at {tabulated:g} hPa; "
-                    "set simulation.solver, or build a table for this atmosphere with `lblrt soi-table`"
+                caveat = Caveat(
+                    f"the scene's ground is at {ground:g} hPa, and the table that simulates it at {tabulated:g} hPa",
+                    "set simulation.solver, or build a table for this atmosphere with `lblrt soi-table`",
                 )
-                warn(caveat, MissingPhysicsWarning)
-                counts.attrs |= stamp(caveats=[caveat])
+                warn(caveat, caveat.category)
+                counts.attrs |= stamp(**caveat_attrs([caveat]))
         return counts

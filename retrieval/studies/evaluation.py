@@ -1,6 +1,5 @@
 """One case from its inputs to its outputs: the task that the batch layer runs."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from instruments import SpectralInstrument
 from instruments.parts.memo import Memo
 from lblrt import Grid, Options, Physics
 from lblrt.batch.identity import digest
-from lblrt_base.caveats import caveats_in
+from lblrt_base.caveats import caveat_attrs, caveats_in
 from lblrt_base.errors import InputError, unknown_name
 from retrieval.estimation.records.scenes import NUMBERS
 from retrieval.fast import with_range_flag
@@ -79,7 +78,7 @@ class Evaluation:
         chosen = result.set_coords([name for name in heights if name in numbers and name not in self._outputs])
         chosen = chosen[self._outputs]
         self._axes = _axes(chosen)
-        return chosen.assign(_flag(result)).assign_attrs(caveats=_caveats(result))
+        return chosen.assign(_flag(result)).assign_attrs(_caveats(result))
 
     def __call__(self, case: Case) -> xr.Dataset:
         result = self._result(case)
@@ -94,7 +93,7 @@ class Evaluation:
                     "without that axis, or make it a study of its own"
                 )
         values = {name: chosen[name].variable.astype(float) for name in self._outputs}
-        return xr.Dataset(values | _flag(result) | {"caveats": _caveats(result)})
+        return xr.Dataset(values | _flag(result), attrs=_caveats(result))
 
     def _options(self, inputs: Inputs) -> Options:
         return self._physics.get(digest([inputs.physics]), inputs.physics.options).copy()
@@ -156,8 +155,8 @@ def _axes(result: xr.Dataset) -> dict[str, Any]:
     return axes | {name: result[name].values for name in ("channel", "wavenumber", "gas") if name in result.coords}
 
 
-def _caveats(result: xr.Dataset) -> str:
-    return json.dumps(caveats_in(result.attrs))
+def _caveats(result: xr.Dataset) -> dict[str, str]:
+    return caveat_attrs(caveats_in(result.attrs))
 
 
 def _flag(result: xr.Dataset) -> dict[str, Any]:

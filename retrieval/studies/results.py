@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lblrt_base.errors import InputError
+from lblrt_base.caveats import Caveat
+from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
 from retrieval.common.records import Flag
 from retrieval.studies.design import Plan
@@ -130,27 +131,35 @@ def _texts(vary: Vary, values: Sequence[Any]) -> Array:
     return np.array([f"{text} ({number})" if len(seen[text]) > 1 else text for text, number in numbered], object)
 
 
-def divergence_caveat(plan: Plan, result: xr.Dataset) -> str:
-    """The caveat that names the cases that are left out, or an empty text."""
+def flag_caveats(plan: Plan, nominal: xr.Dataset, result: xr.Dataset) -> list[Caveat]:
+    """The caveats of a flagged nominal case, of the cases that diverged, and of the other flagged ones."""
+    found = [*_divergence_caveats(plan, result), *_other_flag_caveats(result)]
+    if nominal["flag"]:
+        found.insert(0, Caveat(f"the nominal case is flagged: {nominal['reason'].item()}", category=LblrtWarning))
+    return found
+
+
+def _divergence_caveats(plan: Plan, result: xr.Dataset) -> list[Caveat]:
     places = np.flatnonzero(_diverged(result["flag"].values))
     if not places.size:
-        return ""
+        return []
     cases = plan.cases()
     named = "; ".join(plan.describe(cases[place]) for place in places[:_MOST_NAMED])
     more = f"; and {places.size - _MOST_NAMED:,} more" if places.size > _MOST_NAMED else ""
-    return (
+    problem = (
         f"the retrieval diverged in {places.size:,} of {plan.count:,} cases, which are left out of changes, budgets "
-        f"and statistics ({named}{more}); make those changes smaller, or add their cause to the state"
+        f"and statistics ({named}{more})"
     )
+    return [Caveat(problem, "make those changes smaller, or add their cause to the state", category=LblrtWarning)]
 
 
-def flag_caveat(result: xr.Dataset) -> str:
-    """The caveat of the other flagged cases, or an empty text."""
+def _other_flag_caveats(result: xr.Dataset) -> list[Caveat]:
     flagged = (result["flag"].values != 0) & ~_diverged(result["flag"].values)
     if not flagged.any():
-        return ""
+        return []
     reason, count = Counter(result["reason"].values[flagged]).most_common(1)[0]
-    return (
+    problem = (
         f"{flagged.sum():,} of {flagged.size:,} cases are flagged (those with values still count in budgets and "
         f"statistics); {count:,} of them: {reason}"
     )
+    return [Caveat(problem, category=LblrtWarning)]

@@ -16,7 +16,7 @@ from lblrt.batch.identity import digest
 from lblrt.paths.sights import Geometry
 from lblrt.paths.sunlight import sun_caveats
 from lblrt.scene import has_surface
-from lblrt_base.caveats import caveats_in, ranked, report
+from lblrt_base.caveats import caveat_attrs, caveats_in, ranked, report
 from lblrt_base.errors import InputError
 from lblrt_base.provenance import stamp
 from retrieval.estimation.records.scenes import surface_temperature
@@ -106,4 +106,4 @@ class Spectra:
         lacking = sun_caveats(scene, Geometry(scene, sum(span) / 2, False), span, fluxes=False) if scene.sun else []
         report(lacking)
         caveats = ranked([*caveats_in(black.attrs), *lacking])
-        return result.assign_attrs(stamp(scene=scene.model_dump_json(exclude={"atmosphere"}), caveats=caveats))
+        return result.assign_attrs(stamp(scene=scene.model_dump_json(exclude={"atmosphere"}), **caveat_attrs(caveats)))

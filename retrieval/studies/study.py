@@ -12,9 +12,9 @@ from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 
 from instruments.fast import FastModel
 from lblrt import BatchOptions, Grid, Physics, Scene, run_batch
-from lblrt_base.caveats import by_topic, caveats_in, one_warning, warn
+from lblrt_base.caveats import Caveat, by_topic, caveat_attrs, caveats_in, one_warning, warn
 from lblrt_base.densities import with_known_densities
-from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, check_writable, is_csv
 from lblrt_base.inputs import inputs_protected
 from lblrt_base.limits import Limit
@@ -166,12 +166,9 @@ class Study(Model):
             cases = _run_cases(evaluate, plan, output, options)
         result = with_known_densities(results.assembled(plan, nominal, cases))
         caveats = _recorded_caveats(nominal, cases)
-        nominal_caveat = f"the nominal case is flagged: {nominal['reason'].item()}" if nominal["flag"] else ""
-        for caveat in filter(
-            None, [nominal_caveat, results.divergence_caveat(plan, result), results.flag_caveat(result)]
-        ):
+        for caveat in results.flag_caveats(plan, nominal, result):
             caveats.append(caveat)
-            warn(caveat, LblrtWarning)
+            warn(caveat, caveat.category)
         result.attrs.pop("summary", None)
         result.attrs |= stamp(
             title=self.title,
@@ -179,7 +176,7 @@ class Study(Model):
             parameters=[vary.label for vary in plan.vary],
             outputs=results.outputs_of(nominal),
             study=self,
-            caveats=caveats,
+            **caveat_attrs(caveats),
             **attrs or {},
         )
         if output is not None and is_csv(output):
@@ -200,10 +197,11 @@ class Study(Model):
         return table.as_table(result)
 
 
-def _recorded_caveats(nominal: xr.Dataset, cases: xr.Dataset) -> list[str]:
-    """One for each topic, from the JSON list that each case holds. A failed case holds none."""
-    texts = dict.fromkeys([nominal.attrs["caveats"], *np.ravel(cases.get("caveats", ""))])
-    caveats = [caveat for text in texts for caveat in caveats_in({"caveats": text})]
+def _recorded_caveats(nominal: xr.Dataset, cases: xr.Dataset) -> list[Caveat]:
+    """The largest caveat of each topic, over the nominal case and all others."""
+    caveats = [*caveats_in(nominal.attrs), *caveats_in(cases.attrs)]
+    for texts in dict.fromkeys(np.ravel(cases.get("caveats", ""))):  # older chunks hold a list for each case
+        caveats += caveats_in({"caveats": texts})
     return list(by_topic(caveats).values())
 
 

@@ -90,5 +90,5 @@ class BandedContinuum:
         if depth >= NOTICEABLE:
             problem = f"the {self.name} lacks its visible and ultraviolet bands"
             remedy = f'list the continua by name, with HITRAN\'s "{self.gas}-{self.gas}.cia" among them'
-            found.append(Caveat.sized(problem, share_absorbed(depth), remedy))
+            found.append(Caveat(problem, remedy, size=share_absorbed(depth), gases=[self.gas]))
         return found

@@ -170,14 +170,14 @@ class MeasuredAbsorber:
         if not amounts.any():
             absent = [gas for gas in self.gases if gas not in air.fractions]
             if absent and len(self.partners) == 1:
-                return [f"{self.name} are unused: the atmosphere has no {absent[0]}; add its profile"]
+                return [Caveat(f"{self.name} are unused: the atmosphere has no {absent[0]}", "add its profile")]
             return []
         last_by_unit = dict(self._held(air, amounts, start, stop))
         found = list(last_by_unit.values())
         for low, high in uncovered(self.spans, start, stop):
             if high > low and (depth := self._lost_depth(air, amounts, low, high)) > NOTICEABLE:
                 problem = f"{self.name}: no data for {low:g}-{high:g} cm-1, where it absorbs"
-                found.append(Caveat.sized(problem, share_absorbed(depth), "add a file for that range"))
+                found.append(Caveat(problem, "add a file for that range", size=share_absorbed(depth), gases=self.gases))
         return found
 
     def _lost_depth(self, air: Air, amounts: Array, low: float, high: float) -> float:
@@ -214,4 +214,4 @@ class MeasuredAbsorber:
                         f"to {share} of the amount"
                     )
                     size = _HELD_ERROR * share_absorbed(outside * peak)
-                    yield unit, Caveat.sized(problem, size, "add spectra for the path's conditions")
+                    yield unit, Caveat(problem, "add spectra for the path's conditions", size=size, gases=self.gases)

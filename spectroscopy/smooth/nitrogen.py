@@ -71,7 +71,7 @@ class NitrogenFundamental:
                 f"{_COLD_K:g} and {_WARM_K:g} K"
             )
             remedy = "give a .cia file for these temperatures in its place"
-            found.append(Caveat.sized(problem, share_absorbed(depth), remedy))
+            found.append(Caveat(problem, remedy, size=share_absorbed(depth), gases=["N2"]))
         return found
 
 

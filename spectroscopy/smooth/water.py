@@ -80,7 +80,7 @@ class WaterContinuum:
             return []
         problem = f"the H2O continuum is left out beyond {first:g}-{last:g} cm-1"
         remedy = f"give a table that covers the window, such as AER's {OFFICIAL_FILE}"
-        return [Caveat.sized(problem, share_absorbed(depth), remedy)]
+        return [Caveat(problem, remedy, size=share_absorbed(depth), gases=["H2O"])]
 
     def convention_caveats(self, air: Air, start: float, stop: float, cutoff: float, pedestal: bool) -> list[str]:
         """MT_CKD is what the lines leave when they are cut off in its own way."""
@@ -92,7 +92,7 @@ class WaterContinuum:
             return []
         problem = f"the H2O continuum is made for lines that are cut off at {MT_CKD_CUTOFF:g} cm-1, less their pedestal"
         remedy = "keep the default cutoff and subtract_pedestal, or leave H2O out of continuum"
-        return [Caveat.sized(problem, share_absorbed(depth), remedy)]
+        return [Caveat(problem, remedy, size=share_absorbed(depth), gases=["H2O"])]
 
     def _rough_depth(self, air: Air, start: float, stop: float) -> float:
         # The column that would absorb as much at the ground.

@@ -71,7 +71,7 @@ def test_ignoring_one_kind_of_warning_does_not_hide_the_other(ignored):
 
 
 def test_a_caveat_keeps_its_rank_as_plain_text_and_in_a_pickle():
-    small, large = Caveat.sized("a", 0.003, "b"), Caveat.sized("c", 0.5, "d")
+    small, large = Caveat("a", "b", size=0.003), Caveat("c", "d", size=0.5)
     assert ranked(json.loads(json.dumps([small, large]))) == [large, small]
     assert pickle.loads(pickle.dumps(small)).size == 0.003
 
