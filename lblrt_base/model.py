@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -20,11 +19,12 @@ from pydantic import (
     model_validator,
 )
 
+from lblrt_base.arguments import in_our_units
+from lblrt_base.arrays import Array as Array
 from lblrt_base.describing import description_of, help_of, repr_of, signature_of
 from lblrt_base.errors import unknown_name
 from lblrt_base.inputs import note_input
 
-Array = NDArray[Any]
 _MOST_FINDINGS = 5
 
 
@@ -85,8 +85,6 @@ class Model(BaseModel, metaclass=_Described):
     @classmethod
     def model_convert_units(cls, fields: Mapping[str, Any]) -> Mapping[str, Any]:
         """The fields, with arrays that have units converted, and with NaN for what is masked."""
-        from lblrt_base.arguments import in_our_units  # only here, since the units' module takes `Array` from this one
-
         # A table is left to the model that it makes, which may know more of its units.
         return {name: value if _is_table(name, value) else in_our_units(value, name) for name, value in fields.items()}
 

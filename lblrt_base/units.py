@@ -11,8 +11,8 @@ import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
+from lblrt_base.arrays import Array
 from lblrt_base.errors import InputError
-from lblrt_base.model import Array
 from lblrt_base.udunits import definition_of
 
 AVOGADRO = 6.02214076e23
