@@ -44,6 +44,7 @@ _JACOBIAN_TOLERANCE = 20.0  # likewise, as a share of its peak
 _SIGNAL_WEIGHT = 2.0  # of the equations for one value, beside the many of a profile
 _SIGNAL_RMS, _JACOBIAN_QUANTILE = 0.17, 0.5  # shares of the tolerance: the rms error, and the 99th percentile
 _RECIPE = 6  # of training: raise it to retire the models in users' caches
+_USERS_RECIPE = b"2"  # likewise, for only those with an absorber of the user's own
 _LAYERING_SHARE = 0.2  # of a Jacobian's tolerance, that thick upper layers may take
 _CANDIDATES, _BLOCK = 2048, 256  # points to choose nodes from; and how many of them are computed at a time
 _FAINT = 3e-6  # mean absorption of a gas that is left out
@@ -128,6 +129,8 @@ class Trainer:
         digest.update(json.dumps(facts).encode())
         digest.update(identity.digest(self._smooth).encode())
         probes = probed(self._smooth, self._ensemble.usual, band.grid)
+        if probes:
+            digest.update(_USERS_RECIPE)
         for values in (self._weights, self._training.sun.light().irradiance(band.grid.wavenumber), *probes):
             digest.update(values.astype(np.float32).tobytes())
         return digest.hexdigest()[:24]
@@ -177,6 +180,7 @@ class Trainer:
         start, stop = self._band.grid.start, self._band.grid.stop
         in_band = [absorber for absorber in self._smooth if has_data(absorber, start, stop)]
         gases = {*self._lines.gases, *(gas for absorber in in_band for gas in absorber.gases)}
+        gases |= self._absorbers.users_gases
         return gases | {name for name in self._training.isotopologues if whole_gas(name) in self._lines.gases}
 
     def _provenance(self) -> dict[Any, Any]:
@@ -223,7 +227,7 @@ class Trainer:
     def _tabulated(self, gases: tuple[str, ...], points: Array, advance: Callable[[], None]) -> AbsorptionTable:
         pressure, wavenumber = self._absorbers.pressure_hpa, self._band.grid.wavenumber[points]
         usual, irradiance = self._ensemble.usual_k(pressure), self._training.sun.light().irradiance(wavenumber)
-        terms, values = self._absorbers.tabulate(gases, points, advance)
+        terms, values = self._absorbers.tabulate(gases, points, self._training.tolerance, advance)
         return AbsorptionTable(gases, terms, values, pressure, TEMPERATURES_K, usual, wavenumber, irradiance)
 
     def _examples(self, count: int, gases: tuple[str, ...], seed: int, advance: Callable[[], None]) -> list[Example]:

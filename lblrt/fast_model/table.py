@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -10,8 +11,10 @@ import numpy as np
 
 from lblrt.absorption.medium import Medium
 from lblrt.absorption.optics import Block
+from lblrt.absorption.users_absorber import UsersAbsorber
 from lblrt.atmosphere.levels import Atmosphere, log_linear
 from lblrt.blackbody import planck
+from lblrt.fast_model.users_terms import Term, depth_by_gas, fitted_terms
 from lblrt.grid import Grid
 from lblrt.kernels.fast_model.depths import AIR_UNIT, PLANCK_K, Table
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
@@ -26,6 +29,7 @@ WATER, NITROGEN = "H2O", "N2"
 DRY_AIR = {NITROGEN: 0.78084, "O2": 0.20946}
 TEMPERATURES_K = np.arange(150.0, 346.0, 15.0)
 _AIR_PER_HPA = 2.12e22  # molecules/cm²
+_PROBED_K = 270.0  # at which it is found what a user's absorber depends on
 _MOIST = 0.02  # mole fraction at which water's broadening of its own lines is exact
 # The table's rows: this many up to these pressures, evenly in ln p.
 _ROWS, _ROW_HPA = (0, 60, 97, 117, 126), (1100, 100, 5, 0.1, 2e-4)
@@ -114,7 +118,10 @@ class Absorbers:
         self, grid: Grid, lines: LineList, smooth: Sequence[Absorber], air: Atmosphere, options: Options
     ) -> None:
         """``air`` has the usual amount of each gas, by which the line sum sets its error budget."""
-        self._grid, self._lines, self._smooth, self._options = grid, lines, smooth, options
+        self._grid, self._lines, self._options = grid, lines, options
+        self._ours = [absorber for absorber in smooth if not isinstance(absorber, UsersAbsorber)]
+        self._users = [absorber for absorber in smooth if isinstance(absorber, UsersAbsorber)]
+        self._continued = {gas for absorber in smooth for gas in absorber.gases}
         self.pressure_hpa = pressure = np.exp(np.interp(np.arange(_ROWS[-1] + 1), _ROWS, np.log(_ROW_HPA)))
         self.air_column = -np.gradient(pressure) * _AIR_PER_HPA
         self.usual = {
@@ -129,7 +136,7 @@ class Absorbers:
 
     def _smooth_depth(self, air: Air, points: Array) -> Array:
         wavenumber = self._grid._at(points)
-        depths = (absorber.absorb(air, wavenumber).optical_depth for absorber in self._smooth)
+        depths = (absorber.absorb(air, wavenumber).optical_depth for absorber in self._ours)
         return sum(depths, np.zeros((self.pressure_hpa.size, points.size)))
 
     @functools.cached_property
@@ -147,7 +154,7 @@ class Absorbers:
             lines_only = Options(lines=self._lines_of[gas], continuum=False, cross_sections=(), progress=None)
             medium = Medium(air, self._grid, np.full((1, self.pressure_hpa.size), 4.0), self._options | lines_only)
             # Mixed lines may be negative until their continuum is added.
-            has_continuum = any(whole_gas(gas) in absorber.gases for absorber in self._smooth)
+            has_continuum = whole_gas(gas) in self._continued
             list(medium.map(medium.depths(clip=not has_continuum), consume))
 
     def vertical_depth(self, gas: str, kelvin: float) -> Array:
@@ -159,14 +166,29 @@ class Absorbers:
 
         self._line_blocks(gas, self._air(kelvin, {gas: self.usual[gas]}), consume)
         points = np.arange(self._grid.size)
-        if not any(gas in absorber.gases for absorber in self._smooth):
-            return total[points]
-        few = points[:: 1 + points.size // 2000]
-        return total[points] + np.interp(points, few, self._added_smooth(gas, self.usual[gas], kelvin, few).sum(axis=0))
+        smooth = [depths[gas] for depths in self._users_depths if gas in depths]
+        if any(gas in absorber.gases for absorber in self._ours):
+            smooth.append(self._added_smooth(gas, self.usual[gas], kelvin, self._few_points).sum(axis=0))
+        return total[points] + sum(np.interp(points, self._few_points, depth) for depth in smooth)
+
+    @property
+    def _few_points(self) -> Array:
+        return np.arange(0, self._grid.size, 1 + self._grid.size // 2000)
+
+    @functools.cached_property
+    def _users_depths(self) -> list[dict[str, Array]]:
+        """For each of the user's absorbers, the vertical optical depth that each gas gives it at a few points."""
+        air, wavenumber = self._air(_PROBED_K, self.usual), self._grid.wavenumber[self._few_points]
+        return [depth_by_gas(absorber, air, wavenumber) for absorber in self._users]
+
+    @property
+    def users_gases(self) -> set[str]:
+        """The gases on which the user's absorbers depend, be they named or not."""
+        return {gas for depths in self._users_depths for gas in depths}
 
     def _added_smooth(self, gas: str, fraction: Any, kelvin: float, points: Array) -> Array:
-        """What a gas adds to dry air. Nitrogen stands for the dry air itself."""
-        if gas != NITROGEN and not any(gas in absorber.gases for absorber in self._smooth):
+        """What a gas adds to dry air in our own absorbers. Nitrogen stands for the dry air itself."""
+        if gas != NITROGEN and not any(gas in absorber.gases for absorber in self._ours):
             return np.zeros((self.pressure_hpa.size, points.size))
         dry = self._smooth_depth(self._air(kelvin, DRY_AIR), points)
         if gas == NITROGEN:
@@ -186,8 +208,31 @@ class Absorbers:
         self._line_blocks(gas, air, consume)
         return depth * (AIR_UNIT / (air.fractions[gas] * air.air_column))[:, None]
 
-    def tabulate(self, gases: Sequence[str], points: Array, advance: Callable[[], None]) -> tuple[Array, Array]:
+    def tabulate(
+        self, gases: Sequence[str], points: Array, tolerance: float, advance: Callable[[], None]
+    ) -> tuple[Array, Array]:
         """The ``terms`` and ``values`` of a table at these ascending points. Each temperature calls ``advance``."""
+        users = self._users_terms(gases, points, tolerance)  # first, since it may refuse
+        terms, values = self._our_terms(gases, points, advance)
+        if not users:
+            return terms, values
+        lanes = [[*map(gases.index, term), MOST_GASES, MOST_GASES][:2] for term in users]
+        return np.vstack([terms, lanes]), np.concatenate([values, np.stack(list(users.values()), axis=1)], axis=1)
+
+    def _users_terms(self, gases: Sequence[str], points: Array, tolerance: float) -> dict[Term, Array]:
+        """The values of each term of the user's absorbers, as (pressure, temperature, point)."""
+        shape = self.pressure_hpa.size, TEMPERATURES_K.size, points.size
+        found: dict[Term, Array] = defaultdict(lambda: np.zeros(shape, np.float32))
+        wavenumber = self._grid.wavenumber[points]
+        for absorber, depths in zip(self._users, self._users_depths, strict=True):
+            varied, held = [gas for gas in depths if gas in gases], [gas for gas in depths if gas not in gases]
+            for column, kelvin in enumerate(TEMPERATURES_K):
+                air = self._air(kelvin, self.usual)
+                for term, values in fitted_terms(absorber, air, wavenumber, varied, held, tolerance).items():
+                    found[term][:, column] += AIR_UNIT * values
+        return found
+
+    def _our_terms(self, gases: Sequence[str], points: Array, advance: Callable[[], None]) -> tuple[Array, Array]:
         terms = [(lane, lane if gas == NITROGEN else MOST_GASES) for lane, gas in enumerate(gases)]
         waters = [lane for lane, gas in enumerate(gases) if whole_gas(gas) == WATER]
         terms += [(lane, gases.index(WATER)) for lane in waters]
