@@ -10,11 +10,12 @@ from instruments.kinds.interferometer import Interferometer
 from instruments.kinds.radiometer import Radiometer, Signal
 from instruments.kinds.slit_spectrometer import SlitSpectrometer
 from instruments.kinds.spectrometer import Window
+from instruments.loading import load
 from instruments.parts.cells import Cell, Modulator
 from instruments.parts.filters import Filter
 from instruments.parts.noise import Noise
 from instruments.parts.slits import Slit
-from instruments.registry import available, load
+from instruments.registry import available, register_instrument
 
 __all__ = [
     "Cell",
@@ -31,4 +32,5 @@ __all__ = [
     "Window",
     "available",
     "load",
+    "register_instrument",
 ]

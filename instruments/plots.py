@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from instruments.kinds.correlation import CorrelationRadiometer, optics_of
 from instruments.kinds.interferometer import FourierSpectrometer
 from instruments.kinds.slit_spectrometer import SlitSpectrometer
-from instruments.registry import load
+from instruments.registry import instrument_from
 from lblrt import Physics
 from lblrt.plots import draw_by_height, draw_line, draw_lines, explain_views, label_of
 from lblrt_base.caveats import collected
@@ -37,7 +37,7 @@ def draw_observation(result: xr.Dataset, instrument: Any = None, physics: Physic
     cells, remark = [], ""
     try:
         with collected():  # the result has its caveats already
-            instrument = load(instrument or json.loads(result.attrs["instrument_settings"]))
+            instrument = instrument_from(instrument or json.loads(result.attrs["instrument_settings"]))
             if (optics := optics_of(instrument)) is not None:
                 physics = physics or Physics.model_validate_json(result.attrs.get("settings", "{}"))
                 cells = _cells_by_filter(result, optics, physics)

@@ -1,75 +1,73 @@
 """Instruments by name, from a file, or from a table of fields."""
 
 import os
-import pkgutil
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, PlainSerializer, PlainValidator, ValidationError, ValidationInfo, WithJsonSchema
 
-from lblrt_base.errors import InputError, unknown_name
+from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import explain
+from lblrt_base.registry import Registry
 from lblrt_base.toml import read_toml
 
-ENTRY_POINTS = "lblrt.instruments"
-_BUILT_IN = {
-    "maps": "instruments.maps:Maps",
-    "micromaps": "instruments.micromaps:MicroMaps",
-    "mopitt": "instruments.mopitt:Mopitt",
-    "img": "instruments.img:Img",
-    "iasi": "instruments.iasi:Iasi",
-    "cris": "instruments.cris:Cris",
-    "cris_nsr": "instruments.cris:NormalResolutionCris",
-    "aeri": "instruments.aeri:Aeri",
-    "ftir": "instruments.ftir:SolarFtir",
-    "spirit3_2": "instruments.spirit:SpiritChannel2",
-    "spirit3_5": "instruments.spirit:SpiritChannel5",
-    "dgc": "instruments.dgc:DigitalCorrelation",
-    "soi": "instruments.soi:Soi",
-    "radiometer": "instruments.kinds.radiometer:Radiometer",
-    "interferometer": "instruments.kinds.interferometer:Interferometer",
-    "spectrometer": "instruments.kinds.slit_spectrometer:SlitSpectrometer",
-}
-
-
-def _installed() -> dict[str, str]:
-    from importlib import metadata
-
-    return {entry.name.casefold(): entry.value for entry in metadata.entry_points(group=ENTRY_POINTS)}
+KINDS = Registry(
+    "instrument",
+    "lblrt.instruments",
+    {
+        "maps": "instruments.maps:Maps",
+        "micromaps": "instruments.micromaps:MicroMaps",
+        "mopitt": "instruments.mopitt:Mopitt",
+        "img": "instruments.img:Img",
+        "iasi": "instruments.iasi:Iasi",
+        "cris": "instruments.cris:Cris",
+        "cris_nsr": "instruments.cris:NormalResolutionCris",
+        "aeri": "instruments.aeri:Aeri",
+        "ftir": "instruments.ftir:SolarFtir",
+        "spirit3_2": "instruments.spirit:SpiritChannel2",
+        "spirit3_5": "instruments.spirit:SpiritChannel5",
+        "dgc": "instruments.dgc:DigitalCorrelation",
+        "soi": "instruments.soi:Soi",
+        "radiometer": "instruments.kinds.radiometer:Radiometer",
+        "interferometer": "instruments.kinds.interferometer:Interferometer",
+        "spectrometer": "instruments.kinds.slit_spectrometer:SlitSpectrometer",
+    },
+)
+Kind = TypeVar("Kind", bound=BaseModel)
 
 
 def available() -> list[str]:
-    """The kinds that `load` knows: ours, and those of installed packages."""
-    return list(_BUILT_IN | _installed())
+    """The kinds that `load` knows: ours, those that you registered, and those of installed packages."""
+    return KINDS.names()
 
 
-def _class_of(kind: str) -> type[BaseModel]:
-    target = _BUILT_IN.get(kind) or _installed().get(kind)
-    if target is None:
-        raise InputError(f"{unknown_name('instrument', kind, available())} (or give a .toml file)")
-    try:
-        found = pkgutil.resolve_name(target)
-    except (ImportError, AttributeError) as error:
-        raise InputError(f"the instrument {kind!r} ({target}) cannot be imported: {error}; reinstall it") from error
-    if not (isinstance(found, type) and issubclass(found, BaseModel)):
-        raise InputError(f"the instrument {kind!r} ({target}) must be a subclass of instruments.SpectralInstrument")
+def register_instrument(instrument: type[Kind]) -> type[Kind]:
+    """Let `load`, run files and saved fast models name your own class by its ``kind``. It serves as a decorator.
+
+    Args:
+        instrument: A subclass of one of our instruments, whose ``kind`` has a default of its own.
+    """
+    if not _is_model(instrument):
+        raise InputError("register a class, not one instrument: a subclass of instruments.Radiometer, for example")
+    KINDS.add_model(instrument, "kind")
+    return instrument
+
+
+def instrument_class(kind: str) -> type[BaseModel]:
+    found = KINDS.get(kind, " (or give a .toml file, or pass your own class to instruments.register_instrument)")
+    if not _is_model(found):
+        raise InputError(f"the instrument {kind!r} ({found!r}) must be a subclass of instruments.SpectralInstrument")
     return found
 
 
-def load(source: PathLike | Mapping[str, Any] | BaseModel, /, **overrides: Any) -> Any:
-    """An instrument: a preset, perhaps with changes, or your own.
+def _is_model(candidate: Any) -> bool:
+    return isinstance(candidate, type) and issubclass(candidate, BaseModel)
 
-    Args:
-        source: A kind such as "mopitt" or "iasi" (see `available`), a TOML file, a dict with ``kind``, or another
-            instrument.
-        **overrides: Its fields. Tables are merged into the preset's, so only what differs need be given. None (false in
-            TOML) removes an entry of a table.
 
-    Example:
-        >>> shifted = instruments.load("mopitt", filters={"thermal": {"shift": 0.5}})
-    """
+def instrument_from(source: PathLike | Mapping[str, Any] | BaseModel, /, **overrides: Any) -> Any:
+    """The work of `instruments.load`, for the modules that the instruments' own classes import."""
     if isinstance(source, Mapping):
         source = {**source, **{key: _merged(source.get(key), new) for key, new in overrides.items()}}
         overrides = {}
@@ -95,7 +93,7 @@ def _load(source: Any, folder: Path) -> Any:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"an instrument is a name, a TOML file or a table with its kind, not {type(source).__name__}")
     if isinstance(source, str) and Path(source).stem == source:
-        return _class_of(source.strip().casefold())
+        return instrument_class(source.strip().casefold())
     path = folder / Path(source).expanduser()
     fields = read_toml(path)
     try:
@@ -109,7 +107,7 @@ def _pop_kind(fields: dict[str, Any]) -> type[BaseModel]:
         raise InputError(
             f"say first which instrument it is or starts from, with kind = one of {', '.join(available())}"
         )
-    return _class_of(str(fields.pop("kind")).strip().casefold())
+    return instrument_class(str(fields.pop("kind")).strip().casefold())
 
 
 def _changed(start: Any, changes: Mapping[str, Any], folder: Path) -> Any:

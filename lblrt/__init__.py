@@ -7,9 +7,11 @@ from lblrt.atmosphere.standard import standard_atmosphere
 from lblrt.batch import BatchOptions, run_batch
 from lblrt.blackbody import brightness_temperature, planck
 from lblrt.engine import integrate, optical_depth, simulate, suggest_step
+from lblrt.figure_choice import register_figure
 from lblrt.forcings import forcing
 from lblrt.grid import Grid
 from lblrt.paths.column import column_weights, to_layers
+from lblrt.readers.formats.own import register_format
 from lblrt.readers.read import read_atmosphere, read_atmospheres, read_layers
 from lblrt.scene import Cloud, Scene, Sun, Surface
 from lblrt.settings import Options, Physics
@@ -59,6 +61,8 @@ __all__ = [
     "read_atmosphere",
     "read_atmospheres",
     "read_layers",
+    "register_figure",
+    "register_format",
     "run_batch",
     "simulate",
     "standard_atmosphere",

@@ -1,40 +1,22 @@
-"""``result.lblrt``: any result's figure, chosen from its own attributes and variables, and its other forms."""
+"""``result.lblrt``: any result's figure, chosen by its kind, and its other forms."""
 
 import inspect
 import logging
-import pkgutil
+import warnings
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from lblrt import export
-from lblrt_base.errors import InputError, LblrtError, unknown_name
+from lblrt.figure_choice import FIGURES, PLAIN, figure_of
+from lblrt_base.errors import InputError, LblrtError, LblrtWarning, unknown_name
 from lblrt_base.files import PathLike
+from lblrt_base.provenance import RESULT_KIND
 from lblrt_base.tables import write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-FIGURES = {
-    "variables": "lblrt.variable_plots:draw",
-    "spectrum": "lblrt.plots:draw_result",
-    "observation": "instruments.plots:draw_observation",
-    "forcing": "lblrt.plots:draw_forcing",
-    "difference": "retrieval.differences.plots:draw",
-    "study": "retrieval.studies.plots:draw",
-    "comparison": "retrieval.validation.plots:draw",
-    "level3": "retrieval.processing.plots:draw",
-    # Retrievers, by their "method". One that is not here gets the figure that suits its variables.
-    "optimal_estimation": "retrieval.estimation.plots:draw",
-    "maps": "retrieval.maps.plots:draw",
-    "micromaps": "retrieval.micromaps.plots:draw",
-    "soi": "retrieval.soi.plots:draw",
-}
-"""For each kind of result, the function that takes it as a Dataset. Each is imported only when it is asked for."""
-
-_SPECTRAL_DIMENSIONS = {"wavenumber", "view", "layer", "level", "boundary", "gas", "band"}
-_OF_A_SPECTROMETER = {"view", "channel"}
 
 # Some of our data has no "lblrt_version". It is known by the names of its variables and dimensions,
 _OWN_NAMES = (
@@ -124,52 +106,21 @@ class Accessor:
             raise InputError("this result is empty, so there is nothing to draw; check the selection")
         if title is not None:
             result = result.assign_attrs(title=title)
-        kind = kind_of(result)
-        draw = pkgutil.resolve_name(FIGURES[kind])
+        kind = figure_of(result)
+        draw = FIGURES.get(kind)
         _check_choices(kind, draw, choices)
         try:
             return draw(result, **choices)
         except (LookupError, TypeError, ValueError) as error:
             # A selection can take away any variable or dimension that a figure relies on.
-            if kind == "variables" or isinstance(error, LblrtError):
+            if kind == PLAIN or isinstance(error, LblrtError):
                 raise
-            _log.info("The %s figure does not suit this result (%r), so each variable is drawn.", kind, error)
-            return pkgutil.resolve_name(FIGURES["variables"])(result)
-
-
-def kind_of(result: xr.Dataset) -> str:
-    """Its key in `FIGURES`. A product keeps the attributes of what it was made from, so products come first."""
-    attrs = result.attrs
-    if "study" in attrs:
-        return "study"
-    if "comparison" in attrs:
-        return "comparison"
-    if "difference" in attrs and "band" in result.dims:
-        return "difference"
-    if "forcing" in result and "spectral_forcing" in result:
-        return "forcing"
-    if "step_deg" in attrs and "period" in attrs:
-        return "level3" if {"latitude", "longitude"} <= set(result.dims) else "variables"
-    if (method := str(attrs.get("method"))) in FIGURES:
-        return method
-    if "fitted" in result and "state" in result:
-        return "optimal_estimation"
-    if "method" in attrs and set(result.data_vars) == {"flag", "reason"}:  # no record could be retrieved
-        return "optimal_estimation"
-    if "instrument_settings" in attrs and "signal" in result:
-        along = set(result["signal"].dims)
-        return "observation" if along in ({"channel"}, {"view", "channel"}) else "variables"
-    if "wavelength" in result.dims:
-        return "variables"
-    if (
-        "window" in result.coords
-        and "transmittance" in result
-        and set(result["transmittance"].dims) <= _OF_A_SPECTROMETER
-    ):
-        return "observation" if "instrument_settings" in attrs else "variables"
-    if result.sizes.get("wavenumber", 0) > 1 and _SPECTRAL_DIMENSIONS.issuperset(result.dims) and "settings" in attrs:
-        return "spectrum"
-    return "variables"
+            remark = f"The {kind} figure does not suit this result ({error!r}), so each variable is drawn."
+            if kind in FIGURES.built_in:
+                _log.info(remark)
+            else:  # the fault may be in the user's function
+                warnings.warn(remark, LblrtWarning, stacklevel=2)
+            return FIGURES.get(PLAIN)(result)
 
 
 def _as_dataset(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -189,13 +140,17 @@ def _is_ours(result: xr.Dataset) -> bool:
     long_names = [str(variable.attrs.get("long_name")) for variable in result.variables.values()]
     return (
         "lblrt_version" in result.attrs
+        or RESULT_KIND in result.attrs
         or any(own <= names for own in _OWN_NAMES)
         or any(long_name.endswith(_OWN_LONG_NAMES) for long_name in long_names)
     )
 
 
 def _check_choices(kind: str, draw: Any, choices: dict[str, Any]) -> None:
-    _, *known = inspect.signature(draw).parameters
+    parameters = inspect.signature(draw).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return
+    _, *known = parameters
     for name in choices:
         if name not in known:
             raise InputError(f"the {kind} figure: {unknown_name('choice', name, ['title', *known])}")

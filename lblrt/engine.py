@@ -38,6 +38,7 @@ from lblrt_base.arguments import converts_units
 from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
+from lblrt_base.provenance import stamp
 
 
 def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack[Options]) -> xr.DataArray:
@@ -58,6 +59,7 @@ def optical_depth(atmosphere: Atmosphere | Layers, grid: Grid, **options: Unpack
     grid = medium.grid
     RESULT_VALUES.check(column.size * grid.size)
     attrs = medium.report(caveats=mass_caveats(atmosphere, column, np.ones((1, column.size))))
+    attrs |= stamp(result_kind="spectrum")
     attrs |= {"atmosphere": atmosphere.source, "units": "1", "long_name": "vertical optical depth"}
     depths = medium.depths()
     out = vectors(column.size, math.ceil(grid.size / WIDTH), dtype=depths.dtype)
@@ -147,7 +149,7 @@ def simulate(
         variables |= flux_variables(flux_solver.result(), by_band=bool(edges.size))
     if edges.size:
         coordinates |= band_coordinates(edges[:-1], edges[1:])
-    return with_known_densities(xr.Dataset(variables, coordinates, attrs))
+    return with_known_densities(xr.Dataset(variables, coordinates, attrs | stamp(result_kind="spectrum")))
 
 
 def integrate(
@@ -177,7 +179,7 @@ def integrate(
     if weights.shape[1] != grid.size:
         raise InputError(f"the weights have {weights.shape[1]:,} points and the grid {grid.size:,}; they must match")
     run = _run(scene, grid, jacobians, weighting_functions, options)
-    attrs = run.report()
+    attrs = run.report() | stamp(result_kind="weighted_sums")
     variables = sum_variables(run.scene, run.geometry, run.request, run.named(run.sums(weights)))
     return xr.Dataset(variables, scene_coordinates(run.scene, run.geometry, run.request, False), attrs)
 

@@ -72,7 +72,7 @@ def forcing(
     kept = {"wavenumber", "boundary", "layer", "band"}
     coordinates = {name: values.variable for name, values in old.coords.items() if kept.intersection(values.dims)}
     caveats = ranked([*caveats_in(new.attrs), *caveats_in(old.attrs)])
-    attrs = new.attrs | stamp(before=first.atmosphere.source, **caveat_attrs(caveats))
+    attrs = new.attrs | stamp(result_kind="forcing", before=first.atmosphere.source, **caveat_attrs(caveats))
     return with_known_densities(xr.Dataset(variables, coordinates, attrs))
 
 

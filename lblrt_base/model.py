@@ -47,9 +47,10 @@ class _Described(ModelMetaclass):
     def _help(cls: Any) -> str:
         return help_of(cls, next(vars(parent)["__doc__"] for parent in cls.__mro__ if vars(parent).get("__doc__")))
 
-    # Pydantic assigns its own signature when it first builds the model.
+    # Pydantic assigns its own signature when it first builds the model, and cloudpickle a docstring when it sends a
+    # user's class to a worker.
     __signature__ = property(_signature, lambda cls, value: None)
-    __doc__ = property(_help)  # type: ignore[assignment]
+    __doc__ = property(_help, lambda cls, value: None)  # type: ignore[assignment]
 
 
 def _without_field_help(schema: dict[str, Any], model: type[BaseModel]) -> None:

@@ -10,6 +10,8 @@ from pydantic import BaseModel
 
 FORMAT_VERSION = 1
 """The layout of results. A reader refuses a higher one."""
+RESULT_KIND = "result_kind"
+"""The attribute in which a result says what it is. A product that takes over attributes must stamp its own."""
 
 
 @functools.cache

@@ -13,7 +13,7 @@ from retrieval.estimation.records.reading import read_measurements
 from retrieval.estimation.result import optimal_estimation
 from retrieval.estimation.state.own import SceneUnknown
 from retrieval.estimation.state.unknowns import register_unknown
-from retrieval.registry import load
+from retrieval.registry import load, register_retriever
 from retrieval.studies.study import Study
 from retrieval.studies.vary import Vary
 
@@ -29,5 +29,6 @@ __all__ = [
     "measured_less_calculated",
     "optimal_estimation",
     "read_measurements",
+    "register_retriever",
     "register_unknown",
 ]

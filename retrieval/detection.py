@@ -113,7 +113,13 @@ def detection_limit(
         "contrast": labelled("channel", contrast, units, "target minus background"),
         "weights": labelled("channel", white @ whiten / (ratio or 1), f"({units})-1", "weights of the correlation"),
     }
-    settings = stamp(gas=gas, layer_km=layer_km, false_alarm_probability=false_alarm_probability, unknowns=unknowns)
+    settings = stamp(
+        result_kind="detection_limit",
+        gas=gas,
+        layer_km=layer_km,
+        false_alarm_probability=false_alarm_probability,
+        unknowns=unknowns,
+    )
     return xr.Dataset(variables, cloud.background["signal"].coords, cloud.background.attrs | settings)
 
 

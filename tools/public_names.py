@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from instruments.registry import _BUILT_IN, _class_of
+from instruments.registry import KINDS, instrument_class
 from lblrt.accessor import Accessor
 from lblrt_base.packages import OWN_PACKAGES
 from lblrt_cli.batch_run import BatchRun
@@ -32,11 +32,11 @@ def names_in(package: str) -> dict[str, Any]:
 
 
 def instrument_kinds() -> dict[str, type[BaseModel]]:
-    return {kind: _class_of(kind) for kind in _BUILT_IN}
+    return {kind: instrument_class(kind) for kind in KINDS.built_in}
 
 
 def retriever_methods() -> dict[str, type[BaseModel]]:
-    return {method: retriever_class(method) for method in METHODS}
+    return {method: retriever_class(method) for method in METHODS.built_in}
 
 
 def objects() -> list[Any]:

@@ -20,7 +20,7 @@ from instruments.fast.validity import Verdict
 from instruments.parts.band import Band, Sampling
 from instruments.parts.means import Means
 from instruments.parts.response import Channels, Range, Response, listed, resolved
-from instruments.registry import load
+from instruments.registry import instrument_from
 from lblrt import Grid, Nadir, Options, Physics, Scene, Sun
 from lblrt.batch.identity import digest
 from lblrt.results import labelled
@@ -118,7 +118,11 @@ class FastModel:
             name: labelled("channel", response.join([band.facts["errors"][name] for band in self._bands]), "1", words)
             for name, words in _ERRORS.items()
         }
-        return xr.Dataset(variables, {"channel": self.channels}, stamp(training=self._header["training"]))
+        return xr.Dataset(
+            variables,
+            {"channel": self.channels},
+            stamp(result_kind="fast_model_errors", training=self._header["training"]),
+        )
 
     @property
     def gases(self) -> tuple[str, ...]:
@@ -154,7 +158,7 @@ class FastModel:
             raise InputError(
                 f"{path}: is a part of the cache; make a whole model with instrument.fast_model().save(path)"
             )
-        return cls(load(header.pop("instrument")), bands, header)
+        return cls(instrument_from(header.pop("instrument")), bands, header)
 
     def observe(
         self,

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Self, Unpack
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, Unpack
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,9 @@ from lblrt_base.caveats import caveat_attrs, one_warning
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array, Model
 from lblrt_base.provenance import stamp
+
+if TYPE_CHECKING:
+    from instruments.fast import FastModel
 
 
 def _as_list(channels: Channels) -> list[Any] | None:
@@ -199,7 +202,7 @@ class SpectralInstrument(Model):
         """
         return np.diag(one_view(result) ** 2)
 
-    def fast_model(self, **options: Any) -> Any:
+    def fast_model(self, **options: Any) -> "FastModel":
         """A model that is trained on this instrument, with the same `observe` but over a thousand times as fast.
 
         Args:

@@ -103,7 +103,7 @@ class Maps(CorrelationRadiometer):
             "signal_function": function.assign_attrs(units=BAND_UNITS, long_name="signal per unit of ln pressure"),
             "weighted_temperature": weighted.assign_attrs(units="K", long_name="signal-weighted temperature"),
         }
-        return xr.Dataset(variables, attrs=sums.attrs)
+        return xr.Dataset(variables, attrs=sums.attrs).assign_attrs(result_kind="signal_functions")
 
     def weighted_temperatures(self, atmosphere: Atmosphere | Layers, **options: Unpack[Options]) -> Array:
         """The tape's DNSFT and DNPSFT, in K, from a temperature profile alone.

@@ -112,7 +112,7 @@ def read_tape(path: PathLike, *, year: int = YEAR, strict: bool = True) -> xr.Da
     values[values == FILL] = np.nan
     tape = as_tape(dict(zip(COLUMNS, values.T, strict=True)), year=year)
     tape["damage"] = ("record", np.array(damage, dtype=object), {"long_name": "why the record could not be read"})
-    return tape.assign_attrs(stamp(tape=str(path)))
+    return tape.assign_attrs(stamp(result_kind="measurements", tape=str(path)))
 
 
 def _records(text: str, source: str) -> list[tuple[str, str]]:

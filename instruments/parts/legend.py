@@ -67,6 +67,7 @@ class Legend:
         of_scenes = [caveat for record in records for caveat in caveats_in(record)]
         of_cells = [caveat for band in response.bands for caveat in band.caveats]
         return {**records[0]} | stamp(
+            result_kind="observation",
             instrument=self.name,
             instrument_settings=self.settings(),
             left_out=dict(response.left_out),

@@ -177,7 +177,9 @@ class Soi(Model):
         )
         for name, attrs in PIXEL_ATTRS.items():
             result[name].attrs = dict(attrs)
-        return result.assign_attrs(stamp(instrument=self, source=albedo.attrs["source"], simulated={"seed": seed}))
+        return result.assign_attrs(
+            stamp(result_kind="measurements", instrument=self, source=albedo.attrs["source"], simulated={"seed": seed})
+        )
 
     def albedo_per_count(self, scan_line: ArrayLike = NADIR_SCAN_LINE, sun_distance_au: ArrayLike = 1.0) -> Array:
         """What turns counts into albedo, with the two channels as the last axis.
@@ -217,7 +219,11 @@ class Soi(Model):
             dims=(*template.dims, "wavelength_nm"),
             coords={**template.coords, "wavelength_nm": ("wavelength_nm", list(WAVELENGTHS_NM), {"units": "nm"})},
             name="albedo",
-            attrs={"units": "1", "long_name": "albedo, pi I / F", **stamp(instrument=self, source=source)},
+            attrs={
+                "units": "1",
+                "long_name": "albedo, pi I / F",
+                **stamp(result_kind="albedo", instrument=self, source=source),
+            },
         )
 
 

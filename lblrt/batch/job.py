@@ -16,6 +16,7 @@ from lblrt_base.caveats import Caveat, collected
 from lblrt_base.errors import InputError, LblrtError
 from lblrt_base.inputs import inputs_recorded
 from lblrt_base.model import explain
+from lblrt_base.registry import Additions, additions, receive
 from spectroscopy.user_data import user_data_hash
 
 FAILED = 1
@@ -107,6 +108,21 @@ class Job:
             if name not in part.columns or part.columns[name].is_coordinate:
                 part.columns[name] = column
         return part
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A job on its way to workers. It is unpickled as the job, and makes known there what the user registered here."""
+
+    job: Job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (additions(), self.job)
+
+
+def _unpacked(registered: Additions, job: Job) -> Job:
+    receive(registered)
+    return job
 
 
 def _as_dataset(result: Any, along: tuple[str, ...]) -> xr.Dataset:

@@ -19,7 +19,7 @@ from lblrt.batch.checkpoint import Checkpoint, checkpoint
 from lblrt.batch.chunks import Layout, Part, as_dataset, joined, plain_attrs
 from lblrt.batch.identity import digest
 from lblrt.batch.items import Items, open_netcdf, opened
-from lblrt.batch.job import Answer, Job, WorkerDiedError
+from lblrt.batch.job import Answer, Job, Parcel, WorkerDiedError
 from lblrt.batch.output import write_parts
 from lblrt.export import write_csv
 from lblrt.threads import default_threads
@@ -129,7 +129,8 @@ def _check(task: Any, options: BatchOptions) -> None:
 def _layout(parts: Iterable[Part], dimension: str, attrs: Mapping[str, Any]) -> Layout:
     layout = Layout(parts, dimension)
     agreed = {key: value for key, value in layout.attrs.items() if value is not None}
-    layout.attrs = agreed | stamp() | plain_attrs(attrs)
+    # A batch of results of one kind is of that kind, so that each of its records can be drawn as one.
+    layout.attrs = stamp(result_kind="batch") | agreed | stamp() | plain_attrs(attrs)
     for name, slot in layout.slots.items():
         given = slot.first.attrs or _FLAG_ATTRS.get(name, {})
         slot.first = slot.first._replace(attrs=described(name, given))
@@ -299,7 +300,7 @@ def _pickled(job: Job) -> bytes:
     import cloudpickle
 
     try:
-        return cloudpickle.dumps(job)
+        return cloudpickle.dumps(Parcel(job))
     except Exception as error:  # each object refuses in its own way
         raise InputError(f"the task cannot be sent to workers ({error}); leave that out, or use workers=1") from None
 

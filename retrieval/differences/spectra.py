@@ -78,7 +78,7 @@ def measured_less_calculated(
         raise InputError("give the scene one view, and not a list")
     coordinates = dict(seen["signal"].coords.variables) | band_coordinates(*spans.T)
     coordinates |= {name: records.variables[name] for name in record_labels(records)}
-    attrs = seen.attrs | stamp(difference="measured less calculated")
+    attrs = seen.attrs | stamp(result_kind="difference", difference="measured less calculated")
     return with_known_densities(xr.Dataset(_compared(records, seen, members), coordinates, attrs))
 
 

@@ -75,7 +75,12 @@ def optimal_estimation(
         first_guess=guess[None],
     )
     judge_information(solution, {"the state": slice(None)}, LEAST_DOFS)
-    attrs = stamp(method="optimal_estimation", max_iterations=max_iterations, tolerance=tolerance)
+    attrs = stamp(
+        result_kind="optimal_estimation",
+        method="optimal_estimation",
+        max_iterations=max_iterations,
+        tolerance=tolerance,
+    )
     variables = solution_variables(solution, measured[None], noise.sigma, mean[None], MIXED)
     return xr.Dataset(variables, attrs=attrs).isel(record=0)
 

@@ -306,4 +306,11 @@ class OptimalEstimationRetriever(Retriever):
         result.attrs |= inherited_attrs([simulated, *(piece.attrs for piece in pieces)])
         report(caveats_in(result.attrs))
         result = with_known_densities(result)
-        return result.assign_attrs(stamp(method=self.method, retriever=self.model_dump_json(), summary=summary(result)))
+        return result.assign_attrs(
+            stamp(
+                result_kind="optimal_estimation",
+                method=self.method,
+                retriever=self.model_dump_json(),
+                summary=summary(result),
+            )
+        )

@@ -75,7 +75,9 @@ def register_image(
         "y": labelled("y", np.arange(raw.shape[0]), "1", "row"),
         "x": labelled("x", np.arange(raw.shape[1]), "1", "column"),
     }
-    settings = stamp(source=source, multiplier=multiplier, offset=offset, spike_sigma=spike_sigma)
+    settings = stamp(
+        result_kind="limb_images", source=source, multiplier=multiplier, offset=offset, spike_sigma=spike_sigma
+    )
     return xr.Dataset(variables, coordinates, settings)
 
 

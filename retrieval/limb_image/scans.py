@@ -40,6 +40,7 @@ def nominal_profile(
     seen = instrument.observe(scene, channels=label, **options)
     coordinate = labelled("tangent_km", heights, "km", "tangent height without refraction")
     attrs = seen.attrs | {"units": seen["signal"].attrs["units"], "long_name": "nominal radiance"}
+    attrs |= {"result_kind": "limb_radiance"}
     return xr.DataArray(seen["signal"].values[:, 0], {"tangent_km": coordinate}, ["tangent_km"], "radiance", attrs)
 
 
@@ -81,7 +82,7 @@ def limb_scan(
         "tangent_km": labelled(along[:2], heights, "km", "lowest height of the refracted ray"),
     }
     names = {name: values.variable for name, values in records.coords.items() if values.dims == ("record",)}
-    return xr.Dataset(variables, names | {"channel": [label]}, binned.attrs)
+    return xr.Dataset(variables, names | {"channel": [label]}, binned.attrs).assign_attrs(result_kind="measurements")
 
 
 def _one_channel(instrument: Any, channel: str | None, options: Options) -> tuple[Any, float]:

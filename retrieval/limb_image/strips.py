@@ -55,7 +55,7 @@ def pixel_profiles(images: xr.Dataset, strips: Mapping[str, Sequence[int]] | Non
     for name in (*_MEANS, "noise"):
         profiles[name].attrs = images[name].attrs
     profiles["pixels"].attrs = {"units": "1", "long_name": "good pixels in the mean"}
-    return profiles.assign_attrs(images.attrs | stamp(strips=dict(strips)))
+    return profiles.assign_attrs(images.attrs | stamp(result_kind="limb_profiles", strips=dict(strips)))
 
 
 def bin_profiles(
@@ -99,7 +99,7 @@ def bin_profiles(
     return xr.Dataset(
         {name: (along, array, profiles[name].attrs) for name, array in values.items()},
         dict(profiles.drop_dims("y").coords) | {"bin": centre},
-        profiles.attrs | stamp(binned_by=by, bin_step=step),
+        profiles.attrs | stamp(result_kind="binned_profiles", binned_by=by, bin_step=step),
     )
 
 
@@ -127,7 +127,7 @@ def profile_statistics(binned: xr.Dataset) -> xr.Dataset:
         for name, one in values.items()
     }
     samples.attrs = {"units": "1", "long_name": "profiles with a value in the bin"}
-    return xr.Dataset({"samples": samples} | variables, attrs=binned.attrs)
+    return xr.Dataset({"samples": samples} | variables, attrs=binned.attrs | stamp(result_kind="limb_statistics"))
 
 
 def ratio_to_nominal(profiles: xr.Dataset, nominal: xr.DataArray | PathLike) -> xr.Dataset:

@@ -120,7 +120,7 @@ class MapsRetriever(Retriever):
             "LW": LAND if emissivity < _LAND_EMISSIVITY else OCEAN,
             "TER": 1e3 * lblrt.to_layers(air).bottom_km[0],
         }
-        return self.instrument.to_volts(records).assign_attrs(stamp(simulated=air.source))
+        return self.instrument.to_volts(records).assign_attrs(stamp(result_kind="measurements", simulated=air.source))
 
     @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
@@ -163,7 +163,11 @@ class MapsRetriever(Retriever):
         labels = {"latitude": result["LAT"].variable, "longitude": result["LONG"].variable}
         labels |= record_labels(measurements)
         physics = {name: value for name, value in sets.attrs.items() if name not in ("scene", "atmosphere")}
-        attrs = measurements.attrs | physics | stamp(method=self.method, retriever=self, summary=_summary(result))
+        attrs = (
+            measurements.attrs
+            | physics
+            | stamp(result_kind="maps", method=self.method, retriever=self, summary=_summary(result))
+        )
         return result.assign_coords(labels).assign_attrs(attrs)
 
     def _inferred(self, sets: xr.Dataset, tape: xr.Dataset, case: Array, signals: Array) -> Inference:

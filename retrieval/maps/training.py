@@ -56,13 +56,13 @@ def regression_sets(instrument: Maps, progress: Progress | None, options: Any) -
     try:
         sets = read_sets(path)
         if np.allclose(sets["probe"], probe["signal"], rtol=_SAME, atol=0):
-            return sets.assign_attrs(probe.attrs)
+            return sets.assign_attrs(probe.attrs, result_kind="training_sets")
     except InputError:
         pass  # absent or damaged: train
     with collected():
         sets = _train(instrument.replace(step=instrument.step or _STEP), progress, options)
     sets["probe"] = ("signal", probe["signal"].values)
-    sets.attrs = probe.attrs | {"sets_version": SETS_VERSION}
+    sets.attrs = probe.attrs | {"sets_version": SETS_VERSION, "result_kind": "training_sets"}
     try:
         write_netcdf(sets, path)
     except InputError:

@@ -99,7 +99,7 @@ def read_flight(path: PathLike, overrides: Overrides) -> xr.Dataset:
         warn(f"{path}: {alike[0]} is not used; if it is the aircraft's altitude, head it altitude_km", LblrtWarning)
     if "time" in table:
         counts.coords["time"] = ("record", table.times("time"), {"long_name": "time"})
-    return counts.assign_attrs(stamp(flight=str(path)))
+    return counts.assign_attrs(stamp(result_kind="measurements", flight=str(path)))
 
 
 def read_runs(path: PathLike) -> dict[str, Array]:

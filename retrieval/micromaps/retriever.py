@@ -101,7 +101,7 @@ class MicroMapsRetriever(Retriever):
         if scene.view.observer_km is None:
             scene = scene.replace(view=scene.view.replace(observer_km=self.instrument.altitude_km))
         measurements = self.simulation.counts(self._optics(options), scene, seed)
-        return measurements.assign_attrs(stamp(simulated=scene.atmosphere.source))
+        return measurements.assign_attrs(stamp(result_kind="measurements", simulated=scene.atmosphere.source))
 
     @one_warning()
     def retrieve(self, measurements: xr.Dataset, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
@@ -136,7 +136,13 @@ class MicroMapsRetriever(Retriever):
         kernel, physics = self._kernel(flight, values, good if good.any() else usable, optics)
         caveats = ranked([*caveats_in(physics), *caveats])
         misfits = [gain.misfit for gain in gains]
-        settings = stamp(method=self.method, retriever=self, calibration_misfit=misfits, **caveat_attrs(caveats))
+        settings = stamp(
+            result_kind="micromaps",
+            method=self.method,
+            retriever=self,
+            calibration_misfit=misfits,
+            **caveat_attrs(caveats),
+        )
         return result.assign(averaging_kernel=kernel).assign_attrs(physics | settings, summary=_summary(result))
 
     def _optics(self, options: Any) -> Optics:

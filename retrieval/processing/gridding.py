@@ -73,7 +73,9 @@ def level3(
         **axis("longitude", centres - 180, "degrees_east", "middle of the cell", "longitude"),
     }
     days = sorted(str(day) for day in times if not np.isnat(day))
-    attrs = stamp(sources=sources, step_deg=step_deg, weights=weights, period=period) | inherited_attrs(origins)
+    attrs = stamp(
+        result_kind="level3", sources=sources, step_deg=step_deg, weights=weights, period=period
+    ) | inherited_attrs(origins)
     if days:
         attrs |= {"time_coverage_start": days[0], "time_coverage_end": days[-1]}
     maps: Variables = {}

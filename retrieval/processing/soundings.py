@@ -97,7 +97,9 @@ def read_level2(path: PathLike, *, skip_anomalies: bool = False) -> xr.Dataset:
     except (OSError, KeyError, ValueError, IndexError, RuntimeError) as error:
         raise InputError(f"{path}: cannot be read as MOPITT level 2 ({error}); check that the file is whole") from None
     result.encoding["source"] = str(path)
-    return result.assign_attrs(stamp(source=f"MOPITT level 2 (NASA and NCAR): {Path(path).name}"))
+    return result.assign_attrs(
+        stamp(result_kind="soundings", source=f"MOPITT level 2 (NASA and NCAR): {Path(path).name}")
+    )
 
 
 class _Swath:

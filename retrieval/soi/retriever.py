@@ -122,7 +122,9 @@ class SoiRetriever(Retriever):
         result = self._process(completed(records), instrument, inversion, with_ozone, progress)
         if self.map_step_deg:
             extras.append(grid_pixels(result, self.map_step_deg))
-        attrs |= stamp(method=self.method, retriever=self, instrument=instrument, source=inversion.table.source)
+        attrs |= stamp(
+            result_kind="soi", method=self.method, retriever=self, instrument=instrument, source=inversion.table.source
+        )
         return xr.merge([result, *extras], combine_attrs="override").assign_attrs(attrs, summary=_summary(result))
 
     def _calibrate(self, settings: Calibration, measured: xr.Dataset, inversion: Inversion) -> xr.Dataset:

@@ -97,6 +97,12 @@ def _summaries(
     }
 
 
+def check_output_names(plan: Plan, nominal: xr.Dataset) -> None:
+    """Refuse an output, such as a user's own retriever may have, that is named as a coordinate of the study is."""
+    if taken := [name for name in outputs_of(nominal) if name in _coordinates(plan)]:
+        raise InputError(f"a study has its own {taken[0]!r}; rename that output, or list only the others in outputs")
+
+
 def _coordinates(plan: Plan) -> dict[str, Any]:
     pairs = list(zip(plan.vary, plan.values, strict=True))
     if plan.design != "one_at_a_time":

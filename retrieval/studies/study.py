@@ -163,6 +163,7 @@ class Study(Model):
         with inputs_protected(output), _each_warning_once(), one_warning():
             nominal = evaluate.nominal()
             _check_nominal(nominal, plan)
+            results.check_output_names(plan, nominal)
             cases = _run_cases(evaluate, plan, output, options)
         result = with_known_densities(results.assembled(plan, nominal, cases))
         caveats = _recorded_caveats(nominal, cases)
@@ -171,6 +172,7 @@ class Study(Model):
             warn(caveat, caveat.category)
         result.attrs.pop("summary", None)
         result.attrs |= stamp(
+            result_kind="study",
             title=self.title,
             design=self.design,
             parameters=[vary.label for vary in plan.vary],

@@ -92,7 +92,10 @@ class Comparison(Model):
             raise InputError("the soundings' files have different levels; compare them apart")
         pairs = xr.concat(pieces, "record").rename(record="pair")
         matched = np.unique(pairs["profile"]).size
-        attrs = stamp(comparison=self, sources=sources, gas=self.gas) | {"profiles": len(measured), "matched": matched}
+        attrs = stamp(result_kind="comparison", comparison=self, sources=sources, gas=self.gas) | {
+            "profiles": len(measured),
+            "matched": matched,
+        }
         return pairs.assign(self._statistics(pairs)).assign_attrs(inherited_attrs(origins) | attrs)
 
     def _coincidences(

@@ -15,7 +15,7 @@ from small_mopitt import AIR, CHANNELS, MOPITT, RETRIEVER, SCENE
 import instruments
 import lblrt
 import retrieval
-from lblrt.accessor import FIGURES
+from lblrt.figure_choice import figure_of
 from lblrt_base.netcdf import write_netcdf
 from retrieval.batches import observe_many
 from retrieval.processing import level3
@@ -153,11 +153,28 @@ def test_a_selection_that_lacks_what_its_figure_shows_gets_the_plain_one(soundin
     assert "the first 8 of" in figure.get_suptitle() and "each variable is drawn" in caplog.text
 
 
-def test_a_new_retriever_gets_the_figure_of_its_variables_until_it_has_a_row(soundings, monkeypatch):
-    result = soundings.assign_attrs(method="mine")
-    assert "Error budget" in words(result)
-    monkeypatch.setitem(FIGURES, "mine", FIGURES["variables"])
-    assert "Error budget" not in words(result)
+def test_each_result_states_its_own_kind_and_not_that_of_its_source(results):
+    stated = {name: result.attrs.get("result_kind") for name, (result, _) in results.items()}
+    assert stated["simulate"] == stated["optical_depth"] == "spectrum"
+    assert stated["radiometer"] == stated["apply"] == stated["spectrometer"] == stated["batch"] == "observation"
+    assert stated["mopitt"] == stated["optimal_estimation"] == "optimal_estimation"
+    assert stated["a pixel"] == stated["grid_pixels"] == "soi"
+    assert all(stated[name] == name for name in ("study", "comparison", "level3"))
+    assert stated["integrate"] == "weighted_sums"
+    assert lblrt.run_batch(lambda item: item, [1], workers=1).attrs["result_kind"] == "batch"
+
+
+def test_a_file_that_states_no_kind_gets_the_same_figure(results):
+    for name, (result, _) in results.items():
+        if isinstance(result, xr.Dataset):
+            older = result.copy()
+            older.attrs = {key: value for key, value in result.attrs.items() if key != "result_kind"}
+            assert figure_of(older) == figure_of(result) or name == "some variables", name
+
+
+def test_the_stated_kind_outweighs_what_a_result_looks_like(spectrum, soundings):
+    assert figure_of(spectrum.assign_attrs(study="of mine")) == "spectrum"
+    assert figure_of(soundings.assign_attrs(result_kind="never_registered")) == "variables"
 
 
 def test_faults_get_a_clear_message(spectrum):

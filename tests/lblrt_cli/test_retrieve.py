@@ -110,4 +110,4 @@ def test_the_schema_describes_every_method(capsys):
     with pytest.raises(SystemExit):
         main(["schema", "retrieve"])
     models = json.loads(capsys.readouterr().out)["$defs"]
-    assert {retriever_class(method).__name__ for method in METHODS} | {"GasProfile"} <= models.keys()
+    assert {retriever_class(method).__name__ for method in METHODS.built_in} | {"GasProfile"} <= models.keys()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lblrt.readers.formats import ggg, icartt, nasa_ames, netcdf, rfm, shadoz, text_table, woudc, wyoming
+from lblrt.readers.formats import ggg, icartt, nasa_ames, netcdf, own, rfm, shadoz, text_table, woudc, wyoming
 from lblrt.readers.profile import Profile
 from lblrt.readers.profile_file import ProfileFile
 from lblrt_base.tables import Table
@@ -33,5 +33,7 @@ FORMATS = (
 
 
 def parse_file(file: ProfileFile) -> Parsed:
+    if (parsed := own.parse(file)) is not None:  # first, since any text passes for a table
+        return parsed
     found = next(candidate for candidate in FORMATS if candidate.recognises(file))
     return found.parse(file)

@@ -75,6 +75,11 @@ class SceneUnknown(Unknown):
         return self.step or self.sigma / _STEPS_PER_SIGMA
 
     def block(self, setting: Setting) -> Block:
+        """The number's part of the state, with its prior. The retriever calls this.
+
+        Args:
+            setting: The records that are fitted, with their scenes.
+        """
         return Block.single(self, self.units, np.array([self.value_in(setting.scenes.scene(0))], float), self.sigma)
 
     def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:

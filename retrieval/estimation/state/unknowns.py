@@ -9,11 +9,13 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    GetJsonSchemaHandler,
     NonNegativeFloat,
     PositiveFloat,
     SerializeAsAny,
     model_validator,
 )
+from pydantic_core import core_schema
 
 from instruments.kinds.interferometer import FourierSpectrometer
 from lblrt.absorption.line_absorber import TEMPERATURE
@@ -378,9 +380,7 @@ def register_unknown(unknown: type[Own]) -> type[Own]:
     """
     if not (isinstance(unknown, type) and issubclass(unknown, SceneUnknown)):
         raise InputError("an unknown of your own must be a subclass of retrieval.SceneUnknown")
-    if not isinstance(kind := unknown.model_fields["kind"].default, str):
-        raise InputError(f'give {unknown.__name__} its name, as in: kind: str = "pointing"')
-    _KINDS.add(kind, unknown)
+    _KINDS.add_model(unknown, "kind")
     return unknown
 
 
@@ -401,7 +401,22 @@ def _is_a_kind(name: str) -> bool:
     return False
 
 
-Part = Annotated[SerializeAsAny[Unknown], BeforeValidator(_by_kind, json_schema_input_type=str | _AnyPart)]
+class _AndOwnKinds:
+    """Adds to a JSON schema the kinds that are registered when it is asked for."""
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        choices = []
+        for name in _KINDS.own_names():
+            unknown = _KINDS.get(name)
+            unknown.model_rebuild()
+            choices.append(unknown.__pydantic_core_schema__)
+        built_in = handler(schema)
+        return {"anyOf": [built_in, handler(core_schema.union_schema(choices))]} if choices else built_in
+
+
+Part = Annotated[
+    SerializeAsAny[Unknown], BeforeValidator(_by_kind, json_schema_input_type=str | _AnyPart), _AndOwnKinds()
+]
 """A field that also takes a table with a ``kind``, a kind's name, or a gas's name for its profile."""
 
 
