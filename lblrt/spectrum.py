@@ -11,14 +11,16 @@ from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from lblrt_base.arguments import converts_units
 from lblrt_base.caveats import warn
-from lblrt_base.curves import Curve, meaning_of, read_curve
+from lblrt_base.curves import Curve, read_curve
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
+from lblrt_base.meanings import meaning_of
 from lblrt_base.model import Array, Model, Vector
 from lblrt_base.overrides import ColumnNames, Overrides, TableFile, Units
 from lblrt_base.sheets import Column
 
 _STAND_INS = {"emissivity": "reflectance", "transmittance": "absorbance"}
+_OF_REFLECTANCE = re.compile(r"reflect|albedo|\sr$", re.MULTILINE)
 _NOISE_BELOW_ZERO = 0.02  # of a measured reflectance
 
 
@@ -141,6 +143,8 @@ def _as_transmittance(curve: Curve, column: Column, values: Array) -> Array:
     # "A" may name a detector, and an absorptance is no absorbance.
     if re.fullmatch("a|absorp.*", column.name.casefold()) and curve.sheet.overrides.column is None:
         raise curve.ambiguous(column, "absorbance", "transmittance")
+    if not column.name and re.search("absorbance|optical density", curve.comments.casefold()):
+        _warn_taken_as(curve, column, "transmittance", ", though its comments speak of absorbance")
     curve.refuse_per_cent(column, values.max())
     return values
 
@@ -164,14 +168,20 @@ def _as_emissivity(curve: Curve, column: Column, values: Array) -> Array:
 def _unnamed_surface(curve: Curve, column: Column) -> str:
     """Whether a column whose name does not say is the emissivity or the reflectance."""
     comments = curve.comments.casefold()
+    hints_at_reflectance = bool(_OF_REFLECTANCE.search(comments))
     tells_of_reflectance = bool(re.search("reflect|albedo", comments)) and "emiss" not in comments
     has_a_name = bool(column.name) and not meaning_of(column.name)
-    if not (tells_of_reflectance or has_a_name):
+    if not (hints_at_reflectance or has_a_name):
         return "emissivity"
-    if not tells_of_reflectance and curve.sheet.overrides.column is None:
+    if has_a_name and not tells_of_reflectance and curve.sheet.overrides.column is None:
         raise curve.ambiguous(column, "reflectance", "emissivity")
-    meaning = "reflectance" if tells_of_reflectance else "emissivity"
-    reason = ", since its comments speak of reflectance" if tells_of_reflectance else ""
+    if tells_of_reflectance:
+        _warn_taken_as(curve, column, "reflectance", ", since its comments speak of reflectance")
+        return "reflectance"
+    _warn_taken_as(curve, column, "emissivity", "" if has_a_name else ", though its comments may mean reflectance")
+    return "emissivity"
+
+
+def _warn_taken_as(curve: Curve, column: Column, meaning: str, reason: str) -> None:
     remedy = f"say what it is, as with {curve.sheet.remedy(names={column: meaning})}"
     warn(f"{curve.sheet.source}: {column.label!r} is taken as {meaning}{reason}; {remedy}", LblrtWarning)
-    return meaning

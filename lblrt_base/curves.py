@@ -10,6 +10,7 @@ import numpy as np
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
+from lblrt_base.meanings import AXES, is_an_axis, meaning_of
 from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
 from lblrt_base.sheets import Column, Sheet, name_key, without_missing_marks
@@ -25,27 +26,6 @@ from lblrt_base.units import (
     usual_unit,
 )
 
-AXES = ("wavenumber", "wavelength", "frequency", "offset")
-_MEDIUM = r"(?:(?:in)?(?:air|vac|vacuum))?"
-# The names of each quantity, without case or punctuation.
-_NAMES = {
-    "wavenumber": r"wavenumbers?|nu|wn|wnum",
-    "wavelength": rf"{_MEDIUM}(?:wavelengths?|lambda|λ|wl|wvl|wavelen){_MEDIUM}",
-    "frequency": r"frequency|freq",
-    "offset": r"offset",
-    "radiance": r"(?:spectral)?radiance",
-    "signal": r"signal",
-    "transmittance": r"transmittance|transmission|transmissivity",
-    "absorbance": r"absorbance|abs|opticaldensity|od",
-    "optical_depth": r"opticaldepth|opticalthickness",
-    "response": r"response|filter|srf|rsr|slit|isrf|ils",
-    "emissivity": r"\D*(?:emiss|emittance).*|emis|eps|epsilon|ε",
-    "reflectance": r"refl.*|\D*(?:reflect|albedo).*",
-    "irradiance": r"(?:solar)?irradiance|flux",
-    "noise": r"noise|nesr|nedn|sigma|error|uncertainty",
-    "temperature": r".*temperature|bt|tb",
-    "value": r"values?",
-}
 _IN_PER_CENT = {"%t": "transmittance", "%r": "reflectance"}
 _ARBITRARY_UNITS = ("au", "arbunits", "relative", "normalized", "normalised", "a", "abs", "od")
 _UNIT_IN_COMMENT = re.compile(
@@ -62,12 +42,6 @@ _SHORTEST_IN_AIR_NM = 200
 _COUNT = re.compile(r"Number of (?:X Values|data points)\W*?(\d{1,9})\b", re.IGNORECASE)
 _LIBRARY_AXIS = re.compile(r"^\W?([XY]) Units: ?(\w[^(\n]*?) ?\((.*)\)", re.MULTILINE | re.IGNORECASE)
 _STEP = 1e-9  # of a curve's range, between rows at one place
-
-
-def meaning_of(name: str) -> str | None:
-    """The quantity that a column's name, without its unit, stands for."""
-    key = name_key(name)[:100]
-    return next((meaning for meaning, pattern in _NAMES.items() if re.fullmatch(pattern, key)), None)
 
 
 def read_curve_table(path: PathLike) -> Table:
@@ -111,11 +85,8 @@ def _is_a_header(comment: Sheet, overrides: Overrides) -> bool:
     first, *others = (meaning_of(column.name) for column in comment.columns)
     keys = {*overrides.names, *(overrides.units or ()), overrides.column}
     is_used = any(column.label in keys for column in comment.columns)
-    return is_used or any(map(_is_an_axis, comment.columns)) or (first is None and bool({*others} - {None, "value"}))
-
-
-def _is_an_axis(column: Column) -> bool:
-    return meaning_of(column.name) in AXES or bool(usual_unit(column.unit or "") and is_spectral(column.unit or ""))
+    has_axis = any(is_an_axis(column.name, column.unit) for column in comment.columns)
+    return is_used or has_axis or (first is None and bool({*others} - {None, "value"}))
 
 
 def _as_spectrometers_mean(column: Column) -> Column:
@@ -148,7 +119,7 @@ class Curve:
             for meaning in AXES:
                 if found := [column for column in among if meaning_of(column.name) == meaning]:
                     return self.sheet.only([one for one in found if not _is_in_air(one)] or found, meaning)
-        if _is_an_axis(columns[0]) or not self.has_header or self.sheet.overrides.unit:
+        if is_an_axis(columns[0].name, columns[0].unit) or not self.has_header or self.sheet.overrides.unit:
             return columns[0]
         raise self.sheet.lacking("wavenumber", "cm-1", [column for column in columns if not meaning_of(column.name)])
 

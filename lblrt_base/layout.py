@@ -9,7 +9,8 @@ from typing import NamedTuple
 from lblrt_base.cells import is_missing, is_number
 from lblrt_base.errors import InputError
 from lblrt_base.limits import TABLE_CELLS, TABLE_ROWS
-from lblrt_base.units import usual_unit
+from lblrt_base.meanings import is_an_axis, meaning_of
+from lblrt_base.units import split_unit, usual_unit
 
 Row = list[str]
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -25,6 +26,9 @@ _LISTED_NAME = re.compile(
     r"\W*?(?:(?:\$|col(?:umn)?\.? *)(\d{1,3})|(\d{1,3})(?:st|nd|rd|th|\.) +col(?:umn)?) *(?:[:=-]|is\b) *(\S.*)",
     re.IGNORECASE,
 )
+_BEFORE_NAMES = re.compile(r"^col(?:umn)?s *[:=] *", re.IGNORECASE)
+# Beside the quantities of a spectrum, these names show that a comment is a header.
+_USUAL_NAME = re.compile(r"[ptzxy]|pres.*|temp|alt.*|height|tangent.*|time|date|lat(?:itude)?|lon(?:gitude)?|channel")
 _SUMMARY = re.compile(r"(?:grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
@@ -253,19 +257,57 @@ def _listed_names(preamble: list[str], width: int) -> Row:
 
 
 def _commented_header(preamble: list[str], separator: str, width: int) -> Row:
-    """NumPy and many programs write the names, and perhaps the units, as the last comments."""
-    rows = []
-    worded = [line for line in map(str.lstrip, preamble) if not _COMMENT.fullmatch(line.rstrip())]
-    for line in worded[-2:]:
-        if mark := _COMMENT.match(line):
-            text = line[mark.end() :].strip()
-            is_separated = separator != " " and separator in text
-            rows.append(_cells(text, separator) if is_separated else _words(text, width))
-    if not rows or len(rows[-1]) != width or all(map(is_number, rows[-1])):
+    """The names in the comment that is most like a header, as NumPy and many programs write one.
+
+    Remarks may follow it. Where no comment is plainly a header, the last is taken if it has a word for each column.
+    """
+    worded = [line for line in map(str.strip, preamble[-_SAMPLE:]) if not _COMMENT.fullmatch(line)]
+    rows = [_comment_cells(line, separator, width) for line in worded]
+    places = [place for place, row in enumerate(rows) if len(row) == width and not all(map(is_number, row))]
+    headers: list[Row] = []
+    while places:
+        place = places.pop(0)
+        names = rows[place]
+        may_have_units = places and (places[0] == place + 1 or _is_plainly_a_header(names))
+        if may_have_units and _is_units(rows[places[0]]) and not _is_a_statement(rows[places[0]]):
+            place = places.pop(0)
+            names = _with_units(names, rows[place], separator)
+        if _is_plainly_a_header(names) or place == len(rows) - 1:
+            headers.append(names)
+    return max(reversed(headers), key=_signs_of_a_header, default=[])
+
+
+def _comment_cells(line: str, separator: str, width: int) -> Row:
+    """Empty for a line that is no comment."""
+    if not (mark := _COMMENT.match(line)):
         return []
-    if len(rows) == 2 and len(rows[0]) == width and _is_units(rows[1]):
-        return _with_units(rows[0], rows[1], separator)
-    return rows[-1]
+    text = _BEFORE_NAMES.sub("", line[mark.end() :].strip())
+    is_separated = separator != " " and separator in text
+    return _cells(text, separator) if is_separated else _words(text, width)
+
+
+def _signs_of_a_header(row: Row) -> tuple[bool, int]:
+    """Whether a row names a spectrum's axis, and how many of its cells have a known name or a unit."""
+    has_axis, known = False, 0
+    if _is_a_statement(row):
+        return has_axis, known
+    for cell in row[:_SAMPLE]:
+        name, unit = (cell, cell) if usual_unit(cell) else split_unit(cell)
+        has_axis |= is_an_axis(name, unit)
+        is_named = meaning_of(name) not in (None, "value") or _USUAL_NAME.fullmatch(name.casefold())
+        known += bool(is_named or usual_unit(unit or ""))
+    return has_axis, known
+
+
+def _is_plainly_a_header(row: Row) -> bool:
+    """One known word is not enough, since a title such as "Measured radiance" has that too."""
+    has_axis, known = _signs_of_a_header(row)
+    return has_axis or known > 1
+
+
+def _is_a_statement(row: Row) -> bool:
+    """Whether the words are such as "units: nm" or "wavelength in nm"."""
+    return row[0].endswith(":") or "=" in row or "in" in row
 
 
 def _check_rows(layout: Layout, width: int, source: str) -> None:

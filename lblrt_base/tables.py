@@ -15,6 +15,7 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
 from lblrt_base.layout import Layout, declared_layout, find_layout
 from lblrt_base.limits import TABLE_BYTES, Limit
+from lblrt_base.meanings import meaning_of
 from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
 from lblrt_base.sheets import Column, Sheet, name_key
@@ -28,11 +29,6 @@ _DECLARED_FILL = re.compile(
     re.IGNORECASE,
 )
 _LEAST_FILL = 99  # if positive; a smaller number is more likely a count
-# A comment that has a word for each column may be a header or not. It is one if it has such a word.
-_QUANTITY_WORDS = re.compile(
-    r"wave(?:number|length)|lambda|frequency|offset|radiance|transmi|reflect|albedo|emissivity|absorb|absorpt"
-    r"|brightness|temperature|optical|noise"
-)
 
 
 class Table:
@@ -165,8 +161,8 @@ class Table:
         """Whether a header in a comment gives this column to another quantity."""
         if not -len(self.names) <= position < len(self.names):
             return False
-        word = _QUANTITY_WORDS.search(name_key(self.names[position]))
-        return bool(word and not any(word[0] in name_key(alias) for alias in aliases))
+        meaning = meaning_of(self.sheet.columns[position].name)
+        return meaning not in (None, "value", "signal", *map(meaning_of, aliases))
 
 
 def read_table(path: PathLike, limit: Limit = TABLE_BYTES, *, overrides: Overrides | None = None) -> Table:

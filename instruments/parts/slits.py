@@ -14,8 +14,9 @@ from instruments.parts.curves import area_below, trimmed
 from lblrt import Spectrum
 from lblrt.spectrum import from_file, spectrum_of
 from lblrt_base.caveats import warn
-from lblrt_base.curves import meaning_of, read_curve
+from lblrt_base.curves import read_curve
 from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.meanings import meaning_of
 from lblrt_base.model import Array, Model
 from lblrt_base.overrides import Overrides
 from lblrt_base.spectral_units import NM_CM, Width, nanometres_in

@@ -16,9 +16,10 @@ from lblrt.results import RADIANCE_UNITS
 from lblrt_base.arguments import in_our_units, unit_of
 from lblrt_base.caveats import Caveat, report
 from lblrt_base.cf import renamed, sheet_of, with_valid_values
-from lblrt_base.curves import AXES, Curve, meaning_of, read_curve
+from lblrt_base.curves import Curve, read_curve
 from lblrt_base.errors import InputError, LblrtWarning, ResolutionWarning, unknown_name
 from lblrt_base.files import PathLike
+from lblrt_base.meanings import AXES, meaning_of
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.overrides import Overrides, TableFile

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lblrt_base.curves import Curve, meaning_of, read_curve
+from lblrt_base.curves import Curve, read_curve
 from lblrt_base.errors import InputError
+from lblrt_base.meanings import meaning_of
 from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
 from lblrt_base.sheets import Column

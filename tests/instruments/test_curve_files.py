@@ -209,3 +209,38 @@ def test_a_format_that_we_do_not_read_is_refused_by_its_name(saved, read, name, 
 def test_fuzz_ends_in_a_curve_or_our_error(text, tmp_path):
     for _, curve in results(lambda path: Spectrum.read(path, "emissivity"), text.splitlines(), tmp_path / "a.txt"):
         assert np.isfinite([curve.wavenumber, curve.values]).all()
+
+
+@pytest.mark.parametrize(
+    "comments",
+    [
+        "# wavenumber reflectance\n# the emissivity is one less this",
+        "# wavenumber reflectance\n# emissivity unknown",
+        "# wavenumber reflectance\n# wavelength calibrated",
+        "# Dry soil\n# columns: wavenumber albedo\n#\n# no emissivity here\n# units: cm-1",
+        "# wavenumber reflectance\n# not the emissivity\n# cm-1 fraction\n# dry soil",
+    ],
+)
+def test_a_header_in_a_comment_is_found_above_remarks(saved, comments):
+    surface = Surface(emissivity=saved(f"{comments}\n800 0.1\n900 0.2\n"))
+    assert surface.emissivity.values == pytest.approx([0.9, 0.8])
+
+
+def test_remarks_do_not_hide_an_absorbance_or_a_doubtful_name(saved):
+    curve = Filter(curve=saved("# wavenumber, absorbance\n# at normal incidence\n800,1\n900,2\n")).curve
+    assert curve.values == pytest.approx([0.1, 0.01])
+    with pytest.raises(ValueError, match="'R' may be reflectance or emissivity"):
+        Surface(emissivity=saved("# wavenumber R\n# from the laboratory\n800 0.1\n900 0.2\n"))
+
+
+@pytest.mark.parametrize(
+    ("wanted", "comment"),
+    [
+        ("emissivity", "reflectance, from which the emissivity follows"),
+        ("emissivity", "pos R"),
+        ("transmittance", "the absorbance of our filter"),
+    ],
+)
+def test_comments_that_cast_doubt_on_an_unnamed_column_earn_a_warning(saved, wanted, comment):
+    path = saved(f"# {comment}\n# measured by ourselves\n800 0.1\n900 0.2\n")
+    assert warning_of(Spectrum.read, path, wanted, unit="cm-1") == {"columns": {"column 2": wanted}}

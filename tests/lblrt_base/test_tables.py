@@ -48,6 +48,7 @@ def table(text):
         HEADER + "\nhPa,K\n" + BODY,
         "pressure [hPa]  temperature (K)\n-----  -----\n" + SPACED,
         "# a title\n# pressure temperature\n# [hPa] [K]\n" + SPACED,
+        "# pressure temperature\n# [hPa] [K]\n# from the model\n# second run\n" + SPACED,
         'note,pressure,temperature\n"a\nb",1013.25,288.5\n"c, d",850.5,279.25\n,500,-250\n',
     ],
     ids=lambda content: repr(content[:30]),

@@ -22,11 +22,12 @@ from instruments.parts.spectra import (
 from lblrt.results import BAND_UNITS, RADIANCE_UNITS
 from lblrt_base.caveats import warn
 from lblrt_base.cf import relabelled
-from lblrt_base.curves import AXES, Curve, curve_in, meaning_of
+from lblrt_base.curves import Curve, curve_in
 from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.limits import TABLE_CELLS
+from lblrt_base.meanings import AXES, meaning_of
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.overrides import ColumnNames, Overrides, Units
