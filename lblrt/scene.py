@@ -11,8 +11,6 @@ from pydantic import (
     Field,
     PositiveFloat,
     StrictBool,
-    ValidationInfo,
-    WrapValidator,
     model_validator,
 )
 
@@ -24,7 +22,7 @@ from lblrt.spectrum import CurveFile, Spectrum, from_file, read_spectrum, values
 from lblrt.views import Nadir, View
 from lblrt_base.errors import InputError, MissingDataError
 from lblrt_base.model import InputPath, Model
-from lblrt_base.overrides import TableFile
+from lblrt_base.overrides import TableField, TableFile
 from spectroscopy import SolarSpectrum, solar_spectrum
 from spectroscopy.solar_lines import fetched_solar_lines
 
@@ -43,11 +41,6 @@ def _check_emissivity(emissivity: float | Spectrum) -> float | Spectrum:
         hint = ": is it in per cent? Give a fraction" if 2 < values.max() <= 100 else ""
         raise InputError(f"an emissivity of {values[wrong][0]:g} is outside 0 to 1{hint}")
     return emissivity
-
-
-def _path_or_table(value: Any, handler: Callable[[Any], Any], info: ValidationInfo) -> Any:
-    """Reports a misspelt key against the table alone, and not against each member of the union."""
-    return TableFile.model_validate(value, context=info.context) if isinstance(value, dict) else handler(value)
 
 
 def _check_kelvin(temperature: float) -> float:
@@ -115,7 +108,7 @@ class Sun(Model):
     """Astronomical, at the surface. From 90 it is night."""
     distance_au: PositiveFloat = 1.0
     """From the Sun."""
-    spectrum: Annotated[InputPath | TableFile | None, WrapValidator(_path_or_table)] = None
+    spectrum: TableField | None = None
     """A table of irradiance at 1 au, with its columns and units if need be. Left out: ASTM E490, without lines."""
     lines: StrictBool | InputPath | None = None
     """Solar lines: a file in the format of SFIT4's solar.dat, true for the list that ``lblrt lines fetch`` gets, or

@@ -2,10 +2,13 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import ValidationInfo, WrapValidator
 
 from lblrt_base.errors import InputError
 from lblrt_base.model import InputPath, Model
@@ -26,6 +29,7 @@ class Overrides:
     """That of a curve's values."""
     file: str | None = None
     """As the user wrote it, where the options stand beside it in one table and are not keywords."""
+    naming: ClassVar[str] = "name its column with the option columns"
 
     def __post_init__(self) -> None:
         if isinstance(self.columns, str) or not isinstance(self.columns, Mapping | Sequence | None):
@@ -55,7 +59,7 @@ class Overrides:
         if self.keywords():
             raise InputError(f"{fixed_format}, which fixes its names and units; leave out columns and units")
 
-    def adding(self, columns: Mapping[str, str] | None = None, units: Units | None = None) -> "Overrides":
+    def adding(self, columns: Mapping[str, str] | None = None, units: Units | None = None) -> Self:
         return replace(self, columns={**self.names, **(columns or {})}, units={**(self.units or {}), **(units or {})})
 
     def as_typed(self) -> str:
@@ -68,6 +72,32 @@ class Overrides:
         beside = {"file": self.file, "unit": self.unit, "column": self.column}
         table = {name: value for name, value in beside.items() if value is not None} | given
         return f"{_literal(table, ': ')} (in a run file: {_literal(table, ' = ')})"
+
+
+class Flags(Overrides):
+    """Overrides that come from the flags --columns and --units of a command."""
+
+    @classmethod
+    def parse(cls, columns: Sequence[str], units: Sequence[str]) -> Self:
+        """Each flag's text is a column, an equals sign, and its name or unit."""
+        if wrong := [text for text in (*columns, *units) if "=" not in text]:
+            raise InputError(f"{wrong[0]!r} has no '='; write as in --columns PRS=pressure or --units CO=ppbv")
+        return cls(dict(text.rsplit("=", 1) for text in columns), dict(text.rsplit("=", 1) for text in units))
+
+    def as_typed(self) -> str:
+        flags = {"--columns": self.names, "--units": self.units or {}}
+        return shlex.join(word for flag in flags for pair in flags[flag].items() for word in (flag, "=".join(pair)))
+
+
+class Headings(Overrides):
+    """Stands in for the overrides of a reader that takes none, so that a remedy is a change to the file itself."""
+
+    naming = "head its column so"
+
+    def as_typed(self) -> str:
+        changes = [f"{column!r} the heading {name!r}" for column, name in self.names.items()]
+        changes += [f"{column!r} the unit [{unit}] in its heading" for column, unit in (self.units or {}).items()]
+        return " and ".join(changes)
 
 
 def _literal(value: Any, between: str) -> str:
@@ -90,4 +120,17 @@ class TableFile(Model):
         fields = {"file": given} if isinstance(given, str | os.PathLike) else dict(given)
         options = dict(cls.model_validate(fields, context=context))
         path = options.pop("file")
-        return path, Overrides(file=str(fields["file"]), **options)
+        # A field has located its file already, and a relative path would be located again when it is pasted.
+        shown = path.absolute() if isinstance(given, Path | TableFile) else fields["file"]
+        return path, Overrides(file=str(shown), **options)
+
+
+def _path_or_table(value: Any, handler: Callable[[Any], Any], info: ValidationInfo) -> Any:
+    """Reports a misspelt key against the table alone, and not against each member of the union."""
+    return TableFile.model_validate(value, context=info.context) if isinstance(value, dict) else handler(value)
+
+
+TableField = Annotated[InputPath | TableFile, WrapValidator(_path_or_table)]
+"""A field that takes a file's name, or a table of ``file``, ``columns`` and ``units``."""
+TableLike = str | os.PathLike[str] | dict[str, Any] | TableFile
+"""An argument that takes the same."""

@@ -177,13 +177,18 @@ class Sheet:
         )
 
     def lacking(self, what: str, unit: str | None, candidates: Sequence[Column]) -> InputError:
-        """The refusal of a file without something. The example is the first of the candidates whose unit suits."""
-        problem = f"{self.source}: has no {what} among {listed(self.columns)}"
+        """The refusal of a file without something."""
+        problem = f"has no {what} among {listed(self.columns)}"
+        return InputError(f"{self.source}: {problem}; {self.how_to_name(what, unit, candidates)}")
+
+    def how_to_name(self, what: str, unit: str | None, candidates: Sequence[Column]) -> str:
+        """The remedy for a column that is not found. The example is the first of the candidates whose unit suits."""
         suited = [column for column in candidates if unit and convertible(column.unit or "", unit)]
         suited += [column for column in candidates if not (unit and column.unit)]
         if not suited:
-            return InputError(f"{problem}; add it, or name its column with the option columns")
-        return InputError(f"{problem}; if it is {suited[0].label!r}, give {self.remedy(names={suited[0]: what})}")
+            return f"add it, or {self.overrides.naming}"
+        name = split_unit(what)[0] if unit and suited[0].unit else what  # "altitude_km" would contradict metres
+        return f"if it is {suited[0].label!r}, give {self.remedy(names={suited[0]: name})}"
 
     def values(self, column: Column, unit: str) -> Array:
         """In this unit, which is assumed where the file names none."""

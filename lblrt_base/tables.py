@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from lblrt_base.layout import Layout, declared_layout, find_layout
 from lblrt_base.limits import TABLE_BYTES, Limit
 from lblrt_base.meanings import meaning_of
 from lblrt_base.model import Array
-from lblrt_base.overrides import Overrides
-from lblrt_base.sheets import Column, Sheet, name_key
+from lblrt_base.overrides import Headings, Overrides, TableFile, TableLike
+from lblrt_base.sheets import Column, Sheet, listed, name_key
 from lblrt_base.text import read_text
 from lblrt_base.units import split_unit
 
@@ -28,6 +29,7 @@ _DECLARED_FILL = re.compile(
     r" *(?:[:=]|is|are|as)? *(?P<value>-\d+(?:\.\d*)?|\d{2,}(?:\.\d*)?|-?\d(?:\.\d*)?e\+?\d\d)\W*",
     re.IGNORECASE,
 )
+_MOST_COMPARED = 200  # columns, in the search for one that may be meant
 _LEAST_FILL = 99  # if positive; a smaller number is more likely a count
 
 
@@ -39,7 +41,7 @@ class Table:
     """
 
     def __init__(self, layout: Layout, source: str, overrides: Overrides | None = None) -> None:
-        self._layout, self._overrides = layout, overrides or Overrides()
+        self._layout, self._overrides = layout, overrides or Headings()
         self.source = source
         self.preamble = tuple(layout.preamble)
         """The lines above the data: titles, comments and the header."""
@@ -58,14 +60,10 @@ class Table:
             columns.append(Column(name, unit, functools.partial(self._numbers, index, missing=True), label))
         return Sheet(self.source, columns, self.where).relabelled(self._overrides)
 
-    @functools.cached_property
+    @property
     def names(self) -> tuple[str, ...]:
-        """The header as written, or as the user has renamed it; empty if there is none."""
-        if not self._overrides.columns:
-            return tuple(self._layout.names)
-        written = self._layout.names or [""] * self.width
-        given = [f"{column.name} {column.unit or ''}".strip() for column in self.sheet.columns]
-        return tuple(given[i] if column.chosen else written[i] for i, column in enumerate(self.sheet.columns))
+        """The header as written; empty if there is none."""
+        return tuple(self._layout.names)
 
     def without_names(self) -> "Table":
         return Table(self._layout._replace(names=[]), self.source)
@@ -74,15 +72,18 @@ class Table:
         return len(self._layout.rows)
 
     def __contains__(self, alias: str) -> bool:
-        return bool(self.sheet.matches(alias))
+        return self.has(alias)
+
+    def has(self, *aliases: str) -> bool:
+        return any(map(self.sheet.matches, aliases))
 
     @property
     def has_header(self) -> bool:
         """False too if the names are only a comment."""
         return bool(self.names) and not self._layout.header_is_comment
 
-    def position(self, *aliases: str | int) -> int:
-        return self._column(aliases)
+    def column(self, *aliases: str | int, unit: str | None = None) -> Column:
+        return self.sheet.columns[self._column(aliases, unit)]
 
     def rows(self, chosen: Sequence[int], source: str = "") -> "Table":
         layout = self._layout
@@ -93,10 +94,6 @@ class Table:
 
     def where(self, row: int) -> str:
         return f"{self.source}, line {self._layout.line_numbers[row]}"
-
-    def unit(self, *aliases: str | int) -> str | None:
-        """The unit that the header gives a column, if any."""
-        return self.sheet.columns[self._column(aliases)].unit
 
     def numbers(self, *aliases: str | int, unit: str | None = None, missing: bool = False) -> Array:
         """Finite numbers, converted to ``unit`` if the header names one. With ``missing``, NaN for an empty cell.
@@ -154,12 +151,20 @@ class Table:
             if not -self.width <= position < self.width:
                 raise InputError(f"{self.source}: has {self.width} column(s), and column {position + 1} is needed")
             return position % self.width
-        has = f"its columns are {', '.join(map(repr, self.names[:40]))}" if self.names else "it has no header row"
-        raise InputError(f"{self.source}: needs a column named {' or '.join(map(repr, names))}; {has}")
+        raise self._lacking(names, unit)
+
+    def _lacking(self, aliases: Sequence[str], unit: str | None) -> InputError:
+        def likeness(column: Column) -> float:
+            return max(SequenceMatcher(None, name_key(column.name), name_key(alias)).ratio() for alias in aliases)
+
+        free = [column for column in self.sheet.columns[:_MOST_COMPARED] if not column.chosen]
+        remedy = self.sheet.how_to_name(aliases[0], unit, sorted(free, key=likeness, reverse=True))
+        has = f"its columns are {listed(self.sheet.columns)}" if self.names else "it has no header row"
+        return InputError(f"{self.source}: needs a column named {' or '.join(map(repr, aliases))}; {has}; {remedy}")
 
     def _names_another(self, position: int, aliases: Sequence[str]) -> bool:
         """Whether a header in a comment gives this column to another quantity."""
-        if not -len(self.names) <= position < len(self.names):
+        if not -self.width <= position < self.width:
             return False
         meaning = meaning_of(self.sheet.columns[position].name)
         return meaning not in (None, "value", "signal", *map(meaning_of, aliases))
@@ -172,6 +177,12 @@ def read_table(path: PathLike, limit: Limit = TABLE_BYTES, *, overrides: Overrid
     is refused.
     """
     return parse_table(read_text(path, limit), str(path), overrides)
+
+
+def open_table(given: TableLike) -> Table:
+    """Read the table in a file's name, or in ``{"file": ..., "columns": ..., "units": ...}``."""
+    path, overrides = TableFile.named_by(given)
+    return read_table(path, overrides=overrides)
 
 
 def parse_table(text: str, source: str, overrides: Overrides | None = None) -> Table:

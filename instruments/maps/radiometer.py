@@ -160,7 +160,8 @@ class Maps(CorrelationRadiometer):
         Args:
             runs: A table, as a file or as arrays by name. Each run has V, DV and DVP in volts, and TBB1, TBB2 and
                 target_k in K. For CO in nitrogen between the target and the instrument, it also has co_fraction (0: no
-                cell), cell_hpa, cell_k and perhaps cell_cm (left out: 2.12).
+                cell), cell_hpa, cell_k and perhaps cell_cm (left out: 2.12). A file may come with its ``columns``
+                and ``units``, as ``{"file": ..., "units": ...}``.
             **options: What absorbs and how closely, such as lines, continuum and accuracy: see `lblrt.Physics`.
         """
         table = read_runs(runs)

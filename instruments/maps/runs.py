@@ -10,16 +10,16 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
-from lblrt_base.tables import read_table
+from lblrt_base.tables import open_table
 
 RUNS = Limit(10_000, "calibration runs", "average the samples of each setting")
 _CELL_CM = 2.12  # the paper's secondary standard
-_VOLTS, _KELVIN = (None, -100, 100), ("K", 150, 500)
+_VOLTS, _KELVIN = ("V", -100, 100), ("K", 150, 500)
 # Unit, and the least and greatest value.
 _ALWAYS = {"V": _VOLTS, "DV": _VOLTS, "DVP": _VOLTS, "TBB1": _KELVIN, "TBB2": _KELVIN, "target_k": _KELVIN}
-_COLUMNS: dict[str, tuple[str | None, float, float]] = {
+_COLUMNS: dict[str, tuple[str, float, float]] = {
     **_ALWAYS,
-    "co_fraction": (None, 0, 1),
+    "co_fraction": ("1", 0, 1),
     "cell_hpa": ("hPa", 1e-3, 1e4),
     "cell_k": _KELVIN,
     "cell_cm": ("cm", 1e-3, 1e4),
@@ -28,8 +28,8 @@ _COLUMNS: dict[str, tuple[str | None, float, float]] = {
 
 def read_runs(runs: PathLike | Mapping[str, Any]) -> dict[str, Array]:
     """Checked columns of equal length. The cell's are 0 in a run without it."""
-    table = read_table(runs) if isinstance(runs, str | os.PathLike) else None
     given: Any = runs
+    table = open_table(given) if isinstance(runs, str | os.PathLike) or "file" in runs else None
     columns = {}
     for name, (unit, _, _) in _COLUMNS.items():
         if name == "cell_cm" and name not in (table or given):

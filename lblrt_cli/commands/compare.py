@@ -25,6 +25,10 @@ def compare(
     table: Annotated[Path | None, typer.Option(help="The statistics, in CSV.")] = None,
     gas: Annotated[str, typer.Option(help="The gas to compare.")] = "CO",
     column: Annotated[str | None, typer.Option(help="Its column in the profiles, if they have several.")] = None,
+    columns: Annotated[
+        list[str] | None, typer.Option(help="Our name for a column of the profiles, as PRS=pressure; may repeat.")
+    ] = None,
+    units: Annotated[list[str] | None, typer.Option(help="A column's unit, as CO=ppbv; may repeat.")] = None,
     distance_km: Annotated[float, typer.Option(help="The furthest that a sounding may be from a profile.")] = 22.0,
     hours: Annotated[float, typer.Option(help="And the longest before or after it.")] = 1.0,
     reach_hpa: Annotated[float | None, typer.Option(help="Leave out profiles that end below this pressure.")] = None,
@@ -36,22 +40,25 @@ def compare(
     ] = False,
 ) -> None:
     """Match soundings to measured profiles, smooth these with the averaging kernels, and give the statistics."""
+    from lblrt_base.overrides import Flags
     from lblrt_base.tables import write_table
     from lblrt_cli.outputs import checked_outputs, write_outputs
     from retrieval.processing.soundings import each_file
-    from retrieval.validation import Comparison, read_profiles
+    from retrieval.validation import Comparison
+    from retrieval.validation.correlative import profiles_from
 
+    overrides = Flags.parse(columns or (), units or ())
     limits = {"distance_km": distance_km, "hours": hours, "reach_hpa": reach_hpa}
     comparison = Comparison.model_validate({"gas": gas, "below": below, "above": above, "average": average} | limits)
     with checked_outputs(output, table, plot=plot):
         measured = []
         for path in dict.fromkeys(profiles):
-            measured += read_profiles(path, gas, column=column)
+            measured += profiles_from(path, gas, column, overrides)
         result = comparison.run(each_file(soundings, skip_anomalies=skip_anomalies), measured)
-        columns = _statistics(result)
-        _show(result, columns, comparison.gas)
+        statistics = _statistics(result)
+        _show(result, statistics, comparison.gas)
         if table is not None:
-            write_table(table, columns)
+            write_table(table, statistics)
             typer.echo(f"Wrote {table}")
         write_outputs(result, output, plot, result.lblrt.plot)
 

@@ -8,8 +8,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from lblrt.results import BAND_UNITS
 from lblrt_base.errors import InputError
-from lblrt_base.files import PathLike
 from lblrt_base.model import Array, Model
+from lblrt_base.overrides import TableLike
 from retrieval.limb_image.images import PIXELS
 from retrieval.limb_image.registration import Registration
 from retrieval.limb_image.strips import nominal_at
@@ -73,7 +73,7 @@ class Camera(Model):
         tangent, angle = self.pointing(x, y)
         return Registration(x=x, y=y, tangent_km=tangent, nadir_angle_deg=angle)
 
-    def image(self, profile: xr.DataArray | PathLike, *, seed: int | None = None) -> Array:
+    def image(self, profile: xr.DataArray | TableLike, *, seed: int | None = None) -> Array:
         """An image in W m⁻² sr⁻¹, as (row, column).
 
         Args:

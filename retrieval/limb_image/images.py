@@ -15,9 +15,10 @@ from lblrt_base.files import PathLike, read_bytes, read_start
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.overrides import TableLike
 from lblrt_base.provenance import stamp
-from lblrt_base.tables import read_table
-from retrieval.limb_image.registration import Registration
+from lblrt_base.tables import open_table, read_table
+from retrieval.limb_image.registration import Registration, registration_in
 
 PIXELS = Limit(25_000_000, "pixels in one image", "crop or bin it")
 GOOD, MISSING, SPIKE = 0, 1, 2
@@ -27,7 +28,7 @@ _STEP_TO_SIGMA = 1 / (0.6745 * math.sqrt(2))  # from the median of |difference| 
 
 def register_image(
     pixels: ArrayLike | PathLike,
-    registration: Registration | PathLike,
+    registration: Registration | TableLike,
     *,
     multiplier: float = 1.0,
     offset: float = 0.0,
@@ -42,7 +43,7 @@ def register_image(
 
     Args:
         pixels: (row, column): an array, or a .npy, netCDF or text file. Rows should lie roughly along the horizon.
-        registration: A `Registration`, or its file.
+        registration: A `Registration`, or its file, also as ``{"file": ..., "columns": ..., "units": ...}``.
         multiplier: The radiance is pixels × multiplier + offset.
         offset: In ``units``.
         units: Of that radiance.
@@ -54,7 +55,8 @@ def register_image(
         raise InputError("multiplier and offset must be finite, multiplier not 0, and spike_sigma above 0 or None")
     source = str(pixels) if isinstance(pixels, str | os.PathLike) else "the image"
     raw = _checked(_read(pixels) if isinstance(pixels, str | os.PathLike) else pixels, source)
-    registration = registration if isinstance(registration, Registration) else Registration.read(registration)
+    if not isinstance(registration, Registration):
+        registration = registration_in(open_table(registration))
     tangent, angle = registration.pointing(*raw.shape)
     raw[~np.isfinite(raw) | (raw == fill_value)] = np.nan
     flag = np.where(np.isnan(raw), MISSING, GOOD).astype(np.int8)

@@ -8,7 +8,8 @@ from pydantic import ValidationError, model_validator
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array, Model, Vector, explain
-from lblrt_base.tables import read_table
+from lblrt_base.overrides import ColumnNames, Overrides, Units
+from lblrt_base.tables import Table, read_table
 
 _OFF_SCALE_KM = (-1, -99)  # SBVISI's marks for a ray that meets the ground, and one above 800 km
 _HIGHEST_KM = 5000
@@ -47,22 +48,15 @@ class Registration(Model):
         return self
 
     @classmethod
-    def read(cls, path: PathLike) -> Self:
+    def read(cls, path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> Self:
         """From a table with the columns x, y, tangent_km and nadir_angle_deg.
 
         Args:
             path: The file.
+            columns: Our names for the file's columns, or a list with a name for each.
+            units: Units that the file does not name, by column.
         """
-        table = read_table(path)
-        try:
-            return cls(
-                x=table.numbers("x", "column"),
-                y=table.numbers("y", "row"),
-                tangent_km=table.numbers("tangent_km", "tangent", "tangent_height", unit="km"),
-                nadir_angle_deg=table.numbers("nadir_angle_deg", "nadir_angle", "nadir", unit="degree"),
-            )
-        except ValidationError as error:
-            raise InputError(f"{path}: {explain(error)}") from None
+        return cls(**dict(registration_in(read_table(path, overrides=Overrides(columns, units)))))
 
     @property
     def _known(self) -> Array:
@@ -92,3 +86,15 @@ class Registration(Model):
                 )
             values = make_interp_spline(nodes, values, min(_DEGREE, nodes.size - 1), axis=axis)(np.arange(size))
         return values[0], values[1]
+
+
+def registration_in(table: Table) -> Registration:
+    try:
+        return Registration(
+            x=table.numbers("x", "column"),
+            y=table.numbers("y", "row"),
+            tangent_km=table.numbers("tangent_km", "tangent", "tangent_height", unit="km"),
+            nadir_angle_deg=table.numbers("nadir_angle_deg", "nadir_angle", "nadir", unit="degree"),
+        )
+    except ValidationError as error:
+        raise InputError(f"{table.source}: {explain(error)}") from None

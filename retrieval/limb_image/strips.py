@@ -9,11 +9,13 @@ import xarray as xr
 
 from lblrt.atmosphere.levels import log_linear
 from lblrt.results import labelled
+from lblrt_base.cf import relabelled
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.files import PathLike
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
+from lblrt_base.overrides import Overrides, TableFile, TableLike
 from lblrt_base.provenance import stamp
 from lblrt_base.tables import read_table
 from lblrt_base.units import convert
@@ -130,12 +132,13 @@ def profile_statistics(binned: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"samples": samples} | variables, attrs=binned.attrs | stamp(result_kind="limb_statistics"))
 
 
-def ratio_to_nominal(profiles: xr.Dataset, nominal: xr.DataArray | PathLike) -> xr.Dataset:
+def ratio_to_nominal(profiles: xr.Dataset, nominal: xr.DataArray | TableLike) -> xr.Dataset:
     """The profiles with "nominal", "ratio" and "ratio_noise" added; NaN outside the nominal's heights.
 
     Args:
         profiles: By pixel or by bin.
-        nominal: Radiances along "tangent_km", as `nominal_profile` gives them; or a file of tangent_km and radiance.
+        nominal: Radiances along "tangent_km", as `nominal_profile` gives them; or a file of tangent_km and radiance,
+            also as ``{"file": ..., "columns": ..., "units": ...}``.
     """
     require(profiles, "bin" if "bin" in getattr(profiles, "dims", ()) else "y", "pixel_profiles or bin_profiles")
     units = profiles["radiance"].attrs.get("units", "")
@@ -153,11 +156,12 @@ def ratio_to_nominal(profiles: xr.Dataset, nominal: xr.DataArray | PathLike) -> 
     )
 
 
-def nominal_at(nominal: xr.DataArray | PathLike, tangent_km: Array, units: str) -> Array:
+def nominal_at(nominal: xr.DataArray | TableLike, tangent_km: Array, units: str) -> Array:
     """Log-linear in height. A profile that names no units is taken to be in these."""
     where = "the nominal profile"
-    if isinstance(nominal, str | os.PathLike):
-        where, nominal = str(nominal), _read_nominal(nominal)
+    if isinstance(nominal, str | os.PathLike | dict | TableFile):
+        path, overrides = TableFile.named_by(nominal)
+        where, nominal = str(path), _read_nominal(path, overrides, units)
     if not isinstance(nominal, xr.DataArray) or nominal.ndim != 1 or "tangent_km" not in nominal.coords:
         raise InputError(f"{where}: give one profile of radiance along the coordinate tangent_km")
     nominal = nominal[nominal.notnull()].sortby("tangent_km")
@@ -170,10 +174,11 @@ def nominal_at(nominal: xr.DataArray | PathLike, tangent_km: Array, units: str) 
     return np.where((tangent_km >= heights[0]) & (tangent_km <= heights[-1]), between, np.nan)
 
 
-def _read_nominal(path: PathLike) -> xr.DataArray:
+def _read_nominal(path: PathLike, overrides: Overrides, units: str) -> xr.DataArray:
     if is_netcdf(path):
-        return read_netcdf(path).get("radiance", xr.DataArray())
-    table = read_table(path)
+        data = relabelled(read_netcdf(path), str(path), overrides, _MEANS)
+        return data.set_coords(data.keys() & {"tangent_km"}).get("radiance", xr.DataArray())
+    table = read_table(path, overrides=overrides)
     heights = table.numbers("tangent_km", "tangent", "tangent_height", 0, unit="km")
-    values, units = table.numbers("radiance", 1, missing=True), table.unit("radiance", 1)
-    return xr.DataArray(values, {"tangent_km": heights}, attrs={"units": units or ""})
+    values = table.numbers("radiance", 1, unit=units, missing=True)
+    return xr.DataArray(values, {"tangent_km": heights}, attrs={"units": units or table.column("radiance", 1).unit})

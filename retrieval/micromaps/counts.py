@@ -14,10 +14,10 @@ from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.overrides import Overrides
+from lblrt_base.overrides import Overrides, TableLike
 from lblrt_base.provenance import stamp
 from lblrt_base.sheets import name_key
-from lblrt_base.tables import Table, read_table
+from lblrt_base.tables import Table, open_table, read_table
 from retrieval.common.records import as_dataset, numbers_in
 
 Difference = Literal["physical", "printed"]
@@ -93,17 +93,19 @@ def read_flight(path: PathLike, overrides: Overrides) -> xr.Dataset:
     if is_netcdf(path):
         return relabelled(read_netcdf(path), str(path), overrides, _COLUMNS)
     table = read_table(path, overrides=overrides)
-    optional = [name for name in _COLUMNS if name not in RUN_COLUMNS and _has(table, name)]
+    optional = [name for name in _COLUMNS if name not in RUN_COLUMNS and table.has(name, *_COLUMNS[name].aliases)]
     counts = labelled_counts({name: _column(table, name, missing=True) for name in (*REQUIRED, *optional)}, {})
-    if "altitude_km" not in optional and (alike := [name for name in table.names if _HEIGHT.search(name)]):
-        warn(f"{path}: {alike[0]} is not used; if it is the aircraft's altitude, head it altitude_km", LblrtWarning)
+    heights = [column for column in table.sheet.columns if _HEIGHT.search(column.name)]
+    if heights and "altitude_km" not in optional:
+        remedy = f"if it is the aircraft's altitude, give {table.sheet.remedy(names={heights[0]: 'altitude'})}"
+        warn(f"{path}: {heights[0].label} is not used; {remedy}", LblrtWarning)
     if "time" in table:
         counts.coords["time"] = ("record", table.times("time"), {"long_name": "time"})
     return counts.assign_attrs(stamp(result_kind="measurements", flight=str(path)))
 
 
-def read_runs(path: PathLike) -> dict[str, Array]:
-    table = read_table(path)
+def read_runs(file: TableLike) -> dict[str, Array]:
+    table = open_table(file)
     runs = {name: _column(table, name, missing=False) for name in RUN_COLUMNS if name != "external_cell"}
     answers = table.texts("external_cell")
     runs["external_cell"] = np.array([_ANSWERS.get(answer.strip().casefold(), np.nan) for answer in answers])
@@ -123,15 +125,11 @@ def checked_runs(runs: dict[str, Array], where: Any = "calibration run {}".forma
     return runs
 
 
-def _has(table: Table, name: str) -> bool:
-    return any(alias in table for alias in (name, *_COLUMNS[name].aliases))
-
-
 def _column(table: Table, name: str, missing: bool) -> Array:
     unit, _, aliases = _COLUMNS[name]
-    several = [heading for heading in table.names if re.fullmatch(r"clear\d+", name_key(heading))]
+    several = [place for place, one in enumerate(table.sheet.columns) if re.fullmatch(r"clear\d+", name_key(one.name))]
     if name == "clear" and several and name not in table:
-        return np.mean([table.numbers(heading, missing=missing) for heading in several], axis=0)
+        return np.mean([table.numbers(place, missing=missing) for place in several], axis=0)
     return table.numbers(name, *aliases, unit=unit, missing=missing)
 
 

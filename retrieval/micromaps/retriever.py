@@ -18,8 +18,8 @@ from lblrt.scene import Emissivity
 from lblrt_base.caveats import Caveat, caveat_attrs, caveats_in, one_warning, ranked, report
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
-from lblrt_base.model import Array, InputPath
-from lblrt_base.overrides import ColumnNames, Overrides, Units
+from lblrt_base.model import Array
+from lblrt_base.overrides import ColumnNames, Overrides, TableField, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.gas_filter import CO_NAME, averaging_kernel, uniform_co
@@ -58,7 +58,7 @@ class MicroMapsRetriever(Retriever):
         default_factory=MicroMaps
     )
     """Its altitude serves where the flight gives none."""
-    calibration: InputPath | None = None
+    calibration: TableField | None = None
     """A table of laboratory runs: chopper_k, blackbody_k, external_cell, clear, cold and co266."""
     atmosphere: AtmosphereLike = Field(default_factory=lambda: lblrt.standard_atmosphere("us_standard"))
     """Give the day's sounding: an error in it goes straight into the result. Its CO is not used."""

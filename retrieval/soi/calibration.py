@@ -8,7 +8,8 @@ from pydantic import PositiveFloat
 
 from instruments.soi import Soi
 from lblrt_base.errors import InputError
-from lblrt_base.model import Array, InputPath, Model
+from lblrt_base.model import Array, Model
+from lblrt_base.overrides import TableField
 from retrieval.soi.dobson import SKIES, nearest_readings
 from retrieval.soi.inversion import Inversion
 
@@ -19,9 +20,9 @@ _LEAST_SPREAD = 5.0  # standard deviation of the scan lines, below which a slope
 class Calibration(Model):
     """Refit K so that overpasses of Dobson stations give the stations' ozone."""
 
-    dobson: InputPath
+    dobson: TableField
     """A table of station, time and ozone_du; optionally rain, observation_code, latitude and longitude."""
-    overpasses: InputPath | None = None
+    overpasses: TableField | None = None
     """The pixels to calibrate on, if they are not the measurements themselves."""
     max_hours: PositiveFloat = 8.0
     """Between an overpass and its reading."""
@@ -44,8 +45,8 @@ def fit_conversion(
     screened = ", ".join(f"{reason} ({count})" for reason, count in Counter(screen[~used]).most_common()) or "none"
     if used.sum() < _LEAST_PAIRS:
         raise InputError(
-            f"{settings.dobson}: {used.sum()} overpasses match a reading, and the calibration needs {_LEAST_PAIRS}; "
-            f"left out: {screened}. Check the stations' names and the times"
+            f"{dobson.attrs['source']}: {used.sum()} overpasses match a reading, and the calibration needs "
+            f"{_LEAST_PAIRS}; left out: {screened}. Check the stations' names and the times"
         )
 
     pairs, readings = overpasses.isel(record=used), dobson.isel(reading=nearest[used])

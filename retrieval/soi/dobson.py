@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from lblrt_base.errors import InputError
-from lblrt_base.files import PathLike
 from lblrt_base.model import Array
+from lblrt_base.overrides import TableLike
 from lblrt_base.sheets import name_key
-from lblrt_base.tables import Table, read_table
+from lblrt_base.tables import Table, open_table
 from retrieval.soi.flags import unusable
 from retrieval.soi.pixels import PLACE_ATTRS, TIME_NAMES, read_places
 
@@ -20,12 +20,12 @@ _EARTHLY_DU = (50, 700)
 _ANSWERS = {"true": True, "yes": True, "y": True, "false": False, "no": False, "n": False, "": False}
 
 
-def read_dobson(path: PathLike) -> xr.Dataset:
+def read_dobson(file: TableLike) -> xr.Dataset:
     """Readings by station and time. Those with no ozone value are left out."""
-    table = read_table(path)
+    table = open_table(file)
     ozone = table.numbers("ozone_du", "ozone", "total_ozone", unit="DU", missing=True)
     if np.isnan(ozone).all():
-        raise InputError(f"{path}: has no ozone values; fill in that column")
+        raise InputError(f"{table.source}: has no ozone values; fill in that column")
     if (wrong := (ozone < _EARTHLY_DU[0]) | (ozone > _EARTHLY_DU[1])).any():
         row = int(wrong.argmax())
         raise InputError(
@@ -43,7 +43,8 @@ def read_dobson(path: PathLike) -> xr.Dataset:
         "rain": _rain(table) | (code == _SHOWERS),
         **read_places(table),
     }
-    return xr.Dataset({name: ("reading", values[np.isfinite(ozone)]) for name, values in columns.items()})
+    readings = {name: ("reading", values[np.isfinite(ozone)]) for name, values in columns.items()}
+    return xr.Dataset(readings, attrs={"source": table.source})
 
 
 def _stations(table: Table) -> Array:

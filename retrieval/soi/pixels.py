@@ -1,7 +1,5 @@
 """Tables of pixels, from a file or as a caller gives them."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import xarray as xr
 
@@ -12,7 +10,7 @@ from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
-from lblrt_base.overrides import ColumnNames, Overrides, Units
+from lblrt_base.overrides import Overrides
 from lblrt_base.sheets import name_key
 from lblrt_base.tables import Table, read_table
 from retrieval.common.records import as_dataset, numbers_in, record_labels
@@ -40,17 +38,16 @@ _NUMBERS = ("fiu", "numbers", float)
 _TYPES = {"time": ("M", "dates", None), "station": ("USO", "text", str)}
 
 
-def read_pixels(path: PathLike, *, columns: ColumnNames | None = None, units: Units | None = None) -> xr.Dataset:
+def read_pixels(path: PathLike, overrides: Overrides) -> xr.Dataset:
     """A text table or netCDF file of pixels. An empty cell becomes NaN, and the retrieval flags its record."""
-    overrides = Overrides(columns, units)
     if is_netcdf(path):
         return as_records(relabelled(read_netcdf(path), str(path), overrides, _ALIASES | _OTHER_ALIASES), str(path))
     table = read_table(path, overrides=overrides)
     found: dict[str, Array] = read_places(table)
     for name, aliases in _ALIASES.items():
-        if name in _REQUIRED or has_column(table, (name, *aliases)):
+        if name in _REQUIRED or table.has(name, *aliases):
             found[name] = table.numbers(name, *aliases, unit="deg" if name in ANGLES else None, missing=True)
-    if has_column(table, TIME_NAMES):
+    if table.has(*TIME_NAMES):
         found["time"] = table.times(*TIME_NAMES)
     if "station" in table:
         found["station"] = np.array(table.texts("station"))
@@ -58,19 +55,16 @@ def read_pixels(path: PathLike, *, columns: ColumnNames | None = None, units: Un
     return as_records(xr.Dataset(variables, attrs={"measurements": str(path)}), str(path))
 
 
-def has_column(table: Table, aliases: Iterable[str]) -> bool:
-    return any(alias in table for alias in aliases)
-
-
 def read_places(table: Table) -> dict[str, Array]:
     """Degrees north and east, if the table has them."""
     north, east = ("latitude", "lat"), ("longitude", "lon", "longitude_east")
     # In the paper's own heading, "Longitude, deg W", the direction stands where a unit would.
-    west = ("longitude_west", *(name for name in table.names if name_key(name) in ("longitudedegw", "longitudew")))
-    if not (has_column(table, north) and has_column(table, east + west)):
+    headed_west = [one for one in table.sheet.columns if name_key(one.label) in ("longitudedegw", "longitudew")]
+    west = ("longitude_west", *(column.label for column in headed_west if not column.chosen))
+    if not (table.has(*north) and table.has(*east, *west)):
         return {}
-    if has_column(table, west):
-        unit = "deg" if has_column(table, west[:1]) else None
+    if table.has(*west):
+        unit = "deg" if table.has(west[0]) else None
         longitude = -table.numbers(*west, unit=unit, missing=True)
     else:
         longitude = table.numbers(*east, unit="deg", missing=True)

@@ -13,7 +13,7 @@ from lblrt_base.caveats import Caveat, caveat_attrs, warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.model import Array
-from lblrt_base.overrides import ColumnNames, Units
+from lblrt_base.overrides import ColumnNames, Overrides, TableFile, Units
 from lblrt_base.progress import Progress
 from lblrt_base.provenance import stamp
 from retrieval.common.instrument_fields import instrument_field
@@ -80,7 +80,7 @@ class SoiRetriever(Retriever):
             columns: Our names for the file's columns or variables, or a list with a name for each column.
             units: Units that the file does not name, by column.
         """
-        return read_pixels(path, columns=columns, units=units)
+        return read_pixels(path, Overrides(columns, units))
 
     def simulate(self, scene: Scene, *, seed: int | None = None, **options: Any) -> xr.Dataset:
         """Counts for a sunlit scene seen from space, with a record for each view.
@@ -128,9 +128,11 @@ class SoiRetriever(Retriever):
         return xr.merge([result, *extras], combine_attrs="override").assign_attrs(attrs, summary=_summary(result))
 
     def _calibrate(self, settings: Calibration, measured: xr.Dataset, inversion: Inversion) -> xr.Dataset:
-        records = read_pixels(settings.overpasses) if settings.overpasses else measured
+        records, place = measured, "the measurements"
+        if settings.overpasses:
+            path, overrides = TableFile.named_by(settings.overpasses)
+            records, place = read_pixels(path, overrides), str(path)
         if lacking := [name for name in ("counts_317", "time", "scan_line") if name not in records]:
-            place = settings.overpasses or "the measurements"
             raise InputError(f"{place}: the calibration needs {' and '.join(lacking)}; add them to the pixels")
         records, dobson = completed(records), read_dobson(settings.dobson)
         if "station" not in records:

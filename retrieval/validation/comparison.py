@@ -10,14 +10,14 @@ from pydantic import Field, PositiveFloat, field_validator
 
 from lblrt.results import Variables, labelled
 from lblrt_base.errors import InputError
-from lblrt_base.files import PathLike
 from lblrt_base.limits import Limit
 from lblrt_base.model import Array, Model
+from lblrt_base.overrides import TableFile, TableLike
 from lblrt_base.provenance import stamp
 from retrieval.common.records import inherited_attrs
 from retrieval.processing.globe import distance_km, places, positions_km
 from retrieval.processing.soundings import Soundings, each_file
-from retrieval.validation.correlative import MeasuredProfile, read_profiles
+from retrieval.validation.correlative import MeasuredProfile, profiles_from, read_profiles
 from retrieval.validation.smoothing import Extension, smooth
 from spectroscopy import canonical_gas
 
@@ -54,14 +54,18 @@ class Comparison(Model):
 
     _named = field_validator("gas")(staticmethod(canonical_gas))
 
-    def run(self, soundings: Soundings, profiles: Iterable[MeasuredProfile] | PathLike | xr.Dataset) -> xr.Dataset:
+    def run(self, soundings: Soundings, profiles: Iterable[MeasuredProfile] | TableLike | xr.Dataset) -> xr.Dataset:
         """Each good sounding beside the smoothed profile, along "pair"; and their bias, scatter and correlation.
 
         Args:
             soundings: One or several results of ours, or MOPITT level 2 files.
-            profiles: A file that `read_profiles` takes, or a list of `MeasuredProfile`.
+            profiles: A file that `read_profiles` takes, also as ``{"file": ..., "columns": ..., "units": ...}``; or a
+                list of `MeasuredProfile`.
         """
-        if isinstance(profiles, str | os.PathLike | xr.Dataset):
+        if isinstance(profiles, str | os.PathLike | dict | TableFile):
+            path, overrides = TableFile.named_by(profiles)
+            profiles = profiles_from(path, self.gas, None, overrides)
+        elif isinstance(profiles, xr.Dataset):
             profiles = read_profiles(profiles, self.gas)
         measured = [one for one in profiles if one.pressure_hpa.min() <= (self.reach_hpa or np.inf)]
         if not measured:

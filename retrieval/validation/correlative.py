@@ -28,6 +28,7 @@ _NAME = ("profile", "profile_id", "flight", "flight_id", "site", "site_code", "s
 _TIME = ("datetime", "time_utc", "timestamp", "time", "utc", "date")
 _PRESSURE = ("pressure", "air_pressure", "static_pressure", "pres", "press", "p")
 _ALTITUDE = ("altitude", "gps_altitude", "height", "alt", "z")
+_IN_PPMV = ("H2O", "CO2")
 _LONGEST_PAUSE = np.timedelta64(3, "h")
 _WIDEST_KM, _DEEPEST_HPA, _RICHEST = 500.0, 1100.0, 0.1
 # The usual fill values, less those that could be real values of the quantity.
@@ -89,28 +90,36 @@ def read_profiles(
         columns: Our names for the file's columns, or a list with a name for each.
         units: Units that the file does not name, by column.
     """
-    gas, overrides = canonical_gas(gas), Overrides(columns, units)
+    return profiles_from(source, gas, column, Overrides(columns, units))
+
+
+def profiles_from(
+    source: PathLike | xr.Dataset, gas: str, column: str | None, overrides: Overrides
+) -> list[MeasuredProfile]:
+    """Read as `read_profiles` does, for a caller whose user types the overrides in another form."""
+    gas = canonical_gas(gas)
     if isinstance(source, xr.Dataset) or is_netcdf(source):
         overrides.refuse("the source is a retrieval")
         return _from_retrievals(source if isinstance(source, xr.Dataset) else read_netcdf(source), gas)
     file = ProfileFile(source, many=True)
     if icartt.recognises(file):
         flight = icartt.read_flight(file)
-        return _from_flight(flight._replace(profile=flight.profile.with_overrides(overrides)), gas, column)
+        profile = flight.profile.with_overrides(overrides.adding({column: gas} if column else None))
+        return _from_flight(flight._replace(profile=profile), gas)
     table = parse_table(file.text, file.source, overrides)
     fraction, pressure, times = _fractions(table, gas, column), _pressures(table), _times(table)
     latitude = table.numbers("latitude", "lat", unit="degree", missing=True)
     longitude = table.numbers("longitude", "lon", "long", unit="degree", missing=True)
-    _refuse(table, (np.abs(latitude) > 90) & (latitude > -999), "the latitude is past 90; are the columns swapped?")
+    table.sheet.refuse((np.abs(latitude) > 90) & (latitude > -999), "the latitude is past 90; are the columns swapped?")
     good = (fraction > 0) & (pressure > 0) & (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
     if not good.any():
         raise InputError(f"{table.source}: no row has a place, a height and {gas}; check the columns")
     if not good.all():
         text = f"{(~good).sum():,} row(s) with missing or fill values are left out, the first at"
-        warnings.warn(f"{text} {table.where(int(good.argmin()))}", LblrtWarning, stacklevel=2)
-    names = np.array(table.texts(*_NAME) if _has(table, _NAME) else [""] * len(table))
+        warnings.warn(f"{text} {table.where(int(good.argmin()))}", LblrtWarning, stacklevel=3)
+    names = np.array(table.texts(*_NAME) if table.has(*_NAME) else [""] * len(table))
     keys = np.array([unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in names])
-    _refuse(table, good & (keys == "") & (keys != "").any(), "the profile's name is missing; give it in every row")
+    table.sheet.refuse(good & (keys == "") & (keys != "").any(), "the profile's name is missing; give it in every row")
     rows = np.flatnonzero(good)[np.lexsort((times[good], keys[good]))]
     starts = (keys[rows][1:] != keys[rows][:-1]) | (np.diff(times[rows]) > _LONGEST_PAUSE)
     profiles = []
@@ -139,8 +148,8 @@ def _profile(
     return MeasuredProfile(name=name, time=time, latitude=north, longitude=east, pressure_hpa=hpa, fraction=fraction)
 
 
-def _from_flight(flight: icartt.Flight, gas: str, column: str | None) -> list[MeasuredProfile]:
-    samples, source = samples_of(flight, gas, column), flight.profile.source
+def _from_flight(flight: icartt.Flight, gas: str) -> list[MeasuredProfile]:
+    samples, source = samples_of(flight, gas), flight.profile.source
     _, latitude, longitude, pressure, _ = samples
     if pressure.max() > _DEEPEST_HPA or samples[-1].max() >= _RICHEST:
         raise InputError(
@@ -153,56 +162,52 @@ def _from_flight(flight: icartt.Flight, gas: str, column: str | None) -> list[Me
         )
     if unused := pressure.size - np.unique(np.concatenate(legs)).size:
         problem = f"{unused:,} of {pressure.size:,} samples belong to no climb or descent over one place"
-        warnings.warn(f"{source}: {problem}, and are left out", LblrtWarning, stacklevel=3)
+        warnings.warn(f"{source}: {problem}, and are left out", LblrtWarning, stacklevel=4)
     name = Path(source).name
     return [_profile(f"{name} {number}", *(values[rows] for values in samples)) for number, rows in enumerate(legs, 1)]
 
 
-def _has(table: Table, aliases: tuple[str, ...]) -> bool:
-    return any(alias in table for alias in aliases)
-
-
-def _refuse(table: Table, wrong: Array, problem: str) -> None:
-    if wrong.any():
-        raise InputError(f"{table.where(int(wrong.argmax()))}: {problem}")
-
-
 def _filled(table: Table, aliases: tuple[str, ...], unit: str, fills: tuple[float, ...]) -> Array:
     """With NaN for the usual fill values."""
-    raw = table.numbers(*aliases, missing=True)
-    return np.where(np.isin(raw, fills) | (raw <= -999), np.nan, table.numbers(*aliases, unit=unit, missing=True))
+    column = table.column(*aliases, unit=unit)
+    raw = column.read()
+    return np.where(np.isin(raw, fills) | (raw <= -999), np.nan, table.sheet.values(column, unit))
 
 
 def _fractions(table: Table, gas: str, column: str | None) -> Array:
     aliases = (column,) if column else (gas, f"{gas}_vmr", f"{gas}_mixing_ratio", f"{gas}_mole_fraction")
     values = _filled(table, aliases, "1", _GAS_FILLS)
-    most = _RICHEST if gas == "H2O" or table.unit(*aliases) else 1e-3
-    _refuse(table, values >= most, f'{gas} is too large for a mole fraction; name its unit, as in "{gas} (ppbv)"')
+    found = table.column(*aliases)
+    most = _RICHEST if gas == "H2O" or found.unit else 1e-3
+    remedy = table.sheet.remedy(units={found: "ppmv" if gas in _IN_PPMV else "ppbv"})
+    table.sheet.refuse(values >= most, f"{gas} is too large for a mole fraction; name its unit, as with {remedy}")
     return values
 
 
 def _pressures(table: Table) -> Array:
-    if _has(table, _PRESSURE) or not _has(table, _ALTITUDE):
-        pressure = _filled(table, _PRESSURE, "hPa", _HPA_FILLS if table.unit(*_PRESSURE) != "Pa" else ())
-        _refuse(
-            table, pressure > _DEEPEST_HPA, 'the pressure is too high for hPa; name its unit, as in "pressure (Pa)"'
-        )
+    sheet = table.sheet
+    if table.has(*_PRESSURE) or not table.has(*_ALTITUDE):
+        column = table.column(*_PRESSURE, unit="hPa")
+        pressure = _filled(table, _PRESSURE, "hPa", _HPA_FILLS if column.unit != "Pa" else ())
+        remedy = f"name its unit, as with {sheet.remedy(units={column: 'Pa'})}"
+        sheet.refuse(pressure > _DEEPEST_HPA, f"the pressure is too high for hPa; {remedy}")
         return pressure
-    if table.unit(*_ALTITUDE) is None:
-        raise InputError(f'{table.source}: the altitude has no unit; name it, as in "altitude (m)"')
+    if (column := table.column(*_ALTITUDE)).unit is None:
+        remedy = f"name it, as with {sheet.remedy(units={column: 'm'})}"
+        raise InputError(f"{table.source}: the altitude has no unit; {remedy}")
     altitude, air = _filled(table, _ALTITUDE, "km", _ALTITUDE_FILLS), standard_atmosphere("us_standard")
-    _refuse(table, altitude > air.altitude_km[-1], "the altitude is above the atmosphere; check its unit")
+    table.sheet.refuse(altitude > air.altitude_km[-1], "the altitude is above the atmosphere; check its unit")
     warnings.warn(
         f"{table.source}: has no pressure, so altitudes are converted with the US standard atmosphere",
         LblrtWarning,
-        stacklevel=3,
+        stacklevel=4,
     )
     return np.exp(np.interp(altitude, air.altitude_km, np.log(air.pressure_hpa)))
 
 
 def _times(table: Table) -> Array:
     clock = ("time_utc", "time", "utc")
-    if "date" in table and _has(table, clock) and all(":" in text[:3] for text in table.texts(*clock)):
+    if "date" in table and table.has(*clock) and all(":" in text[:3] for text in table.texts(*clock)):
         texts = [f"{day} {time}" for day, time in zip(table.texts("date"), table.texts(*clock), strict=True)]
         return to_times(texts, table.where)
     return table.times(*_TIME)

@@ -6,11 +6,10 @@ import numpy as np
 
 from lblrt.readers.formats.icartt import Flight
 from lblrt.readers.profile import Profile
-from lblrt.readers.quantities import gas_of, quantity_of, rank
+from lblrt.readers.quantities import quantity_of, rank
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
-from lblrt_base.overrides import Overrides
 from lblrt_base.sheets import Column, name_key
 
 _TURN_HPA = 100.0  # a smaller reversal does not end a climb or descent
@@ -19,19 +18,15 @@ _LEVEL_HPA = 10.0  # within this of its end, a leg is level flight
 _LONGEST_LEVEL = 60  # samples of that which still count
 
 
-def samples_of(flight: Flight, gas: str, column: str | None) -> list[Array]:
+def samples_of(flight: Flight, gas: str) -> list[Array]:
     """Time, latitude, longitude, pressure in hPa and mole fraction, where all are known."""
-    profile = flight.profile.with_overrides(Overrides({column: gas} if column else None))
-    amounts = [one for one in profile.columns if gas_of(one) == gas]
-    amounts = [one for one in amounts if one.chosen] or amounts
-    if len(amounts) != 1:
-        listed = ", ".join(repr(one.label) for one in amounts or profile.columns[:40])
-        problem = f"{listed} each give {gas}" if amounts else f"has no {gas} among {listed}"
-        raise InputError(f"{profile.source}: {problem}; name the one to use with the option column")
+    profile = flight.profile
+    if (amount := profile.gases([gas]).get(gas)) is None:
+        raise profile.lacking(gas, "ppbv", profile.unknown())
     pressures = [one for one in profile.columns if quantity_of(one) == "pressure"]
     latitude, longitude = (_needed(profile, name, _places(profile, name)).read() for name in ("latitude", "longitude"))
     pressure = profile.values(_needed(profile, "pressure", sorted(pressures, key=rank)), "hPa")
-    fraction = profile.values(amounts[0], "1")
+    fraction = profile.values(amount, "1")
     good = (fraction > 0) & (pressure > 0) & (abs(latitude) <= 90) & (abs(longitude) <= 360)
     if not good.any():
         raise InputError(f"{profile.source}: no row has a place, a pressure and {gas}; choose another flight")
@@ -48,8 +43,10 @@ def _places(profile: Profile, name: str) -> list[Column]:
 def _needed(profile: Profile, name: str, columns: list[Column]) -> Column:
     """The first; an aircraft's several sensors of these agree closely enough."""
     if not columns:
+        naming = profile.how_to_name(name, "hPa" if name == "pressure" else "degree", profile.unknown())
         raise InputError(
-            f"{profile.source}: has no {name}; give the campaign's merged file, which has the navigation too"
+            f"{profile.source}: has no {name}; give the campaign's merged file, which has the navigation too, or "
+            f"{naming}"
         )
     return columns[0]
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from fuzzing import results
+from remedies import refusal_of
 
 import lblrt
 from lblrt import InputError, LblrtWarning
@@ -52,8 +53,9 @@ def test_two_instruments_are_named_and_one_can_be_chosen(saved):
     path = saved(
         header.replace("CO, ppbv", "CO_A, ppbv\nCO_B, ppbv") + "UTC, LATITUDE" + rows.replace("0\n", "0, 70\n")
     )
-    with pytest.raises(InputError, match="'CO_A', 'CO_B' each give CO"):
+    with pytest.raises(InputError, match="'CO_A' and 'CO_B' each give CO"):
         read_profiles(path)
+    assert read_profiles(path, **refusal_of(read_profiles, path))[0].fraction == pytest.approx([1.2e-7, 9e-8])
     assert read_profiles(path, column="CO_B")[0].fraction == pytest.approx([7e-8] * 2)
 
 
