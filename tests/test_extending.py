@@ -149,7 +149,7 @@ def test_an_own_unknown_is_fitted_from_a_run_file_stored_drawn_and_varied(warmth
     write_netcdf(RetrievalRun(retriever=settings, truth=truth).run(), tmp_path / "fit.nc")
     stored = xr.load_dataset(tmp_path / "fit.nc")
     assert stored["warmth"].item() == pytest.approx(303, abs=0.1)
-    assert "Optimal estimation" in stored.lblrt.plot().get_suptitle()
+    assert "warmth (K): 303" in stored.lblrt.plot().axes[-1].get_title()
     vary = [retrieval.Vary("retriever.state.0.sigma", set=[1e-6, 5])]
     study = retrieval.Study(scene=truth, retriever=settings, vary=vary, outputs=["warmth"]).run(workers=1)
     assert study["warmth"].values.ravel() == pytest.approx([300, 303], abs=0.1)

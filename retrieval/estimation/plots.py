@@ -74,6 +74,9 @@ def _rows(record: "xr.Dataset", by_pressure: bool) -> list[list[Callable[["Axes"
     if record.sizes.get("level") == 1 and (profiles or columns):  # a cell, which has no heights to show
         shown = list(dict.fromkeys(profiles + columns))[:_MOST_PARTS]
         return [[partial(_draw_value, record=record, name=name) for name in shown]]
+    if not (profiles or columns):  # only single numbers, such as a user's own unknown
+        numbers = [name for name in map(str, record) if f"{name}_error_budget" in record and not record[name].ndim]
+        return [[partial(_draw_value, record=record, name=name) for name in numbers[:_MOST_PARTS]]] if numbers else []
     if profiles and "wavenumber" in record.coords:
         columns = []
     rows: list[list[Callable[[Axes], None]]] = []
@@ -200,6 +203,14 @@ def _unit(name: str, values: Array) -> tuple[str, float]:
     return f"{plain(name)} ({unit})", size
 
 
+def _unit_in(record: "xr.Dataset", name: str, values: Array) -> tuple[str, float]:
+    """As `_unit`, but a single number that is no mole fraction keeps its own unit."""
+    if name not in record or record[name].ndim or (units := record[name].attrs["units"]) == "mol mol-1":
+        return _unit(name, values)
+    words = plain(name.replace("_", " "))
+    return words if units == "1" else f"{words} ({plain(units)})", 1.0
+
+
 def _draw_references(panel: "Axes", record: "xr.Dataset", name: str, axis: _Heights, size: float) -> None:
     if f"true_{name}" in record:
         heights = axis.of("true_")
@@ -267,13 +278,13 @@ def _draw_column_kernel(panel: "Axes", record: "xr.Dataset", name: str, axis: _H
 
 
 def _draw_value(panel: "Axes", record: "xr.Dataset", name: str) -> None:
-    """Of a single layer: its error budget, under the value itself."""
+    """Of a single layer or number: its error budget, under the value itself."""
     if name in record:
         value, error = record[name].item(), record[f"{name}_error"].item()
     else:
         value = record[f"{name}_profile"].item()
         error = record[f"{name}_profile_prior"].item() * record[f"{name}_scale_error"].item()
-    label, size = _unit(name, np.array([value]))
+    label, size = _unit_in(record, name, np.array([value]))
     _draw_budget(panel, record, name)
     panel.set_title(f"{label}: {value / size:.5g} ± {error / size:.3g}", fontsize="medium")
     panel.set_xlabel(panel.get_xlabel().replace("rms error over heights", "error"))
@@ -284,8 +295,9 @@ def _draw_budget(panel: "Axes", record: "xr.Dataset", name: str) -> None:
         errors = 100 * record[f"{name}_column_error_budget"].values / abs(record[f"{name}_column"].item())
         panel.set_xlabel(f"Error of the {plain(name)} column (%)")
     else:
-        errors = np.sqrt(np.nanmean(record[f"{name}_error_budget"].values ** 2, axis=1))
-        label, size = _unit(name, record[name].values)
+        by_source = record[f"{name}_error_budget"].values.reshape(record.sizes["source"], -1)
+        errors = np.sqrt(np.nanmean(by_source**2, axis=1))
+        label, size = _unit_in(record, name, record[name].values)
         errors = errors / size
         panel.set_xlabel(f"{label}: rms error over heights")
     labels = [plain(source.replace("_", " ")) for source in record["source"].values]
