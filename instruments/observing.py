@@ -11,7 +11,7 @@ import xarray as xr
 import lblrt
 from instruments.fast import FastModel
 from instruments.kinds.base import SpectralInstrument
-from instruments.parts.prepared import NOISE, LineShape, Prepared, PreparedBands, Seen, one_by_one
+from instruments.parts.prepared import NOISE, SIGNALS_ONLY, Prepared, PreparedBands, Seen, Wanted, one_by_one
 from instruments.parts.response import Channels
 from lblrt import Grid, Options, Scene
 from lblrt.line_by_line import LineByLine, Reuse
@@ -69,11 +69,9 @@ class _PreparedSpectrum:
     def derives(self, name: str) -> bool:
         return name in OF_THE_SUN
 
-    def evaluate(self, scenes: Scenes, jacobians: Sequence[str] = (), line_shape: LineShape | None = None) -> Seen:
-        of_sun = [name for name in jacobians if name in OF_THE_SUN]
-
+    def evaluate(self, scenes: Scenes, wanted: Wanted = SIGNALS_ONLY) -> Seen:
         def see(scene: Scene) -> Seen:
-            run = self._engine.run(scene, [name for name in jacobians if name not in of_sun], of_sun=of_sun)
+            run = self._engine.run(scene, wanted.jacobians, summed=wanted.summed)
             spectra, derivatives = run.spectra(self._grid.size)
             values = {SIGNAL: spectra[:, 0], NOISE: np.zeros_like(spectra[:, 0])}
             return Seen(values | run.request.named(derivatives), run.report)
@@ -94,10 +92,10 @@ class _PreparedStandIn:
     def derives(self, name: str) -> bool:
         return False
 
-    def evaluate(self, scenes: Scenes, jacobians: Sequence[str] = (), line_shape: LineShape | None = None) -> Seen:
+    def evaluate(self, scenes: Scenes, wanted: Wanted = SIGNALS_ONLY) -> Seen:
         def see(scene: Scene) -> Seen:
-            result = self._observe(scene, jacobians=jacobians)
-            names = {SIGNAL: SIGNAL, NOISE: NOISE} | {name: f"jacobian_{name}" for name in jacobians}
+            result = self._observe(scene, jacobians=wanted.jacobians)
+            names = {SIGNAL: SIGNAL, NOISE: NOISE} | {name: f"jacobian_{name}" for name in wanted.jacobians}
             found = {name: result[variable] for name, variable in names.items()}
             values = {name: one.values if "view" in one.dims else one.values[None] for name, one in found.items()}
             attrs = dict(result.attrs)

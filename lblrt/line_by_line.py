@@ -16,8 +16,9 @@ from lblrt.paths.sights import Geometry
 from lblrt.scene import Scene, has_surface
 from lblrt.settings import Options
 from lblrt.transfer.lighting import Lighting
-from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE, Request
+from lblrt.transfer.request import EMISSIVITY, OF_THE_SUN, SURFACE_TEMPERATURE, Request
 from lblrt.transfer.run import Run
+from lblrt.transfer.sunlight import KeptSunlight
 from lblrt.views import Nadir
 from lblrt_base.caveats import Caveat
 from lblrt_base.model import Array
@@ -82,15 +83,24 @@ class LineByLine:
         self._factors = self._factors_of(self._geometry)
         self._medium = self._medium_of(scene, self._geometry, self._factors)
         self._lighting = Lighting(scene, grid.start, grid.stop)
+        sunlight = self._lighting.sunlight
+        self._sunlight_of = KeptSunlight(sunlight).for_sun if reuse and sunlight else None
         self._kept = None
         if reuse and TEMPERATURE not in reuse.varying:
             kept = self._medium.kept_lines(reuse.varying)
             self._kept = kept if kept and kept.most_bytes <= reuse.most_bytes else None
 
     def run(
-        self, scene: Scene, jacobians: Iterable[str] = (), weighting_functions: bool = False, of_sun: Iterable[str] = ()
+        self,
+        scene: Scene,
+        jacobians: Iterable[str] = (),
+        weighting_functions: bool = False,
+        summed: Collection[str] = (),
     ) -> LineRun:
-        """Any scene, ready for the solver. All that it shares with the first scene is used again."""
+        """Any scene, ready for the solver. All that it shares with the first scene is used again.
+
+        The Jacobians of the ``summed`` gases are by one factor on the whole profile.
+        """
         geometry, factors, medium, lighting = self._geometry, self._factors, self._medium, self._lighting
         is_alike = True
         if scene is not self._scene:
@@ -98,10 +108,12 @@ class LineByLine:
             factors, air = self._factors_of(geometry), geometry.column.air
             is_alike = medium.holds(air) and _faces_space(scene) == _faces_space(self._scene)
             medium = medium.with_air(air, factors) if is_alike else self._medium_of(scene, geometry, factors)
-            lighting = Lighting(scene, *medium.span)
-        if self._reuse:
-            lighting.share_with(self._lighting)
-        request = Request(geometry.column, jacobians, weighting_functions, of_sun)
+        if self._reuse or scene is not self._scene:
+            lighting = Lighting(scene, *medium.span, self._sunlight_of)
+        names = list(jacobians)
+        of_sun = [name for name in names if self._reuse and name in OF_THE_SUN]
+        others = [name for name in names if name not in of_sun]
+        request = Request(geometry.column, others, weighting_functions, of_sun, summed)
         optics = (is_alike and self._kept_optics(medium, geometry, factors, request)) or medium.depths(request.fields)
         threads, progress = medium.threads, medium.progress
         return LineRun(scene, geometry, request, lighting, optics, threads, progress, medium, factors, self._fluxes)

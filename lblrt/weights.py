@@ -1,15 +1,19 @@
 """Spectral weights, such as an instrument's, in the form that the block loop applies."""
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
 
-from lblrt.kernels.tables import weigh
+from lblrt.kernels.tables import weigh, weigh_rows
 from lblrt.kernels.vectors.lanes import WIDTH, vectors
 from lblrt_base.arguments import unmasked
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
 from lblrt_base.model import Array
+
+_NARROW_VECTORS = 8
 
 
 class Weights:
@@ -36,6 +40,11 @@ class Weights:
             flat[row * WIDTH + points] = values
         if not np.isfinite(flat).all():
             raise InputError("the weights hold a value that is not finite")
+        self._is_narrow = bool((end - first).max(initial=0) <= _NARROW_VECTORS)
+
+    @functools.cached_property
+    def _single_values(self) -> Array:
+        return self._values.astype(np.float32)
 
     def __repr__(self) -> str:
         return f"<Weights: {self.shape[0]:,} channels on {self.shape[1]:,} points>"
@@ -46,7 +55,13 @@ class Weights:
 
     def _apply(self, channels: Array, first: int, count: int, values: Array, stride: int) -> Array:
         """(row, channel) sums over a block whose rows lie ``stride`` vectors apart."""
-        out = np.empty((len(values) // stride, channels.size))
+        rows = len(values) // stride
+        if self._is_narrow and rows >= WIDTH and values.dtype == np.float32:
+            work = vectors((count + 1) * WIDTH, zeroed=False)
+            by_channel = vectors(channels.size, math.ceil(rows / WIDTH), zeroed=False)
+            weigh_rows(self._single_values, self._spans[channels], first, values, stride, work, by_channel)
+            return by_channel.reshape(channels.size, -1)[:, :rows].T
+        out = np.empty((rows, channels.size))
         if out.size:
             weigh(self._values, self._spans[channels], first, count, values, stride, out)
         return out

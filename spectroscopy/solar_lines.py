@@ -37,7 +37,7 @@ def fetched_solar_lines() -> Path | None:
 
 @functools.lru_cache(maxsize=2)
 def read_solar_lines(file: FileState) -> Array:
-    """The six fields as rows. Any title ends at a line with a dollar sign."""
+    """The six fields as rows, and then each line's reach in cm⁻¹. Any title ends at a line with a dollar sign."""
     records = Records(read_ascii(file.path), file.path)
     first = next((row + 1 for row in range(min(len(records), 100)) if records.text(row).strip() == "$"), 0)
     if first == len(records):
@@ -61,6 +61,8 @@ def read_solar_lines(file: FileState) -> Array:
     }.items():
         if not good.all():
             raise InputError(f"{place(name, int(good.argmin()))}: is outside the range that the line shape allows")
+    widest = width * (1 + width_change.clip(0))
+    lines = np.vstack([lines, _reach(strength, widest, wing)])
     lines.flags.writeable = False
     return lines
 
@@ -75,10 +77,9 @@ def transmittance(lines: Array, wavenumber: Array, disc_fraction: float, factor:
     angles = np.pi * np.arange(1, count + 1) / (count + 1)
     weights = np.sin(angles) ** 2
     offsets, half_lengths = disc_fraction * np.cos(angles), disc_fraction * np.sin(angles)
-    centre, strength, width, wing, _, width_change = lines
-    widest = width * (1 + width_change.clip(0))
-    reach = 1 + _reach(strength, widest, wing)  # 1 cm⁻¹ is room for the rotation's shift
-    near = lines[:, (centre + reach > wavenumber[0]) & (centre - reach < wavenumber[-1])]
+    centre, reach = lines[0], lines[6]
+    room = wavenumber[-1] * _EQUATOR_KM_S / LIGHT_KM_S  # for the rotation's shift
+    near = lines[:6, np.flatnonzero((centre + reach > wavenumber[0] - room) & (centre - reach < wavenumber[-1] + room))]
     through = np.zeros(wavenumber.size)
     for weight, offset, half_length in zip(weights / weights.sum(), offsets, half_lengths, strict=True):
         at_rest = wavenumber * (1 + offset * _EQUATOR_KM_S / LIGHT_KM_S)

@@ -10,7 +10,7 @@ import xarray as xr
 from instruments.fast.trained import TrainedBand
 from instruments.fast.validity import BAD_INPUT, OUT_OF_RANGE, Verdict
 from instruments.parts.legend import Legend
-from instruments.parts.prepared import NOISE, LineShape, Seen
+from instruments.parts.prepared import NOISE, SIGNALS_ONLY, Seen, Wanted
 from instruments.parts.response import Response
 from lblrt import Scene
 from lblrt.fast_model.sums import weighted_sums
@@ -55,7 +55,8 @@ class PreparedTables:
     def derives(self, name: str) -> bool:
         return False
 
-    def evaluate(self, scenes: Scenes, jacobians: Sequence[str] = (), line_shape: LineShape | None = None) -> Seen:
+    def evaluate(self, scenes: Scenes, wanted: Wanted = SIGNALS_ONLY) -> Seen:
+        jacobians = wanted.jacobians
         for row in range(0 if scenes.is_plain else len(scenes)):
             self.check(scenes.scene(row))
         values, verdict = self.sums(scenes, jacobians)

@@ -87,7 +87,12 @@ class Convolution:
         return np.fft.rfft(np.roll(padded, -(kernel.size // 2)))
 
     def __call__(self, rows: Array) -> Array:
-        return np.fft.irfft(np.fft.rfft(rows, self._size) * self._gains, self._size)[..., self._picked]
+        """Rows in single precision are transformed in it."""
+        from scipy import fft
+
+        spectrum = fft.rfft(rows, self._size)
+        spectrum *= self._gains.astype(spectrum.dtype, copy=False)
+        return fft.irfft(spectrum, self._size, overwrite_x=True)[..., self._picked]
 
     def transposed(self, channels: Array) -> Array:
         rows = np.zeros((*channels.shape[:-1], self._size))

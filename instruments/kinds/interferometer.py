@@ -1,5 +1,6 @@
 """Fourier transform spectrometers."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -204,6 +205,7 @@ class FourierSpectrometer(Spectrometer):
             lambda: Sampling(grid, lambda: fourier.spline_weights(grid, nodes, spacing, smear)),
         )
 
+        @functools.cache
         def kernel(shift: float = 0.0, **changes: float) -> Array:
             changed = self.model_copy(update=self._changed_by(**changes)) if changes else self
 
@@ -213,9 +215,7 @@ class FourierSpectrometer(Spectrometer):
             return fourier.tapered_kernel(unsplined, self.path_difference_cm, spacing, half, reach, comb.shift + shift)
 
         def derivative(name: str, nudge: float) -> fourier.Convolution:
-            return fourier.Convolution(
-                lambda: (kernel(**{name: nudge}) - kernel(**{name: -nudge})) / (2 * nudge), count, picked
-            )
+            return fourier.Convolution(lambda: (kernel(**{name: nudge}) - kernel()) / nudge, count, picked)
 
         def reshaped(changes: Mapping[str, float], most_shift: float) -> Band:
             moved = comb._replace(shift=comb.shift + changes.get("shift", 0.0))
@@ -223,7 +223,7 @@ class FourierSpectrometer(Spectrometer):
             return changed._band(moved, numbers, step, abs(comb.shift) + most_shift)
 
         picked = half + (numbers - numbers[0]) * ratio
-        nudges = {"shift": 1e-4 * self._sampling_interval(), "phase_error": 1e-4, "modulation": 1e-4}
+        nudges = {"shift": 1e-7 * self._sampling_interval(), "phase_error": 1e-7, "modulation": 1e-7}
         derivatives = {name: derivative(name, nudge) for name, nudge in nudges.items()}
         ends = comb.wavenumber(numbers[[0, -1]]) - comb.shift
         span = float(ends[0] - reach), float(ends[1] + reach)

@@ -26,8 +26,19 @@ from lblrt_base.progress import Progress
 NOISE = "noise"
 _PROGRESS_STEPS = 1000
 
-LineShape = Mapping[str, Array]
-"""Changes to a spectrometer's line shape, by the name of their Jacobian: one for each channel."""
+
+class Wanted(NamedTuple):
+    """The derivatives that an evaluation gives."""
+
+    jacobians: Sequence[str] = ()
+    line_shape: Mapping[str, Array] = {}
+    """Changes to a spectrometer's line shape, one for each channel, by the names of their Jacobians, which it gives."""
+    summed: Collection[str] = ()
+    """Gases of which only the Jacobian's sum over the knots is needed. It may then come as one row."""
+    weighting_functions: bool = False
+
+
+SIGNALS_ONLY = Wanted()
 
 
 class Seen(NamedTuple):
@@ -52,8 +63,8 @@ class Prepared(Protocol):
     def derives(self, name: str) -> bool:
         """Whether it has this Jacobian besides the engine's usual ones: one of the Sun, or of its line shape."""
 
-    def evaluate(self, scenes: Scenes, jacobians: Sequence[str] = (), line_shape: LineShape | None = None) -> Seen:
-        """The signals of a stack. Each change to the ``line_shape`` brings its Jacobian."""
+    def evaluate(self, scenes: Scenes, wanted: Wanted = SIGNALS_ONLY) -> Seen:
+        """The signals of a stack, with the derivatives that are wanted."""
 
 
 def one_by_one(scenes: Scenes, see: Callable[[Scene], Seen]) -> Seen:
@@ -91,44 +102,41 @@ class PreparedBands:
     def derives(self, name: str) -> bool:
         return name in OF_THE_SUN or name in self._response.bands[0].derivatives
 
-    def evaluate(self, scenes: Scenes, jacobians: Sequence[str] = (), line_shape: LineShape | None = None) -> Seen:
+    def evaluate(self, scenes: Scenes, wanted: Wanted = SIGNALS_ONLY) -> Seen:
         def see(scene: Scene) -> Seen:
-            values, runs = self.sums(scene, [*jacobians, *(line_shape or ())], line_shape=line_shape)
+            values, runs = self._sums(scene, wanted)
             values[NOISE] = self._legend.deviations(self._response, values[SIGNAL])
-            return Seen(values, functools.partial(self.provenance, runs, values))
+            return Seen(values, functools.partial(self._provenance, runs, values))
 
         return one_by_one(scenes, see)
 
     def observe(self, scene: Scene, jacobians: Sequence[str], weighting_functions: bool) -> xr.Dataset:
         """One scene's labelled result."""
-        values, runs = self.sums(scene, jacobians, weighting_functions)
+        values, runs = self._sums(scene, Wanted(jacobians, weighting_functions=weighting_functions))
         geometry, request = runs[-1].geometry, runs[-1].request
         variables = sum_variables(scene, geometry, request, values)
         along, signal, _ = variables[SIGNAL]
         for name in self._own(jacobians):
             variables[f"jacobian_{name}"] = along, values[name].reshape(signal.shape), {}
         coordinates = scene_coordinates(scene, geometry, request, False)
-        return self._legend.result(self._response, variables, coordinates, self.provenance(runs, values))
+        return self._legend.result(self._response, variables, coordinates, self._provenance(runs, values))
 
-    def sums(
-        self,
-        scene: Scene,
-        jacobians: Sequence[str],
-        weighting_functions: bool = False,
-        line_shape: LineShape | None = None,
-    ) -> tuple[dict[str, Array], list[LineRun]]:
+    def _sums(self, scene: Scene, wanted: Wanted) -> tuple[dict[str, Array], list[LineRun]]:
         """The arrays that `Run.named` gives, with the Jacobians by the line shape; and each band's run."""
-        own, of_sun = self._own(jacobians), [name for name in jacobians if name in OF_THE_SUN and self._reuse]
-        by_scene = [name for name in jacobians if name not in (*own, *of_sun)]
+        own = self._own([*wanted.jacobians, *wanted.line_shape])
+        by_scene = [name for name in wanted.jacobians if name not in own]
         finished, runs = [], []
         for number, band in enumerate(self._response.bands):
-            shapes = self._shapes(band, line_shape)
+            shapes = self._shapes(band, wanted.line_shape)
             first = shapes[0][0]
-            runs.append(self._engine(number, first).run(scene, by_scene, weighting_functions, of_sun))
+            runs.append(self._engine(number, first).run(scene, by_scene, wanted.weighting_functions, wanted.summed))
             rows = runs[-1].sums(first.sampling.packed)
+            # Derivatives have only the precision of the optics, and a transform in single precision is twice as quick.
+            derivatives = rows[:, 2:].astype(runs[-1].optics.dtype if first.stage else float, copy=False)
             channels = np.empty((len(rows), rows.shape[1] + len(own), band.channels.size))
             for shape, chosen in shapes:
-                channels[:, : rows.shape[1], chosen] = shape.finish(rows)[..., chosen]
+                channels[:, :2, chosen] = shape.finish(rows[:, :2])[..., chosen]
+                channels[:, 2 : rows.shape[1], chosen] = shape.finish(derivatives)[..., chosen]
                 for row, name in enumerate(own, rows.shape[1]):
                     channels[:, row, chosen] = shape.derivatives[name](rows[:, 0])[..., chosen]
             finished.append(channels)
@@ -136,7 +144,7 @@ class PreparedBands:
         by_instrument = {name: joined[:, row] for row, name in enumerate(own, -len(own))}
         return runs[-1].named(joined) | by_instrument, runs
 
-    def provenance(self, runs: Sequence[LineRun], values: Mapping[str, Array]) -> dict[Any, Any]:
+    def _provenance(self, runs: Sequence[LineRun], values: Mapping[str, Array]) -> dict[Any, Any]:
         """Report the bands' caveats, and return a result's attributes. A gas need not have lines in every band."""
         with collected() as found:
             records = [run.report() for run in runs]
@@ -153,7 +161,7 @@ class PreparedBands:
         """The Jacobians by the instrument's own fields."""
         return [name for name in self._response.bands[0].derivatives if name in jacobians]
 
-    def _shapes(self, band: Band, line_shape: LineShape | None) -> list[tuple[Band, slice]]:
+    def _shapes(self, band: Band, line_shape: Mapping[str, Array]) -> list[tuple[Band, slice]]:
         """The band with each line shape that its channels have, all on one grid; and those channels."""
         if not (line_shape and band.reshaped):
             return [(band, slice(None))]

@@ -2,14 +2,15 @@
 
 At fixed pressures and temperatures, a gas's lines absorb in proportion to its amount, but for their self-broadening. So
 each varying gas is summed once at an *anchor*, with its derivative by that broadening, and later amounts scale the sum.
-Anchors lie on a lattice through the first amounts, so a result depends on its own air alone, and not on earlier calls.
+The anchor is the first air for as long as the accuracy allows, and otherwise the nearest point of a lattice through it.
+So a result depends on its own air alone, and not on earlier calls.
 """
 
 import math
 import threading
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,15 +27,22 @@ from spectroscopy import Air
 from spectroscopy.constants import HPA_PER_ATM
 from spectroscopy.molecules import members, whole_gas
 
-MOST_FACTOR = 4.0
-"""The furthest that an amount lies from its anchor, either way."""
+MOST_FACTOR = 10.0
+"""By which a kept sum's error may grow. It is summed that much more closely."""
 BROADENING_SHARE = 0.2
 """Of the relative error allowed: what is left to the curvature of a line's shape in its width."""
 _UNNOTICED = 0.1  # of the relative error allowed: a change of width that needs no derivative
 _MOST_EXCESS = 1e6
 
-Summer = Callable[[Air, Share], Array]
-"""Sums a share of the lines in some air: (sum and perhaps its derivative, vector, layer, 16)."""
+
+class Summer(Protocol):
+    """The medium whose lines are kept."""
+
+    def sum_share(self, air: Air, share: Share) -> Array:
+        """(sum and perhaps its derivative, vector, layer, 16)"""
+
+    def error_scales(self, gas: str, ratio: Array | float) -> Array:
+        """For each path, what the error allowed to a gas is proportional to, with so many times its first amounts."""
 
 
 class _Term(NamedTuple):
@@ -116,20 +124,20 @@ class KeptLines:
 
     def _terms_of(self, gas: str, air: Air, field_of: dict[str, int]) -> list[tuple[Array, int, Array]]:
         broadeners = members(whole_gas(gas), air.fractions)
-        broadening = sum(air.fractions[name] for name in broadeners)
-        excess = self._excess[gas][int(np.max(broadening) > 0.5)]
+        broadening = np.sum([air.fractions[name] for name in broadeners], axis=0)
+        excess = self._excess[gas][int(broadening.max() > 0.5)]
         # The error that the first derivative leaves is at most the square of the width's relative change.
         most_change = math.sqrt(BROADENING_SHARE * self._accuracy) / excess / len(broadeners)
-        anchors = {
-            name: _anchored(air.fractions[name], self._air.fractions[name], most_change if name in broadeners else 1e9)
-            for name in dict.fromkeys([gas, *broadeners])
-        }
-        anchored_broadening = sum(anchors[name] for name in broadeners)
-        self_broadened = excess * MOST_FACTOR * anchored_broadening > _UNNOTICED * self._accuracy
-        key = b"".join(values.tobytes() for values in (*anchors.values(), np.asarray(self_broadened)))
-        is_first = all(np.array_equal(values, self._air.fractions[name]) for name, values in anchors.items())
-        anchor_air = self._air if is_first else replace(self._air, fractions=self._air.fractions | anchors)
-        values, *slopes = self._kept(gas, key, anchor_air, Share([gas], MOST_FACTOR, np.asarray(self_broadened)))
+        names = dict.fromkeys([gas, *broadeners])
+        anchors, anchor_air = {name: self._air.fractions[name] for name in names}, self._air
+        if not self._first_serves(gas, air, broadeners, excess, most_change):
+            for name, first in anchors.items():
+                anchors[name] = _anchored(air.fractions[name], first, most_change if name in broadeners else 1)
+            anchor_air = replace(self._air, fractions=self._air.fractions | anchors)
+        anchored_broadening = np.sum([anchors[name] for name in broadeners], axis=0)
+        self_broadened = self._is_noticed(excess * MOST_FACTOR * anchored_broadening)
+        key = b"".join(values.tobytes() for values in (*anchors.values(), self_broadened))
+        values, *slopes = self._kept(gas, key, anchor_air, Share([gas], MOST_FACTOR, self_broadened))
 
         ratio = np.divide(air.fractions[gas], anchors[gas], out=np.zeros(len(anchors[gas])), where=anchors[gas] > 0)
         proportional = [0, field_of[gas]] if gas in field_of else [0]
@@ -141,11 +149,27 @@ class KeptLines:
             terms += [(slope, field, scales[field]) for field in sorted(scales) if scales[field].any()]
         return terms
 
+    def _first_serves(self, gas: str, air: Air, broadeners: list[str], excess: float, most_change: float) -> bool:
+        """Whether the sum at the first amounts holds for these. A layer may lose any share of a trace gas."""
+        now, first = air.fractions, self._air.fractions
+        if any(np.abs(now[name] - first[name]).max() > most_change for name in broadeners):
+            return False
+        broadening, first_broadening = (np.sum([one[name] for name in broadeners], axis=0) for one in (now, first))
+        lacks_slope = self._is_noticed(excess * broadening) & ~self._is_noticed(excess * MOST_FACTOR * first_broadening)
+        if lacks_slope.any() or (now[gas] > 0)[first[gas] == 0].any():
+            return False
+        ratio = now[gas] / np.maximum(first[gas], 1e-300)
+        allowed = MOST_FACTOR * self._summer.error_scales(gas, ratio)
+        return bool((ratio.max() * self._summer.error_scales(gas, 1.0) <= allowed).all())
+
+    def _is_noticed(self, widening: Array) -> Array:
+        return widening > _UNNOTICED * self._accuracy
+
     def _kept(self, name: str | None, key: bytes, air: Air, share: Share) -> Array:
         with self._lock:
             if name not in self._sums or self._sums[name][0] != key:
                 self._sums.pop(name, None)  # to free its memory first
-                self._sums[name] = key, self._summer(air, share)
+                self._sums[name] = key, self._summer.sum_share(air, share)
             return self._sums[name][1]
 
 

@@ -178,9 +178,13 @@ class Medium:
         """Its line sums, to be kept while these gases vary. The exact sum is never kept."""
         if self._needs_exact_sum:
             return None
-        return KeptLines(self._lines, self._air, self.grid, varying, float(self._physics.accuracy), self._sum_share)
+        return KeptLines(self._lines, self._air, self.grid, varying, float(self._physics.accuracy), self)
 
-    def _sum_share(self, air: Air, share: Share) -> Array:
+    def error_scales(self, gas: str, ratio: Array | float) -> Array:
+        # Weak absorption keeps its relative accuracy.
+        return np.minimum(self._survey.peak_depths(self._factors * ratio, [gas]), 1.0)
+
+    def sum_share(self, air: Air, share: Share) -> Array:
         lines, grid = self._lines, self.grid
         survey = self._survey if air is self._air else Survey(lines, air, self._given)
         fields = ["self-broadening"] if share.self_broadened.any() else []

@@ -51,7 +51,7 @@ class Survey:
 
     def peak_depths(self, factors: Array, gases: Sequence[str] | None = None) -> Array:
         """For each row of path factors, the largest optical depth of one line (of these gases), or somewhat less."""
-        depth = self._sampled if gases is None else self._sampled[:, np.isin(self._gas, gases)]
+        depth = self._sampled if gases is None else self._sampled[:, [gas in gases for gas in self._gas.tolist()]]
         return (factors @ depth).max(axis=1, initial=0.0)
 
     def prominence(self, factors: Array, *, relative: bool = True) -> dict[str, float]:

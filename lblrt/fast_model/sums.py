@@ -19,6 +19,7 @@ from lblrt.stack.scenes import CLOUD_IN_VIEW, Scenes
 from lblrt.transfer.lighting import Lighting
 from lblrt.transfer.request import EMISSIVITY, SURFACE_TEMPERATURE, Request
 from lblrt.transfer.run import SIGNAL, TRANSMITTANCE, Run
+from lblrt.transfer.sunlight import Sunlight
 from lblrt.weights import Weights
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
@@ -115,7 +116,7 @@ def _of_scene(
     if geometry.cloud is not None and observer_km is not None and column.edges_km[geometry.cloud] > observer_km:
         raise InputError(CLOUD_IN_VIEW)
     optics = TableDepths(table, column.air, fields)
-    lighting = Lighting(scene, table.wavenumber[0], table.wavenumber[-1], optics)
+    lighting = Lighting(scene, table.wavenumber[0], table.wavenumber[-1], lambda sun: Sunlight(sun, optics))
     run = Run(scene, geometry, Request(column, [*fields, *on_surface], False), lighting, optics, 1, None)
     values = run.named(run.sums(Weights(weights[:, order])))
 

@@ -16,6 +16,7 @@ from lblrt.kernels.vectors.lanes import (
     maximum,
     minimum,
     store,
+    transpose,
 )
 from lblrt_base.model import Array
 
@@ -90,3 +91,26 @@ def weigh(weights: Array, spans: Array, first: int, count: int, values: Array, s
             for vector in range(max(first, spans[channel, 0]), min(first + count, spans[channel, 1])):
                 total += load(weights, spans[channel, 2] + vector) * load(values, origin + vector)
             out[row, channel] = lane_sum(total)
+
+
+@kernel
+def weigh_rows(weights: Array, spans: Array, first: int, values: Array, stride: int, work: Array, out: Array) -> None:
+    """`weigh` for narrow channels, where adding up the lanes of each sum would cost most. Here lanes run over rows.
+
+    work: ((vector of the block + 1) × 16, 16), scratch
+    out: (channel, group of 16 rows, 16)
+    """
+    rows, count = len(values) // stride, len(work) // WIDTH - 1
+    tile = work[count * WIDTH :]
+    for group in range(out.shape[1]):
+        for vector in range(count):
+            for lane in range(WIDTH):
+                store(tile, lane, load(values, min(group * WIDTH + lane, rows - 1) * stride + vector))
+            transpose(tile, 0, work[vector * WIDTH :])
+        for channel in range(len(spans)):
+            total = like(0.0, load(work, 0))
+            for vector in range(max(first, spans[channel, 0]), min(first + count, spans[channel, 1])):
+                shares, point = weights[spans[channel, 2] + vector], (vector - first) * WIDTH
+                for lane in range(WIDTH):
+                    total += load(work, point + lane) * shares[lane]
+            store(out[channel], group, total)

@@ -38,6 +38,8 @@ class Packer:
         self._geometry, self._request, self._surface_follows_air = geometry, request, surface_follows_air
         self._column = geometry.column
         self._per_gas = {gas: self._column.per_ln_gas(gas) for gas in request.fields if gas != TEMPERATURE}
+        for gas in self._per_gas.keys() & set(request.summed):
+            self._per_gas[gas] = self._per_gas[gas].sum(axis=1, keepdims=True)
 
     @functools.cached_property
     def _per_kelvin(self) -> tuple[Array, Array]:

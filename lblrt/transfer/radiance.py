@@ -32,8 +32,14 @@ class Views:
         for sights in geometry.views:
             self._views.append([(packer.pack(sight, adding=i > 0), sight.emissivity) for i, sight in enumerate(sights)])
         self._work_rows = max(packed.rows.per_irradiance for view in self._views for packed, _ in view) + 1
+        sights = [sight for view in geometry.views for sight in view]
+        self._is_lit = any(sight.sun or sight.beam_weight for sight in sights)
         self._temperatures = geometry.temperatures.size
         self.count = len(self._views)
+
+    def irradiance(self, block: Block) -> Array:
+        """The Sun's lines take time, so they are left out where nothing shows its light."""
+        return self.lighting.irradiance(block) if self._is_lit else np.zeros((1, WIDTH))
 
     def radiate(self, view: int, block: Block, irradiance: Array, spectra: Output, derivatives: Output) -> None:
         if "work" not in block.memory:
@@ -45,7 +51,7 @@ class Views:
             radiate(*packed, block.wavenumber, block.depths, surface, irradiance, work, parabolas, spectra, derivatives)
         for name, row in self._of_sun.items():
             first = derivatives.first + row * derivatives.stride
-            derivatives.values[first : first + block.count] *= self.lighting.slope(name, block, irradiance)
+            derivatives.values[first : first + block.count] *= self.lighting.slope(name, block)
 
 
 class Spectra:
@@ -59,7 +65,7 @@ class Spectra:
         self._derivatives = vectors(views.count * views.rows * self._stride, dtype=views.dtype)
 
     def consume(self, block: Block) -> None:
-        irradiance, first = self._views.lighting.irradiance(block), block.first // WIDTH
+        irradiance, first = self._views.irradiance(block), block.first // WIDTH
         for view in range(self._views.count):
             spectra = Output(self._spectra, view * 3 * self._stride + first, self._stride)
             derivatives = Output(self._derivatives, view * self._rows * self._stride + first, self._stride)
@@ -96,7 +102,7 @@ class Signals:
         if "outputs" not in block.memory:
             arrays = vectors(2 * stride, dtype=float), vectors(self._rows * stride, dtype=self._views.dtype)
             block.memory["outputs"] = [Output(values, 0, stride) for values in arrays]
-        irradiance = self._views.lighting.irradiance(block)
+        irradiance = self._views.irradiance(block)
         spectra, derivatives = block.memory["outputs"]
         for view in range(self._views.count):
             self._views.radiate(view, block, irradiance, spectra, derivatives)

@@ -20,13 +20,19 @@ _NOT_GASES = (TEMPERATURE, SURFACE_TEMPERATURE, EMISSIVITY)
 
 class Request:
     def __init__(
-        self, column: Column, jacobians: Iterable[str], weighting_functions: bool, of_sun: Iterable[str] = ()
+        self,
+        column: Column,
+        jacobians: Iterable[str],
+        weighting_functions: bool,
+        of_sun: Iterable[str] = (),
+        summed: Collection[str] = (),
     ) -> None:
-        """``of_sun`` are the derivatives among `OF_THE_SUN`, which only retrievals ask for."""
+        """Only retrievals ask for the last two: derivatives among `OF_THE_SUN`, and gases' sums over all knots."""
+        self.summed = summed
         names = dict.fromkeys(jacobian_name(name, column.air.fractions) for name in jacobians)
         self.fields = [name for name in names if name not in (SURFACE_TEMPERATURE, EMISSIVITY)]
         """Those that need a derivative of the optical depth."""
-        sizes = {name: column.knots_km.size if name in self.fields else 1 for name in names}
+        sizes = {name: column.knots_km.size if name in self.fields and name not in summed else 1 for name in names}
         self.of_sun = list(of_sun)
         sizes |= dict.fromkeys(self.of_sun, 1)
         if weighting_functions:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from instruments.parts.spectra import MOST_MISSING
 from lblrt.blackbody import brightness_temperature, radiance_per_kelvin
 from lblrt.results import Variables
 from lblrt.stack.scenes import Scenes
@@ -29,7 +30,8 @@ from spectroscopy.constants import C2
 
 _PLAUSIBLE = 300  # measurements may be this many times the prior's signals, either way
 _SOURCE_K, _COLDEST_K = 300.0, 150.0
-_MOST_OWN_GAINS = 500
+_MOST_OWN_GAINS = _MOST_GAPS = 500
+_ERROR_OF_A_GAP = 1e9  # times the noise
 _SMALL_EXCESS = 0.2  # of a gas's prior amount
 
 
@@ -71,8 +73,7 @@ class Fitter:
     def fit(self, scenes: Scenes, records: xr.Dataset, soundings: Soundings | None = None) -> xr.Dataset:
         """The results of all these records, or `BadRecordsError` for those that can have none."""
         measured = _flat(records, "signal")
-        missing, count = ~np.isfinite(measured), measured.shape[1]
-        reject_where(missing.any(axis=1), lambda row: f"{self.choice.name_of(missing[row].argmax(), count)} is missing")
+        gaps = self._gaps(measured)
         try:
             soundings = soundings or self.soundings(scenes, records)
         except RECORD_ERRORS as error:
@@ -82,13 +83,16 @@ class Fitter:
         sensor, start = soundings.sensor, soundings.linearise(soundings.prior)
         _check_views(sensor, records)
         sigma = self._sigma(records, start.seen.noise)
+        # A gap gets stand-ins here, and an error so large that they do not count.
+        fitted_to = np.where(gaps, start.seen.signal, measured)
+        sigma = np.where(gaps, np.max(sigma, axis=1, where=~gaps, initial=0, keepdims=True), sigma)
         if self.model_error_k:
-            sigma = np.hypot(sigma, self._model_error(sensor, measured))
-        _check_start(sensor, measured, sigma, start.seen)
+            sigma = np.hypot(sigma, self._model_error(sensor, fitted_to))
+        _check_start(sensor, fitted_to, sigma, start.seen)
         solution = solve(
             soundings.forward,
-            measured,
-            self._allowed_errors(sensor, measured, sigma),
+            fitted_to,
+            self._allowed_errors(sensor, fitted_to, sigma, gaps),
             soundings.prior,
             soundings.root,
             max_iterations=self.search.max_iterations,
@@ -97,13 +101,21 @@ class Fitter:
         )
         failed = solution.flag == Flag.FORWARD_MODEL_FAILED
         reject(reasons_where(failed, solution.reason.__getitem__), Flag.FORWARD_MODEL_FAILED)
-        final = soundings.linearise(solution.state, parameters=True)
+        final = soundings.in_full(solution.state)
         reject(dict(final.seen.failures), Flag.FORWARD_MODEL_FAILED)
         self._judge(solution, soundings, final)
         variables = solution_variables(solution, measured, sigma, soundings.prior, sensor.units)
         variables |= self._described(solution, soundings, final)
         coordinates = report.coordinates(soundings) | sensor.coordinates()
         return xr.Dataset(variables, coordinates, final.seen.provenance())
+
+    def _gaps(self, measured: Array) -> Array:
+        """The points that a spectrum lacks and can do without. A record that lacks more, or a channel, is rejected."""
+        missing, count = ~np.isfinite(measured), measured.shape[1]
+        most = min(max(1, MOST_MISSING * count), count - 1, _MOST_GAPS) if self.choice.chosen.dtype.kind == "f" else 0
+        too_many = missing.sum(axis=1) > most
+        reject_where(too_many, lambda row: f"{self.choice.name_of(missing[row].argmax(), count)} is missing")
+        return missing
 
     def _sigma(self, records: xr.Dataset, of_instrument: Array) -> Array:
         if self.noise:
@@ -121,16 +133,19 @@ class Fitter:
         kelvin = brightness_temperature(wavenumber, abs(measured)).clip(_COLDEST_K)
         return self.model_error_k * radiance_per_kelvin(wavenumber, kelvin)
 
-    def _allowed_errors(self, sensor: Sensor, measured: Array, sigma: Array) -> Noise:
+    def _allowed_errors(self, sensor: Sensor, measured: Array, sigma: Array, gaps: Array) -> Noise:
         """What the fit allows for."""
-        noise, errors = Noise(sigma, self.decorrelator), self.errors
-        if not (errors.fit_allows_for_calibration and (errors.calibration or errors.calibration_k)):
-            return noise
-        causes = self._calibration(sensor, measured).signals
-        if causes.ndim == 3:
-            return noise.widened(causes)
-        count = causes.shape[1]  # each point of a spectrum has a gain of its own
-        return noise.widened(causes[..., None] * np.eye(count)) if count <= _MOST_OWN_GAINS else noise
+        noise, errors, causes = Noise(sigma, self.decorrelator), self.errors, []
+        if errors.fit_allows_for_calibration and (errors.calibration or errors.calibration_k):
+            gains, count = self._calibration(sensor, measured).signals, measured.shape[1]
+            if gains.ndim == 3:
+                causes.append(gains)
+            elif count <= _MOST_OWN_GAINS:  # each point of a spectrum has a gain of its own
+                causes.append(gains[..., None] * np.eye(count))
+        if gaps.any():
+            numbers = np.where(gaps, gaps.cumsum(axis=1), 0)
+            causes.append(_ERROR_OF_A_GAP * sigma[..., None] * (numbers[..., None] == 1 + np.arange(numbers.max())))
+        return noise.widened(np.concatenate(causes, axis=2)) if causes else noise
 
     def _judge(self, solution: Solution, soundings: Soundings, final: Linearisation) -> None:
         """Flag what is past the search's limits, a field's bounds or a fast model's range."""

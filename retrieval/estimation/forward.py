@@ -23,7 +23,6 @@ from retrieval.estimation.retriever import OptimalEstimationRetriever
 from retrieval.estimation.sensor import Choice
 from retrieval.estimation.soundings import Linearisation, Soundings
 
-_ONE_ROW = np.zeros(1, int)
 _MEGABYTE = 1 << 20
 
 
@@ -114,7 +113,7 @@ class ForwardModel:
         Args:
             state: One number for each of the ``elements``.
         """
-        return _checked(self._soundings.at(self._vector(state), _ONE_ROW, derive=False)).seen.signal[0].copy()
+        return _checked(self._soundings.without_derivatives(self._vector(state))).seen.signal[0].copy()
 
     def jacobian(self, state: ArrayLike) -> Array:
         """The derivatives of the signals at a state, as (signal, element).

@@ -14,12 +14,12 @@ from instruments.kinds.slit_spectrometer import SlitSpectrometer
 from instruments.observing import Monochromatic
 from instruments.parts.arguments import generator
 from instruments.parts.response import resolved
-from instruments.parts.spectra import RADIANCE, Quantity
+from instruments.parts.spectra import RADIANCE, Quantity, missing_points_text
 from lblrt import Grid, Layers, Limb, Scene
 from lblrt.results import BAND_UNITS, RADIANCE_UNITS, labelled
 from lblrt.scene import Backlit
 from lblrt.stack.scenes import Scenes
-from lblrt_base.caveats import caveats_in, one_warning, report, warn
+from lblrt_base.caveats import Caveat, caveat_attrs, caveats_in, one_warning, report, warn
 from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
 from lblrt_base.files import PathLike
@@ -304,6 +304,7 @@ class OptimalEstimationRetriever(Retriever):
             result = result.drop_vars([name for name in map(str, result) if "_column" in name])
         simulated = {key: value for key, value in records.attrs.items() if key == "simulated"}
         result.attrs |= inherited_attrs([simulated, *(piece.attrs for piece in pieces)])
+        result.attrs |= stamp(**caveat_attrs([*caveats_in(result.attrs), *_gap_caveats(result)]))
         report(caveats_in(result.attrs))
         result = with_known_densities(result)
         return result.assign_attrs(
@@ -314,3 +315,14 @@ class OptimalEstimationRetriever(Retriever):
                 summary=summary(result),
             )
         )
+
+
+def _gap_caveats(result: xr.Dataset) -> list[Caveat]:
+    """The caveat of the points that some of the fitted spectra lack."""
+    if "measured" not in result or "wavenumber" not in result.coords:
+        return []
+    gaps = ~np.isfinite(result["measured"].values) & np.isfinite(result["fitted"].values)
+    if not gaps.any():
+        return []
+    text = missing_points_text(result["wavenumber"].values[gaps.any(axis=0)])
+    return [Caveat(f"in {gaps.any(axis=1).sum():,} record(s), {text}", category=LblrtWarning)]

@@ -10,6 +10,7 @@ import xarray as xr
 from instruments.fast import FastModel
 from instruments.kinds.interferometer import FourierSpectrometer
 from instruments.observing import prepare
+from instruments.parts.prepared import Wanted
 from lblrt.line_by_line import KEPT_BYTES, Reuse
 from lblrt.results import Variables, labelled
 from lblrt.scene import Backlit
@@ -124,13 +125,17 @@ class Sensor:
         return labels | ({"view_number": labelled("measurement", views, "1", "view")} if self._views > 1 else {})
 
     def observe(
-        self, scenes: Scenes, fields: Sequence[str] = (), line_shape: Mapping[str, Array] | None = None
+        self,
+        scenes: Scenes,
+        fields: Sequence[str] = (),
+        line_shape: Mapping[str, Array] | None = None,
+        summed: Collection[str] = (),
     ) -> Reading:
         """Each change to the ``line_shape`` is (record, measurement), and the same throughout a window."""
         line_shape = line_shape or {}
         # An interferometer's own shift is exact however its spectrum is sampled. It takes one record at a time.
         own = {name: self._by_channel(change[0]) for name, change in line_shape.items() if self.derives(name)}
-        seen, names = self._prepared.evaluate(scenes, fields, own), ["signal", *fields, *own]
+        seen, names = self._prepared.evaluate(scenes, Wanted(fields, own, summed)), ["signal", *fields, *own]
         noise = seen.values["noise"]
         blocks = [seen.values[name].reshape(len(noise), -1, noise.shape[1]) for name in names]
         rows = np.concatenate(blocks, axis=1, dtype=float)

@@ -140,20 +140,29 @@ class _Search:
     def _misfit(self, signal: Array, rows: Array) -> Array:
         return self.noise.whiten((self.measurement[rows] - signal)[..., None], rows)[..., 0]
 
-    def _decompose(self, rows: Array) -> tuple[Array, Array, Array]:
+    def _scaled_jacobian(self, rows: Array) -> Array:
         scaled = self.noise.whiten(self.jacobian[rows], rows) @ self.root[rows]
         if self.late.any():
             scaled *= ~(self.late & (self.inflation[rows, None, None] > _VERY_FAR_OFF))
-        return np.linalg.svd(scaled, full_matrices=False)
+        return scaled
+
+    def _decompose(self, rows: Array, misfit: Array) -> tuple[Array, Array, Array]:
+        """The misfit along the left singular vectors; the singular values; and the right vectors."""
+        scaled = self._scaled_jacobian(rows)
+        if scaled.shape[1] > 2 * self.size:  # a triangle holds all that matters of the many measurements
+            triangle = np.asarray(np.linalg.qr(np.concatenate([scaled, misfit[..., None]], axis=2), mode="r"))
+            scaled, misfit = triangle[:, :-1, :-1], triangle[:, :-1, -1]
+        left, singular, right = np.linalg.svd(scaled, full_matrices=False)
+        return times(left.mT, misfit), singular, right
 
     def iterate(self, rows: Array, max_iterations: int, tolerance: float) -> Array:
         """Try one step for each sounding that needs it, and return those."""
-        left, singular, right = self._decompose(rows)
+        misfit, singular, right = self._decompose(rows, self._misfit(self.fitted[rows], rows))
         z, damping, per_noise = self.z[rows], self.damping[rows, None], self.inflation[rows, None] ** -0.5
         singular = singular * per_noise
         curvature = 1 + singular**2
         seen = times(right, z)
-        slope = singular * times(left.mT, self._misfit(self.fitted[rows], rows) * per_noise) - seen
+        slope = singular * misfit * per_noise - seen
         unseen = z - times(right.mT, seen)  # where only the prior pulls
         distance = ((slope**2 / curvature).sum(axis=1) + (unseen**2).sum(axis=1)) / self.size
         going = self._unfinished(rows, distance, max_iterations, tolerance)
@@ -232,7 +241,7 @@ class _Search:
         rows = np.flatnonzero(np.isfinite(self.cost))
         unfinished = rows[self.inflation[rows] > 1]
         self._inflate(unfinished, np.ones(unfinished.size))
-        left, singular, right = self._decompose(rows)
+        left, singular, right = np.linalg.svd(self._scaled_jacobian(rows), full_matrices=False)
         root, singular = self.root[rows], singular[:, None]
         modes = root @ right.mT
         response = modes * singular / (1 + singular**2)

@@ -1,7 +1,7 @@
 """A stack's forward model: from state vectors to scenes, and on to signals and their Jacobians."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,6 +20,11 @@ from retrieval.estimation.state.parts import Block, Setting, Unknown
 from retrieval.estimation.state.vertical import Profile, refine
 
 
+def _fitting(by_knot: Array, derivative: Array) -> Array:
+    """A scaling's values are the same at all knots, so the first serves for a derivative that is summed over them."""
+    return by_knot[:, : derivative.shape[-1]]
+
+
 class Linearisation(NamedTuple):
     """The forward model at one state of each of some rows."""
 
@@ -29,14 +34,17 @@ class Linearisation(NamedTuple):
     excess: dict[str, Array]
     """These two are those of each `Effect` that has them, by its field."""
     seen: Reading
-    """Its derivatives are by a unit of each `Block`'s change."""
+    """Its derivatives are by a unit of each `Block`'s change. That of a scaled gas may be summed over the knots."""
 
     def jacobian(self, blocks: Sequence[Block]) -> Array:
         """(record, measurement, element)"""
         jacobians = []
         for block in blocks:
             derivative, basis = self.seen.derivatives[block.field], rows_of(block.basis, self.rows)
-            jacobians.append(derivative[..., None] * basis if derivative.ndim == 2 else derivative @ basis)
+            is_of_scenes = derivative.ndim == 3
+            jacobians.append(
+                derivative @ _fitting(basis, derivative) if is_of_scenes else derivative[..., None] * basis
+            )
         return np.concatenate(jacobians, axis=2)
 
     def per_ln_fraction(self, gas: str) -> Array:
@@ -108,6 +116,9 @@ class Soundings:
         self.slices = list(map(slice, ends[:-1], ends[1:]))
         """Each block's elements in the state."""
         self.prior = np.hstack([block.prior for block in self.blocks])
+        # One row for a scaled gas saves time in each iteration, but costs an evaluation at the end.
+        has_kept_sums = choice.fast_model is None and all(part.field != TEMPERATURE for part in state)
+        self._summed = [part.field for part in state if part.kind == "scaling" and has_kept_sums]
         self._last: tuple[Array, Linearisation] | None = None
 
     @functools.cached_property
@@ -128,30 +139,42 @@ class Soundings:
             nothing = np.full((1, self.sensor.window.size, states.shape[1]), np.nan)
             return Evaluation(nothing[..., 0], nothing, {rows[0]: reason_of(error)})
 
-    def linearise(self, states: Array, rows: Array | None = None, *, parameters: bool = False) -> Linearisation:
+    def linearise(self, states: Array, rows: Array | None = None) -> Linearisation:
         """At one state for each of these rows, or for each of all. The last answer is kept."""
         rows, last = np.arange(len(self.scenes)) if rows is None else rows, self._last
-        retrieved = {block.field for block in self.blocks}
-        uncertain = [block for block in self.parameters if parameters and block.field not in retrieved]
-        if last and not uncertain and np.array_equal(last[0], states) and np.array_equal(last[1].rows, rows):
-            return last[1]
-        found = self.at(states, rows, uncertain, derive=True)
-        self._last = None if uncertain else (states.copy(), found)
-        return found
+        if not (last and np.array_equal(last[0], states) and np.array_equal(last[1].rows, rows)):
+            last = self._last = states.copy(), self._at(states, rows, self.blocks, self._summed)
+        return last[1]
 
-    def at(self, states: Array, rows: Array, uncertain: Sequence[Block] = (), *, derive: bool) -> Linearisation:
-        """Unless it is to ``derive``, the reading may lack derivatives."""
-        unknowns = [block.unknown for block in (*self.blocks, *uncertain)]
+    def in_full(self, states: Array) -> Linearisation:
+        """For all rows, with the derivatives at every knot, and by the parameters too."""
+        retrieved = {block.field for block in self.blocks}
+        uncertain = [block for block in self.parameters if block.field not in retrieved]
+        if not (uncertain or self._summed):
+            return self.linearise(states)
+        return self._at(states, np.arange(len(self.scenes)), self.blocks + uncertain, ())
+
+    def without_derivatives(self, states: Array) -> Linearisation:
+        return self._at(states, np.arange(len(self.scenes)), self.blocks, self._summed, derive=False)
+
+    def _at(
+        self, states: Array, rows: Array, blocks: Sequence[Block], summed: Collection[str], derive: bool = True
+    ) -> Linearisation:
+        """Any ``blocks`` past those of the state stay at their priors."""
+        unknowns = [block.unknown for block in blocks]
         changes = self._changes(states, rows)
-        changes |= {block.field: np.zeros((rows.size, block.basis.shape[1])) for block in uncertain}
+        changes |= {block.field: np.zeros((rows.size, block.basis.shape[1])) for block in blocks[len(self.blocks) :]}
         scenes, log_slope, excess = self._changed(rows, unknowns, changes)
         derive = derive or any(values.any() for values in excess.values())
         line_shape = {one.field: changes[one.field] for one in unknowns if one._acts_on == "line shape"}
-        seen = self._observed(scenes, [one for one in unknowns if derive and one._acts_on == "scenes"], line_shape)
+        derived = [one for one in unknowns if derive and one._acts_on == "scenes"]
+        seen = self._observed(scenes, derived, line_shape, summed)
         signal, derivatives = seen.signal, dict(seen.derivatives)
         if derive:
-            derivatives |= {gas: derivatives[gas] * slope[:, None] for gas, slope in log_slope.items()}
-            signal = signal + sum(times(derivatives[field], values) for field, values in excess.items())
+            for gas, slope in log_slope.items():
+                derivatives[gas] = derivatives[gas] * _fitting(slope, derivatives[gas])[:, None]
+            for field, values in excess.items():
+                signal = signal + times(derivatives[field], _fitting(values, derivatives[field]))
         # In this order a baseline comes before an offset, which it must not scale.
         for one in sorted((one for one in unknowns if one._acts_on == "signals"), key=lambda one: one.kind):
             signal = one._on_signals(signal, derivatives, changes[one.field])
@@ -183,14 +206,18 @@ class Soundings:
                 excess[one.field] = effect.excess
         return scenes, log_slope, excess
 
-    def _observed(self, scenes: Scenes, derived: Sequence[Unknown], line_shape: Mapping[str, Array]) -> Reading:
+    def _observed(
+        self, scenes: Scenes, derived: Sequence[Unknown], line_shape: Mapping[str, Array], summed: Collection[str]
+    ) -> Reading:
         by_difference = [one for one in derived if one._step and not self.sensor.derives(one.field)]
         fields = [one.field for one in derived if one not in by_difference]
-        seen = self.sensor.observe(scenes, fields, line_shape)
+        seen = self.sensor.observe(scenes, fields, line_shape, summed)
 
         def slope(one: Unknown, step: float) -> Array:
             # The same fields keep the rounding the same.
-            nudged = self.sensor.observe(one._on_scenes(scenes, np.full((1, 1), step)).scenes, fields, line_shape)
+            nudged = self.sensor.observe(
+                one._on_scenes(scenes, np.full((1, 1), step)).scenes, fields, line_shape, summed
+            )
             if nudged.failures:
                 raise ValueError(nudged.failures[0])
             return (nudged.signal - seen.signal)[..., None] / step

@@ -67,11 +67,16 @@ def _or_sfit4(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
+def _mean(values: Array) -> Array:
+    """Of each record's points that have a value."""
+    return np.ma.masked_invalid(values).mean(axis=1).filled(np.nan)
+
+
 def _rms_over_mean(result: xr.Dataset) -> Array:
     window, scaled = result["window"].values, result["residual"].values.copy()
     for number in np.unique(window):
-        scaled[:, window == number] /= result["measured"].values[:, window == number].mean(axis=1, keepdims=True)
-    return np.sqrt(np.mean(scaled**2, axis=1))
+        scaled[:, window == number] /= _mean(result["measured"].values[:, window == number])[:, None]
+    return np.sqrt(_mean(scaled**2))
 
 
 class FtirRetriever(Retriever):
@@ -213,7 +218,7 @@ class FtirRetriever(Retriever):
         general = self._general(instrument, windows, astronomical, self._interfering(showing))
         result = general.retrieve(records, progress=progress, **options)
         if "residual" in result:
-            rms = np.sqrt(np.mean(result["residual"].values ** 2, axis=1))
+            rms = np.sqrt(_mean(result["residual"].values ** 2))
             result["residual_rms"] = labelled("record", rms, "1", "rms residual over each window's largest signal")
             result["residual_rms_of_mean"] = labelled(
                 "record", _rms_over_mean(result), "1", "rms residual over each window's mean signal, as in SFIT4"

@@ -345,7 +345,9 @@ class Offset(_Polynomial):
     """The prior's standard deviation, over the largest measurement: one for all coefficients, or one for each."""
 
     def block(self, setting: Setting) -> Block:
-        sigma = np.abs(setting.measured).max(axis=1, keepdims=True) * np.asarray(self.sigma)
+        sigma = np.abs(np.nan_to_num(setting.measured, posinf=0, neginf=0)).max(axis=1, keepdims=True) * np.asarray(
+            self.sigma
+        )
         return _nuisance(setting, self, "", self.order, sigma)
 
     def _on_signals(self, signal: Array, derivatives: dict[str, Array], change: Array) -> Array:

@@ -341,3 +341,18 @@ def test_temperatures_outside_the_retrieved_layers_stay_in_the_budget():
     plain, warmed = (method.retrieve(method.simulate(scene)).isel(record=0) for scene in (SCENE, warmer))
     error = abs(warmed["CO_scale"] - plain["CO_scale"]).item()
     assert plain["CO_scale_error_budget"].sel(source="temperature") == pytest.approx(error, rel=0.05)
+
+
+@pytest.mark.parametrize("instrument", [INTERFEROMETER, INTERFEROMETER.replace(apodisation="hamming")])
+def test_a_spectrum_with_a_gap_loses_that_point_alone_and_says_so(instrument):
+    method = retriever(instrument=instrument, state=[SCALING, "offset"], errors=NO_PARAMETERS | {"calibration": 0.01})
+    whole = method.simulate(with_co(1.3), seed=1)
+    records = xr.concat([whole] * 3, "record")
+    records["signal"][1, 7], records["signal"][2, :20] = np.nan, np.nan
+    with pytest.warns(lblrt.LblrtWarning, match=r"in 1 record.*1 point.*left out, the first at 2169.14"):
+        result = method.retrieve(records)
+    expected = method.replace(masks=[[2169.13, 2169.15]]).retrieve(whole)
+    assert result["flag"].values.tolist() == [0, 0, Flag.BAD_INPUT]
+    for name in ("CO_column", "CO_column_error"):
+        assert result[name][1].item() == pytest.approx(expected[name].item(), rel=1e-5)
+    assert np.flatnonzero(result["residual"][1].isnull()).tolist() == [7]
