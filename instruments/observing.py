@@ -1,7 +1,7 @@
 """Prepares whatever can observe a scene: an instrument, its fast model, a bare grid, or a user's stand-in."""
 
 import functools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from instruments.kinds.base import SpectralInstrument
 from instruments.parts.prepared import NOISE, SIGNALS_ONLY, Prepared, PreparedBands, Seen, Wanted, one_by_one
 from instruments.parts.response import Channels
 from lblrt import Grid, Options, Scene
+from lblrt.engine import spectrum_of
 from lblrt.line_by_line import LineByLine, Reuse
 from lblrt.results import RADIANCE_UNITS
 from lblrt.stack.scenes import Scenes
@@ -34,6 +35,11 @@ class Monochromatic:
         return spectrum.assign(noise=xr.zeros_like(spectrum[SIGNAL]))
 
 
+def is_line_by_line(observer: Any) -> bool:
+    """Whether it is a spectral instrument. One with an `observe` of its own means that to be used, and so is not."""
+    return getattr(type(observer), "observe", None) is SpectralInstrument.observe
+
+
 def prepare(
     observer: Any, scenes: Scenes, channels: Channels, options: Options, jacobians: Collection[str], reuse: Reuse
 ) -> Prepared:
@@ -43,11 +49,24 @@ def prepare(
     scene = scenes.scene(0)
     if isinstance(observer, Monochromatic):
         return _PreparedSpectrum(LineByLine(scene, observer.grid, options, jacobians, reuse))
-    # A subclass with an `observe` of its own means that one to be used.
-    if getattr(type(observer), "observe", None) is SpectralInstrument.observe:
+    if is_line_by_line(observer):
         response = observer.response(channels, scene=scene, **options)
         return PreparedBands(observer.legend(), response, scene, options, jacobians, reuse)
     return _PreparedStandIn(functools.partial(observer.observe, channels=channels, **options), scene)
+
+
+def prepared_results(
+    observer: SpectralInstrument | Grid, first: Scene, options: Options, wanted: Wanted, reuse: Reuse
+) -> Callable[[Scene], xr.Dataset]:
+    """An instrument's `observe`, or `lblrt.simulate` on a grid, for scenes that differ little from the first."""
+    jacobians, weighting_functions = wanted.jacobians, wanted.weighting_functions
+    if isinstance(observer, Grid):
+        engine = LineByLine(first, observer, options, jacobians, reuse)
+        return lambda scene: spectrum_of(engine.run(scene, jacobians, weighting_functions), np.empty(0))
+    bands = PreparedBands(
+        observer.legend(), observer.response(scene=first, **options), first, options, jacobians, reuse
+    )
+    return lambda scene: bands.observe(scene, jacobians, weighting_functions)
 
 
 def observe_at_once(

@@ -38,6 +38,7 @@ from lblrt_base.arguments import converts_units
 from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError
 from lblrt_base.limits import RESULT_VALUES
+from lblrt_base.model import Array
 from lblrt_base.provenance import stamp
 
 
@@ -126,7 +127,12 @@ def simulate(
         ('level', 'wavenumber')
     """
     run = _run(scene, grid, jacobians, weighting_functions, options, fluxes or flux_bands is not None)
-    edges, attrs, medium = band_edges(flux_bands, grid), run.report(), run.medium
+    return spectrum_of(run, band_edges(flux_bands, grid))
+
+
+def spectrum_of(run: LineRun, edges: Array) -> xr.Dataset:
+    """The result of `simulate`. ``edges`` are those of any bands of fluxes."""
+    attrs, medium = run.report(), run.medium
     flux_solver = Fluxes(run.scene, run.geometry, run.lighting, medium.grid, edges) if run.fluxes else None
     shares_blocks = [flux_solver] if flux_solver and not medium.beam_losses else []
     spectra, derivatives = run.spectra(medium.grid.size, *shares_blocks)
@@ -142,9 +148,8 @@ def simulate(
     named, column = run.request.named(derivatives), run.geometry.column
     variables |= request_variables(run.request, column, named, "wavenumber", RADIANCE_UNITS, "1")
     variables = with_path(run.scene, run.geometry, variables)
-    coordinates = wavenumber_coordinate(medium.grid) | scene_coordinates(
-        run.scene, run.geometry, run.request, run.fluxes
-    )
+    coordinates = wavenumber_coordinate(medium.grid)
+    coordinates |= scene_coordinates(run.scene, run.geometry, run.request, run.fluxes)
     if flux_solver:
         variables |= flux_variables(flux_solver.result(), by_band=bool(edges.size))
     if edges.size:

@@ -32,7 +32,7 @@ MOST_FACTOR = 10.0
 BROADENING_SHARE = 0.2
 """Of the relative error allowed: what is left to the curvature of a line's shape in its width."""
 _UNNOTICED = 0.1  # of the relative error allowed: a change of width that needs no derivative
-_MOST_EXCESS = 1e6
+_MOST_EXCESS, _ROUNDING = 1e6, 1e-12
 
 
 class Summer(Protocol):
@@ -99,17 +99,14 @@ class KeptLines:
 
     def serves(self, air: Air, fields: Collection[str]) -> bool:
         """Whether this air differs only in the varying gases, and the derivatives are by those alone."""
-        first = self._air
-        return (
-            self._varying.issuperset(fields)
-            and air.fractions.keys() == first.fractions.keys()
-            and np.array_equal(air.temperature_k, first.temperature_k)
-            and np.array_equal(air.pressure_hpa, first.pressure_hpa)
-            and np.array_equal(air.air_column, first.air_column)
-            and all(
-                np.array_equal(air.fractions[gas], first.fractions[gas]) for gas in air.fractions.keys() - self._varying
-            )
-        )
+        if not (self._varying.issuperset(fields) and air.fractions.keys() == self._air.fractions.keys()):
+            return False
+        first, now = map(self._fixed_values, (self._air, air))
+        return first.shape == now.shape and bool((np.abs(now - first) <= _ROUNDING * first).all())
+
+    def _fixed_values(self, air: Air) -> Array:
+        others = (air.fractions[gas] for gas in self._air.fractions if gas not in self._varying)
+        return np.array([air.pressure_hpa, air.temperature_k, air.air_column, *others])
 
     def mixture(self, air: Air, fields: Sequence[str]) -> Mixture:
         """The line sum of an air that it `serves`, with its derivatives by the ln fractions of ``fields``."""

@@ -8,9 +8,13 @@ import xarray as xr
 
 import lblrt
 from instruments import SpectralInstrument
+from instruments.observing import is_line_by_line, prepared_results
 from instruments.parts.memo import Memo
+from instruments.parts.prepared import Wanted
 from lblrt import Grid, Options, Physics
 from lblrt.batch.identity import digest
+from lblrt.line_by_line import Reuse
+from lblrt.stack.air import gases_of
 from lblrt_base.caveats import caveat_attrs, caveats_in
 from lblrt_base.errors import InputError, unknown_name
 from retrieval.estimation.records.scenes import NUMBERS
@@ -18,7 +22,8 @@ from retrieval.fast import with_range_flag
 from retrieval.studies import spectra
 from retrieval.studies.case_setup import MEASUREMENTS, Inputs, Setup, retriever_of
 from retrieval.studies.design import NOISE, Case, Plan
-from retrieval.studies.fields import Edit, edited_measurements, within
+from retrieval.studies.fields import EVERY, Edit, edited_measurements, within
+from spectroscopy import canonical_gas
 
 ANCILLARY = frozenset(
     {
@@ -31,6 +36,7 @@ ANCILLARY = frozenset(
 )
 """What simulated measurements say of the scene besides the signals."""
 _SURFACE = (("scene", "surface", "temperature_k"), ("scene", "surface", "emissivity"))
+_GASES = ("scene", "atmosphere", "gases")
 _BY_LAYER = {"weighting_function", "contribution"}
 _JACOBIAN = "jacobian_"
 _NOISE_STREAM = 1 << 20  # beyond those of the parameters
@@ -43,16 +49,29 @@ def keeps_absorption(edit: Edit) -> bool:
 class Evaluation:
     def __init__(self, nominal: Inputs, plan: Plan, grid: Grid | None, outputs: Sequence[str], seed: int) -> None:
         self._plan, self._grid, self._outputs, self._seed = plan, grid, list(outputs), seed
-        self._physics, self._told = Memo(4), Memo(4)
+        self._physics, self._told, self._prepared = Memo(4), Memo(4), Memo(1)
         # Workers get the lines themselves: they may not see the files.
         self._nominal = nominal.replace(physics=Physics.model_validate(nominal.physics.options()))
         self._axes: dict[str, Any] = {}
         self._spectra = self._kept_spectra()
+        self._varied_gases = self._only_gases()
+
+    def _one_edit_of_each(self) -> Sequence[Edit]:
+        return self._plan.edits(tuple((place, 0) for place in range(len(self._plan.vary))))
+
+    def _only_gases(self) -> list[str]:
+        """The gases that the cases vary, if they vary nothing else. Their lines are then summed once for all cases."""
+        paths = [edit.path for edit in self._one_edit_of_each()]
+        is_prepared = self._grid or is_line_by_line(self._nominal.instrument)
+        if not is_prepared or any(path[:3] != _GASES or len(path) != 4 for path in paths):
+            return []
+        present = gases_of(self._nominal.scene.atmosphere)
+        return [gas for *_, name in paths for gas in (present if name == EVERY else [canonical_gas(name)])]
 
     def _kept_spectra(self) -> spectra.Spectra | None:
         """The nominal case takes the same route as the others, so that no change is an artefact of the route."""
         scene, instrument = self._nominal.scene, self._nominal.instrument
-        edits = self._plan.edits(tuple((place, 0) for place in range(len(self._plan.vary))))
+        edits = self._one_edit_of_each()
         if self._nominal.retriever or not any(map(keeps_absorption, edits)) or set(self._outputs) - spectra.OUTPUTS:
             return None
         if self._grid:
@@ -117,9 +136,12 @@ class Evaluation:
         if self._spectra:
             return self._spectra.observe(instrument, scene, options)
         jacobians = [name.removeprefix(_JACOBIAN) for name in self._outputs if name.startswith(_JACOBIAN)]
-        wanted: Any = {"jacobians": jacobians}
-        if _BY_LAYER & set(self._outputs):
-            wanted["weighting_functions"] = True
+        by_layer = bool(_BY_LAYER & set(self._outputs))
+        if self._varied_gases:
+            first, reuse = self._nominal.scene, Reuse(self._varied_gases)
+            arguments = self._grid or instrument, first, options, Wanted(jacobians, weighting_functions=by_layer), reuse
+            return self._prepared.get((*jacobians, by_layer), lambda: prepared_results(*arguments))(scene)
+        wanted: Any = {"jacobians": jacobians} | ({"weighting_functions": True} if by_layer else {})
         if self._grid:
             return lblrt.simulate(scene, self._grid, **wanted, **options)
         return with_range_flag(instrument.observe(scene, **wanted, **options))

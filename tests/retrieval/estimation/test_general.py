@@ -164,7 +164,7 @@ def test_records_bring_their_own_inputs_and_bad_ones_are_flagged(tmp_path):
     spectra = np.array(
         [lblrt.simulate(with_co(1.2, scene), GRID)["radiance"].values for scene in [SCENE, high] + [SCENE] * 4], float
     )
-    spectra[0, 7], spectra[3], spectra[4, ::2] = np.nan, -9999, 0.9 * spectra[4, ::2]
+    spectra[0, 7:50], spectra[3], spectra[4, ::2] = np.nan, -9999, 0.9 * spectra[4, ::2]
     inputs = {"view_zenith_deg": [0, 45, 95, 0, 0, 0], "surface_pressure_hpa": [1013, 820, 1013, 1013, 1013, 1013]}
     records = xr.Dataset(
         {"radiance": (("sounding", "wavenumber"), spectra)} | {name: ("sounding", one) for name, one in inputs.items()},

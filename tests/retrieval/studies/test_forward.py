@@ -12,6 +12,7 @@ from pydantic import ValidationError
 import instruments
 import lblrt
 from lblrt import Grid, InputError, LblrtWarning, Scene
+from lblrt.absorption.medium import Medium
 from lblrt.transfer.run import Run
 from retrieval import Study, Vary
 
@@ -255,3 +256,15 @@ def test_a_study_round_trips():
     study = Study(scene=SCENE, instrument=MOPITT, vary=vary)
     assert Study.model_validate_json(study.model_dump_json()) == Study(**study.model_dump()) == study
     assert pickle.loads(pickle.dumps(study)) == study
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_study_of_amounts_sums_the_lines_once(workers, monkeypatch):
+    sums, share = [], Medium.sum_share
+    monkeypatch.setattr(Medium, "sum_share", lambda self, *given: sums.append(1) or share(self, *given))
+    factors = [0.5, 1.0001, 2]
+    result = Study(scene=SCENE, grid=GRID, vary=[Vary(CO, multiply=factors)]).run(workers=workers)
+    assert len(sums) == len(AIR.gases)
+    for found, factor in zip(result["radiance"].values, factors, strict=True):
+        expected = radiance(SCENE.replace(atmosphere=AIR.scaled("CO", factor)), accuracy="exact")
+        np.testing.assert_allclose(found, expected, rtol=2e-4)
