@@ -13,7 +13,7 @@ from lblrt import Grid, Options, Scene
 from lblrt.line_by_line import KEPT_BYTES, Reuse
 from lblrt.scene import Backlit, SceneLike
 from lblrt.stack.scenes import Scenes
-from lblrt_base.caveats import caveats_in, collected, one_warning, report
+from lblrt_base.caveats import Caveat, caveats_in, collected, one_warning, report
 from lblrt_base.errors import InputError
 from lblrt_base.limits import STATE_SIZE
 from lblrt_base.model import Array
@@ -166,7 +166,7 @@ def _wanted(settings: OptimalEstimationRetriever, scenes: Scenes, options: Optio
 def _checked(found: Linearisation) -> Linearisation:
     if found.seen.failures:
         raise InputError(found.seen.failures[0])
-    report(f"{reason}; use the instrument itself" for reason in found.seen.outside.values())
+    report(Caveat(reason, "use the instrument itself") for reason in found.seen.outside.values())
     return found
 
 

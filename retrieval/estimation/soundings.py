@@ -110,8 +110,8 @@ class Soundings:
         self.sensor = sensor = Sensor(choice, scenes, [part.field for part in parts], [part.field for part in state])
         measured = sensor.observe(scenes).signal if measured is None else measured
         setting = Setting(scenes, sensor.wavenumber, sensor.window, measured, sensor.interferometer)
-        self.blocks = [part.block(setting) for part in state]
-        self.parameters = [part.block(setting) for part in parameters]
+        self.blocks = [part._block(setting) for part in state]
+        self.parameters = [part._block(setting) for part in parameters]
         ends = np.cumsum([0, *(block.size for block in self.blocks)])
         self.slices = list(map(slice, ends[:-1], ends[1:]))
         """Each block's elements in the state."""

@@ -74,7 +74,7 @@ class SceneUnknown(Unknown):
     def _step(self) -> float:
         return self.step or self.sigma / _STEPS_PER_SIGMA
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         """The number's part of the state, with its prior. The retriever calls this.
 
         Args:

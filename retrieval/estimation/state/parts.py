@@ -68,7 +68,7 @@ class Unknown(Model, ABC):
         return None
 
     @abstractmethod
-    def block(self, setting: Setting) -> "Block": ...
+    def _block(self, setting: Setting) -> "Block": ...
 
     def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
         """``change`` is (record, knot or 1)."""

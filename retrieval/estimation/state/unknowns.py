@@ -80,7 +80,7 @@ class GasProfile(Profile, Unknown):
     def name(self) -> str:
         return self.gas
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         air = setting.scenes.air
         place = self.place(air, _gas_fraction(air, self.gas))
         empty = place.present & (place.values == 0)
@@ -120,7 +120,7 @@ class GasScaling(Unknown):
     def name(self) -> str:
         return f"{self.gas}_scale"
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         count, knots = _gas_fraction(setting.scenes.air, self.gas).shape
         prior = np.full((count, 1), 0.0 if self.log else 1.0)
         root = np.full((count, 1, 1), self.sigma)
@@ -139,7 +139,7 @@ class TemperatureProfile(Profile, Unknown):
     sigma_k: Sigmas = Field(default=(2.0,), validate_default=True)  # type: ignore[assignment]
     """The prior's standard deviation: one for all elements, or one for each."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         air = setting.scenes.air
         place = self.place(air, air.temperature_k)
         root = self.prior_root(self.sigma_k, place)
@@ -156,7 +156,7 @@ class SurfaceTemperature(Unknown):
     sigma_k: PositiveFloat = 5.0
     """The prior's standard deviation."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         return Block.single(self, "K", setting.scenes.ground_k, self.sigma_k)
 
     def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
@@ -170,7 +170,7 @@ class Emissivity(Unknown):
     sigma: PositiveFloat = 0.05
     """The prior's standard deviation."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         return Block.single(self, "1", setting.scenes.number("surface_emissivity"), self.sigma)
 
     def _on_scenes(self, scenes: Scenes, change: Array) -> Effect:
@@ -210,7 +210,7 @@ class SunVelocity(_OfTheSun):
     sigma_km_s: PositiveFloat = 0.5
     """The prior's standard deviation."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         return self._single(setting, "km s-1", self.sigma_km_s)
 
 
@@ -224,7 +224,7 @@ class SolarStrength(_OfTheSun):
     sigma: PositiveFloat = 0.1
     """The prior's standard deviation."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         return self._single(setting, "1", self.sigma)
 
 
@@ -264,7 +264,7 @@ class Shift(_OfTheLineShape):
     sigma_per_cm: PositiveFloat = 0.01
     """The prior's standard deviation in cm⁻¹."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         return _nuisance(setting, self, "cm-1", 0, self.sigma_per_cm)
 
 
@@ -281,7 +281,7 @@ class PhaseError(_OfTheLineShape):
     sigma_rad: PositiveFloat = 0.05
     """The prior's standard deviation."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         prior = np.ravel(_interferometer(setting, self.kind).phase_error_rad)[0]
         block = _nuisance(setting, self, "rad", 0, self.sigma_rad)
         return replace(block, prior=block.prior + prior)
@@ -296,7 +296,7 @@ class Modulation(_OfTheLineShape):
     sigma: PositiveFloat = 0.05
     """The prior's standard deviation."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         count, prior = len(setting.scenes), np.ravel(_interferometer(setting, self.kind).modulation_efficiency)[-1]
         block = Block.single(self, "1", np.full(count, prior), self.sigma)
         return replace(block, basis=np.ones((count, setting.window.size, 1)))
@@ -325,7 +325,7 @@ class Baseline(_Polynomial):
     sigma: PositiveFloat | tuple[PositiveFloat, ...] = 0.1
     """The prior's standard deviation: one for all coefficients, or one for each."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         return _nuisance(setting, self, "1", self.order, self.sigma)
 
     def _on_signals(self, signal: Array, derivatives: dict[str, Array], change: Array) -> Array:
@@ -344,7 +344,7 @@ class Offset(_Polynomial):
     sigma: PositiveFloat | tuple[PositiveFloat, ...] = 0.01
     """The prior's standard deviation, over the largest measurement: one for all coefficients, or one for each."""
 
-    def block(self, setting: Setting) -> Block:
+    def _block(self, setting: Setting) -> Block:
         sigma = np.abs(np.nan_to_num(setting.measured, posinf=0, neginf=0)).max(axis=1, keepdims=True) * np.asarray(
             self.sigma
         )
