@@ -142,7 +142,7 @@ def _as_transmittance(curve: Curve, column: Column, values: Array) -> Array:
         return np.exp(-values.clip(-1))
     # "A" may name a detector, and an absorptance is no absorbance.
     if re.fullmatch("a|absorp.*", column.name.casefold()) and curve.sheet.overrides.column is None:
-        raise curve.ambiguous(column, "absorbance", "transmittance")
+        raise _ambiguous(curve, column, "absorbance", "transmittance")
     if not column.name and re.search("absorbance|optical density", curve.comments.casefold()):
         _warn_taken_as(curve, column, "transmittance", ", though its comments speak of absorbance")
     curve.refuse_per_cent(column, values.max())
@@ -174,12 +174,18 @@ def _unnamed_surface(curve: Curve, column: Column) -> str:
     if not (hints_at_reflectance or has_a_name):
         return "emissivity"
     if has_a_name and not tells_of_reflectance and curve.sheet.overrides.column is None:
-        raise curve.ambiguous(column, "reflectance", "emissivity")
+        raise _ambiguous(curve, column, "reflectance", "emissivity")
     if tells_of_reflectance:
         _warn_taken_as(curve, column, "reflectance", ", since its comments speak of reflectance")
         return "reflectance"
     _warn_taken_as(curve, column, "emissivity", "" if has_a_name else ", though its comments may mean reflectance")
     return "emissivity"
+
+
+def _ambiguous(curve: Curve, column: Column, one: str, other: str) -> InputError:
+    """The refusal of a column that may be either of two quantities."""
+    remedy = f"say which, as with {curve.sheet.remedy(names={column: one})}"
+    return InputError(f"{curve.sheet.source}: {column.label!r} may be {one} or {other}; {remedy}")
 
 
 def _warn_taken_as(curve: Curve, column: Column, meaning: str, reason: str) -> None:

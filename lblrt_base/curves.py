@@ -20,7 +20,7 @@ from lblrt_base.units import (
     SPECTRAL_UNITS,
     convert_density,
     convertible,
-    is_per_wavelength,
+    is_same_density,
     is_spectral,
     to_wavenumber,
     usual_unit,
@@ -68,7 +68,7 @@ def curve_in(table: Table, wanted: Sequence[str], overrides: Overrides) -> "Curv
     if not (table.has_header or _is_a_header(table.sheet, overrides)):
         table = table.without_names()
     columns = list(map(_as_spectrometers_mean, table.sheet.columns))
-    while len(columns) > 2 and not columns[-1].name and not any(table.texts(len(columns) - 1)):
+    while len(columns) > 2 and not columns[-1].name and not any(columns[-1].texts()):
         del columns[-1]  # after a comma at the end of each row
 
     def meanings(column: Column) -> Sequence[str | None]:
@@ -203,13 +203,6 @@ class Curve:
             return named[0]
         raise sheet.lacking(self.wanted[0], None, [column for column in named if not meaning_of(column.name)])
 
-    def ambiguous(self, column: Column, one: str, other: str) -> InputError:
-        """The refusal of a column that may be either of two quantities."""
-        problem = f"{column.label!r} may be {one} or {other}"
-        return InputError(
-            f"{self.sheet.source}: {problem}; say which, as with {self.sheet.remedy(names={column: one})}"
-        )
-
     def numbers(self, column: Column, *, missing: bool = False) -> Array:
         """As they are stored. A gap is refused, or with ``missing`` is NaN."""
         values = without_missing_marks(column.read())
@@ -231,7 +224,7 @@ class Curve:
 
     def density(self, column: Column, unit: str, wavenumber: Array, *, missing: bool = False) -> Array:
         """In this unit per cm⁻¹, also from one per wavelength."""
-        if column.unit and not (convertible(column.unit, unit) or is_per_wavelength(column.unit, unit)):
+        if column.unit and not is_same_density(column.unit, unit):
             raise self.sheet.wrong_unit(column, unit)
         values = self.numbers(column, missing=missing)
         return convert_density(values, column.unit or unit, unit, wavenumber, self.sheet.source)

@@ -6,6 +6,7 @@ from lblrt_base.sheets import name_key
 from lblrt_base.units import is_spectral, usual_unit
 
 AXES = ("wavenumber", "wavelength", "frequency", "offset")
+NOISE_NAMES = ("noise", "sigma", "error", "uncertainty", "nesr", "nedn")
 _MEDIUM = r"(?:(?:in)?(?:air|vac|vacuum))?"
 # The names of each quantity, without case or punctuation.
 _NAMES = {
@@ -22,7 +23,7 @@ _NAMES = {
     "emissivity": r"\D*(?:emiss|emittance).*|emis|eps|epsilon|ε",
     "reflectance": r"refl.*|\D*(?:reflect|albedo).*",
     "irradiance": r"(?:solar)?irradiance|flux",
-    "noise": r"noise|nesr|nedn|sigma|error|uncertainty",
+    "noise": "|".join(NOISE_NAMES),
     "temperature": r".*temperature|bt|tb",
     "value": r"values?",
 }

@@ -14,6 +14,7 @@ from typing import Self
 
 import numpy as np
 
+from lblrt_base.cells import to_times
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
@@ -42,6 +43,8 @@ class Column:
     """The user has named it, so it stands over any other of its kind."""
     calendar: str = ""
     """Of times that are numbers."""
+    texts: Callable[[], list[str]] = list
+    """The cells as they are written, in a text table."""
 
     @property
     def label(self) -> str:
@@ -195,6 +198,10 @@ class Sheet:
         if column.unit and not convertible(column.unit, unit):
             raise self.wrong_unit(column, unit)
         return convert(np.array(column.read(), dtype=float), column.unit or unit, unit, self.source)
+
+    def times(self, column: Column) -> Array:
+        """UTC as datetime64[ns]."""
+        return to_times(column.texts(), lambda row: f"{self.where(row)}, column {column.label!r}")
 
     def wrong_unit(self, column: Column, unit: str) -> InputError:
         problem = f"cannot be converted to {unit}" if parse_unit(column.unit or "") else "is not known"

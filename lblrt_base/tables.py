@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lblrt_base.cells import Place, decimal_mark, to_numbers, to_times
+from lblrt_base.cells import decimal_mark, to_numbers
 from lblrt_base.errors import InputError
 from lblrt_base.files import PathLike, atomic_path
 from lblrt_base.layout import Layout, declared_layout, find_layout
@@ -57,7 +57,8 @@ class Table:
             if name_key(name).startswith("wavenumber") and name_key(unit or "") == "cm":
                 unit = "cm-1"  # "wavenumber_cm" can mean nothing else
             label = heading if heading and counts[heading] == 1 else f"column {index + 1}"
-            columns.append(Column(name, unit, functools.partial(self._numbers, index, missing=True), label))
+            read = functools.partial(self._numbers, index, missing=True)
+            columns.append(Column(name, unit, read, label, texts=functools.partial(self._texts, index)))
         return Sheet(self.source, columns, self.where).relabelled(self._overrides)
 
     @property
@@ -105,29 +106,28 @@ class Table:
         return self.sheet.values(replace(self.sheet.columns[index], read=lambda: values), unit) if unit else values
 
     def _numbers(self, column: int, missing: bool) -> Array:
-        values = to_numbers(self._cells(column), self._place(column), mark=self._decimal_mark, missing=missing)
-        if (filled := np.isin(values, self._fills)).any():
-            if not missing:
-                place = self._place(column)(int(filled.argmax()))
-                raise InputError(f"{place}: is the file's mark for a missing value; fill it in, or delete the row")
-            values[filled] = np.nan
+        def place(row: int) -> str:
+            return f"{self.where(row)}, column {repr(self.names[column]) if self.names else column + 1}"
+
+        cells = [row[column] for row in self._layout.rows]
+        values = to_numbers(cells, place, mark=self._decimal_mark, missing=missing)
+        filled = np.isin(values, self._fills)
+        if filled.any() and not missing:
+            problem = "is the file's mark for a missing value; fill it in, or delete the row"
+            raise InputError(f"{place(int(filled.argmax()))}: {problem}")
+        values[filled] = np.nan
         return values
 
     def texts(self, *aliases: str | int) -> list[str]:
-        cells = self._cells(self._column(aliases))
-        return [cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell for cell in cells]
+        return self.column(*aliases).texts()
 
     def times(self, *aliases: str | int) -> Array:
         """UTC as datetime64[ns]."""
-        column = self._column(aliases)
-        return to_times(self._cells(column), self._place(column))
+        return self.sheet.times(self.column(*aliases))
 
-    def _cells(self, column: int) -> list[str]:
-        return [row[column] for row in self._layout.rows]
-
-    def _place(self, column: int) -> Place:
-        name = repr(self.names[column]) if self.names else column + 1
-        return lambda row: f"{self.where(row)}, column {name}"
+    def _texts(self, column: int) -> list[str]:
+        cells = (row[column] for row in self._layout.rows)
+        return [cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell for cell in cells]
 
     @functools.cached_property
     def _fills(self) -> list[float]:

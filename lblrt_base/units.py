@@ -200,7 +200,7 @@ def to_wavenumber(values: Array, unit: str, where: str) -> Array:
     return convert(values, unit, "cm-1", where)
 
 
-def is_per_wavelength(unit: str, per_wavenumber: str) -> bool:
+def _is_per_wavelength(unit: str, per_wavenumber: str) -> bool:
     """Whether a unit is of the same density as one per cm⁻¹, but per wavelength."""
     source, target = parse_unit(unit), parse_unit(per_wavenumber)
     if source is None or target is None:
@@ -210,10 +210,15 @@ def is_per_wavelength(unit: str, per_wavenumber: str) -> bool:
     return source.dimensions == frozenset((name, power) for name, power in per_length.items() if power)
 
 
+def is_same_density(unit: str, per_wavenumber: str) -> bool:
+    """Whether `convert_density` can convert a unit to one per cm⁻¹."""
+    return convertible(unit, per_wavenumber) or _is_per_wavelength(unit, per_wavenumber)
+
+
 def convert_density(values: Array, unit: str, to: str, wavenumber: Array, where: str) -> Array:
     """Like `convert` to a unit per cm⁻¹, but also from one per wavelength. Wavenumbers run along the last axis."""
     source, target = parse_unit(unit), parse_unit(to)
-    if source and target and is_per_wavelength(unit, to):
+    if source and target and _is_per_wavelength(unit, to):
         return values * (source.factor / target.factor) / (100 * wavenumber) ** 2
     return convert(values, unit, to, where)
 

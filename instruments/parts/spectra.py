@@ -24,7 +24,7 @@ from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.overrides import Overrides, TableFile
 from lblrt_base.sheets import Column
-from lblrt_base.units import convert, convert_density, convertible, is_per_wavelength, split_unit, to_wavenumber
+from lblrt_base.units import convert, convert_density, convertible, is_same_density, split_unit, to_wavenumber
 
 SpectrumLike = xr.Dataset | xr.DataArray | Spectrum | PathLike | dict[str, Any] | tuple[Any, Any] | Array
 Quantity = Literal["radiance", "transmittance", "absorbance", "optical_depth"]
@@ -192,7 +192,7 @@ def _check_radiance_unit(curve: Curve, column: Column) -> None:
     if column.unit is None and curve.is_by_wavelength:
         remedy = f"name it, as with {curve.sheet.remedy(units={column: 'W/m2/sr/um'})}"
         raise InputError(f"{curve.sheet.source}: its radiance has no unit; {remedy}")
-    if column.unit and not (convertible(column.unit, RADIANCE_UNITS) or is_per_wavelength(column.unit, RADIANCE_UNITS)):
+    if column.unit and not is_same_density(column.unit, RADIANCE_UNITS):
         raise curve.sheet.wrong_unit(column, RADIANCE_UNITS)
 
 
@@ -202,7 +202,9 @@ def _tidied(spectrum: xr.DataArray, where: str, quantity: Quantity) -> xr.DataAr
         raise InputError(f"{where}: its wavenumbers and radiances must be real numbers")
     spectrum = spectrum.transpose(..., axis.dims[0])
     wavenumber = convert(axis.values.astype(float), axis.attrs.get("units") or "cm-1", "cm-1", f"{where}, wavenumber")
-    if not np.isfinite(wavenumber).all():
+    ascends = (np.diff(wavenumber) > 0).all()
+    order = slice(None) if ascends else np.argsort(wavenumber)
+    if wavenumber.size < 2 or not (np.isfinite(wavenumber).all() and np.diff(wavenumber[order]).all()):
         raise InputError(f"{where}: give two or more wavenumbers, all finite and none twice")
     unit, values = spectrum.attrs.get("units"), with_valid_values(xr.Dataset({"_": spectrum.variable}))["_"].values
     if quantity == RADIANCE:
@@ -213,11 +215,7 @@ def _tidied(spectrum: xr.DataArray, where: str, quantity: Quantity) -> xr.DataAr
             values, spectrum = values.sum(spectrum.dims.index("layer"), float), spectrum.isel(layer=0, drop=True)
         values, quantity = as_transmittance(values, quantity), "transmittance"
         check_transmittance(values, where)
-    if not (np.diff(wavenumber) > 0).all():
-        order = np.argsort(wavenumber)
-        wavenumber, values = wavenumber[order], values[..., order]
-    if wavenumber.size < 2 or not (np.diff(wavenumber) > 0).all():
-        raise InputError(f"{where}: give two or more wavenumbers, all finite and none twice")
+    wavenumber, values = wavenumber[order], values[..., order]
     others = {name: values for name, values in spectrum.coords.items() if axis.dims[0] not in values.dims}
     dimensions = (*spectrum.dims[:-1], "wavenumber")
     return xr.DataArray(values, others | {"wavenumber": wavenumber}, dimensions, quantity, {"source": where})

@@ -169,24 +169,21 @@ class Amounts:
 
     def _mass_ratio(self, column: Column) -> Array:
         values = self.profile.values(column, "1" if convertible(column.unit or "1", "1") else "kg/kg")
-        self._refuse(values > 0.1, column, "is above 0.1 kg/kg: is it in g/kg? Name the unit")
+        self.profile.refuse(values > 0.1, f"{column.name} is above 0.1 kg/kg: is it in g/kg? Name the unit")
         return values
 
     def _condensation_point(self, column: Column) -> Array:
         kelvin = self.profile.values(column, "K")
-        self._refuse(kelvin < 100, column, "is below 100 K: is it in °C? Name the unit")
-        self._refuse(kelvin > self.temperature_k + 10, column, "is far above the temperature; check both")
+        self.profile.refuse(kelvin < 100, f"{column.name} is below 100 K: is it in °C? Name the unit")
+        self.profile.refuse(kelvin > self.temperature_k + 10, f"{column.name} is far above the temperature; check both")
         return kelvin
 
     def _relative(self, column: Column) -> Array:
         percent = self.profile.values(column, "%")
         if column.unit is None and (percent > 0).any() and not (percent > 2).any():
             raise InputError(f"{column.name} has no unit and never passes 2: is it a fraction? Name the unit")
-        self._refuse(percent > 200, column, "is above 200%; check the value and its unit")
+        self.profile.refuse(percent > 200, f"{column.name} is above 200%; check the value and its unit")
         return percent / 100
-
-    def _refuse(self, wrong: Array, column: Column, problem: str) -> None:
-        self.profile.refuse(wrong, f"{column.name} {problem}")
 
 
 def _from_dry(gas: str, per_dry_air: Array, water: Array | float) -> Array:

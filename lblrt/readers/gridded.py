@@ -159,7 +159,7 @@ class _Layout:
         self._vertical = max(verticals, key=lambda dim: (dim in self._pressures, sizes[dim]))
         LAYERS.check(sizes[self._vertical], source)
         upright = {*verticals, *self._pressures}
-        profiles = [one for one in variables if _is_of_the_air(one.column) and upright & set(one.dims)]
+        profiles = [one for one in variables if _meaning(one.column) and upright & set(one.dims)]
         across = [dim for one in (*temperatures, *profiles) if upright & set(one.dims) for dim in one.dims]
         self.across = {dim: sizes[dim] for dim in across if dim not in upright}
         """The dimensions that count the profiles, in the temperature's order."""
@@ -322,10 +322,6 @@ class _Layout:
         return [Column(str(dim), None, read) for dim, read in indices.items()] + labels
 
 
-def _is_of_the_air(column: Column) -> bool:
-    return _meaning(column) is not None
-
-
 def _meaning(column: Column) -> str | None:
     quantity = quantity_of(column)
     if quantity in OF_THE_GROUND:
@@ -343,10 +339,9 @@ def _is_a_fraction(column: Column) -> bool:
 
 
 def _stalls(profile: Profile) -> bool:
-    pressures = [column for column in profile.columns if quantity_of(column) == "pressure"]
-    if not pressures:
+    if not (pressures := profile.ranked("pressure")):
         return False
-    pressure = min(pressures, key=rank).read()
+    pressure = pressures[0].read()
     close = abs(np.diff(pressure)) < _CLOSE_LEVELS * pressure[1:]
     if not close.any():
         return False

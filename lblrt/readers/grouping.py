@@ -13,7 +13,7 @@ from lblrt.readers.quantities import OF_THE_GROUND, gas_of, quantity_of
 from lblrt_base.errors import InputError
 from lblrt_base.model import Array
 from lblrt_base.overrides import Overrides
-from lblrt_base.sheets import name_key
+from lblrt_base.sheets import Column, name_key
 from lblrt_base.tables import Table
 
 _NAMES = "profile profileid profilename sounding soundingid record site siteid station stationid column scene id name"
@@ -33,10 +33,11 @@ def profiles_in(table: Table, overrides: Overrides) -> ProfileSet:
     dividing: list[str] = []
     for name in (*_NAMES.split(), *_TIMES, *_PLACES):
         if name in keys:
-            texts = [unicodedata.normalize("NFKC", text).casefold() for text in table.texts(keys.index(name))]
+            divider = whole.columns[keys.index(name)]
+            texts = [unicodedata.normalize("NFKC", text).casefold() for text in divider.texts()]
             finer = _divided(groups, np.array(texts))
             if len(finer) > len(groups) and _are_profiles(finer, heights):
-                groups, dividing = finer, [*dividing, whole.columns[keys.index(name)].label]
+                groups, dividing = finer, [*dividing, divider.label]
     if len(groups) == 1:
         return ProfileSet.of(whole)
     groups.sort(key=lambda rows: rows[0])
@@ -46,7 +47,7 @@ def profiles_in(table: Table, overrides: Overrides) -> ProfileSet:
         if column.name
         and quantity_of(column) in (None, *OF_THE_GROUND)
         and not gas_of(column)
-        and (column.label in dividing or _is_constant(table, index, groups))
+        and (column.label in dividing or _is_constant(column, groups))
     ]
     headings = {column.label for column in labels if not quantity_of(column)}
 
@@ -78,8 +79,8 @@ def _are_profiles(groups: Sequence[Array], heights: Array) -> bool:
     return bool(np.median(spans) > _LEAST_SPAN * whole and sum(spans) > (1 + _LEAST_SPAN) * whole)
 
 
-def _is_constant(table: Table, column: int, groups: Sequence[Array]) -> bool:
-    texts = np.array(table.texts(column))
+def _is_constant(column: Column, groups: Sequence[Array]) -> bool:
+    texts = np.array(column.texts())
     return all((texts[rows] == texts[rows[0]]).all() for rows in groups)
 
 

@@ -84,13 +84,14 @@ class Profile(Sheet):
     def with_units(self, units: Mapping[Column, str]) -> "Profile":
         return replace(self, columns=[replace(one, unit=units[one]) if one in units else one for one in self.columns])
 
+    def ranked(self, quantity: str) -> list[Column]:
+        """The columns of a quantity, the best first."""
+        return sorted((column for column in self.columns if quantity_of(column) == quantity), key=rank)
+
     def find(self, quantity: str) -> Column | None:
-        candidates = [column for column in self.columns if quantity_of(column) == quantity]
-        if not candidates:
-            return None
-        best_rank = min(map(rank, candidates))
-        best = [column for column in candidates if rank(column) == best_rank]
-        return self.only(best, quantity)
+        candidates = self.ranked(quantity)
+        best = [column for column in candidates if rank(column) == rank(candidates[0])]
+        return self.only(best, quantity) if best else None
 
     def only(self, candidates: Sequence[Column], what: str) -> Column:
         """In netCDF, variants of a variable add to its name, as "temp_raw" does, and the plain one is taken."""
@@ -110,8 +111,8 @@ class Profile(Sheet):
 
     def constant(self, quantity: str, unit: str) -> float | None:
         """The one value of a quantity that is the same on every level, if the file has it with a unit."""
-        columns = [one for one in self.columns if quantity_of(one) == quantity and convertible(one.unit or "", unit)]
-        values = self.values(min(columns, key=rank), unit) if columns else np.array([np.nan])
+        columns = [one for one in self.ranked(quantity) if convertible(one.unit or "", unit)]
+        values = self.values(columns[0], unit) if columns else np.array([np.nan])
         return float(values[0]) if (values == values[0]).all() else None
 
     def unknown(self) -> list[Column]:

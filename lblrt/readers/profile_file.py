@@ -29,6 +29,10 @@ class ProfileFile:
     def lines(self) -> list[str]:
         return self.text.split("\n")
 
+    def words(self, index: int) -> list[str]:
+        """The cells of a header's line, whatever separates them; none if the file ends before it."""
+        return re.findall(r'[^\s,;"]+', "".join(self.lines[index : index + 1]))
+
     def find(self, pattern: str) -> int | None:
         """The index of the first line of a header that starts so, in any letter case."""
         starts = (re.match(pattern, line[:1000], re.IGNORECASE) for line in self.lines[:_LONGEST_HEADER])

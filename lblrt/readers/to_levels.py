@@ -130,11 +130,10 @@ def _pressure(profile: Profile, temperature_k: Array) -> Array:
 
 
 def _altitude(profile: Profile, gravity: float, steps: list[str]) -> Array | None:
-    if column := profile.find("altitude"):
-        if (column.unit or "").casefold() != "gpm":
-            return profile.values(column, "km")
-        height = profile.values(column, "km")
-    elif column := profile.find("geopotential height"):
+    altitude = profile.find("altitude")
+    if altitude and (altitude.unit or "").casefold() != "gpm":
+        return profile.values(altitude, "km")
+    if column := altitude or profile.find("geopotential height"):
         height = profile.values(column, "km")
     elif column := profile.find("geopotential"):
         height = profile.values(column, "m2 s-2") / gravity / 1000

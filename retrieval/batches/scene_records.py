@@ -43,7 +43,7 @@ def read_scenes(path: PathLike, *, columns: ColumnNames | None = None, units: Un
     if not isinstance(parsed, Table) or _holds_levels(parsed, overrides):
         return profile_records(profiles_in_file(parsed, overrides), _INPUTS)
     sheet = parsed.sheet.relabelled(overrides)
-    found, used = inputs_in(parsed, sheet, _INPUTS)
+    found, used = inputs_in(sheet, _INPUTS)
     if not found:
         raise InputError(
             f"{path}: no column describes a scene; name them from {', '.join(_INPUTS)} and atmosphere, as with "

@@ -6,7 +6,6 @@ import numpy as np
 
 from lblrt.readers.formats.icartt import Flight
 from lblrt.readers.profile import Profile
-from lblrt.readers.quantities import quantity_of, rank
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.model import Array
@@ -23,9 +22,8 @@ def samples_of(flight: Flight, gas: str) -> list[Array]:
     profile = flight.profile
     if (amount := profile.gases([gas]).get(gas)) is None:
         raise profile.lacking(gas, "ppbv", profile.unknown())
-    pressures = [one for one in profile.columns if quantity_of(one) == "pressure"]
     latitude, longitude = (_needed(profile, name, _places(profile, name)).read() for name in ("latitude", "longitude"))
-    pressure = profile.values(_needed(profile, "pressure", sorted(pressures, key=rank)), "hPa")
+    pressure = profile.values(_needed(profile, "pressure", profile.ranked("pressure")), "hPa")
     fraction = profile.values(amount, "1")
     good = (fraction > 0) & (pressure > 0) & (abs(latitude) <= 90) & (abs(longitude) <= 360)
     if not good.any():

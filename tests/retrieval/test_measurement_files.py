@@ -154,3 +154,9 @@ def test_spectra_of_a_closed_hatch_are_dropped(saved, flags):
 def test_fuzz_ends_in_records_or_our_error(text, tmp_path):
     for _, records in results(read_measurements, text.splitlines(), tmp_path / "a.csv"):
         assert records["signal"].dims[0] == "record"
+
+
+def test_netcdf_knows_the_same_names_of_the_noise_as_a_table(tmp_path):
+    spectrum = {"radiance": ("wavenumber", [0.1, 0.2]), "nedn": ("wavenumber", [1e-3, 2e-3])}
+    xr.Dataset(spectrum, {"wavenumber": [900.0, 901.0]}).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    assert read_measurements(tmp_path / "a.nc")["noise"].values.tolist() == [[1e-3, 2e-3]]

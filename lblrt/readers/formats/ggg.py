@@ -1,6 +1,5 @@
 """The a priori profiles of TCCON's GGG: .mod files of the weather, and .map files of the gases."""
 
-import re
 from dataclasses import replace
 
 from lblrt.readers.profile import Profile
@@ -23,8 +22,8 @@ def parse(file: ProfileFile) -> Profile:
     """A .mod file has its units above its names, and a .map file below."""
     is_mod = bool(file.find(_MOD_UNITS))
     first = file.find(_MOD_UNITS if is_mod else _MAP_NAMES) or 0
-    rows = [re.findall(r'[^\s,;"]+', line) for line in file.lines[first : first + 2]]
-    if len(rows) < 2 or len(rows[0]) != len(rows[1]):
+    rows = [file.words(first), file.words(first + 1)]
+    if len(rows[0]) != len(rows[1]):
         raise InputError(f"{file.source}, line {first + 1}: GGG has a name and a unit for each column; restore them")
     names, units = rows[::-1] if is_mod else rows
     table = table_of(file.lines, first + 2, names, separator_in(file.lines[first]), file.source)

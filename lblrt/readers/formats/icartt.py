@@ -84,7 +84,7 @@ def _numbers_in(line: str) -> list[str]:
 
 def _header_numbers(file: ProfileFile, index: int, count: int) -> Array:
     where = f"{file.source}, line {index + 1}"
-    cells = re.findall(r'[^\s,;"]+', "".join(file.lines[index : index + 1]))
+    cells = file.words(index)
     if len(cells) != count:
         raise InputError(f"{where}: has {len(cells)} values where ICARTT's header needs {count}; restore the header")
     return to_numbers(cells, lambda _: where)
@@ -120,6 +120,5 @@ def _times(file: ProfileFile, table: Table) -> Array:
         day = datetime.date(*map(int, _numbers_in(file.lines[_DATE])[:3]))
     except (ValueError, OverflowError):
         raise InputError(f"{file.source}, line {_DATE + 1}: is not a date; write it as 2020, 07, 01") from None
-    if (wrong := abs(seconds) > 1e8).any():
-        raise InputError(f"{table.where(int(wrong.argmax()))}: the time must be in seconds from midnight")
+    table.sheet.refuse(abs(seconds) > 1e8, "the time must be in seconds from midnight")
     return np.datetime64(day, "ms") + (1000 * seconds).astype("timedelta64[ms]")

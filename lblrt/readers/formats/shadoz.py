@@ -1,6 +1,5 @@
 """Ozonesondes of SHADOZ, versions 5 and 6: a header, a row of names, a row of units, and the data."""
 
-import re
 from dataclasses import replace
 
 from lblrt.readers.profile import Profile
@@ -20,7 +19,7 @@ def recognises(file: ProfileFile) -> bool:
 def parse(file: ProfileFile) -> Profile:
     """Later names hold spaces, so the units count the columns. Ozone is taken as a pressure, which has most digits."""
     start = file.find(_NAMES) or 0
-    units = re.findall(r"[^\s,;\"]+", "".join(file.lines[start + 1 : start + 2]))
+    units = file.words(start + 1)
     if len(units) < len(_MEANINGS) or units[len(_MEANINGS) - 1] != "mPa":
         raise InputError(f"{file.source}, line {start + 2}: SHADOZ has its units here, with ozone in mPa; restore them")
     names = [f"{meaning} [{unit}]" for meaning, unit in zip(_MEANINGS, units, strict=False)]

@@ -7,6 +7,7 @@ from lblrt.results import RADIANCE_UNITS
 from lblrt_base.caveats import warn
 from lblrt_base.cf import with_valid_values
 from lblrt_base.errors import InputError, LblrtWarning
+from lblrt_base.sheets import without_missing_marks
 from lblrt_base.units import convert
 
 _RADIANCE, _AXES = "mean_rad", ("wnum", "wnum1", "wnum2")
@@ -18,7 +19,6 @@ _GOOD = {
     "hatch_closed_indicator": 0,
     "missingDataFlag": 0,
 }
-_MISSING = -9999
 
 
 def is_aeri(data: xr.Dataset) -> bool:
@@ -41,8 +41,7 @@ def aeri_records(data: xr.Dataset, where: str) -> xr.Dataset:
         message = f"{where}: {np.count_nonzero(~good)} of {good.size} spectra are left out, as the hatch was not open"
         warn(f"{message} or data are missing", LblrtWarning)
     radiance = data[_RADIANCE].transpose("time", axis)
-    values = radiance.values[good].astype(float)
-    values[values == _MISSING] = np.nan
+    values = without_missing_marks(radiance.values[good].astype(float))
     values = convert(values, radiance.attrs.get("units", "mW/(m^2 sr cm^-1)"), RADIANCE_UNITS, f"{where}, {_RADIANCE}")
     labels = {"time": ("record", data["time"].values[good])}
     for theirs, ours in (("lat", "latitude"), ("lon", "longitude")):

@@ -8,7 +8,6 @@ import xarray as xr
 
 from lblrt_base.model import Array
 from lblrt_base.sheets import Column, Sheet
-from lblrt_base.tables import Table
 from lblrt_base.units import convertible, split_unit
 from retrieval.common.records import numbers_in
 
@@ -47,7 +46,7 @@ def input_values(sheet: Sheet, column: Column, name: str, unit: str) -> Array:
     return sheet.values(column, unit or _OTHER_UNITS[name]) if column.unit else column.read()
 
 
-def inputs_in(table: Table, sheet: Sheet, numbers: Mapping[str, str]) -> tuple[dict[str, Array], list[Column]]:
+def inputs_in(sheet: Sheet, numbers: Mapping[str, str]) -> tuple[dict[str, Array], list[Column]]:
     """Each row's inputs, place, time and names; and the columns that give them. ``numbers`` are inputs with units."""
     units = {**numbers, **PLACES}
     columns = input_columns(sheet, units | _TEXTS, ALIASES | _TEXTS)
@@ -58,8 +57,7 @@ def inputs_in(table: Table, sheet: Sheet, numbers: Mapping[str, str]) -> tuple[d
         elif name == "time" and convertible(column.unit or "", "s"):  # since a start that the table does not give
             found["time_s"] = sheet.values(column, "s")
         else:
-            index = sheet.columns.index(column)
-            found[name] = table.times(index) if name == "time" else np.array(table.texts(index))
+            found[name] = sheet.times(column) if name == "time" else np.array(column.texts())
     return found, list(columns.values())
 
 

@@ -19,13 +19,13 @@ from instruments.parts.spectra import (
 )
 from lblrt_base.caveats import warn
 from lblrt_base.errors import InputError, LblrtWarning, unknown_name
+from lblrt_base.meanings import NOISE_NAMES
 from lblrt_base.units import convert, convert_density
 from retrieval.common.records import as_dataset, record_labels
 from retrieval.estimation.records.inputs import ALIASES, with_inputs_converted
 from retrieval.estimation.records.scenes import NUMBERS
 from retrieval.estimation.sensor import signals_in
 
-NOISE_NAMES = ("noise", "sigma", "error", "uncertainty", "nesr")
 SIGNAL_NAMES = ("signal", "radiance", "spectral_radiance")
 KNOWN_INPUTS = f"The inputs that a record can have are {', '.join(NUMBERS)} and atmosphere"
 _LIKE_AN_INPUT = re.compile(r"zenith|emissivity|(surface|skin).?(temp|pres)", re.IGNORECASE)

@@ -27,19 +27,19 @@ from lblrt_base.densities import with_known_densities
 from lblrt_base.errors import InputError, LblrtWarning
 from lblrt_base.files import PathLike
 from lblrt_base.limits import TABLE_CELLS
-from lblrt_base.meanings import AXES, meaning_of
+from lblrt_base.meanings import AXES, NOISE_NAMES, meaning_of
 from lblrt_base.model import Array
 from lblrt_base.netcdf import is_netcdf, read_netcdf
 from lblrt_base.overrides import ColumnNames, Overrides, Units
 from lblrt_base.sheets import Column, Sheet, name_key
 from lblrt_base.tables import Table, read_table
-from lblrt_base.units import convertible, is_per_wavelength, is_same_unit, is_spectral
+from lblrt_base.units import is_same_density, is_same_unit, is_spectral
 from retrieval.estimation.records.aeri import aeri_records, is_aeri
 from retrieval.estimation.records.inputs import input_columns, inputs_in
-from retrieval.estimation.records.measurements import KNOWN_INPUTS, NOISE_NAMES, SIGNAL_NAMES, as_records, in_units
+from retrieval.estimation.records.measurements import KNOWN_INPUTS, SIGNAL_NAMES, as_records, in_units
 from retrieval.estimation.records.scenes import AIMS, NUMBERS
 
-_OF_A_POINT = {"channel": (), "window": (), "signal": SIGNAL_NAMES, "noise": (*NOISE_NAMES, "nedn")}
+_OF_A_POINT = {"channel": (), "window": (), "signal": SIGNAL_NAMES, "noise": NOISE_NAMES}
 
 
 def read_measurements(
@@ -71,13 +71,9 @@ def read_measurements(
     else:
         data = spectra_in(data, source, overrides, quantity, NUMBERS)
         records = as_records(_flattened(data, quantity), source, quantity)
-    if "wavenumber" in records.coords and _is_a_radiance(records["signal"].attrs.get("units", ""), RADIANCE_UNITS):
+    if "wavenumber" in records.coords and is_same_density(str(records["signal"].attrs.get("units")), RADIANCE_UNITS):
         records = in_units(records, RADIANCE_UNITS)
     return with_known_densities(_without_empty_points(records, source))
-
-
-def _is_a_radiance(unit: object, our_unit: str) -> bool:
-    return convertible(str(unit), our_unit) or is_per_wavelength(str(unit), our_unit)
 
 
 def _flattened(data: xr.Dataset, quantity: Quantity | None) -> xr.Dataset:
@@ -106,12 +102,12 @@ def _from_table(table: Table, labels: Collection[str], quantity: Quantity | None
     has_axis = any(meaning_of(column.name) in ("wavenumber", "wavelength") for column in curve.sheet.columns)
     is_a_spectrum = has_axis or not (table.names or first.chosen) or (is_spectral(first.unit or "") and not is_an_input)
     sheet = curve.sheet if is_a_spectrum else table.sheet.relabelled(overrides)
-    inputs, used = inputs_in(table, sheet, NUMBERS)
+    inputs, used = inputs_in(sheet, NUMBERS)
     own = input_columns(sheet, _OF_A_POINT, _OF_A_POINT)
     if is_a_spectrum:
         records = _from_spectra(curve, own, inputs, quantity, used)
     elif "channel" in own:
-        records = _from_channels(table, sheet, own, inputs, used)
+        records = _from_channels(sheet, own, inputs, used)
     else:
         records = _from_wide(sheet, labels, inputs, used)
     if unused := [column.label for column in sheet.columns if name_key(column.name) and column not in used]:
@@ -123,7 +119,7 @@ def _beside(sheet: Sheet, signal: Column, noise: Column, our_unit: str) -> Colum
     """A noise without a unit is in per cent if its signal is. Beside another unit than ours, it may be in either."""
     if noise.unit or not signal.unit:
         return noise
-    if _is_a_radiance(signal.unit, our_unit) and our_unit != "1" and not is_same_unit(signal.unit, our_unit):
+    if is_same_density(signal.unit, our_unit) and our_unit != "1" and not is_same_unit(signal.unit, our_unit):
         remedy = f"if it is in that too, give {sheet.remedy(units={noise: signal.unit})}"
         raise InputError(f"{sheet.source}: {noise.label!r} has no unit, and the signal is in {signal.unit}; {remedy}")
     return replace(noise, unit=signal.unit)
@@ -180,9 +176,7 @@ def _from_spectra(
     return records
 
 
-def _from_channels(
-    table: Table, sheet: Sheet, own: dict[str, Column], inputs: dict[str, Array], used: list[Column]
-) -> xr.Dataset:
+def _from_channels(sheet: Sheet, own: dict[str, Column], inputs: dict[str, Array], used: list[Column]) -> xr.Dataset:
     """A row for each channel. Adds the columns that it reads to ``used``."""
     used += own.values()
     if "signal" not in own:
@@ -192,7 +186,7 @@ def _from_channels(
         for name in ("signal", "noise")
         if name in own
     }
-    return _from_long(sheet, {"channel": np.array(table.texts(sheet.columns.index(own["channel"])))}, values, inputs)
+    return _from_long(sheet, {"channel": np.array(own["channel"].texts())}, values, inputs)
 
 
 def _from_long(sheet: Sheet, along: dict[str, Array], values: dict[str, Array], inputs: dict[str, Array]) -> xr.Dataset:
