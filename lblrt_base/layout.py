@@ -1,6 +1,7 @@
 """Finds the separator, the header and the data rows of a text table."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -306,8 +307,9 @@ def _is_plainly_a_header(row: Row) -> bool:
 
 
 def _is_a_statement(row: Row) -> bool:
-    """Whether the words are such as "units: nm" or "wavelength in nm"."""
-    return row[0].endswith(":") or "=" in row or "in" in row
+    """Whether the words are such as "units: nm", "wavelength in nm" or "resolution 0.5 cm-1"."""
+    has_a_quantity = any(is_number(word) and usual_unit(unit) for word, unit in itertools.pairwise(row) if word != "1")
+    return row[0].endswith(":") or "=" in row or "in" in row or has_a_quantity
 
 
 def _check_rows(layout: Layout, width: int, source: str) -> None:

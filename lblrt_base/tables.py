@@ -46,6 +46,7 @@ class Table:
         self.preamble = tuple(layout.preamble)
         """The lines above the data: titles, comments and the header."""
         self.width = len(layout.rows[0])
+        self._found: set[Column] = set()  # these have a meaning, so a refusal offers them for no other
 
     @functools.cached_property
     def sheet(self) -> Sheet:
@@ -145,6 +146,7 @@ class Table:
     def _column(self, aliases: Sequence[str | int], unit: str | None = None) -> int:
         names = [alias for alias in aliases if isinstance(alias, str)]
         if column := self.sheet.named(names, unit):
+            self._found.add(column)
             return self.sheet.columns.index(column)
         position = next((alias for alias in aliases if not isinstance(alias, str)), None)
         if position is not None and not (names and (self.has_header or self._names_another(position, names))):
@@ -157,7 +159,7 @@ class Table:
         def likeness(column: Column) -> float:
             return max(SequenceMatcher(None, name_key(column.name), name_key(alias)).ratio() for alias in aliases)
 
-        free = [column for column in self.sheet.columns[:_MOST_COMPARED] if not column.chosen]
+        free = [one for one in self.sheet.columns[:_MOST_COMPARED] if not (one.chosen or one in self._found)]
         remedy = self.sheet.how_to_name(aliases[0], unit, sorted(free, key=likeness, reverse=True))
         has = f"its columns are {listed(self.sheet.columns)}" if self.names else "it has no header row"
         return InputError(f"{self.source}: needs a column named {' or '.join(map(repr, aliases))}; {has}; {remedy}")

@@ -97,6 +97,18 @@ def test_positions_serve_only_without_a_header():
         table("x,y\n1,2\n").numbers("wavenumber", 0)
 
 
+def test_a_remark_is_not_taken_for_a_header():
+    for remark in ("resolution 0.5 cm-1", "wavelength in nm", "Our measured radiance"):
+        assert not table(f"# {remark}\n# second run\n1 2 3\n4 5 6\n").names
+
+
+def test_a_column_that_is_in_use_is_not_offered_for_another():
+    read = table("cold,other\n1,2\n")
+    read.numbers("cold")
+    with pytest.raises(InputError, match="if it is 'other'"):
+        read.numbers("co266")
+
+
 def test_a_bad_first_row_is_not_taken_for_a_header():
     for first in ("21OO,0.5", "about 2100,0.5", "n/a,0.5"):
         with pytest.raises(InputError, match="line 1"):

@@ -8,8 +8,8 @@ from remedies import refusal_of
 
 from instruments.maps.runs import read_runs as maps_runs
 from lblrt import InputError
-from lblrt_base.overrides import Flags
 from lblrt_base.tables import read_table
+from lblrt_cli.main import main
 from retrieval.limb_image import Registration, register_image
 from retrieval.limb_image.strips import nominal_at
 from retrieval.micromaps import MicroMapsRetriever
@@ -17,7 +17,6 @@ from retrieval.micromaps.counts import read_runs
 from retrieval.soi import Calibration
 from retrieval.soi.dobson import read_dobson
 from retrieval.validation import Comparison, read_profiles
-from retrieval.validation.correlative import profiles_from
 
 SAMPLES = "time,lat,lon,PRS (Pa),CO\n2021-09-29T12:00,10,20,90000,120\n2021-09-29T12:05,10,20,70000,100\n"
 POINTS = "x,y,h (m),nadir\n0,0,10000,60\n4,0,10000,60\n0,4,50000,61\n4,4,50000,61\n"
@@ -80,14 +79,16 @@ def test_profiles_to_compare(saved):
     assert refusal_of(run, [], refusal_of(run, [], path)) == {"file": str(path), **options}
 
 
-def test_a_command_shows_its_own_flags(saved):
-    with pytest.raises(InputError) as refusal:
-        profiles_from(saved(SAMPLES), "CO", None, Flags.parse([], ["CO=ppbv"]))
-    flags = shlex.split(str(refusal.value).partition(", give ")[2])
+def test_a_command_shows_its_own_flags(saved, capsys):
+    def refusal(*flags):
+        with pytest.raises(SystemExit):
+            main(["compare", "absent.nc", "--profiles", str(saved(SAMPLES)), *flags])
+        return " ".join("".join(capsys.readouterr()).split())
+
+    flags = shlex.split(refusal("--units", "CO=ppbv").partition(", give ")[2])
     assert flags == ["--columns", "PRS (Pa)=pressure", "--units", "CO=ppbv"]
-    assert profiles_from(saved(SAMPLES), "CO", None, Flags.parse(flags[1:2], flags[3:]))
-    with pytest.raises(InputError, match="has no '='"):
-        Flags.parse([], ["ppbv"])
+    assert "absent.nc" in refusal(*flags)  # the profiles are read first
+    assert "has no '='" in refusal("--units", "ppbv")
 
 
 @pytest.mark.parametrize("header", ["a [paces],b", "a_km,a_m", "x,y", "x [K],y [K]"])
