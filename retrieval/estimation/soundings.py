@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -83,6 +83,19 @@ class Linearisation(NamedTuple):
         return np.concatenate(all_slopes, axis=2)
 
 
+def _ready_for(parts: Sequence[Unknown], scenes: Scenes) -> Scenes:
+    """The same scenes, in the form in which these parts can change them."""
+    air = refine(scenes.air.trimmed(), [part for part in parts if isinstance(part, Profile)])
+    shared = scenes.shared
+    if is_a_cell(shared.atmosphere):
+        cell = OpenLayers(**dict(shared.atmosphere))
+        shared, air = shared.replace(atmosphere=cell), replace(air, layers=cell)
+    scenes = replace(scenes, shared=shared, air=air)
+    if any(part.field == SURFACE_TEMPERATURE for part in parts):  # or else it would follow the lowest air
+        return scenes.with_number("surface_temperature_k", scenes.ground_k)
+    return scenes
+
+
 class Soundings:
     """Prepared once for the prior scenes of a stack, and then evaluated at any states."""
 
@@ -95,18 +108,8 @@ class Soundings:
         parameters: Sequence[Unknown] = (),
     ) -> None:
         """``parameters`` matter only to the error budget. Without ``measured``, the prior's signals stand for them."""
-        parts: list[Any] = [*state, *parameters]
-        scenes = replace(
-            scenes, air=refine(scenes.air.trimmed(), [part for part in parts if isinstance(part, Profile)])
-        )
-        if is_a_cell(scenes.shared.atmosphere):
-            cell = OpenLayers(**dict(scenes.shared.atmosphere))
-            scenes = replace(
-                scenes, shared=scenes.shared.replace(atmosphere=cell), air=replace(scenes.air, layers=cell)
-            )
-        if any(part.field == SURFACE_TEMPERATURE for part in parts):  # or else it would follow the lowest air
-            scenes = scenes.with_number("surface_temperature_k", scenes.ground_k)
-        self.scenes = scenes
+        parts = [*state, *parameters]
+        self.scenes = scenes = _ready_for(parts, scenes)
         self.sensor = sensor = Sensor(choice, scenes, [part.field for part in parts], [part.field for part in state])
         measured = sensor.observe(scenes).signal if measured is None else measured
         setting = Setting(scenes, sensor.wavenumber, sensor.window, measured, sensor.interferometer)

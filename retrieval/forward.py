@@ -13,6 +13,7 @@ from lblrt import Grid, Options, Scene
 from lblrt.line_by_line import KEPT_BYTES, Reuse
 from lblrt.scene import Backlit, SceneLike
 from lblrt.stack.scenes import Scenes
+from lblrt_base.arguments import unmasked
 from lblrt_base.caveats import Caveat, caveats_in, collected, one_warning, report
 from lblrt_base.errors import InputError
 from lblrt_base.limits import STATE_SIZE
@@ -141,7 +142,7 @@ class ForwardModel:
         return Scene(**dict(self._soundings.scenes_at(self._vector(state)).scene(0)))
 
     def _vector(self, state: ArrayLike) -> Array:
-        vector = np.array(state, float, ndmin=1)
+        vector = np.array(unmasked(state), float, ndmin=1)
         if vector.shape != self.prior.shape or not np.isfinite(vector).all():
             raise InputError(
                 f"a state is {self.prior.size} finite number(s), for {self.elements[0]} and so on; "
