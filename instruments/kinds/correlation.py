@@ -83,7 +83,8 @@ class CorrelationRadiometer(SpectralInstrument):
         options = resolved(options)
         band = self._response(channel, None, options).bands[0]
         optics = self._layout()[channel]
-        beams, gain = self._beams(optics, band.grid, options)
+        passed = {cell: self._transmittance(cell, band.grid, options) for cell in optics.cells}
+        beams, gain = _beams(optics, band.grid, passed)
         names = [" + ".join(map(_described, beam.cells)) or "clear" for beam in optics.beams]
         variables = {
             "filter": labelled(
@@ -178,14 +179,18 @@ class CorrelationRadiometer(SpectralInstrument):
         coarsest = float(np.diff(spans).min()) / _FILTER_STEPS
         grid = covering_grid(*span, self.step or float(resolving_step(span[0], coarsest)))
         WEIGHTS.check(len(channels) * grid.size)
+        cells = dict.fromkeys(cell for channel in channels.values() for cell in channel.cells)
+        depths = {cell: self._depth(cell, grid, options) for cell in cells}
+        passed = {cell: _passed(depth) for cell, depth in depths.items()}
+        filters = {id(channel.filter): channel.filter for channel in channels.values()}
+        passbands = {key: one.weights(grid) for key, one in filters.items()}
         rows = []
         for channel in channels.values():
-            beams, gain = self._beams(channel, grid, options)
+            beams, gain = _beams(channel, grid, passed)
             weights = np.array([beam.weight for beam in channel.beams], dtype=float)
             weights[0] *= gain
-            rows.append(channel.filter.weights(grid) * (weights @ beams))
-        cells = dict.fromkeys(cell for channel in channels.values() for cell in channel.cells)
-        records = [self._depth(cell, grid, options).attrs for cell in cells]
+            rows.append(passbands[id(channel.filter)] * (weights @ beams))
+        records = [depth.attrs for depth in depths.values()]
         sources = tuple(joined_lists(records, "data_sources"))
         caveats = tuple(dict.fromkeys(caveat for record in records for caveat in caveats_in(record)))
         if cells:
@@ -195,29 +200,34 @@ class CorrelationRadiometer(SpectralInstrument):
         sampling = Sampling(grid, lambda: matrix)
         return Band(np.array(list(channels)), sampling, span, coarsest, sources=sources, caveats=caveats)
 
-    def _beams(self, channel: Channel, grid: Grid, options: Options) -> tuple[Array, float]:
-        """The transmittance of each beam, and the gain of the first."""
-        beams = np.ones((len(channel.beams), grid.size))
-        for row, beam in zip(beams, channel.beams, strict=True):
-            for cell in beam.cells:
-                row *= self._transmittance(cell, grid, options)
-        if channel.balance_k is None:
-            return beams, 1.0
-        cold, warm = (lblrt.planck(grid.wavenumber, kelvin) for kelvin in channel.balance_k)
-        changes = beams @ (channel.filter.weights(grid) * (warm - cold)) * [beam.weight for beam in channel.beams]
-        gain = float(-changes[1:].sum() / changes[0]) if changes[0] else math.nan
-        if not gain > 0:
-            raise InputError("no gain balances these beams; give two temperatures, and weights of opposite signs")
-        return beams, gain
-
     def _transmittance(self, cell: Cell, grid: Grid, options: Options) -> Array:
-        return np.exp(-self._depth(cell, grid, options).values[0].astype(float))
+        return _passed(self._depth(cell, grid, options))
 
     def _depth(self, cell: Cell, grid: Grid, options: Options) -> xr.DataArray:
         lines, settings = _cell_lines(cell.gas, (grid.start, grid.stop), options), _cell_settings(options)
         cell_options: Any = settings | {"lines": lines, "continuum": False, "threads": options.get("threads")}
         key = cell.model_dump_json(), grid.model_dump_json(), lines.fingerprint, *settings.items()
         return self._parts.get(key, lambda: lblrt.optical_depth(cell.layers(), grid, **cell_options))
+
+
+def _beams(channel: Channel, grid: Grid, passed: Mapping[Cell, Array]) -> tuple[Array, float]:
+    """The transmittance of each beam, from what its cells have ``passed``; and the gain of the first."""
+    beams = np.ones((len(channel.beams), grid.size))
+    for row, beam in zip(beams, channel.beams, strict=True):
+        for cell in beam.cells:
+            row *= passed[cell]
+    if channel.balance_k is None:
+        return beams, 1.0
+    cold, warm = (lblrt.planck(grid.wavenumber, kelvin) for kelvin in channel.balance_k)
+    changes = beams @ (channel.filter.weights(grid) * (warm - cold)) * [beam.weight for beam in channel.beams]
+    gain = float(-changes[1:].sum() / changes[0]) if changes[0] else math.nan
+    if not gain > 0:
+        raise InputError("no gain balances these beams; give two temperatures, and weights of opposite signs")
+    return beams, gain
+
+
+def _passed(depth: xr.DataArray) -> Array:
+    return np.exp(-depth.values[0].astype(float))
 
 
 def _cell_settings(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -66,7 +66,7 @@ class AssembledRadiometer(CorrelationRadiometer):
             raise InputError(f'"{CLEAR}" stands for the path without gas; give that cell another name')
         if not self.filters or (not self.signals and (self.cells or self.modulators)):
             raise InputError("give at least one filter, and signals that say how any cells and modulators are used")
-        self.layout()
+        self._layout()
         self._check_added_filters()
         return self
 
@@ -83,9 +83,10 @@ class AssembledRadiometer(CorrelationRadiometer):
 
     def layout(self) -> dict[str, Channel]:
         signals = self.signals or {name: Signal(filter=name) for name in self.filters}
-        return {label: self._channel(label, signal) for label, signal in signals.items()}
+        states = {name: [one.state("thin"), one.state("thick")] for name, one in self.modulators.items()}
+        return {label: self._channel(label, signal, states) for label, signal in signals.items()}
 
-    def _channel(self, label: str, signal: Signal) -> Channel:
+    def _channel(self, label: str, signal: Signal, states: dict[str, list[Cell | None]]) -> Channel:
         def known(kind: str, name: str, valid: list[str]) -> str:
             if name not in valid:
                 raise InputError(f"signals.{label}: {unknown_name(kind, name, valid)}")
@@ -94,8 +95,8 @@ class AssembledRadiometer(CorrelationRadiometer):
         only = next(iter(self.filters)) if len(self.filters) == 1 else ""
         passband = self.filters[known("filter", signal.filter or only, list(self.filters))]
         if signal.modulator and signal.output:
-            modulator = self.modulators[known("modulator", signal.modulator, list(self.modulators))]
-            weights, cells = list(_STATE_WEIGHTS[signal.output]), [modulator.state("thin"), modulator.state("thick")]
+            weights = list(_STATE_WEIGHTS[signal.output])
+            cells = states[known("modulator", signal.modulator, list(states))]
         else:
             weighted = signal.cells or {CLEAR: 1.0}
             weights = list(weighted.values())

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,8 @@ class Linearisation(NamedTuple):
 
 def _ready_for(parts: Sequence[Unknown], scenes: Scenes) -> Scenes:
     """The same scenes, in the form in which these parts can change them."""
-    air = refine(scenes.air.trimmed(), [part for part in parts if isinstance(part, Profile)])
+    profiles: list[Any] = [part for part in parts if isinstance(part, Profile)]
+    air = refine(scenes.air.trimmed(), profiles)
     shared = scenes.shared
     if is_a_cell(shared.atmosphere):
         cell = OpenLayers(**dict(shared.atmosphere))

@@ -13,7 +13,10 @@ from lblrt_base.model import Array
 from retrieval.estimation.state.parts import Block, Effect, Setting, Unknown
 
 _STEPS_PER_SIGMA = 20
-_BUILT_IN_FIELDS = {"temperature", "surface_temperature", "emissivity", "sun_velocity", "solar_strength"}
+_BUILT_IN_KINDS = {
+    *("profile", "scaling", "temperature", "surface_temperature", "emissivity", "sun_velocity", "solar_strength"),
+    *("shift", "phase_error", "modulation", "baseline", "offset"),
+}
 
 
 class SceneUnknown(Unknown):
@@ -45,7 +48,7 @@ class SceneUnknown(Unknown):
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
-        if self.kind in _BUILT_IN_FIELDS:
+        if self.kind in _BUILT_IN_KINDS:
             raise InputError(f"{self.kind!r} is a built-in kind of unknown; choose another name")
         return self
 
