@@ -19,6 +19,7 @@ from lblrt_base.progress import Progress
 from spectroscopy import Air
 
 _BLOCK_POINTS, _BLOCK_BYTES = 8192, 8 << 20
+_KEPT_BLOCK_BYTES = 2 << 20  # a block of kept sums has little overhead, so it may be small enough to stay in the cache
 _CHUNK_POINTS, _CHUNK_BYTES = 1 << 19, 150 << 20
 _EXACT_EVALUATIONS = 3e8  # in one block, so that an interrupt is soon heard
 _BRIEF = 5e6  # layer-points: a few milliseconds
@@ -70,12 +71,14 @@ class Depths:
 
         values = (1 + len(fields)) * air.temperature_k.size
         lines_in_reach = lines.count_in_reach(grid.start, grid.stop)
+        line_bytes = line_sum.bytes_per_point if line_sum else 0
         block = min(_BLOCK_POINTS, _BLOCK_BYTES / (4 * values))
+        if line_sum and not line_bytes:
+            block = min(block, max(_BLOCK_POINTS / 4, _KEPT_BLOCK_BYTES / (4 * values)))
         if self._exact:
             share = min(1.0, 2 * lines.cutoff / (grid.stop - grid.start + 1e-9))
             block = min(block, _EXACT_EVALUATIONS / (1 + lines_in_reach * share * values))
         self.block_points = min(self._points, 1 << max(6, int(math.log2(block))))
-        line_bytes = line_sum.bytes_per_point if line_sum else 0
         # Threads would lose more in starting and in turns at the GIL than they could gain.
         summed = lines_in_reach if line_bytes else 0
         self._brief = not self._exact and (values + 8) * (self._points + 50 * summed) < _BRIEF

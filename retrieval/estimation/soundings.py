@@ -121,7 +121,8 @@ class Soundings:
         """Each block's elements in the state."""
         self.prior = np.hstack([block.prior for block in self.blocks])
         # One row for a scaled gas saves time in each iteration, but costs an evaluation at the end.
-        has_kept_sums = choice.fast_model is None and all(part.field != TEMPERATURE for part in state)
+        self._is_line_by_line = choice.fast_model is None
+        has_kept_sums = self._is_line_by_line and all(part.field != TEMPERATURE for part in state)
         self._summed = [part.field for part in state if part.kind == "scaling" and has_kept_sums]
         self._last: tuple[Array, Linearisation] | None = None
 
@@ -156,29 +157,45 @@ class Soundings:
         uncertain = [block for block in self.parameters if block.field not in retrieved]
         if not (uncertain or self._summed):
             return self.linearise(states)
-        return self._at(states, np.arange(len(self.scenes)), self.blocks + uncertain, ())
+        rows, blocks = np.arange(len(self.scenes)), self.blocks + uncertain
+        if not self._is_line_by_line:
+            return self._at(states, rows, blocks, ())
+        # Each gas's derivative costs a pass over the lines, and the search has left those of the profiles.
+        last = self.linearise(states)
+        beyond_bounds = [field for field, values in last.excess.items() if values.any()]
+        known = last.log_slope.keys() - {*self._summed, *beyond_bounds}
+        full = self._at(states, rows, blocks, (), skipped=known)
+        derivatives = full.seen.derivatives | {gas: last.seen.derivatives[gas] for gas in known}
+        return full._replace(seen=full.seen._replace(derivatives=derivatives, provenance=last.seen.provenance))
 
     def without_derivatives(self, states: Array) -> Linearisation:
         return self._at(states, np.arange(len(self.scenes)), self.blocks, self._summed, derive=False)
 
     def _at(
-        self, states: Array, rows: Array, blocks: Sequence[Block], summed: Collection[str], derive: bool = True
+        self,
+        states: Array,
+        rows: Array,
+        blocks: Sequence[Block],
+        summed: Collection[str],
+        derive: bool = True,
+        skipped: Collection[str] = (),
     ) -> Linearisation:
-        """Any ``blocks`` past those of the state stay at their priors."""
+        """Any ``blocks`` past those of the state stay at their priors. The ``skipped`` gases get no derivative."""
         unknowns = [block.unknown for block in blocks]
         changes = self._changes(states, rows)
         changes |= {block.field: np.zeros((rows.size, block.basis.shape[1])) for block in blocks[len(self.blocks) :]}
         scenes, log_slope, excess = self._changed(rows, unknowns, changes)
         derive = derive or any(values.any() for values in excess.values())
         line_shape = {one.field: changes[one.field] for one in unknowns if one._acts_on == "line shape"}
-        derived = [one for one in unknowns if derive and one._acts_on == "scenes"]
+        derived = [one for one in unknowns if derive and one._acts_on == "scenes" and one.field not in skipped]
         seen = self._observed(scenes, derived, line_shape, summed)
         signal, derivatives = seen.signal, dict(seen.derivatives)
         if derive:
-            for gas, slope in log_slope.items():
-                derivatives[gas] = derivatives[gas] * _fitting(slope, derivatives[gas])[:, None]
+            for gas in log_slope.keys() - skipped:
+                derivatives[gas] = derivatives[gas] * _fitting(log_slope[gas], derivatives[gas])[:, None]
             for field, values in excess.items():
-                signal = signal + times(derivatives[field], _fitting(values, derivatives[field]))
+                if field not in skipped:
+                    signal = signal + times(derivatives[field], _fitting(values, derivatives[field]))
         # In this order a baseline comes before an offset, which it must not scale.
         for one in sorted((one for one in unknowns if one._acts_on == "signals"), key=lambda one: one.kind):
             signal = one._on_signals(signal, derivatives, changes[one.field])
