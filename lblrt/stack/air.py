@@ -194,7 +194,7 @@ class StackedAir:
         counted_km = (top_km - self.altitude_km[:, :-1]).clip(0, thickness)
         nodes, shares = (values[:, None, None] for values in gauss_nodes(np.array([0.0, 1.0])))
         weight = nodes * counted_km / np.maximum(thickness, 1e-300)
-        pressure, _ = log_linear_parts(self.pressure_hpa[:, :-1], self.pressure_hpa[:, 1:], weight)
+        pressure = self.pressure_hpa[:, :-1] * np.exp(weight * np.diff(np.log(self.pressure_hpa)))
         temperature = self.temperature_k[:, :-1] + weight * np.diff(self.temperature_k)
         air = number_density(pressure, temperature) * (shares * counted_km * CM_PER_KM)
         fractions, owed_above = log_linear_parts(self.gases[gas][:, :-1], self.gases[gas][:, 1:], weight)

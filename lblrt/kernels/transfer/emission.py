@@ -86,14 +86,17 @@ def layer_terms(tau: Lanes, sums: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     A layer emits (1 − t) B̄ + g (B_edge − B̄), g = (1 − t) − 2((1 − t)/τ − t): Clough, Iacono and Moncet, "Line-by-line
     calculations of atmospheric fluxes and cooling rates". Most layers are thin, and need only the series.
     """
-    thin = 0.125 if is_single(tau) else 0.005
+    thin = 0.2 if is_single(sums) else 0.125 if is_single(tau) else 0.005
     absorbed = tau * (1.0 - tau * (1 / 2 - tau * (1 / 6 - tau * (1 / 24 - tau * (1 / 120)))))
     edge = tau * tau * (1 / 6 - tau * (1 / 12 - tau * (1 / 40 - tau * (1 / 180))))
     edge_slope = tau * (1 / 3 - tau * (1 / 4 - tau * (1 / 10 - tau * (1 / 36))))
     if all_below(tau, thin):
         return absorbed, edge, edge_slope, 1.0 - like(absorbed, sums)
-    passed = if_below(tau, 60.0 if is_single(tau) else 700.0, exp(-tau), 0.0)
     absorbed, per_tau = if_below(tau, thin, absorbed, -expm1(-tau)), 1.0 / maximum(tau, thin)
+    if is_single(sums):  # a second exponential would add nothing that such sums could show
+        passed = 1.0 - absorbed
+    else:
+        passed = if_below(tau, 60.0 if is_single(tau) else 700.0, exp(-tau), 0.0)
     lag = 2.0 * (absorbed * per_tau - passed)
     # t is 1 − (1 − t) while that is above a half, since 1 − t is then the more precise of the two.
     return (
