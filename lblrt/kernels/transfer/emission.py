@@ -93,10 +93,9 @@ def layer_terms(tau: Lanes, sums: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     if all_below(tau, thin):
         return absorbed, edge, edge_slope, 1.0 - like(absorbed, sums)
     absorbed, per_tau = if_below(tau, thin, absorbed, -expm1(-tau)), 1.0 / maximum(tau, thin)
-    if is_single(sums):  # a second exponential would add nothing that such sums could show
-        passed = 1.0 - absorbed
-    else:
-        passed = if_below(tau, 60.0 if is_single(tau) else 700.0, exp(-tau), 0.0)
+    opaque = 60.0 if is_single(tau) else 700.0
+    # Sums in single precision could not show what a second exponential adds.
+    passed = 1.0 - absorbed if is_single(sums) else if_below(tau, opaque, exp(-tau), 0.0)
     lag = 2.0 * (absorbed * per_tau - passed)
     # t is 1 − (1 − t) while that is above a half, since 1 − t is then the more precise of the two.
     return (
