@@ -16,9 +16,9 @@ class Between:
 
     def __init__(self, at: Array, known: Array) -> None:
         count, self._levels = known.shape
-        below = (_levels_reached(at, known) - 1).clip(0, max(self._levels - 2, 0))
+        self._level_below = (_levels_reached(at, known) - 1).clip(0, max(self._levels - 2, 0))
         # Both index the flattened profiles.
-        self._below = below + np.arange(count)[:, None] * self._levels
+        self._below = self._level_below + np.arange(count)[:, None] * self._levels
         self._above = self._below + (1 if self._levels > 1 else 0)
         low, high = self.ends(known)
         past_a_repeat = (at >= high).astype(float)
@@ -37,10 +37,10 @@ class Between:
 
     def matrix(self) -> Array:
         """(profile, point, level): that of `linear`."""
-        matrix = np.zeros((self._below.size, self._levels))
-        points, weight = np.arange(len(matrix)), self._weight.ravel()
-        matrix[points, self._below.ravel() % self._levels] = 1 - weight
-        matrix[points, self._above.ravel() % self._levels] += weight
+        matrix, weight = np.zeros(self._below.size * self._levels), self._weight.ravel()
+        below = np.arange(0, matrix.size, self._levels) + self._level_below.ravel()
+        matrix[below] = 1 - weight
+        matrix[below + (self._levels > 1)] += weight
         return matrix.reshape(*self._below.shape, self._levels)
 
 
@@ -48,10 +48,10 @@ def _levels_reached(at: Array, known: Array) -> Array:
     """How many levels lie at or below each point."""
     if at.shape[1] <= _FEW_POINTS and len(at) == len(known) >= _MANY_PROFILES:
         # Profiles run along the last axis, which is the long one.
-        points, count = np.ascontiguousarray(at.T), np.zeros(at.shape[::-1], np.int16)
+        points, count = np.ascontiguousarray(at.T), np.zeros(at.shape[::-1], np.min_scalar_type(known.shape[1]))
         for level in np.ascontiguousarray(known.T):
-            count += level <= points
-        return np.ascontiguousarray(count.T)
+            count += (level <= points).view(np.uint8)  # bytes add without a conversion
+        return np.ascontiguousarray(count.T, np.int64)
     pairs = zip(np.broadcast_to(at, (len(known), at.shape[1])), known, strict=True)
     return np.array([levels.searchsorted(points, side="right") for points, levels in pairs])
 
