@@ -138,6 +138,16 @@ class StackedAir:
         longest = self.sizes.max()
         return self.map(lambda values: values[:, :longest])
 
+    def merged(self, other: "StackedAir", takes_other: Array) -> Self:
+        """With the other's air in these records. It has all the gases of this one, and perhaps more."""
+        knots = np.arange(max(self.altitude_km.shape[1], other.altitude_km.shape[1]))
+        air = replace(self, gases={gas: self.gases.get(gas, 0 * self.altitude_km) for gas in other.gases})
+
+        def chosen(own: Array, others: Array) -> Array:
+            return np.where(takes_other[:, None], others.take(knots, 1, mode="clip"), own.take(knots, 1, mode="clip"))
+
+        return air.map(chosen, other)
+
     def at(self, altitude_km: Array) -> Self:
         between = Between(altitude_km, self.altitude_km)
         gases = {gas: between.log_linear(values) for gas, values in self.gases.items()}

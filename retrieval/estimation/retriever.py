@@ -306,15 +306,8 @@ class OptimalEstimationRetriever(Retriever):
         result.attrs |= inherited_attrs([simulated, *(piece.attrs for piece in pieces)])
         result.attrs |= stamp(**caveat_attrs([*caveats_in(result.attrs), *_gap_caveats(result)]))
         report(caveats_in(result.attrs))
-        result = with_known_densities(result)
-        return result.assign_attrs(
-            stamp(
-                result_kind="optimal_estimation",
-                method=self.method,
-                retriever=self.model_dump_json(),
-                summary=summary(result),
-            )
-        )
+        about = {"method": self.method, "retriever": self.model_dump_json(), "summary": summary(result)}
+        return with_known_densities(result).assign_attrs(stamp(result_kind="optimal_estimation", **about))
 
 
 def _gap_caveats(result: xr.Dataset) -> list[Caveat]:

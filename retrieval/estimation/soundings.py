@@ -1,7 +1,7 @@
 """A stack's forward model: from state vectors to scenes, and on to signals and their Jacobians."""
 
 import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -124,6 +124,7 @@ class Soundings:
         self._is_line_by_line = choice.fast_model is None
         has_kept_sums = self._is_line_by_line and all(part.field != TEMPERATURE for part in state)
         self._summed = [part.field for part in state if part.kind == "scaling" and has_kept_sums]
+        self._all_rows = np.arange(len(scenes))
         self._last: tuple[Array, Linearisation] | None = None
 
     @functools.cached_property
@@ -146,7 +147,7 @@ class Soundings:
 
     def linearise(self, states: Array, rows: Array | None = None) -> Linearisation:
         """At one state for each of these rows, or for each of all. The last answer is kept."""
-        rows, last = np.arange(len(self.scenes)) if rows is None else rows, self._last
+        rows, last = self._all_rows if rows is None else rows, self._last
         if not (last and np.array_equal(last[0], states) and np.array_equal(last[1].rows, rows)):
             last = self._last = states.copy(), self._at(states, rows, self.blocks, self._summed)
         return last[1]
@@ -157,52 +158,43 @@ class Soundings:
         uncertain = [block for block in self.parameters if block.field not in retrieved]
         if not (uncertain or self._summed):
             return self.linearise(states)
-        rows, blocks = np.arange(len(self.scenes)), self.blocks + uncertain
         if not self._is_line_by_line:
-            return self._at(states, rows, blocks, ())
+            return self._at(states, self._all_rows, self.blocks + uncertain, ())
         # Each gas's derivative costs a pass over the lines, and the search has left those of the profiles.
         last = self.linearise(states)
-        beyond_bounds = [field for field, values in last.excess.items() if values.any()]
-        known = last.log_slope.keys() - {*self._summed, *beyond_bounds}
-        full = self._at(states, rows, blocks, (), skipped=known)
+        known = last.log_slope.keys() - self._summed
+        full = self._at(states, self._all_rows, self.blocks + uncertain, (), skipped=known)
         derivatives = full.seen.derivatives | {gas: last.seen.derivatives[gas] for gas in known}
         return full._replace(seen=full.seen._replace(derivatives=derivatives, provenance=last.seen.provenance))
 
     def without_derivatives(self, states: Array) -> Linearisation:
-        return self._at(states, np.arange(len(self.scenes)), self.blocks, self._summed, derive=False)
+        return self._at(states, self._all_rows, self.blocks, self._summed, [block.field for block in self.blocks])
 
     def _at(
-        self,
-        states: Array,
-        rows: Array,
-        blocks: Sequence[Block],
-        summed: Collection[str],
-        derive: bool = True,
-        skipped: Collection[str] = (),
+        self, states: Array, rows: Array, blocks: Sequence[Block], summed: Collection[str], skipped: Iterable[str] = ()
     ) -> Linearisation:
-        """Any ``blocks`` past those of the state stay at their priors. The ``skipped`` gases get no derivative."""
+        """Any ``blocks`` past those of the state stay at their priors. The ``skipped`` fields need no derivative."""
         unknowns = [block.unknown for block in blocks]
         changes = self._changes(states, rows)
         changes |= {block.field: np.zeros((rows.size, block.basis.shape[1])) for block in blocks[len(self.blocks) :]}
         scenes, log_slope, excess = self._changed(rows, unknowns, changes)
-        derive = derive or any(values.any() for values in excess.values())
+        past_bounds = [field for field, values in excess.items() if values.any()]
+        unneeded = set(skipped).difference(past_bounds)
         line_shape = {one.field: changes[one.field] for one in unknowns if one._acts_on == "line shape"}
-        derived = [one for one in unknowns if derive and one._acts_on == "scenes" and one.field not in skipped]
+        derived = [one for one in unknowns if one._acts_on == "scenes" and one.field not in unneeded]
         seen = self._observed(scenes, derived, line_shape, summed)
         signal, derivatives = seen.signal, dict(seen.derivatives)
-        if derive:
-            for gas in log_slope.keys() - skipped:
-                derivatives[gas] = derivatives[gas] * _fitting(log_slope[gas], derivatives[gas])[:, None]
-            for field, values in excess.items():
-                if field not in skipped:
-                    signal = signal + times(derivatives[field], _fitting(values, derivatives[field]))
+        for gas in log_slope.keys() - unneeded:
+            derivatives[gas] = derivatives[gas] * _fitting(log_slope[gas], derivatives[gas])[:, None]
+        for field in past_bounds:
+            signal = signal + times(derivatives[field], _fitting(excess[field], derivatives[field]))
         # In this order a baseline comes before an offset, which it must not scale.
         for one in sorted((one for one in unknowns if one._acts_on == "signals"), key=lambda one: one.kind):
             signal = one._on_signals(signal, derivatives, changes[one.field])
         return Linearisation(rows, scenes, log_slope, excess, seen._replace(signal=signal, derivatives=derivatives))
 
     def scenes_at(self, states: Array) -> Scenes:
-        rows = np.arange(len(self.scenes))
+        rows = self._all_rows
         return self._changed(rows, [block.unknown for block in self.blocks], self._changes(states, rows))[0]
 
     def _changes(self, states: Array, rows: Array) -> dict[str, Array]:

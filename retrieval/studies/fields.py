@@ -9,9 +9,9 @@ import xarray as xr
 
 from lblrt import Atmosphere, Layers, Scene, Spectrum
 from lblrt.atmosphere.checks import noted
+from lblrt.stack.scenes import Scenes
 from lblrt_base.errors import InputError, unknown_name
 from lblrt_base.model import Model
-from retrieval.estimation.records.scenes import surface_temperature
 from retrieval.studies.vary import Vary, is_number
 from spectroscopy import canonical_gas
 
@@ -101,7 +101,7 @@ def _scene(old: Scene, edits: Sequence[Edit]) -> Scene:
         old = _model(old, first)
     if not last:
         return old
-    return _model(old.replace(surface=old.surface.replace(temperature_k=surface_temperature(old))), last)
+    return _model(old.replace(surface=old.surface.replace(temperature_k=Scenes.of(old).ground_k.item())), last)
 
 
 def _atmosphere(air: Atmosphere | Layers, edits: Sequence[Edit]) -> Atmosphere | Layers:

@@ -16,10 +16,10 @@ from lblrt.batch.identity import digest
 from lblrt.paths.sights import Geometry
 from lblrt.paths.sunlight import sun_caveats
 from lblrt.scene import has_surface
+from lblrt.stack.scenes import Scenes
 from lblrt_base.caveats import caveat_attrs, caveats_in, ranked, report
 from lblrt_base.errors import InputError
 from lblrt_base.provenance import stamp
-from retrieval.estimation.records.scenes import surface_temperature
 from spectroscopy.constants import C2
 
 OUTPUTS = frozenset({"signal", "noise", "radiance", "brightness_temperature", "transmittance"})
@@ -37,7 +37,7 @@ class Spectra:
 
     def __init__(self, nominal: Scene, grids: Sequence[Grid], widen: bool) -> None:
         """``grids`` are the nominal instrument's; ``widen`` leaves room for other instruments around them."""
-        self._black_k, self._grids, self._widen = surface_temperature(nominal), grids, widen
+        self._black_k, self._grids, self._widen = Scenes.of(nominal).ground_k.item(), grids, widen
         self._kept = Memo(len(grids) + _SPARE_GRIDS)
 
     def simulate(self, scene: Scene, grid: Grid, options: Options) -> xr.Dataset:
@@ -95,7 +95,7 @@ class Spectra:
     def _over(scene: Scene, black: xr.Dataset) -> xr.Dataset:
         wavenumber, given = black["wavenumber"].values, scene.surface.emissivity
         emissivity = given.at(wavenumber) if isinstance(given, Spectrum) else np.float64(given)
-        warming = lblrt.planck(wavenumber, surface_temperature(scene)) - black["planck"].values
+        warming = lblrt.planck(wavenumber, Scenes.of(scene).ground_k.item()) - black["planck"].values
         radiance = black["radiance"].values + (emissivity - 1) * black["jacobian_emissivity"].values
         radiance += emissivity * warming * black["per_planck"].values
         changed = {"radiance": radiance, "brightness_temperature": lblrt.brightness_temperature(wavenumber, radiance)}

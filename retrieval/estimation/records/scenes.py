@@ -9,6 +9,7 @@ from lblrt import Atmosphere, Layers, Scene, column_weights
 from lblrt.paths.sights import aim_of
 from lblrt.results import Variables, labelled
 from lblrt.stack.air import KM_PER_KELVIN, fraction, gases_of, knots
+from lblrt.stack.scenes import Scenes
 from lblrt_base.errors import InputError
 
 NUMBERS = {
@@ -29,12 +30,6 @@ LEVEL_UNITS = {"altitude_km": "km", "pressure_hpa": "hPa", "temperature_k": "K"}
 Supplied = Literal["geometry", "meteorology", "surface"]
 
 _HPA_PER_COLUMN = 4.717e-23  # the weight of one molecule of air on each cm²
-
-
-def surface_temperature(scene: Scene) -> float:
-    air = scene.atmosphere
-    lowest = air.temperature_k[0] if isinstance(air, Atmosphere) else air.bottom_temperature_k[0]
-    return scene.surface.temperature_k or float(lowest)
 
 
 def inputs_of(scene: Scene, supplied: Collection[Supplied], retrieved: Collection[str]) -> Variables:
@@ -94,6 +89,6 @@ def truth_of(scene: Scene, retrieved: Collection[str]) -> Variables:
     if "temperature" in retrieved:
         variables["true_temperature"] = labelled(along, air.temperature_k[None], "K", "true temperature")
     if "surface_temperature" in retrieved:
-        ground = np.array([surface_temperature(scene)])
+        ground = Scenes.of(scene).ground_k
         variables["true_surface_temperature"] = labelled("record", ground, "K", "true surface temperature")
     return variables

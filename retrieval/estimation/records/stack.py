@@ -112,7 +112,7 @@ def _with_own_air(
             places[rows], sources[rows] = len(atmospheres) - 1, atmospheres[-1].source
     if atmospheres:
         names = _among(dict.fromkeys(gas for one in [prior, *atmospheres] for gas in one.gases), gases)
-        air = _merged(air, StackedAir.of(atmospheres, names).take(places), places >= 0)
+        air = air.merged(StackedAir.of(atmospheres, names).take(places), places >= 0)
     return replace(scenes, air=air, sources=sources), faults
 
 
@@ -129,17 +129,6 @@ def _atmosphere_of(prior: Atmosphere, record: xr.Dataset, profiles: list[str]) -
     own = read_atmosphere(levels.isel(level=~is_padding).assign_attrs(title=_OWN_PROFILE))
     completed = StackedAir.of([own], own.gases).completed(prior, prior.gases | own.gases)
     return completed.unstacked(0, prior, source=noted(own.source, f"completed with {prior.source}"))
-
-
-def _merged(air: StackedAir, other: StackedAir, takes_other: Array) -> StackedAir:
-    """``other`` has all the gases of ``air``, and perhaps more."""
-    knots = np.arange(max(air.altitude_km.shape[1], other.altitude_km.shape[1]))
-    air = replace(air, gases={gas: air.gases.get(gas, 0 * air.altitude_km) for gas in other.gases})
-
-    def chosen(own: Array, others: Array) -> Array:
-        return np.where(takes_other[:, None], others.take(knots, 1, mode="clip"), own.take(knots, 1, mode="clip"))
-
-    return air.map(chosen, other)
 
 
 def _with_surface_at(scenes: Scenes, surface_hpa: Array) -> tuple[Scenes, Faults]:
